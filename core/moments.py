@@ -1,0 +1,39 @@
+"""A market's means and covariance, dense or as factors plus a diagonal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats, frozen
+
+
+class Moments(NamedTuple):
+    """The covariance is `dense` where that has rows, and otherwise factors' factors + diag(specific)."""
+
+    mean: Floats  # (assets,)
+    variances: Floats  # (assets,) the covariance's diagonal
+    dense: Floats  # (assets, assets) or (0, 0)
+    factors: Floats  # (factors, assets) or (0, 0)
+    specific: Floats  # (assets,) or (0,)
+
+
+def dense_moments(mean: Floats, covariance: Floats) -> Moments:
+    parts = mean, np.diag(covariance), covariance, np.empty((0, 0)), np.empty(0)
+    return Moments(*map(frozen, parts))
+
+
+def factor_moments(mean: Floats, factors: Floats, specific: Floats) -> Moments:
+    """Moments in whichever form is smaller."""
+    if len(factors) >= len(mean):
+        # einsum, unlike BLAS, gives the same bits on any number of threads.
+        return dense_moments(mean, np.einsum("fi,fj->ij", factors, factors) + np.diag(specific))
+    variances = np.einsum("fi,fi->i", factors, factors) + specific
+    return Moments(*map(frozen, (mean, variances, np.empty((0, 0)), factors, specific)))
+
+
+def covariance_times(moments: Moments, weights: Floats) -> Floats:
+    """weights (..., assets) times the covariance, without forming it."""
+    if len(moments.dense):
+        return np.asarray(np.einsum("...i,ij->...j", weights, moments.dense))
+    exposures = np.einsum("...i,fi->...f", weights, moments.factors)
+    return np.asarray(np.einsum("...f,fi->...i", exposures, moments.factors) + weights * moments.specific)

@@ -1,0 +1,1 @@
+"""All of Ray: swarm actors, weight tasks, the archive actor and the driver."""

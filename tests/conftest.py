@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The public data sets, read in place. CI requires them."""
+    folder = Path(os.environ.get("MGSBPSO_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+    if not (folder / "orlib").is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no data in {folder}: set MGSBPSO_DATA")
+    return folder
