@@ -1,0 +1,1 @@
+"""From labelled numbers to means and a covariance."""

@@ -1,0 +1,76 @@
+"""Means and covariance from a history of returns.
+
+Products go through einsum because, unlike BLAS, it gives the same bits on any number of threads.
+"""
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.errors import InputError
+from mgsbpso.core.moments import Moments, factor_moments
+
+ESTIMATORS = ("auto", "sample", "ledoit-wolf")
+
+
+def estimate(
+    returns: Floats, estimator: str, half_life: float | None, notes: list[str]
+) -> tuple[Moments, str]:
+    """The moments of returns (periods, assets), and a phrase that names the estimator."""
+    returns = np.ascontiguousarray(returns)  # sums depend on the order in memory
+    periods, assets = returns.shape
+    weights = _period_weights(periods, half_life)
+    effective_periods = 1 / np.sum(weights**2)
+    if effective_periods < 1.5:
+        raise InputError(f"half_life {half_life} leaves weight on one period only. Give 1 or more.")
+    constant = np.ptp(returns, axis=0) == 0
+    mean = np.where(constant, returns[0], np.einsum("t,ti->i", weights, returns))
+    deviations = (returns - mean) * np.sqrt(weights)[:, None]
+
+    weighting = "" if half_life is None else f", half-life {half_life:g} periods"
+    too_few = assets > round(effective_periods)
+    shortage = f"{assets:,} assets outnumber {round(effective_periods):,} "
+    shortage += "periods" if half_life is None else "effective periods"
+    if estimator == "sample" or (estimator == "auto" and not too_few):
+        if too_few:
+            notes.append(f"{shortage}, so the sample covariance understates the risk of large portfolios.")
+        unbiased = deviations / np.sqrt(1 - 1 / effective_periods)
+        return factor_moments(mean, unbiased, np.zeros(assets)), f"sample covariance{weighting}"
+
+    shrinkage, average_variance = _ledoit_wolf(deviations, weights)
+    if estimator == "auto":
+        notes.append(
+            f"{shortage}, so the covariance was shrunk by {shrinkage:.1%} (Ledoit-Wolf). "
+            "--covariance sample turns that off."
+        )
+    specific = np.full(assets, shrinkage * average_variance)
+    moments = factor_moments(mean, deviations * np.sqrt(1 - shrinkage), specific)
+    return moments, f"Ledoit-Wolf covariance{weighting}"
+
+
+def _period_weights(periods: int, half_life: float | None) -> Floats:
+    ages = np.arange(periods, dtype=float)[::-1]
+    weights = np.ones(periods) if half_life is None else (0.5 ** (1 / half_life)) ** ages
+    return np.asarray(weights / weights.sum())
+
+
+def _ledoit_wolf(deviations: Floats, weights: Floats) -> tuple[float, float]:
+    """The shrinkage of Ledoit and Wolf (2004), and the variance that it pulls towards.
+
+    With S = deviations' deviations, it is the sampling noise of S over the distance of S from the target.
+    Both follow from the smaller of the two Gram matrices.
+    """
+    periods, assets = deviations.shape
+    lengths = np.einsum("ti,ti->t", deviations, deviations)
+    if assets > periods:
+        gram = np.einsum("ti,si->ts", deviations, deviations)
+        alignments = np.einsum("ts,ts->t", gram, gram)
+    else:
+        sample = np.einsum("ti,tj->ij", deviations, deviations)
+        alignments = np.einsum("tj,tj->t", np.einsum("ti,ij->tj", deviations, sample), deviations)
+    squared_norm = alignments.sum()
+    average_variance = float(lengths.sum() / assets)
+    distance = squared_norm - assets * average_variance**2
+    noise = np.sum(lengths**2 - 2 * weights * alignments + weights**2 * squared_norm)
+    if assets == 1 or distance <= 0:
+        return 0.0, average_variance
+    return float(np.clip(noise, 0, distance) / distance), average_variance

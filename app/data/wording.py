@@ -1,0 +1,41 @@
+"""Phrases that notes and errors share."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from mgsbpso.core.errors import InputError, suggestion
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    words = [shortened(str(item)) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def shortened(text: str, most: int = 80) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def quoted(cell: object) -> str:
+    return repr(shortened(str(cell), 40))
+
+
+def period_name(label: object) -> str:
+    if isinstance(label, pd.Timestamp):
+        return str(label).removesuffix(" 00:00:00")
+    return f"period {label}"
+
+
+def printable(text: str) -> str:
+    """`text` with the characters that a terminal would act on spelled out."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def check_choice(option: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option} cannot be {quoted(value)}. {suggestion(value, choices)}")
