@@ -172,7 +172,7 @@ class Market:
         periods_per_year: float | None = None,
         name: str = "market",
     ) -> Self:
-        """From prices (periods, assets), oldest first unless dated. The options are those of `mgsbpso.load`."""
+        """From prices (periods, assets), oldest first unless dated, with the options of `mgsbpso.load`."""
         return cls._estimated(
             frame, "prices", covariance, log_returns, half_life, uneven, periods_per_year, name
         )

@@ -29,7 +29,7 @@ Uneven = Annotated[
     _option(
         "--uneven",
         metavar="RULE",
-        text="For uneven histories: trim the dates, drop the short assets, or auto (default): keep most data.",
+        text="For uneven histories: trim the dates, drop short assets, or auto (default): keep most data.",
     ),
 ]
 PeriodsPerYear = Annotated[
@@ -56,7 +56,9 @@ Field = Annotated[
 ]
 Sheet = Annotated[
     str | None,
-    _option("--sheet", metavar="NAME", text="The sheet of a workbook. Default: the first with data."),
+    _option(
+        "--sheet", metavar="NAME", text="A sheet's name, or a stacked table's number. Default: the first."
+    ),
 ]
 Encoding = Annotated[
     str | None, _option("--encoding", metavar="NAME", text="A text file's encoding, such as cp1251.")

@@ -56,5 +56,5 @@ def demo_market(count: int, name: str) -> Market:
         prices=pd.Series(prices, index=assets, name="price"),
         periods_per_year=52,
         name=name,
-        summary=f"{name}: {counted(count, 'synthetic asset')}, {WEEKS} weekly returns, sector-factor covariance",
+        summary=f"{name}: {counted(count, 'synthetic asset')}, {WEEKS} weekly returns, factor covariance",
     )

@@ -36,7 +36,7 @@ def _without_holidays(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     holes = (rows >= starts) & (rows < ends) & ~present
     closed = holes.sum(axis=1) >= present.sum(axis=1)
     if isinstance(frame.index, pd.DatetimeIndex):
-        weekend = np.asarray(frame.index.dayofweek >= 5)
+        weekend = np.asarray(frame.index.day_of_week >= 5)
         weekdays_only = ~present[weekend].any(axis=0)
         closed |= weekend & holes[:, weekdays_only].any(axis=1)
     if closed.any():

@@ -53,11 +53,11 @@ def clean_history(
     if riskless.any():
         notes.append(f"Kept as riskless, since the return never changes: {listed(frame.columns[riskless])}.")
     latest = given.ffill().iloc[-1][frame.columns].rename("price") if is_prices else None
-    return History(returns, latest, _frequency(frame.index, notes))
+    return History(returns, latest, frequency(frame.index, notes))
 
 
-def merge_repeats(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """One column a name and one row a date, oldest first."""
+def merge_repeats(frame: pd.DataFrame, notes: list[str], sort: bool = False) -> pd.DataFrame:
+    """One column a name and one row a date, oldest first. With `sort`, any labels count as dates."""
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         by_name = frame.T.groupby(level=0, sort=False)
@@ -68,7 +68,7 @@ def merge_repeats(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             )
         notes.append(f"Merged repeated names whose values agree: {listed(repeated)}.")
         frame = by_name.first().T
-    if not isinstance(frame.index, pd.DatetimeIndex):
+    if not sort and not isinstance(frame.index, pd.DatetimeIndex):
         return frame
     if frame.index.hasnans:
         raise InputError("A row has no date (NaT). Give it one, or remove it.")
@@ -154,7 +154,7 @@ def _doubt_jumps(growth: Floats, prices: pd.DataFrame, notes: list[str]) -> None
         )
 
 
-def _frequency(index: pd.Index, notes: list[str]) -> float | None:
+def frequency(index: pd.Index, notes: list[str]) -> float | None:
     """Periods a year, where the dates are spaced in a usual way."""
     if not isinstance(index, pd.DatetimeIndex):
         return None
@@ -168,15 +168,15 @@ def _frequency(index: pd.Index, notes: list[str]) -> float | None:
             f"{period_name(index[longest])} to {period_name(index[longest + 1])}. Each counts as one period."
         )
     if 0.9 < usual < 1.1:
-        return 365.0 if np.mean(np.isin(index.dayofweek, (5, 6))) > 0.24 else 252.0
+        return 365.0 if np.mean(np.isin(index.day_of_week, (5, 6))) > 0.24 else 252.0
     return next((float(count) for count in FREQUENCIES if abs(usual * count / 365.25 - 1) < 0.15), None)
 
 
 def describe(history: History, log_returns: bool) -> str:
     """Such as "260 weekly simple returns, 2020-01-10 to 2024-12-27"."""
     index = history.returns.index
-    frequency = FREQUENCIES.get(round(history.periods_per_year or 0))
-    words = [f"{len(index):,}", frequency, "log" if log_returns else "simple", "returns"]
+    spacing = FREQUENCIES.get(round(history.periods_per_year or 0))
+    words = [f"{len(index):,}", spacing, "log" if log_returns else "simple", "returns"]
     dated = isinstance(index, pd.DatetimeIndex)
     span = f", {period_name(index[0])} to {period_name(index[-1])}" if dated else ", undated"
     return " ".join(filter(None, words)) + span

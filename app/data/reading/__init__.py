@@ -1,1 +1,1 @@
-"""From the bytes of a file to labelled numbers."""
+"""From the bytes of a file to a grid of cells."""

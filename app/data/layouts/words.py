@@ -1,0 +1,86 @@
+"""What vendors call their columns. Words are compared without case, accents, spaces or punctuation."""
+
+import re
+import unicodedata
+
+
+def word(heading: str) -> str:
+    plain = unicodedata.normalize("NFKD", re.sub(r"^\d[a-z]?\. ", "", heading[:200]).casefold())
+    return "".join(filter(str.isalnum, plain)).replace("ł", "l").replace("\u0131", "i")
+
+
+def _words(text: str) -> list[str]:
+    return [word(each) for each in text.split()]
+
+
+DATES = _words(
+    "date dates datetime tradedate tradingdate tradingday pricedate navdate asofdate asof observationdate "
+    "datadate caldt dlycaldt mthcaldt timestamp opentime time datum data fecha tarih dato päivä дата 日期 "
+    "交易日期 日付 날짜 일자 dt yyyymm yyyymmdd yearmonth period periode day week month quarter year jahr monat "
+    "unix epoch"
+)
+CALENDAR = {*DATES, *_words("weekday dayofweek index row no nr id obs t unnamed0 level0")}
+TICKERS = _words(
+    "ticker tickers symbol symbols tic ric tscode code stockcode instrument asset security stock isin wkn "
+    "cusip sedol permno gvkey secid assetid securityid id name company fund coin símbolo 代码 股票代码 "
+    "コード 銘柄コード 종목코드"
+)
+# Each list is in order of preference.
+ADJUSTED = _words(
+    "adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice adjustedcloseprice adjprice "
+    "adjustedprice priceadjusted adjustedclosingprice adj adjustednav totalreturnindex "
+    "totreturnindexgrossdvds 調整後終値 cierreajustado fechamentoajustado clôtureajustée"
+)
+CLOSES = _words(
+    "close closeprice priceclose closingprice closing closelast pxlast lastprice price prices unadjustedclose "
+    "schlusskurs schluss zuletzt kurs clôture dernier cours cierre último precio fechamento preço chiusura "
+    "prezzo slotkoers slot koers slutkurs stängningskurs zamknięcie ostatnio kapanış şimdi закрытие цена 收盘 "
+    "收盘价 收盤價 終値 종가 netassetvalue navpershare settlementprice"
+)
+# These may as well be an asset's name, so alone they do not show that a file is about one asset.
+WEAK_CLOSES = _words("last nav settle mid px prccd prccm prc c")
+RETURNS = _words(
+    "ret return returns totalreturn dailyreturn weeklyreturn monthlyreturn simplereturn dlyret mthret rendite"
+)
+NEUTRAL = _words("value values level indexlevel wert valor valeur")
+VOLUMES = _words(
+    "volume vol adjvolume pxvolume turnover totaltradedquantity sharestraded volumen umsatz stuecke stücke "
+    "wolumen hacim объем 成交量 成交额 出来高 거래량 marketcap openint openinterest"
+)
+OTHERS = _words(
+    "open high low openprice highprice lowprice adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose "
+    "previousclose averageprice vwap bid ask change changepercent pctchange chg dividends dividend divcash "
+    "dividendamount stocksplits splitfactor splitcoefficient capitalgains trades erster eröffnung hoch tief "
+    "ouverture haut bas plushaut plusbas apertura abertura máximo mínimo máxima mínima var o h l v"
+)
+PRICES = {*ADJUSTED, *CLOSES, *WEAK_CLOSES}
+# CRSP's RET includes dividends and splits, which its PRC does not.
+PREFERENCE = [*ADJUSTED, *CLOSES, "ret", *WEAK_CLOSES, *RETURNS, *NEUTRAL]
+FIELDS = {*PREFERENCE, *VOLUMES, *OTHERS}
+
+MEANS = _words(
+    "mean means mu μ expectedreturn expectedreturns expreturn meanreturn averagereturn er return returns"
+)
+DEVIATIONS = _words("volatility vol std stdev stddev sd sigma deviation standarddeviation risk")
+
+
+def known(heading: str, vocabulary: set[str] | list[str]) -> str:
+    """The word of the vocabulary that a heading is, with or without a unit such as (USD); else nothing."""
+    unitless = re.sub(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b", "", heading[:200])
+    return next((each for each in (word(heading), word(unitless)) if each in vocabulary), "")
+
+
+def looks_like_ticker(heading: str) -> bool:
+    """LOW, OPEN, NAV and DAY are all listed companies."""
+    return len(heading) <= 4 and heading.isupper()
+
+
+def split_heading(heading: str, fields: set[str]) -> tuple[str, str] | None:
+    """The asset and field in a heading such as AAPL.Close, Adj Close_AAPL or ('Close', 'AAPL')."""
+    splits = []
+    for gap in re.finditer(r"[\s_.:|/,(-]+", heading[:200]):
+        left, right = (part.strip(" ()'\"") for part in (heading[: gap.start()], heading[gap.end() :]))
+        splits += [
+            (name, field) for name, field in ((left, right), (right, left)) if name and word(field) in fields
+        ]
+    return max(splits, key=lambda split: len(word(split[1])), default=None)

@@ -1,0 +1,99 @@
+"""Whatever the bytes, reading gives a sound market or an InputError."""
+
+import io
+import os
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from mgsbpso import InputError, Market
+from mgsbpso.data.side_tables import column_numbers, read_side_table
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+fuzz = settings(
+    max_examples=int(os.environ.get("FUZZ_EXAMPLES", 120)), suppress_health_check=list(HealthCheck)
+)
+
+SEEDS = [
+    "Date,A,B\n2024-01-02,10,20.5\n2024-01-03,11,21.5\n2024-01-04,10.5,22\n2024-01-05,12,21",
+    "Title\n,A,B\n202401,1.5,-2\n202402,-3,1\n202403,2,0.5\n\nAnnual\n,A,B\n2024,1,2",
+    "date,ticker,close\n13/01/24,A,1\n14/01/24,A,2\n15/01/24,A,1.5\n13/01/24,B,3\n14/01/24,B,4\n15/01/24,B,5",
+    "Price,Close,Close,Volume\nTicker,A,B,A\nDate,,,\n2024-01-02,1,2,3\n2024-01-03,2,3,4\n2024-01-04,3,2,5",
+    "A,,B,\nDate,Close,Date,Close\n2024-01-02,5,2024-01-02,6\n2024-01-03,6,2024-01-03,7\n2024-01-04,5,2024-01-04,8",
+    ",2024-01-02,2024-01-03,2024-01-04\nA,10,11,12\nB,20,19,21",
+    "week,A,B\n1,10,20\n2,11,21\n3,12,19",
+    "A,B\n0.01,0.02\n-0.01,0.01\n0.02,-0.03",
+    "asset,mean,A,B\nA,0.1,0.04,0.01\nB,0.2,0.01,0.09",
+    "2\n.01,.2\n.02,.3\n1,1,1\n1,2,.5\n2,2,1",
+]  # fmt: skip
+ODD = ['', 'NA', '0', '-1', '1e999', '1e-320', '1e30', '1,234', '1.234', '5%', '(3)', '$', '"', '-99.99', '0005', '٣', '²', 'Date', 'Time', 'Year', 'Month', 'ticker', 'mean', 'vol', 'Close', 'Adj Close', 'A', 'B', 'A.Close', '2024-01-03', '2024-13-01', '0000-00-00', '9999-12-31', '1/2/3', '01/02/03', 'Jan 2024', '2024Q5', '2024-W60', '20240103', '45000', '1700000000', '2024-01-03 25:61+99', '12:30', 'T1', '99999999999999999999', '\x00', '\n']
+cells = st.sampled_from(ODD) | st.text(max_size=4)
+edits = st.tuples(
+    st.sampled_from(["set", "insert", "cut", "row", "copy", "column"]),
+    st.integers(0, 8),
+    st.integers(0, 4),
+    cells,
+)
+flags = st.sampled_from(
+    [{}, {}, {}, {"values": "returns"}, {"values": "prices"}, {"field": "A"}, {"uneven": "trim"}, {"uneven": "drop"},
+     {"decimal": "comma"}, {"date_order": "mdy"}, {"log_returns": True}, {"half_life": 2}, {"sheet": "2"}]
+)  # fmt: skip
+
+
+def assert_sound(build, *arguments, **options):
+    with suppress(InputError):
+        market = build(*arguments, **options)
+        covariance = market.covariance.to_numpy()
+        assert len(set(market.assets)) == len(covariance) > 0
+        assert np.isfinite(market.mean).all()
+        assert np.linalg.eigvalsh(covariance)[0] >= -1e-9 * covariance.max()
+
+
+@fuzz
+@given(st.sampled_from(SEEDS), st.lists(edits, max_size=5), st.sampled_from(",; \t"), flags)
+def test_edited_tables(read, tmp_path, seed, changes, delimiter, options):
+    rows = [line.split(",") for line in seed.split("\n")]
+    for action, row, column, cell in changes:
+        row %= len(rows)
+        if action == "row":
+            rows[row] = [cell] * column
+        elif action == "copy":
+            rows.insert(column, list(rows[row]))
+        else:
+            for each in rows[row:] if action == "column" else [rows[row]]:
+                each[column : column + (action != "insert")] = [] if action == "cut" else [cell]
+    assert_sound(read, "\n".join(map(delimiter.join, rows)), **options)
+    with suppress(InputError):
+        table = read_side_table(tmp_path / "data.csv", ["A"])
+        assert len(column_numbers(table, table.columns[-1])) == len(table)
+
+
+@settings(fuzz, max_examples=fuzz.max_examples // 3)
+@given(
+    st.sampled_from(["to_csv", "to_excel", "to_parquet"]),
+    st.floats(0, 1),
+    st.binary(max_size=20),
+    st.booleans(),
+)
+def test_damaged_bytes(read, prices, writer, place, noise, cut):
+    buffer = io.BytesIO()
+    getattr(prices[:5], writer)(buffer)
+    content = buffer.getvalue()
+    at = int(place * len(content))
+    assert_sound(read, content[:at] + noise + (b"" if cut else content[at + len(noise) :]))
+
+
+@fuzz
+@given(
+    st.lists(st.lists(st.just(np.nan) | st.floats(1, 2) | st.floats(), min_size=3, max_size=3), max_size=9),
+    st.sampled_from([Market.from_prices, Market.from_returns]),
+    st.sampled_from(["auto", "trim", "drop"]),
+    st.sampled_from(["sample", "ledoit-wolf"]),
+)
+def test_frames_with_holes(rows, build, uneven, estimator):
+    frame = pd.DataFrame(rows, index=pd.date_range("2024-01-01", periods=len(rows)))
+    assert_sound(build, frame, estimator, uneven=uneven)
