@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.moments import Moments, dense_moments, factor_moments
 from mgsbpso.data.estimation import inputs
@@ -215,7 +216,7 @@ class Market:
         )
 
 
-def _square(matrix: Table, what: str, names: list[str]) -> "np.typing.NDArray[np.float64]":
+def _square(matrix: Table, what: str, names: list[str]) -> Floats:
     if isinstance(matrix, pd.DataFrame) and len(matrix) == matrix.shape[1]:
         # Where only one side is labelled, the other is in the same order.
         given = inputs.labels(matrix, 1) or inputs.labels(matrix, 0)

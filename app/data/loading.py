@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.demo import demo_market, demo_size
@@ -14,7 +15,7 @@ from mgsbpso.data.options import Options
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.sources import Found, Reading, combine, files_in, gathered_notes, read_file
 from mgsbpso.data.wording import listed, printable
-from mgsbpso.market import Market
+from mgsbpso.market import Market, Table
 
 Data = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -69,7 +70,6 @@ def read_market(data: Data, options: Options) -> tuple[Market, Reading | None]:
         market, source = _demo(size, first, options), [first]
     elif len(items) == 1 and isinstance(first, str) and first in MARKETS:
         market, reading = _from_files([find_named(first)], first, options)
-        market.periods_per_year = options.periods_per_year or 52.0
         source = [first]
     else:
         paths = [_existing(item) for item in items]
@@ -137,18 +137,20 @@ def _from_files(paths: list[Path], name: str, options: Options) -> tuple[Market,
 
 def _from_given(found: list[Found], name: str, options: Options, notes: list[str]) -> Market:
     if len(found) == 1 and found[0].orlib:
-        mean, covariance = found[0].orlib
+        given: tuple[ArrayLike, Table] = found[0].orlib
     elif all(each.pieces for each in found):
-        mean, covariance = assemble([piece for each in found for piece in each.pieces])
+        given = assemble([piece for each in found for piece in each.pieces])
     else:
         odd = next(each.origin for each in found if not each.table)
         raise InputError(
-            f"{odd} is not a history, so it cannot be joined to the others. Load it alone, or leave it out."
+            f"{odd} holds no history of prices or returns, so it cannot be joined to the other files. "
+            "Load it alone, or leave it out."
         )
     if unused := sorted(options.changed().keys() & {"covariance", "log_returns", "half_life", "values"}):
         flags = listed(f"--{option.replace('_', '-')}" for option in unused)
         notes.append(f"{flags} had no effect, since the means and covariance are given.")
-    return Market.from_moments(mean, covariance, name=name, periods_per_year=options.periods_per_year)
+    per_year = options.periods_per_year or found[0].periods_per_year
+    return Market.from_moments(*given, name=name, periods_per_year=per_year)
 
 
 def _without_constants(reading: Reading, notes: list[str]) -> pd.DataFrame:

@@ -76,6 +76,11 @@ def digest_of_numbers(content: bytes) -> str:
     return hashlib.sha256(numbers.tobytes()).hexdigest()[:32]
 
 
+def is_published(text: str) -> bool:
+    """Whether an OR-Library file is one of the five, all of which have weekly figures."""
+    return digest_of_numbers(text.encode()) in {market.digest for market, _ in MARKETS.values()}
+
+
 def fetch(name: str, base_url: str = BASE_URL) -> list[tuple[Path, bool]]:
     """Put a market and its frontier in the cache. Gives each path, and whether it had to be downloaded."""
     check_choice("The market", name, list(MARKETS))

@@ -9,7 +9,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data.limits import check_size
 from mgsbpso.data.wording import quoted
 
-_OPENING = re.compile(r"\s*\d{1,9}[ \t]*[\r\n]\s*[-+.\deE]+[ \t]+[-+.\w]+[ \t]*([\r\n]|$)")
+_OPENING = re.compile(r"\s*[0-9]{1,9}[ \t]*[\r\n]\s*[-+.\w]+[ \t]+[-+.\w]+[ \t]*([\r\n]|$)")
 
 
 def is_orlib(text: str) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.reading.formats import blaming, read_content
 from mgsbpso.data.reading.grid import grid_from_rows
-from mgsbpso.data.reading.text import text_grid
+from mgsbpso.data.reading.text import DELIMITERS, text_grid
 from mgsbpso.data.wording import listed
 from mgsbpso.files import unguard_text
 
@@ -22,7 +22,7 @@ def read_side_table(path: str | os.PathLike[str], assets: Collection[str] = ()) 
     """
     with blaming(path):
         content = read_content(Path(path), None, [])
-        grids = [text_grid(content)] if isinstance(content, str) else content
+        grids = [text_grid(content, DELIMITERS)] if isinstance(content, str) else content
         grid = next((grid for grid in grids if len(grid.codes)), None)
         if grid is None:
             raise InputError("it holds no table. Give a header and a row for each asset.")
@@ -74,6 +74,6 @@ def column_numbers(table: pd.DataFrame, column: str) -> "pd.Series[float]":
         values, percent = grid.numbers(np.arange(len(table)), np.array([1]), [column], mark)
         if np.isinf(values).any():
             raise InputError(
-                f"line {table.index[np.isinf(values).argmax()]}: the {column} is too large. Correct it."
+                f"line {table.index[int(np.isinf(values).argmax())]}: the {column} is too large. Correct it."
             )
     return pd.Series(np.where(percent, values / 100, values)[:, 0], index=table.index, name=column)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.given import Piece, read_pieces
@@ -13,6 +14,7 @@ from mgsbpso.data.layouts.histories import read_history
 from mgsbpso.data.layouts.joining import Table, check_same_frequency, joined_frames
 from mgsbpso.data.layouts.locating import NoTableError
 from mgsbpso.data.layouts.meaning import meaning_of
+from mgsbpso.data.named import is_published
 from mgsbpso.data.options import Options
 from mgsbpso.data.orlib import is_orlib, parse_orlib
 from mgsbpso.data.reading.formats import blaming, read_content
@@ -31,7 +33,8 @@ class Found(NamedTuple):
     notes: list[str]
     table: Table | None = None
     pieces: tuple[Piece, ...] = ()
-    orlib: tuple[pd.Series, pd.DataFrame] | None = None
+    orlib: tuple[Floats, Floats] | None = None
+    periods_per_year: float | None = None
 
 
 class Reading(NamedTuple):
@@ -64,8 +67,8 @@ def read_file(path: Path, options: Options) -> list[Found]:
         if not isinstance(content, str):
             return _read_sheets(content, path, options)
         if is_orlib(content):
-            mean, covariance = parse_orlib(content)
-            return [Found(path.name, notes, orlib=(pd.Series(mean), pd.DataFrame(covariance)))]
+            per_year = 52 if is_published(content) else None
+            return [Found(path.name, notes, orlib=parse_orlib(content), periods_per_year=per_year)]
         sheet = options.sheet
         if sheet is not None and not (sheet.isdecimal() and len(sheet) < 9):
             raise InputError(

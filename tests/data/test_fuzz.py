@@ -30,7 +30,55 @@ SEEDS = [
     "asset,mean,A,B\nA,0.1,0.04,0.01\nB,0.2,0.01,0.09",
     "2\n.01,.2\n.02,.3\n1,1,1\n1,2,.5\n2,2,1",
 ]  # fmt: skip
-ODD = ['', 'NA', '0', '-1', '1e999', '1e-320', '1e30', '1,234', '1.234', '5%', '(3)', '$', '"', '-99.99', '0005', '٣', '²', 'Date', 'Time', 'Year', 'Month', 'ticker', 'mean', 'vol', 'Close', 'Adj Close', 'A', 'B', 'A.Close', '2024-01-03', '2024-13-01', '0000-00-00', '9999-12-31', '1/2/3', '01/02/03', 'Jan 2024', '2024Q5', '2024-W60', '20240103', '45000', '1700000000', '2024-01-03 25:61+99', '12:30', 'T1', '99999999999999999999', '\x00', '\n']
+ODD = [
+    "",
+    "NA",
+    "0",
+    "-1",
+    "1e999",
+    "1e-320",
+    "1e30",
+    "1,234",
+    "1.234",
+    "5%",
+    "(3)",
+    "$",
+    '"',
+    "-99.99",
+    "0005",
+    "٣",
+    "²",
+    "Date",
+    "Time",
+    "Year",
+    "Month",
+    "ticker",
+    "mean",
+    "vol",
+    "Close",
+    "Adj Close",
+    "A",
+    "B",
+    "A.Close",
+    "2024-01-03",
+    "2024-13-01",
+    "0000-00-00",
+    "9999-12-31",
+    "1/2/3",
+    "01/02/03",
+    "Jan 2024",
+    "2024Q5",
+    "2024-W60",
+    "20240103",
+    "45000",
+    "1700000000",
+    "2024-01-03 25:61+99",
+    "12:30",
+    "T1",
+    "99999999999999999999",
+    "\x00",
+    "\n",
+]
 cells = st.sampled_from(ODD) | st.text(max_size=4)
 edits = st.tuples(
     st.sampled_from(["set", "insert", "cut", "row", "copy", "column"]),
@@ -39,7 +87,8 @@ edits = st.tuples(
     cells,
 )
 flags = st.sampled_from(
-    [{}, {}, {}, {"values": "returns"}, {"values": "prices"}, {"field": "A"}, {"uneven": "trim"}, {"uneven": "drop"},
+    [{}, {}, {}, {"values": "returns"}, {"values": "prices"}, {"field": "A"},
+     {"uneven": "trim"}, {"uneven": "drop"},
      {"decimal": "comma"}, {"date_order": "mdy"}, {"log_returns": True}, {"half_life": 2}, {"sheet": "2"}]
 )  # fmt: skip
 

@@ -47,7 +47,8 @@ def test_spellings_of_prices(read, check, prices, spell, delimiter):
 @pytest.mark.parametrize(
     "spell",
     [
-        repr, lambda value: repr(100 * value), "{:.12%}".format, lambda value: repr(value).replace("-0", "\u22120"),
+        repr, lambda value: repr(100 * value), "{:.12%}".format,
+        lambda value: repr(value).replace("-0", "\u22120"),
         lambda value: f"({-value:.12%})" if value < 0 else f"{value:.12%}",
     ],
 )  # fmt: skip
@@ -68,7 +69,8 @@ def test_missing_marks(read, prices, mark):
 @pytest.mark.parametrize(
     "form",
     [
-        "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d.%m.%y", "%m/%d/%y", "%d/%m/%y", "%y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%y%m%d", "%d%m%Y",
+        "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d.%m.%y", "%m/%d/%y", "%d/%m/%y", "%y-%m-%d",
+        "%Y/%m/%d", "%Y%m%d", "%y%m%d", "%d%m%Y",
         "%d-%b-%y", "%d%b%Y", "%b %d, %Y", "%A, %d %B %Y", "%Y年%m月%d日", "%m/%d/%Y 4:00:00 PM",
         "%Y-%m-%dT00:00:00.000Z", "%Y-%m-%d 00:00:00+09:00", "%Y-%m-%d 23:00:00-05:00", "%Y-%m-%d 16:00 EST",
     ],

@@ -34,7 +34,7 @@ def _without_holidays(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     starts, ends = _spans(present)
     rows = np.arange(len(frame))[:, None]
     holes = (rows >= starts) & (rows < ends) & ~present
-    closed = holes.sum(axis=1) >= present.sum(axis=1)
+    closed: Flags = holes.sum(axis=1) >= present.sum(axis=1)
     if isinstance(frame.index, pd.DatetimeIndex):
         weekend = np.asarray(frame.index.day_of_week >= 5)
         weekdays_only = ~present[weekend].any(axis=0)
@@ -55,7 +55,7 @@ def _shared_span(frame: pd.DataFrame, shortest: int, uneven: str, notes: list[st
     starts, ends = _spans(frame.notna().to_numpy())
     if not starts.any() and (ends == len(frame)).all():
         return frame
-    youngest, oldest = frame.columns[starts.argmax()], frame.columns[ends.argmin()]
+    youngest, oldest = frame.columns[int(starts.argmax())], frame.columns[int(ends.argmin())]
     clash = f"{youngest} has too few values."
     if youngest != oldest:
         verb = "never overlap" if starts.max() >= ends.min() else "barely overlap"
@@ -145,7 +145,7 @@ def _skip_holes(frame: pd.DataFrame, uneven: str, notes: list[str]) -> pd.DataFr
             f"Dropped {counted((~kept).sum(), 'asset')} with missing values: {listed(frame.columns[~kept])}. "
             "--uneven trim drops those dates instead."
         )
-    partial = holes[:, kept].any(axis=1)
+    partial = np.asarray(holes[:, kept].any(axis=1))
     if partial.any():
         notes.append(
             f"Dropped {partial.sum():,} of {len(frame):,} dates, on which "

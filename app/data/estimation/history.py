@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.arrays import Floats
+from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.estimation.gaps import fill_table
 from mgsbpso.data.limits import MAX_MAGNITUDE, check_size
@@ -90,14 +90,14 @@ def merge_repeats(frame: pd.DataFrame, notes: list[str], sort: bool = False) -> 
     return frame.sort_index()
 
 
-def _places(frame: pd.DataFrame, marked: "np.typing.NDArray[np.bool_]") -> str:
+def _places(frame: pd.DataFrame, marked: Flags) -> str:
     """The first marked cell of each asset that has one."""
     columns = np.flatnonzero(marked.any(axis=0))
     rows = marked.argmax(axis=0)[columns]
     values = frame.to_numpy()
     return listed(
         f"{frame.columns[column]} ({values[row, column]:g} on {period_name(frame.index[row])})"
-        for row, column in zip(rows, columns, strict=True)
+        for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
     )
 
 
@@ -129,7 +129,7 @@ def _without_empties(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> 
         raise InputError("No asset has the 3 prices or 2 returns that a variance needs. Supply more history.")
     if not columns.all():
         notes.append(f"Dropped, with too few values for a variance: {listed(frame.columns[~columns])}.")
-    rows = present[:, columns].any(axis=1)
+    rows = np.asarray(present[:, columns].any(axis=1))
     if not rows.all():
         empty = listed(map(period_name, frame.index[~rows]), 3)
         notes.append(f"Dropped {counted((~rows).sum(), 'row')} without any value: {empty}.")

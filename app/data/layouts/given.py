@@ -1,5 +1,6 @@
 """Tables that give the means and the covariance themselves."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,7 @@ from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.estimation.inputs import aligned, names_from
 from mgsbpso.data.layouts import locating, words
-from mgsbpso.data.reading.cells import EMPTY, MISSING, NUMBER, TEXT
+from mgsbpso.data.reading.cells import EMPTY, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.wording import listed
 from mgsbpso.files import unguard_text
@@ -36,7 +37,7 @@ def read_pieces(grid: Grid, decimal: str | None, notes: list[str]) -> list[Piece
     is_header |= (grid.kinds[:, first] == EMPTY) & (np.arange(len(labels)) == 0)
     edges = np.flatnonzero(np.diff(np.r_[True, is_header, True]))
     pieces = []
-    for start, end in list(pairwise(edges))[::2]:
+    for start, end in list(pairwise(edges.tolist()))[::2]:
         rows = np.arange(start, end)
         header = grid.row(start - 1) if start else [""] * grid.codes.shape[1]
         found = _labelled(grid, rows, first, header, decimal, notes) or _bare(
@@ -66,44 +67,38 @@ def _role(heading: str) -> str:
 def _labelled(
     grid: Grid, rows: Ints, first: int, header: list[str], decimal: str | None, notes: list[str]
 ) -> list[Piece]:
-    """A table whose rows start with an asset's name."""
+    """A table whose rows start with an asset's name, or with a word such as mean."""
     columns = first + 1 + np.flatnonzero((grid.kinds[rows, first + 1 :] == NUMBER).any(axis=0))
     labels = [unguard_text(text) for text in grid.texts(grid.codes[rows, first])]
-    if (
-        not len(columns)
-        or words.known(header[first], words.DATES)
-        or len(set(labels)) < len(labels) / 2 + 0.5
-    ):
+    if not len(columns) or words.known(header[first], words.DATES) or 2 * len(set(labels)) <= len(labels):
         return []
-    headings, names = [unguard_text(header[column]) for column in columns], set(labels)
-    are_words = np.isin(grid.kinds[rows, first], (TEXT, MISSING)).any()
-    shared = sum(heading in names for heading in headings)
-    is_matrix = shared > (len(headings) - 2) / 2 and shared > (len(labels) - 2) / 2 and shared > 0
-    is_matrix &= are_words or shared == len(labels) or any(map(_role, headings))
-    is_named = (
-        are_words
-        or words.known(header[first], words.TICKERS)
-        or any(text.startswith("0") and text.isdecimal() and text != "0" for text in labels)
-    )
-    is_vector = (is_named or not header[first]) and any(_role(heading) == "mean" for heading in headings)
-    is_vector |= bool(is_named) and len(columns) == 1 and not words.known(headings[0], words.PRICES)
-    if not (is_matrix or is_vector or all(map(_role, labels))):
+    headings = [unguard_text(header[column]) for column in columns]
+    shared = set(labels) & set(headings)
+    row_roles = np.array(["" if label in shared else _role(label) for label in labels])
+    column_roles = np.array(["" if heading in shared else _role(heading) for heading in headings])
+    asset_rows, asset_columns = row_roles == "", column_roles == ""
+    are_names = words.known(header[first], words.TICKERS) or _are_names(labels)
+
+    is_matrix = 0 < len(shared) == asset_rows.sum() == asset_columns.sum()
+    is_matrix |= bool(are_names) and 0 < 2 * len(shared) >= max(asset_rows.sum(), asset_columns.sum())
+    is_lone = len(columns) == 1 and asset_rows.all() and not words.known(headings[0], words.PRICES)
+    if are_names and is_lone and asset_columns.all() and not is_matrix:
+        notes.append(f"Took the column {headings[0] or 'of numbers'} as the means.")
+        column_roles = np.array(["mean"])
+    is_vector = bool(are_names or not header[first]) and "mean" in column_roles
+    if not (is_matrix or is_vector or not asset_rows.any()):
         return []
 
     frame = _frame(grid, rows, columns, header, decimal, notes).set_axis(labels)
-    row_roles = (
-        ["" if label in set(headings) & names else _role(label) for label in labels]
-        if any(map(_role, labels))
-        else [""] * len(labels)
-    )
-    column_roles = ["" if heading in names else _role(heading) for heading in headings]
-    if not is_matrix and len(columns) == 1 and not any(column_roles + row_roles):
-        notes.append(f"Took the column {headings[0] or 'of numbers'} as the means.")
-        column_roles = ["mean"]
-    asset_rows, asset_columns = np.array(row_roles) == "", np.array(column_roles) == ""
-    pieces = [(role, frame.iloc[asset_rows, [at]]) for at, role in enumerate(column_roles) if role]
-    pieces += [(role, frame.iloc[[at], asset_columns].T) for at, role in enumerate(row_roles) if role]
+    pieces = [(str(role), frame.iloc[asset_rows, [at]]) for at, role in enumerate(column_roles) if role]
+    pieces += [(str(role), frame.iloc[[at], asset_columns].T) for at, role in enumerate(row_roles) if role]
     return [*pieces, ("matrix", frame.iloc[asset_rows, asset_columns])] if is_matrix else pieces
+
+
+def _are_names(labels: list[str]) -> bool:
+    """False of values, and of periods such as 1, 2, 3 or T1, T2, T3."""
+    stems = {re.sub(r"[-+.,%\d ]|(?<=\d)[eE]", "", label) for label in labels}
+    return len(stems - {""}) > 1 or any(re.fullmatch(r"\D+|0\d+", label) for label in labels if label)
 
 
 def _bare(grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]) -> list[Piece]:
@@ -128,8 +123,8 @@ def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:
     found = dict(pieces)
     if "matrix" not in found:
         raise InputError(
-            "found a value for each name, but no dates and no covariance matrix. Give a history with a column "
-            "of dates, or add a matrix whose rows and columns are named like the means."
+            "found a value for each name, but no dates and no covariance matrix. Give a history with "
+            "dates, or add a matrix whose rows and columns are named like the means."
         )
     if "mean" not in found:
         raise InputError(
@@ -147,8 +142,8 @@ def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:
     if np.allclose(np.diag(values), 1, rtol=0, atol=1e-6):
         if "volatility" not in found:
             raise InputError(
-                "the matrix has ones on its diagonal, so it holds correlations. Add a column headed volatility, "
-                "or give the covariance."
+                "the matrix has ones on its diagonal, so it holds correlations. Add a column headed "
+                "volatility, or give the covariance."
             )
         deviations = aligned(found["volatility"].iloc[:, 0], "volatility", names)
         if deviations.min() < 0:

@@ -54,23 +54,23 @@ def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, note
     vocabulary = wish.vocabulary()
     for fields in header:
         if _is_field_row([fields[column] for column in columns], vocabulary, wish):
-            names = _asset_row(header, fields, columns, vocabulary)
+            names = _asset_row(header, fields, columns)
             if names is not None:
                 return _best_of_each(names, _spread(fields, columns), wish, "multi-row header", notes)
     names_row = main_row(header, columns)
     headings = {column: names_row[column] for column in columns}
     for fields in header:
         one_asset = {column: fields[column] for column in columns}
-        if _is_field_row(list(one_asset.values()), vocabulary, wish) and not _split(
-            one_asset, vocabulary, True
+        if _is_field_row(list(one_asset.values()), vocabulary, wish) and not _names_many(
+            one_asset, vocabulary
         ):
-            labelled = [row for row in header if row is not fields and words.known(row[0], words.TICKERS[:4])]
+            labelled = [row for row in header if row is not fields and words.known(row[0], words.SYMBOLS)]
             name = labelled[0][columns[0]] if labelled else ""
             unknown = [heading for heading in one_asset.values() if not words.known(heading, vocabulary)]
             if unknown and not wish.field:
                 notes.append(f"Read the file as one asset, and ignored: {listed(map(quoted, unknown))}.")
             return _best_of_each(dict.fromkeys(columns, name), one_asset, wish, "one asset", notes)
-    if splits := _split(headings, vocabulary, False):
+    if splits := _split(headings, vocabulary):
         return _from_splits(headings, splits, wish, notes)
     if wish.field:
         raise wish.failure(list(headings.values()))
@@ -82,7 +82,7 @@ def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
 
     def merit(row: list[str]) -> tuple[int, bool, bool]:
         distinct = len({row[column] for column in columns} - {""})
-        return distinct, bool(words.known(row[0], words.TICKERS[:4])), bool(words.known(row[0], words.DATES))
+        return distinct, bool(words.known(row[0], words.SYMBOLS)), bool(words.known(row[0], words.DATES))
 
     return max(header, key=merit)
 
@@ -93,7 +93,7 @@ def _is_field_row(headings: list[str], vocabulary: set[str], wish: Wish) -> bool
     sure = {word for heading, word in zip(given, found, strict=True) if not words.looks_like_ticker(heading)}
     if wish.field and words.word(wish.field) in set(found) - {""}:
         return True
-    if sure & {*words.ADJUSTED, *words.CLOSES} or {"open", "high", "low"} <= set(found):
+    if sure & words.SURE_PRICES or {"open", "high", "low"} <= set(found):
         return True
     return bool(sure - {""}) and sum(map(bool, found)) > len(given) / 2 and max(map(len, sure)) > 1
 
@@ -110,29 +110,28 @@ def _spread(row: list[str], columns: list[int]) -> dict[int, str]:
     return {column: reached[column] for column in columns}
 
 
-def _asset_row(
-    header: list[list[str]], fields: list[str], columns: list[int], vocabulary: set[str]
-) -> dict[int, str] | None:
-    """The names from another header row, if they tell apart columns with the same field."""
+def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -> dict[int, str] | None:
+    """The assets' names from another header row, if that tells apart columns with the same field."""
     spread_fields = _spread(fields, columns)
-    repeats = len(set(spread_fields.values())) < len(columns)
-    candidates = []
-    for row in sorted(header, key=lambda row: not words.known(row[0], words.TICKERS[:4])):
+    has_repeats = len(set(spread_fields.values())) < len(columns)
+    best, most = None, 0
+    for row in sorted(header, key=lambda row: not words.known(row[0], words.SYMBOLS)):
         names = _spread(row, columns)
-        pairs = {(names[column], spread_fields[column]) for column in columns}
-        is_full = all(row[column] for column in columns) and not words.known(
-            row[0], ["currency", "unit", "units"]
-        )
-        if row is fields or not all(names.values()) or len(pairs) <= len(set(spread_fields.values())) - 1:
+        if row is fields or not all(names.values()) or words.known(row[0], ["currency", "unit", "units"]):
             continue
-        if (repeats and len(set(names.values())) > 1) or (
-            is_full and len(set(names.values())) == 1 < len(columns)
-        ):
-            candidates.append((len(pairs), names))
-    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+        count = len(set(names.values()))
+        is_full = (
+            all(row[column] for column in columns)
+            and (count == 1 or count == len(columns))
+            and len(columns) > 1
+        )
+        pairs = len({(names[column], spread_fields[column]) for column in columns})
+        if ((has_repeats and count > 1) or is_full) and pairs > most:
+            best, most = names, pairs
+    return best
 
 
-def _split(headings: dict[int, str], vocabulary: set[str], strict: bool) -> dict[int, tuple[str, str]]:
+def _split(headings: dict[int, str], vocabulary: set[str]) -> dict[int, tuple[str, str]]:
     """The asset and field of each heading that has both, if the header is made that way."""
     telling = {word for word in vocabulary if len(word) > 2}
     splits = {
@@ -140,19 +139,18 @@ def _split(headings: dict[int, str], vocabulary: set[str], strict: bool) -> dict
         for column, heading in headings.items()
         if words.word(heading) not in vocabulary and (split := words.split_heading(heading, telling))
     }
-    if strict:  # Close (AAPL), Close (MSFT) rather than Close (USD), Open (USD)
-        return (
-            splits if len(splits) == len(headings) and len({name for name, _ in splits.values()}) > 1 else {}
-        )
     found = {words.word(field) for _, field in splits.values()}
-    sure = found & {*words.ADJUSTED, *words.CLOSES, *(vocabulary - words.FIELDS)}
-    shared = len({name for name, _ in splits.values()}) < len(splits) == len(headings) and found & {
-        "return",
-        "ret",
-        "nav",
-        "last",
-    }
-    return splits if (sure and 2 * len(splits) >= len(headings)) or shared else {}
+    if found & (words.SURE_PRICES | (vocabulary - words.FIELDS)):
+        return splits if 2 * len(splits) >= len(headings) else {}
+    # Funds are called "Total Return" too, so such words count only where an asset has several columns.
+    has_several = len({name for name, _ in splits.values()}) < len(splits) == len(headings)
+    return splits if has_several and found & {"return", "ret", "nav", "last"} else {}
+
+
+def _names_many(headings: dict[int, str], vocabulary: set[str]) -> bool:
+    """True of Close (AAPL), Close (MSFT), but not of Close (USD), Open (USD)."""
+    splits = _split(headings, vocabulary)
+    return len(splits) == len(headings) and len({name for name, _ in splits.values()}) > 1
 
 
 def _from_splits(

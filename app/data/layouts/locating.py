@@ -7,10 +7,9 @@ import numpy as np
 
 from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import words
-from mgsbpso.data.reading.cells import DATE, EMPTY, MISSING, NUMBER, TEXT
+from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
-from mgsbpso.data.wording import counted, listed, quoted
+from mgsbpso.data.wording import counted, listed, quoted, shortened
 
 MAX_HEADER_ROWS = 8
 
@@ -48,7 +47,7 @@ def find_block(grid: Grid, number: int | None, notes: list[str]) -> Block:
     blocks = _blocks(grid, is_data)
     if not blocks:
         raise NoTableError(
-            "found no table of numbers. It needs a header, then a row for each date with its prices or returns."
+            "found no table of numbers. Give a header, then a row of prices or returns for each date."
         )
     blocks = [block for block in blocks if len(block.rows) >= min(3, max(len(each.rows) for each in blocks))]
     if number is not None and not 1 <= number <= len(blocks):
@@ -56,8 +55,9 @@ def find_block(grid: Grid, number: int | None, notes: list[str]) -> Block:
     block = blocks[(number or 1) - 1]
     if len(blocks) > 1:
         titles = [grid.row(row)[0] for row in block.above[-2:-1] if not grid.codes[row, 1:].any()]
+        title = f" ({shortened(titles[0])})" if titles else ""
         notes.append(
-            f"Read table {number or 1} of {len(blocks)}{''.join(f' ({title[:80]})' for title in titles)}, from "
+            f"Read table {number or 1} of {len(blocks)}{title}, from "
             f"{grid.place(block.rows[0])}. --sheet with a number chooses another."
         )
     else:
@@ -119,26 +119,23 @@ def _blocks(grid: Grid, is_data: Flags) -> list[Block]:
 
 def _continues(grid: Grid, above: Ints, first_run: Ints, between: Ints, run: Ints) -> bool:
     """Whether `run` goes on with the same table, after a comment or a repeated header."""
-    kinds = grid.kinds[between]
-    headings = between[((kinds == TEXT).sum(axis=1) > 1) & ~(kinds == NUMBER).any(axis=1)]
-    known = {grid.codes[row].tobytes() for row in above[-MAX_HEADER_ROWS:]}
-    repeated = [row for row in between if grid.codes[row].tobytes() in known]
-    if len(repeated) == len(between):
+    seen = {grid.codes[row].tobytes() for row in above[-MAX_HEADER_ROWS:]}
+    new = np.array([row for row in between if grid.codes[row].tobytes() not in seen], dtype=int)
+    if not len(new):
         return True
-    if not set(headings) <= set(repeated) or grid.widths[run].max() > 2 * grid.widths[first_run].max():
+    with_figures = (grid.kinds[new] == NUMBER).any(axis=1)
+    has_headings = (((grid.kinds[new] == TEXT).sum(axis=1) > 1) & ~with_figures).any()
+    if has_headings or grid.widths[run].max() > 2 * grid.widths[first_run].max():
         return False
-    if not repeated:
-        for row in between[(kinds == NUMBER).any(axis=1)]:
-            if grid.kinds[row + 1 : between[-1] + 1].size and grid.lines[between[-1]] - grid.lines[row] > 1:
-                return False
-            raise InputError(_stray(grid, row, run[0]))
+    if len(new) == len(between) and with_figures.any():
+        raise InputError(_stray(grid, new[with_figures.argmax()], run[0]))
+    if len(new) == len(between):
+        return True
+    # A new title over the same header: a page break brings new dates, another table does not.
     key = int(np.argmax(grid.kinds[run[0]] == DATE))
-    new, old = grid.codes[run, key], grid.codes[first_run, key]
-    same_form = (
-        grid.kinds[run[0], key] == DATE
-        or len({len(text) for text in grid.texts(np.r_[new[0], old[-1]])}) == 1
-    )
-    return not repeated or (same_form and not np.isin(new, old).any())
+    later, earlier = grid.codes[run, key], grid.codes[first_run, key]
+    lengths = {len(text) for text in grid.texts(np.r_[later[0], earlier[-1]])}
+    return (grid.kinds[run[0], key] == DATE or len(lengths) == 1) and not np.isin(later, earlier).any()
 
 
 def _stray(grid: Grid, row: int, model: int) -> str:
@@ -153,31 +150,14 @@ def _stray(grid: Grid, row: int, model: int) -> str:
 def _check_edges(grid: Grid, block: Block, is_data: Flags, notes: list[str]) -> None:
     """A row of figures beside the table is a summary, or else a row whose date is damaged."""
     first, last = int(block.rows[0]), int(block.rows[-1])
+    has_figures = (grid.kinds == NUMBER).any(axis=1)
     for row, model in ((first - 1, first), (last + 1, last)):
-        if 0 <= row < len(is_data) and (grid.kinds[row] == NUMBER).any():
-            key = int(np.argmax(grid.kinds[model] == DATE))
-            label = grid.row(row)[key]
+        if 0 <= row < len(is_data) and has_figures[row] and (grid.kinds[model] == DATE).any():
+            label = grid.row(row)[int(np.argmax(grid.kinds[model] == DATE))]
             if label[:1].isdigit() and sum(map(str.isdigit, label)) > len(label) / 2:
                 raise InputError(_stray(grid, row, model))
-    outside = ~is_data & (grid.kinds == NUMBER).any(axis=1)
-    outside[: last + 1] = False
-    outside[: block.above[0] if len(block.above) else 0] |= is_data[
-        : block.above[0] if len(block.above) else 0
-    ]
-    outside[last + 1 :] |= is_data[last + 1 :]
-    if outside.any():
-        rows = np.flatnonzero(outside)
-        labels = (f"{grid.place(row)} {quoted(grid.row(row)[0])}" for row in rows[:3])
-        notes.append(f"Ignored {counted(len(rows), 'row')} outside the table: {listed(labels)}.")
-
-
-def header_rows(grid: Grid, block: Block, columns: Ints) -> list[list[str]]:
-    """The rows above the data that head these columns or name the dates, nearest first."""
-    rows = []
-    for row in block.above[::-1]:
-        cells = grid.row(row)
-        if (grid.kinds[row, columns] >= MISSING).any() or any(
-            words.known(cell, words.DATES) for cell in cells[:3]
-        ):
-            rows.append(cells)
-    return rows
+    at = np.arange(len(is_data))
+    outside = np.flatnonzero(has_figures & ((at > last) | (is_data & (at < first))))
+    if len(outside):
+        labels = (f"{grid.place(row)} {quoted(grid.row(row)[0])}" for row in outside[:3])
+        notes.append(f"Ignored {counted(len(outside), 'row')} outside the table: {listed(labels)}.")

@@ -54,14 +54,17 @@ def long_frame(
         raise InputError(f"{grid.place(rows[codes.argmin()])} has no ticker. Give every row one.")
     owners, distinct = pd.factorize(codes)
     names = [unguard_text(name) for name in grid.texts(distinct)]
-    periods, index = key.index(grid, rows, date_order, notes, owners).factorize(sort=True)
+    labels = key.labels(grid, rows, date_order, notes, owners)
+    index = labels.unique().sort_values()
+    periods = index.get_indexer(labels)
     check_size(assets=len(names), periods=len(index))
 
     cells = pd.DataFrame({"period": periods, "owner": owners, "value": values}).dropna()
     repeated = cells.duplicated(["period", "owner"], keep="last")
     if repeated.any():
         differing = cells.drop_duplicates().duplicated(["period", "owner"])
-        at = int(differing.idxmax() if differing.any() else repeated.idxmax())
+        marked = differing if differing.any() else repeated
+        at = marked[marked].index[0]
         example = f"{names[owners[at]]} on {period_name(index[periods[at]])}, {grid.place(rows[at])}"
         if differing.sum() > max(2, len(cells) / 5):
             raise InputError(
@@ -73,5 +76,4 @@ def long_frame(
     cells = cells[~repeated]
     table = np.full((len(index), len(names)), np.nan)
     table[cells["period"], cells["owner"]] = cells["value"]
-    label = "date" if key.dates is not None else "period"
-    return pd.DataFrame(table, index=index.rename(label), columns=names, copy=False)
+    return pd.DataFrame(table, index=index, columns=names, copy=False)

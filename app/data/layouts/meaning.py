@@ -87,7 +87,7 @@ def _unit(frame: pd.DataFrame, hints_percent: bool, notes: list[str]) -> str:
     if yearly <= 1.5 and size < 0.6:
         if yearly > 0.7:
             notes.append(
-                "Read the returns as fractions, which makes them very volatile. If 1.0 is 1%, give --values percent."
+                "As fractions, these returns are very volatile. If 1.0 is 1%, give --values percent."
             )
         return "returns"
     raise InputError(f"the returns are typically {size:.3g}, which may be a fraction or percent. {_SETTLE}")

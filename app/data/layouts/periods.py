@@ -26,19 +26,19 @@ class Key(NamedTuple):
         labels = self.dates if self.numbers is None else list(self.numbers)
         return labels is not None and len(set(labels)) < 0.75 * len(labels)
 
-    def index(
+    def labels(
         self, grid: Grid, rows: Ints, order: str | None, notes: list[str], owners: Ints | None = None
     ) -> pd.Index:
         if self.dates is not None:
             return parse_dates(self.dates, lambda at: grid.place(rows[at]), order, notes, owners)
         if self.numbers is not None:
-            return pd.Index(self.numbers, name="period")
+            return pd.Index(self.numbers.tolist(), name="period")
         notes.append("There are no dates, so the rows were taken to run from oldest to newest.")
         return pd.RangeIndex(1, len(rows) + 1, name="period")
 
 
 def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int]) -> Key:
-    """`titles` heads each column that may be used, and `written` are those with dates in words or with marks."""
+    """`titles` heads each column, and `written` are those with dates that do not look like numbers."""
     named = {column: words.known(title, words.DATES) for column, title in titles.items()}
     by_word = {word: column for column, word in reversed(named.items()) if word}
 
@@ -78,7 +78,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
         if numbers is None and is_headed:
             odd = rows[np.argmax(grid.kinds[rows, column] != NUMBER)]
             raise InputError(
-                f"{grid.place(odd)}: {quoted(grid.row(odd)[column])} under {quoted(titles[column])} is not a date. "
+                f"{grid.place(odd)}: {quoted(grid.row(odd)[column])} is not a date. "
                 "Correct it; YYYY-MM-DD is always understood."
             )
         if numbered is None and numbers is not None:

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
+@lru_cache(maxsize=4096)
 def word(heading: str) -> str:
     plain = unicodedata.normalize("NFKD", re.sub(r"^\d[a-z]?\. ", "", heading[:200]).casefold())
     return "".join(filter(str.isalnum, plain)).replace("ł", "l").replace("\u0131", "i")
@@ -15,27 +17,27 @@ def _words(text: str) -> list[str]:
 
 DATES = _words(
     "date dates datetime tradedate tradingdate tradingday pricedate navdate asofdate asof observationdate "
-    "datadate caldt dlycaldt mthcaldt timestamp opentime time datum data fecha tarih dato päivä дата 日期 "
-    "交易日期 日付 날짜 일자 dt yyyymm yyyymmdd yearmonth period periode day week month quarter year jahr monat "
-    "unix epoch"
+    "datadate caldt dlycaldt mthcaldt timestamp opentime time datum data fecha tarih dato päivä дата "
+    "日期 交易日期 日付 날짜 일자 dt yyyymm yyyymmdd yearmonth period periode "
+    "day week month quarter year jahr monat unix epoch"
 )
 CALENDAR = {*DATES, *_words("weekday dayofweek index row no nr id obs t unnamed0 level0")}
-TICKERS = _words(
-    "ticker tickers symbol symbols tic ric tscode code stockcode instrument asset security stock isin wkn "
-    "cusip sedol permno gvkey secid assetid securityid id name company fund coin símbolo 代码 股票代码 "
-    "コード 銘柄コード 종목코드"
+SYMBOLS = _words("ticker tickers symbol symbols")
+TICKERS = SYMBOLS + _words(
+    "tic ric tscode code stockcode instrument asset security stock isin wkn cusip sedol permno gvkey "
+    "secid assetid securityid id name company fund coin símbolo 代码 股票代码 コード 銘柄コード 종목코드"
 )
 # Each list is in order of preference.
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice adjustedcloseprice adjprice "
-    "adjustedprice priceadjusted adjustedclosingprice adj adjustednav totalreturnindex "
-    "totreturnindexgrossdvds 調整後終値 cierreajustado fechamentoajustado clôtureajustée"
+    "adjustedprice priceadjusted priceadj adjustedclosingprice adj adjustednav totalreturnindex "
+    "totreturnindexgrossdvds cierreajustado fechamentoajustado clôtureajustée 調整後終値"
 )
 CLOSES = _words(
-    "close closeprice priceclose closingprice closing closelast pxlast lastprice price prices unadjustedclose "
-    "schlusskurs schluss zuletzt kurs clôture dernier cours cierre último precio fechamento preço chiusura "
-    "prezzo slotkoers slot koers slutkurs stängningskurs zamknięcie ostatnio kapanış şimdi закрытие цена 收盘 "
-    "收盘价 收盤價 終値 종가 netassetvalue navpershare settlementprice"
+    "close closeprice priceclose closingprice closing closelast pxlast lastprice price prices "
+    "unadjustedclose netassetvalue navpershare settlementprice schlusskurs schluss zuletzt kurs clôture "
+    "dernier cours cierre último precio fechamento preço chiusura prezzo slotkoers slot koers slutkurs "
+    "stängningskurs zamknięcie ostatnio kapanis şimdi закрытие цена 收盘 收盘价 收盤價 終値 종가"
 )
 # These may as well be an asset's name, so alone they do not show that a file is about one asset.
 WEAK_CLOSES = _words("last nav settle mid px prccd prccm prc c")
@@ -44,8 +46,8 @@ RETURNS = _words(
 )
 NEUTRAL = _words("value values level indexlevel wert valor valeur")
 VOLUMES = _words(
-    "volume vol adjvolume pxvolume turnover totaltradedquantity sharestraded volumen umsatz stuecke stücke "
-    "wolumen hacim объем 成交量 成交额 出来高 거래량 marketcap openint openinterest"
+    "volume vol adjvolume pxvolume turnover totaltradedquantity sharestraded marketcap openint openinterest "
+    "volumen umsatz stuecke stücke wolumen hacim объем 成交量 成交额 出来高 거래량"
 )
 OTHERS = _words(
     "open high low openprice highprice lowprice adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose "
@@ -53,13 +55,14 @@ OTHERS = _words(
     "dividendamount stocksplits splitfactor splitcoefficient capitalgains trades erster eröffnung hoch tief "
     "ouverture haut bas plushaut plusbas apertura abertura máximo mínimo máxima mínima var o h l v"
 )
-PRICES = {*ADJUSTED, *CLOSES, *WEAK_CLOSES}
+SURE_PRICES = {*ADJUSTED, *CLOSES}
+PRICES = {*SURE_PRICES, *WEAK_CLOSES}
 # CRSP's RET includes dividends and splits, which its PRC does not.
 PREFERENCE = [*ADJUSTED, *CLOSES, "ret", *WEAK_CLOSES, *RETURNS, *NEUTRAL]
 FIELDS = {*PREFERENCE, *VOLUMES, *OTHERS}
 
 MEANS = _words(
-    "mean means mu μ expectedreturn expectedreturns expreturn meanreturn averagereturn er return returns"
+    "mean means mu μ expectedreturn expectedreturns expreturn meanreturn averagereturn return returns"
 )
 DEVIATIONS = _words("volatility vol std stdev stddev sd sigma deviation standarddeviation risk")
 
@@ -73,6 +76,12 @@ def known(heading: str, vocabulary: set[str] | list[str]) -> str:
 def looks_like_ticker(heading: str) -> bool:
     """LOW, OPEN, NAV and DAY are all listed companies."""
     return len(heading) <= 4 and heading.isupper()
+
+
+def is_volume(heading: str) -> bool:
+    return bool(
+        split_heading(heading, {"volume"}) or (known(heading, VOLUMES) and not looks_like_ticker(heading))
+    )
 
 
 def split_heading(heading: str, fields: set[str]) -> tuple[str, str] | None:

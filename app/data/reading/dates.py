@@ -161,8 +161,8 @@ def _read_days(
     )
     if other_turns > 4 * turns + 1 or (turns == 0 and unevenness <= 5 and other_unevenness > 4 * unevenness):
         notes.append(
-            f"Read the date {quoted(texts[at])} as {readings[best][at]}, since only that order gives a regular "
-            f"series. --date-order {second} changes it."
+            f"Read {quoted(texts[at])} as {readings[best][at]}, since only that order gives regular "
+            f"dates. --date-order {second} changes it."
         )
         return readings[best]
     raise InputError(

@@ -130,5 +130,5 @@ def _column_text(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "f":
         values = pa.array(column.to_numpy(dtype=float, na_value=np.nan), from_pandas=True)
     else:
-        values = pa.array(column.astype("str").to_numpy(dtype=object, na_value=None), pa.large_string())
+        values = pa.array(column.astype("str").fillna("").tolist(), pa.large_string())
     return values.cast(pa.large_string()).fill_null("")

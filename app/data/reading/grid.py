@@ -46,6 +46,9 @@ class Grid:
     def place(self, row: int) -> str:
         return f"{self.row_word} {self.lines[row]}"
 
+    def columns(self, start: int, end: int) -> Self:
+        return replace(self, codes=self.codes[:, start:end])
+
     def transposed(self, first_row: int) -> Self:
         codes = self.codes[first_row:].T
         lines, widths = np.arange(1, len(codes) + 1), np.full(len(codes), codes.shape[1])
@@ -69,12 +72,10 @@ class Grid:
         if dotted and self.delimiter != ";":
             return "point"
         if self.delimiter == ",":
-            notes.append(
-                f"Read the comma in {quoted(texts[0])} as a thousands mark. --decimal comma changes that."
-            )
+            notes.append(f"Read the comma in {quoted(texts[0])} as a thousands mark; see --decimal.")
             return "point"
         raise InputError(
-            f"{quoted(texts[0])} may have a decimal mark or a thousands mark, and no other number settles it. "
+            f"{quoted(texts[0])} may have a decimal or a thousands mark, and no other number settles it. "
             "Give --decimal point or --decimal comma."
         )
 

@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5", "koi8_r", "cp874"]
 # Commas come after the others, because they also appear inside numbers.
-_DELIMITERS = "\t;|, "
+DELIMITERS = "\t;|,"
 _FIGURE = re.compile(r"\W{0,3}\d[^;|\t]{0,40}")
 _SAMPLE = 2_000_000
 
@@ -72,12 +72,12 @@ def _decodes(content: bytes, encoding: str) -> bool:
     return True
 
 
-def text_grid(text: str) -> Grid:
+def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
     declared = re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text[:200], re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
     text = re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '="' in text else text  # ="0005" keeps zeros in Excel
-    delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE])
+    delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
     return grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
 
 
@@ -107,10 +107,10 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(unclosed.format(done + 1)) from error
 
 
-def _delimiter(sample: str) -> str:
+def _delimiter(sample: str, delimiters: str) -> str:
     """The first delimiter that splits most of the lines with figures, or else most of the lines."""
     with_figures, any_split = {}, {}
-    for delimiter in _DELIMITERS:
+    for delimiter in delimiters:
         try:
             rows = [cells for _, cells in islice(_split(sample, delimiter), 300) if len(cells) > 1]
         except csv.Error:
@@ -122,4 +122,4 @@ def _delimiter(sample: str) -> str:
         with_figures[delimiter] = sum(any(map(_FIGURE.fullmatch, cells)) for cells in rows)
     votes = with_figures if max(with_figures.values()) > 1 else any_split
     most = max(votes.values())
-    return next(mark for mark in _DELIMITERS if votes[mark] > 0.6 * most) if most else ","
+    return next(mark for mark in delimiters if votes[mark] > 0.6 * most) if most else ","
