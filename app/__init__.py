@@ -8,16 +8,27 @@ from mgsbpso.core.errors import ClusterError, InfeasibleError, InputError, Mgsbp
 
 if TYPE_CHECKING:
     from mgsbpso.data.loading import load
+    from mgsbpso.front import Front
+    from mgsbpso.mandates.constraints import Constraints
     from mgsbpso.market import Market
+    from mgsbpso.runs.folder import open_run
+    from mgsbpso.solving import resume, solve
 
 # Imported on first use, so that `mgsbpso --help` and Ray's workers load only what they need.
 _HOMES = {
+    "Constraints": "mandates.constraints",
+    "Front": "front",
     "Market": "market",
     "load": "data.loading",
+    "open_run": "runs.folder",
+    "resume": "solving",
+    "solve": "solving",
 }
 
 __all__ = [
     "ClusterError",
+    "Constraints",
+    "Front",
     "InfeasibleError",
     "InputError",
     "Market",
@@ -25,6 +36,9 @@ __all__ = [
     "NotFoundError",
     "__version__",
     "load",
+    "open_run",
+    "resume",
+    "solve",
 ]
 
 

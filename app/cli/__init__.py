@@ -1,0 +1,53 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import signal
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from mgsbpso.cli import data, runs, solve
+from mgsbpso.cli.terminal import say, show_log
+from mgsbpso.core import __version__
+from mgsbpso.core.errors import MgsbpsoError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(solve.solve)
+app.command()(runs.resume)
+app.command()(runs.report)
+app.add_typer(data.app, name="data")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"mgsbpso {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Efficient frontiers of portfolios you can hold. Try: mgsbpso solve demo --max-assets 10"""
+
+
+def _interrupt(*_: Any) -> None:
+    """Stop as Ctrl-C does. Later signals are ignored, so that they cannot cut the saving short."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    show_log()
+    try:
+        app(prog_name="mgsbpso")
+    except MgsbpsoError as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,1 @@
+"""Conducting runs, and keeping them in folders."""

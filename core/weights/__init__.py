@@ -1,0 +1,1 @@
+"""Weight optimisers: pure functions from a set of assets to portfolios."""

@@ -1,0 +1,3 @@
+from mgsbpso.cli import main
+
+main()

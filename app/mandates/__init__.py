@@ -1,0 +1,1 @@
+"""The limits that users set, by asset name."""

@@ -1,0 +1,53 @@
+"""The market as it was searched, kept in the run folder so that the folder stands alone."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.core.arrays import frozen
+from mgsbpso.core.moments import Moments
+from mgsbpso.market import Market
+from mgsbpso.runs.array_files import read_arrays, reading, write_arrays
+
+FORMAT_VERSION = 1
+_DESCRIPTIONS = ("assets", "periods_per_year", "name", "summary", "notes")
+
+
+def market_digest(market: Market) -> str:
+    """Of the names and numbers, so that saving a file again with other line endings changes nothing."""
+    digest = hashlib.sha256(json.dumps(market.assets).encode())
+    for part in market._moments:
+        digest.update(np.ascontiguousarray(part).reshape(-1).data)
+    return digest.hexdigest()
+
+
+def write_market(path: Path, market: Market) -> None:
+    header = {name: getattr(market, name) for name in _DESCRIPTIONS}
+    header |= {"format_version": FORMAT_VERSION, "source": market._source}
+    arrays: dict[str, Any] = market._moments._asdict()
+    if market.prices is not None:
+        arrays["prices"] = market.prices.to_numpy(dtype=float)
+    if market.returns is not None:
+        periods = market.returns.index.to_numpy()
+        arrays["periods"] = periods if periods.dtype.kind in "iufM" else periods.astype(str)
+        arrays["returns"] = market.returns.to_numpy(dtype=float)
+    write_arrays(path, header, arrays)
+
+
+def read_market(path: Path) -> Market:
+    with reading(path, "Restore it, or remove it and repeat the run with `mgsbpso solve --config run.json`."):
+        header, arrays = read_arrays(path, FORMAT_VERSION)
+        assets = header["assets"]
+        return Market(
+            moments=Moments(*(frozen(arrays[name]) for name in Moments._fields)),
+            returns=pd.DataFrame(arrays["returns"], arrays["periods"], assets)
+            if "returns" in arrays
+            else None,
+            prices=pd.Series(arrays["prices"], assets) if "prices" in arrays else None,
+            source=header["source"],
+            **{name: header[name] for name in _DESCRIPTIONS},
+        )

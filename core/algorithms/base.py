@@ -1,0 +1,114 @@
+"""What an algorithm provides, so that any executor can run it.
+
+In each round a swarm proposes jobs, weight tasks optimise them, the swarm absorbs the results, and the
+archive merges the swarm's candidates. Every step is a pure function of its arguments.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from mgsbpso.core.errors import InfeasibleError
+from mgsbpso.core.fronts.crowding import bounded
+from mgsbpso.core.fronts.portfolios import Portfolios, join, no_portfolios, take
+from mgsbpso.core.fronts.spreading import evenly_spread
+from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.settings import Settings, read_options
+from mgsbpso.core.streams import stream_key
+
+PAPER_BUDGET = 250_000
+_TARGET_SLACK = 1e-9  # the tolerance promised on every constraint
+
+# A swarm is named arrays and nothing else, so that it can be stored without pickle. It starts empty.
+Swarm = dict[str, Any]
+
+
+class Turn(NamedTuple):
+    """What one swarm is told for one round."""
+
+    seed: int
+    run: int
+    island: int
+    swarm: int
+    round: int
+    spent: float  # share of the budget used before this round
+    allowance: int  # evaluations that this swarm may still use
+    deadline: float  # as time.time(); no job starts after it
+    guides: Portfolios  # the island's archive
+
+    def key(self, *parts: int) -> int:
+        return stream_key(self.seed, self.run, self.island, self.swarm, self.round, *parts)
+
+    def share(self, job: int, jobs: int) -> int:
+        """One job's part of the allowance."""
+        return (self.allowance + jobs - 1 - job) // jobs
+
+
+class Outcome(NamedTuple):
+    """What a weight task returns for one job."""
+
+    portfolios: Portfolios
+    evaluations: int
+    detail: Any = None  # for the swarm that proposed the job
+
+
+class Algorithm(ABC):
+    label: ClassVar[str]
+    Options: ClassVar[type]  # a dataclass of `option` fields
+    swarms: ClassVar[int] = 1  # on each island
+    has_islands: ClassVar[bool] = False
+    keeps_archive: ClassVar[bool] = True  # False: each round's candidates are the whole front
+    exact: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
+        """`richest` is the feasible portfolio with the highest return."""
+        self.problem = problem
+        self.settings = settings
+        self.richest = richest
+        self.options: Any = read_options(self.Options, settings.options)
+        target, highest = max(settings.target_returns or [-math.inf]), richest.gain[0]
+        if target > highest + _TARGET_SLACK:
+            raise InfeasibleError(
+                f"No portfolio reaches the target return {target:.10g}: the highest reachable return is "
+                f"{highest:.10g} a period. Lower the target, or loosen the limits."
+            )
+
+    @property
+    def budget(self) -> int | None:
+        """Evaluations for one run, or None to go on until `has_stalled`."""
+        return self.settings.evaluations or PAPER_BUDGET
+
+    def first_archive(self, deadline: float) -> Portfolios:
+        return no_portfolios()
+
+    @abstractmethod
+    def propose(self, swarm: Swarm, turn: Turn) -> list[Any]:
+        """This round's jobs."""
+
+    @abstractmethod
+    def optimise(self, job: Any, turn: Turn) -> Outcome:
+        """The weight task."""
+
+    @abstractmethod
+    def absorb(
+        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
+    ) -> tuple[Swarm, Portfolios]:
+        """The swarm's next value, and its candidates. A job cut off by the deadline has None."""
+
+    def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
+        return bounded(join([archive, *candidates]), self.settings.points)
+
+    def emigrants(self, archive: Portfolios, count: int, key: int) -> Portfolios:
+        return take(archive, evenly_spread(archive.risk, archive.gain, count))
+
+    def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
+        return True
+
+    def last_round(self, improved_in: int) -> float:
+        """The round after which the search has stalled, if the front last improved in `improved_in`."""
+        return math.inf
+
+    def finish(self, archive: Portfolios, deadline: float) -> Portfolios:
+        """The non-dominated portfolios to report, by rising risk."""
+        return archive

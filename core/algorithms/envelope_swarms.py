@@ -1,0 +1,212 @@
+"""MGSBPSO under limits on holdings: set swarms that improve the whole envelope, with exact weights.
+
+Each particle works at one return level, and its fitness is its risk over the envelope's there. The risk
+swarm takes the low levels and the return swarm the rest.
+"""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.algorithms import sets
+from mgsbpso.core.algorithms.base import Outcome, Swarm, Turn
+from mgsbpso.core.algorithms.exact import ExactAlgorithm
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.fronts.envelope import distinct_front, envelope, rows_reaching
+from mgsbpso.core.fronts.portfolios import Portfolios, holdings, join, pack_sets, take, unpack_set
+from mgsbpso.core.fronts.spreading import even_levels, evenly_spread
+from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.settings import Settings, option
+from mgsbpso.core.weights.climbing import NO_ASSETS, Climb
+
+_LEVELS = 100
+_ENDLESS = 10**15
+
+
+@dataclass(frozen=True)
+class Options:
+    swarm_size: int = option(25, 1, 10_000)
+    patience: int = option(8, 1)  # rounds without improvement
+    local_search: bool = option(True)
+    random_sets: bool = option(False)  # a control: restart every particle every round
+    tries: int = option(0)
+    life: int = option(4)
+    pull: float = option(1.0)
+    guide: float = option(1.0)
+    cut: float = option(0.6)
+    fresh: float = option(0.5)
+    adds: int = option(3)
+
+
+class Job(NamedTuple):
+    level: int
+    reborn: bool
+    starts: list[tuple[Ints, Ints]]  # (set, assets that may not return at once)
+    allowance: int
+
+
+class Landing(NamedTuple):
+    level: int
+    reborn: bool
+    risk: float
+    assets: Ints
+
+
+class EnvelopeSwarms(ExactAlgorithm):
+    label = "MGSBPSO with exact weights"
+    Options = Options
+    swarms = 2
+    has_islands = True
+
+    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
+        super().__init__(problem, settings, richest)
+        self.steps = np.inf if self.options.local_search else 0
+        self.levels = self.target_levels() if settings.target_returns else self._grid()
+        # Larger universes hide more local optima, so each particle tries more sets in a round.
+        self.tries = self.options.tries or min(1 + len(problem.eligible) // 250, 8)
+
+    def _grid(self) -> Floats:
+        """No floor at all, then even steps from a little under a first guess at the safest return."""
+        top, anchor = self.richest.gain[0], holdings(self.richest, 0)[0]
+        safest = self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, _ENDLESS)
+        bottom = min(safest.gain, top) if safest.risk < np.inf else top
+        count = _LEVELS if self.problem.plain else _LEVELS // 4  # general solvers are far slower
+        return np.unique(np.append(np.linspace(bottom - 0.03 * (top - bottom), top, count), -np.inf))
+
+    def first_archive(self, deadline: float) -> Portfolios:
+        """One pass down the levels, each starting from the last."""
+        climb = Climb(self.optimiser, self.richest, self.levels, _ENDLESS)
+        assets = holdings(self.richest, 0)[0]
+        for index in reversed(range(len(self.levels))):
+            found, _ = climb.descend(assets, index, steps=self.steps if time.time() < deadline else 0)
+            assets = found.assets if found.risk < np.inf else assets
+        return self.merge(self.richest, [climb.portfolios()])
+
+    def propose(self, swarm: Swarm, turn: Turn) -> list[Job]:
+        count, jobs = self.options.swarm_size, []
+        rows = rows_reaching(turn.guides, self.levels)
+        for particle in range(count):
+            random = Random(turn.key(particle))
+            reborn = not swarm or self.options.random_sets or swarm["idle"][particle] >= self.options.life
+            if reborn:
+                # Squaring crowds particles at low returns, where limits on holdings bind hardest.
+                share = ((turn.swarm + (particle + random.random()) / count) / self.swarms) ** 2
+                level = int(share * len(self.levels))
+                if swarm and not self.options.random_sets and random.random() > self.options.fresh:
+                    guide = unpack_set(turn.guides.assets[rows[level]])
+                    starts = [self._kicked(guide, guide, random) for _ in range(self.tries)]
+                else:
+                    starts = [self._scattered(random) for _ in range(self.tries)]
+            else:
+                level = int(swarm["levels"][particle])
+                starts = [self._moved(swarm, particle, turn.guides, rows, random) for _ in range(self.tries)]
+            jobs.append(Job(level, bool(reborn), starts, turn.share(particle, count)))
+        return jobs
+
+    def _scattered(self, random: Random) -> tuple[Ints, Ints]:
+        drawn = random.sample(self.problem.eligible, min(self.problem.limits.max_assets, 30))
+        return sets.completed(frozenset(drawn), self.problem, random), NO_ASSETS
+
+    def _moved(
+        self, swarm: Swarm, particle: int, guides: Portfolios, rows: Ints, random: Random
+    ) -> tuple[Ints, Ints]:
+        here = unpack_set(swarm["bests"][particle])
+        neighbour = min(max(particle + random.choice((-2, -1, 1, 2)), 0), len(swarm["bests"]) - 1)
+        social = unpack_set(swarm["bests"][neighbour])
+        nearby = round(random.gauss(swarm["levels"][particle], len(rows) / 10))
+        guide = unpack_set(guides.assets[rows[min(max(nearby, 0), len(rows) - 1)]])
+        balance = random.random()
+        velocity = sets.scale(
+            self.options.pull * 2 * balance * random.random(), sets.difference(social, here), random
+        )
+        velocity |= sets.scale(
+            self.options.guide * 2 * (1 - balance) * random.random(), sets.difference(guide, here), random
+        )
+        return self._kicked(here, sets.apply(here, sets.only_additions(velocity)), random)
+
+    def _kicked(self, here: sets.Position, position: sets.Position, random: Random) -> tuple[Ints, Ints]:
+        """Swap a few holdings out for strangers, so that the descent cannot simply walk back."""
+        optional = sorted(here - self.problem.required)
+        count = min(1 + int(random.random() * self.options.cut * min(len(optional), 10)), len(optional))
+        leaving = random.sample(optional, count)
+        strangers = sets.outsiders(self.options.adds, self.problem.eligible, position, random)
+        assets = sets.completed(position.difference(leaving).union(strangers), self.problem, random)
+        return assets, np.array(leaving, dtype=np.int64)
+
+    def optimise(self, job: Job, turn: Turn) -> Outcome:
+        climb = Climb(self.optimiser, turn.guides, self.levels, job.allowance)
+        landing = Landing(job.level, job.reborn, np.inf, NO_ASSETS)
+        for assets, banned in job.starts:
+            if climb.left > 0:
+                found = climb.explore(assets, job.level, banned, self.steps)
+                if found.risk < landing.risk:
+                    landing = landing._replace(risk=found.risk, assets=found.assets)
+        return Outcome(climb.portfolios(), climb.evaluations, landing)
+
+    def absorb(
+        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
+    ) -> tuple[Swarm, Portfolios]:
+        count = len(outcomes)
+        bests = [unpack_set(row) for row in swarm["bests"]] if swarm else [frozenset()] * count
+        risks = swarm["risks"].copy() if swarm else np.full(count, np.inf)
+        levels = swarm["levels"].copy() if swarm else np.zeros(count, dtype=np.int64)
+        idle = swarm["idle"] + 1 if swarm else np.full(count, self.options.life)
+        for particle, outcome in enumerate(outcomes):
+            if outcome and (
+                outcome.detail.reborn or outcome.detail.risk < risks[particle] - 1e-9 * abs(risks[particle])
+            ):
+                levels[particle], _, risks[particle], assets = outcome.detail
+                bests[particle] = unpack_set(assets)
+                idle[particle] = 0 if risks[particle] < np.inf else self.options.life
+        found = join([outcome.portfolios for outcome in outcomes if outcome])
+        changes = envelope(found, self.levels) if len(found.risk) else found
+        return {"bests": pack_sets(bests), "risks": risks, "levels": levels, "idle": idle}, changes
+
+    def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
+        joined = join([archive, *candidates])
+        return archive if joined is archive else envelope(joined, self.levels)
+
+    def emigrants(self, archive: Portfolios, count: int, key: int) -> Portfolios:
+        rows = range(len(archive.risk))
+        return take(archive, Random(key).sample(rows, min(count, len(rows))))
+
+    def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
+        old, new = (front.risk[rows_reaching(front, self.levels)] for front in (before, after))
+        return bool(np.any(old - new > 1e-6 * abs(old)))
+
+    def last_round(self, improved_in: int) -> float:
+        if self.settings.evaluations:
+            return np.inf
+        # Whoever sets a time limit would rather spend it than stop at the first lull.
+        patience = self.options.patience * (10 if self.settings.time_limit else 1)
+        return float(improved_in + max(patience, improved_in // 2))
+
+    def finish(self, archive: Portfolios, deadline: float) -> Portfolios:
+        """Fill in between the levels, pick evenly, and descend once more at each pick."""
+        if self.settings.target_returns:
+            return archive
+        points = self.settings.points
+        dense = np.unique(even_levels(archive.risk, archive.gain, 4 * points))
+        front = self._filled(archive, archive, dense)
+        picks = front.gain[evenly_spread(front.risk, front.gain, points)]
+        climb = Climb(self.optimiser, front, picks, _ENDLESS)
+        for index, row in enumerate(climb.rows):
+            if time.time() < deadline:
+                climb.descend(holdings(front, row)[0], index, steps=self.steps)
+        front = self._filled(front, climb.portfolios(), dense)
+        return take(front, evenly_spread(front.risk, front.gain, points))
+
+    def _filled(self, front: Portfolios, sources: Portfolios, levels: Floats) -> Portfolios:
+        """`front` with each source's set solved at the levels up to its neighbours on the search grid."""
+        parts, step = (
+            [front, sources],
+            1.5 * (self.levels[-1] - self.levels[1]) / max(len(self.levels) - 2, 1),
+        )
+        for row, gain in enumerate(sources.gain):
+            near = levels[abs(levels - gain) <= step]
+            parts.append(self.optimiser.trace(holdings(sources, row)[0], near, np.full(len(near), np.inf)))
+        return distinct_front(join(parts))

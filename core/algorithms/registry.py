@@ -1,0 +1,35 @@
+"""Which algorithm a name means. A new algorithm is one file and one entry here."""
+
+from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.algorithms.convex import ConvexFrontier
+from mgsbpso.core.algorithms.envelope_swarms import EnvelopeSwarms
+from mgsbpso.core.algorithms.mgsbpso import Mgsbpso
+from mgsbpso.core.errors import InputError
+from mgsbpso.core.model.feasibility import richest_portfolio
+from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.settings import Settings, one_of
+
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    "mgsbpso": Mgsbpso,
+}
+
+
+def choose_algorithm(problem: Problem, settings: Settings) -> type[Algorithm]:
+    kind = ALGORITHMS[one_of("algorithm", settings.algorithm, ALGORITHMS)]
+    solvable = problem.risk is None or problem.risk.solvable
+    if kind is Mgsbpso and settings.inner != "mgpso" and solvable:
+        return ConvexFrontier if problem.convex else EnvelopeSwarms
+    if kind is Mgsbpso and settings.inner == "exact":
+        raise InputError("Your own risk function has no exact solver. Use inner='mgpso' or 'auto'.")
+    if kind is not Mgsbpso and settings.inner != "auto":
+        raise InputError(
+            f"{settings.algorithm} has no choice of inner optimiser. Leave inner out, or use mgsbpso."
+        )
+    if settings.islands > 1 and not kind.has_islands:
+        raise InputError(f"{settings.algorithm} has no islands. Use runs for independent runs, or mgsbpso.")
+    return kind
+
+
+def make_algorithm(problem: Problem, settings: Settings) -> Algorithm:
+    kind = choose_algorithm(problem, settings)
+    return kind(problem, settings, richest_portfolio(problem))

@@ -1,0 +1,64 @@
+"""The set operators of the paper's appendix A."""
+
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+
+from mgsbpso.core.arrays import Ints
+from mgsbpso.core.model.limits import SLACK
+from mgsbpso.core.model.problem import Problem
+
+Position = frozenset[int]
+Velocity = frozenset[tuple[int, int]]  # (ADD or REMOVE, asset); velocities add by union, `|`
+ADD, REMOVE = 1, -1
+
+
+def difference(goal: Position, start: Position) -> Velocity:
+    """The operations that turn `start` into `goal`."""
+    return frozenset([(ADD, asset) for asset in goal - start] + [(REMOVE, asset) for asset in start - goal])
+
+
+def _share(factor: float, count: int) -> int:
+    return int(min(max(factor, 0.0), 1.0) * count)
+
+
+def scale(factor: float, velocity: Velocity, random: Random) -> Velocity:
+    """floor(factor |velocity|) of the operations, drawn at random."""
+    return frozenset(random.sample(sorted(velocity), _share(factor, len(velocity))))
+
+
+def apply(position: Position, velocity: Velocity) -> Position:
+    added = {asset for operation, asset in velocity if operation == ADD}
+    return (position | added) - {asset for operation, asset in velocity if operation == REMOVE}
+
+
+def only_additions(velocity: Velocity) -> Velocity:
+    return frozenset(step for step in velocity if step[0] == ADD)
+
+
+def outsiders(count: int, universe: Sequence[int], known: Position, random: Random) -> list[int]:
+    """Up to `count` random assets outside `known`, at a cost that does not grow with the universe."""
+    drawn = random.sample(universe, min(count + len(known), len(universe)))
+    return [asset for asset in drawn if asset not in known][:count]
+
+
+def explore(factor: float, universe: Sequence[int], known: Position, bound: int, random: Random) -> Velocity:
+    """factor * A, where A adds the assets outside `known`: all of them, or `bound` if that is positive."""
+    available = len(universe) - len(known)
+    count = _share(factor, min(available, bound) if bound else available)
+    return frozenset((ADD, asset) for asset in outsiders(count, universe, known, random))
+
+
+def completed(position: Position, problem: Problem, random: Random) -> Ints:
+    """A position, sorted, with the required assets and enough random ones to be fully invested."""
+    limits, members = problem.limits, position | problem.required
+    missing = max(limits.min_assets - len(members), 0)
+    while True:
+        if missing:
+            members = members.union(outsiders(missing, problem.eligible, members, random))
+        assets = np.array(sorted(members), dtype=np.int64)
+        reach = sum(sorted(limits.upper[assets].tolist())[-limits.max_assets :])
+        if reach >= 1 - SLACK or len(members) == len(problem.eligible):
+            return assets
+        missing = 1 + len(members) // 4

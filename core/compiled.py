@@ -1,0 +1,68 @@
+"""How kernels are compiled and cached.
+
+No kernel uses fast-math or BLAS: both let the order of a sum vary, and results must repeat bit for bit.
+Hot loops are written as `row += scale * other`, which vectorises without reordering anything.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from platformdirs import user_cache_dir
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """Covers a module and the core modules it imports: Numba alone would miss a change in a callee."""
+    spec: Any = find_spec(module)
+    source = spec.loader.get_source(module) or ""
+    imported = re.findall(r"^from (mgsbpso\.core\.[\w.]+) import", source, flags=re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(_source_digest, imported)]).encode()).hexdigest()[:16]
+
+
+def cached(compiler: Callable[..., Any], function: Function, **options: Any) -> Any:
+    """Apply a Numba decorator, caching in the user's folder so that a read-only install works too."""
+    users_choice = numba.config.CACHE_DIR
+    base = users_choice or f"{user_cache_dir('mgsbpso')}{os.sep}kernels"
+    numba.config.CACHE_DIR = f"{base}{os.sep}{_source_digest(function.__module__)}"
+    try:
+        return compiler(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # nowhere to write
+        return compiler(error_model="numpy", **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, cached(numba.njit, function, no_cfunc_wrapper=True, _nrt=True))
+
+
+def leaf(function: Function) -> Function:
+    """A kernel that makes no arrays, and so is spared counting references to those it is given."""
+    return cast(Function, cached(numba.njit, function, no_cfunc_wrapper=True, _nrt=False))
+
+
+@contextmanager
+def on_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once if any kernel has to be compiled rather than loaded."""
+    once = cache(notify)
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, happening: Any) -> None:
+            if happening.data["dispatcher"].py_func.__module__.startswith("mgsbpso"):
+                once()
+
+        def on_end(self, happening: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

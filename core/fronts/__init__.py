@@ -1,0 +1,1 @@
+"""Collections of portfolios: archives, envelopes and their quality."""

@@ -1,0 +1,81 @@
+"""The two objectives of a portfolio: risk, and return net of trading costs."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.compiled import leaf
+from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.moments import Moments
+
+
+@leaf
+def dot(left: Floats, right: Floats) -> float:
+    """Four running sums hide the latency of addition, in an order that never varies."""
+    first = second = third = fourth = 0.0
+    for block in range(len(left) // 4):
+        i = 4 * block
+        first += left[i] * right[i]
+        second += left[i + 1] * right[i + 1]
+        third += left[i + 2] * right[i + 2]
+        fourth += left[i + 3] * right[i + 3]
+    for i in range(len(left) // 4 * 4, len(left)):
+        first += left[i] * right[i]
+    return (first + second) + (third + fourth)
+
+
+@leaf
+def combine_rows(rows: Floats, scales: Floats, total: Floats) -> None:
+    """total = scales @ rows, skipping the many scales that are zero."""
+    for j in range(rows.shape[1]):
+        total[j] = 0.0
+    for i in range(rows.shape[0]):
+        scale = scales[i]
+        if scale != 0.0:
+            for j in range(rows.shape[1]):
+                total[j] += scale * rows[i, j]
+
+
+@leaf
+def variance_of(moments: Moments, weights: Floats, scratch: Floats) -> float:
+    if len(moments.dense):
+        combine_rows(moments.dense, weights, scratch)
+        return max(dot(weights, scratch), 0.0)
+    total = 0.0
+    for factor in range(len(moments.factors)):
+        total += dot(weights, moments.factors[factor]) ** 2
+    for i in range(len(weights)):
+        total += moments.specific[i] * weights[i] ** 2
+    return total
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call_risk(_: Any, address: Any, values: Any, count: Any, parameter: Any) -> Any:
+    """Call a risk measure by its address, so that one cached kernel serves every measure."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[1])(context, builder, arguments[1]).data
+        shape = ir.FunctionType(ir.DoubleType(), [data.type, ir.IntType(64), ir.DoubleType()])
+        return builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), [data, *arguments[2:]])
+
+    return types.float64(types.int64, values, types.int64, types.float64), generate
+
+
+@leaf
+def evaluate(subset: Subset, weights: Floats) -> tuple[float, float]:
+    """(risk, net return) of weights that are already feasible."""
+    gain = dot(weights, subset.moments.mean)
+    if not subset.unlimited:
+        gain -= subset.sold_cost
+        for i in range(len(weights)):
+            gain -= subset.limits.costs[i] * abs(weights[i] - subset.limits.current[i])
+    if subset.risk_address == 0:
+        return variance_of(subset.moments, weights, subset.scratch), gain
+    periods = subset.scenarios.shape[1]
+    if periods == 0:
+        return _call_risk(subset.risk_address, weights, len(weights), subset.risk_parameter), gain
+    combine_rows(subset.scenarios, weights, subset.scratch)
+    return _call_risk(subset.risk_address, subset.scratch, periods, subset.risk_parameter), gain

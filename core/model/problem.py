@@ -1,0 +1,113 @@
+"""A market with its limits and risk measure, and the part of it that one set of assets sees."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats, Ints, frozen
+from mgsbpso.core.model.limits import Limits, has_mandate, is_convex
+from mgsbpso.core.moments import Moments, dense_moments, factor_moments
+from mgsbpso.core.risks.base import Risk
+
+_NO_SCENARIOS = frozen(np.empty((0, 0)))
+
+
+class Subset(NamedTuple):
+    """Everything that repair and evaluation need, cut down to `assets`."""
+
+    assets: Ints
+    moments: Moments
+    limits: Limits
+    unlimited: bool  # the paper's problem: weights need only be positive and sum to one
+    sold: float  # current weight outside the set, which has to be sold
+    sold_cost: float
+    scenarios: Floats  # (assets, periods) where the risk measure reads the history
+    risk_address: int  # of the measure's C function; zero for variance
+    risk_parameter: float
+    scratch: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    moments: Moments
+    limits: Limits
+    risk: Risk | None = None  # None is variance
+    scenarios: Floats = field(default_factory=lambda: _NO_SCENARIOS)  # (assets, periods)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrive, (self.moments, self.limits, self.risk, self.scenarios)
+
+    @property
+    def size(self) -> int:
+        return len(self.moments.mean)
+
+    @cached_property
+    def eligible(self) -> list[int]:
+        return list(np.flatnonzero(self.limits.upper).tolist())
+
+    @cached_property
+    def required(self) -> frozenset[int]:
+        return frozenset(np.flatnonzero(self.limits.required).tolist())
+
+    @cached_property
+    def convex(self) -> bool:
+        return is_convex(self.limits)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Variance under bounds and counts alone: what the compiled QP solves."""
+        return self.risk is None and not has_mandate(self.limits)
+
+    @cached_property
+    def _unlimited(self) -> bool:
+        uncapped = bool(np.all(self.limits.upper[self.eligible] >= 1))
+        return self.convex and uncapped and not has_mandate(self.limits)
+
+    @cached_property
+    def _holdings(self) -> Ints:
+        return np.flatnonzero(self.limits.current)
+
+    def subset(self, assets: Ints) -> Subset:
+        """`assets` must all be eligible."""
+        limits = self.limits._replace(
+            upper=frozen(self.limits.upper[assets]),
+            required=frozen(self.limits.required[assets], np.bool_),
+            groups=frozen(self.limits.groups[:, assets]),
+            current=frozen(self.limits.current[assets]),
+            costs=frozen(self.limits.costs[assets]),
+        )
+        sold = sold_cost = 0.0
+        if len(self._holdings):
+            outside = np.setdiff1d(self._holdings, assets, assume_unique=True)
+            sold = float(self.limits.current[outside].sum())
+            sold_cost = float((self.limits.current[outside] * self.limits.costs[outside]).sum())
+        scenarios = frozen(self.scenarios[assets]) if len(self.scenarios) else _NO_SCENARIOS
+        return Subset(
+            assets=frozen(assets, np.int64),
+            moments=self.moments_of(assets),
+            limits=limits,
+            unlimited=self._unlimited,
+            sold=sold,
+            sold_cost=sold_cost,
+            scenarios=scenarios,
+            risk_address=self.risk.address(assets) if self.risk else 0,
+            risk_parameter=self.risk.parameter if self.risk else 0.0,
+            scratch=np.empty(max(len(assets), scenarios.shape[1])),
+        )
+
+    def moments_of(self, assets: Ints) -> Moments:
+        moments = self.moments
+        if len(moments.dense):
+            return dense_moments(moments.mean[assets], moments.dense[assets[:, None], assets])
+        return factor_moments(moments.mean[assets], moments.factors[:, assets], moments.specific[assets])
+
+
+def _arrive(moments: Moments, limits: Limits, risk: Risk | None, scenarios: Floats) -> Problem:
+    """Unpickling may thaw arrays, which would compile every kernel a second time."""
+
+    def freeze(parts: Any) -> Any:
+        return type(parts)(*(frozen(p, p.dtype) if isinstance(p, np.ndarray) else p for p in parts))
+
+    return Problem(freeze(moments), freeze(limits), risk, frozen(scenarios))

@@ -1,0 +1,171 @@
+"""Turn any vector into a portfolio that keeps the limits."""
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.compiled import leaf
+from mgsbpso.core.model.evaluate import dot
+from mgsbpso.core.model.limits import SLACK, Limits
+from mgsbpso.core.model.problem import Subset
+
+# Alternating projections converge linearly; a vector still outside after this many is given up.
+_PROJECTION_SWEEPS = 200
+
+
+@leaf
+def repair(subset: Subset, weights: Floats) -> bool:
+    """Repair in place. False means that no feasible portfolio was reached, and the weights are void."""
+    normalise(weights)
+    if subset.unlimited:
+        return True
+    limits, caps = subset.limits, subset.scratch
+    if not _choose_holdings(limits, weights, caps):
+        return False
+    for i in range(len(weights)):
+        weights[i] = weights[i] + 1e-300 if caps[i] > 0.0 else 0.0
+    normalise(weights)
+    for _ in range(_PROJECTION_SWEEPS):
+        fit_bounds(weights, limits.min_weight, caps)
+        groups_kept = _pull_into_groups(limits, weights, caps)
+        if _pull_into_turnover(limits, subset.sold, weights, caps) and groups_kept:
+            return True
+    return False
+
+
+@leaf
+def normalise(weights: Floats) -> None:
+    """The paper's repair: negatives become zero, then divide by the sum. All zero becomes equal weights."""
+    total = 0.0
+    for i in range(len(weights)):
+        weights[i] = weights[i] if weights[i] > 0.0 else 0.0
+        total += weights[i]
+    for i in range(len(weights)):
+        weights[i] = weights[i] / total if total > 0.0 else 1.0 / len(weights)
+
+
+@leaf
+def fit_bounds(weights: Floats, lower: float, caps: Floats) -> None:
+    """Clip assets with a positive cap to their bounds, and share out what is missing by the room left."""
+    missing, room_up, room_down = 1.0, 0.0, 0.0
+    for i in range(len(weights)):
+        if caps[i] > 0.0:
+            weights[i] = min(max(weights[i], lower), caps[i])
+            missing -= weights[i]
+            room_up += caps[i] - weights[i]
+            room_down += weights[i] - lower
+    if abs(missing) < 1e-14:  # rounding: leave assets exactly on their bounds
+        return
+    for i in range(len(weights)):
+        if caps[i] > 0.0 and missing > 0.0 and room_up > 0.0:
+            weights[i] += (caps[i] - weights[i]) * min(missing / room_up, 1.0)
+        elif caps[i] > 0.0 and missing < 0.0 and room_down > 0.0:
+            weights[i] = lower + (weights[i] - lower) * max(1.0 + missing / room_down, 0.0)
+
+
+@leaf
+def _group_has_room(limits: Limits, caps: Floats, asset: int) -> bool:
+    for group in range(len(limits.groups)):
+        if limits.groups[group, asset] > 0.0 and limits.group_max_assets[group] < len(limits.upper):
+            count = 0
+            for i in range(len(limits.upper)):
+                count += caps[i] > 0.0 and limits.groups[group, i] > 0.0
+            if count >= limits.group_max_assets[group]:
+                return False
+    return True
+
+
+@leaf
+def _best_outsider(limits: Limits, scores: Floats, caps: Floats) -> int:
+    best = -1
+    for i in range(len(scores)):
+        if caps[i] == 0.0 and (best < 0 or scores[i] > scores[best]) and _group_has_room(limits, caps, i):
+            best = i
+    return best
+
+
+@leaf
+def _choose_holdings(limits: Limits, weights: Floats, caps: Floats) -> bool:
+    """Hold the required assets, then the heaviest. `caps` becomes each holding's upper bound, else zero."""
+    count, reach = 0, 0.0
+    for i in range(len(weights)):
+        caps[i] = limits.upper[i] if limits.required[i] else 0.0
+        count += limits.required[i]
+        reach += caps[i]
+    while count < limits.max_assets:
+        entering = _best_outsider(limits, weights, caps)
+        needed = count < limits.min_assets or reach < 1.0 - SLACK
+        if entering < 0:
+            break
+        # Dust rounds to nothing or to the smallest holding, whichever is nearer.
+        if not needed and weights[entering] <= limits.min_weight / 2 and not len(limits.groups):
+            break
+        if not needed and weights[entering] == 0.0:
+            break
+        caps[entering] = limits.upper[entering]
+        count += 1
+        reach += caps[entering]
+    return count >= limits.min_assets and _widen_caps(limits, caps, reach)
+
+
+@leaf
+def _widen_caps(limits: Limits, caps: Floats, reach: float) -> bool:
+    """Swap tightly capped holdings for loosely capped ones until they can sum to one."""
+    while reach < 1.0 - SLACK:
+        leaving = -1
+        for i in range(len(limits.upper)):
+            if caps[i] > 0.0 and not limits.required[i] and (leaving < 0 or caps[i] < caps[leaving]):
+                leaving = i
+        if leaving < 0:
+            return False
+        caps[leaving] = 0.0
+        entering = _best_outsider(limits, limits.upper, caps)
+        if limits.upper[entering] <= limits.upper[leaving]:
+            return False
+        caps[entering] = limits.upper[entering]
+        reach += caps[entering] - limits.upper[leaving]
+    return True
+
+
+@leaf
+def _pull_into_groups(limits: Limits, weights: Floats, caps: Floats) -> bool:
+    """Move weight across each broken group's border. True if none was broken."""
+    kept = True
+    for group in range(len(limits.groups)):
+        member = limits.groups[group]
+        total = dot(weights, member)
+        shift = min(max(total, limits.group_lower[group]), limits.group_upper[group]) - total
+        if abs(shift) <= SLACK:
+            continue
+        kept = False
+        giving_side = 0.0 if shift > 0.0 else 1.0
+        spare = room = 1e-300
+        for i in range(len(weights)):
+            if caps[i] > 0.0 and member[i] == giving_side:
+                spare += max(weights[i] - limits.min_weight, 0.0)
+            elif caps[i] > weights[i]:
+                room += min(caps[i] - weights[i], weights[i] + 1e-3)
+        moved = min(abs(shift), spare) if room > 1e-300 else 0.0
+        for i in range(len(weights)):
+            if caps[i] > 0.0 and member[i] == giving_side:
+                weights[i] -= moved * max(weights[i] - limits.min_weight, 0.0) / spare
+            elif caps[i] > weights[i]:
+                weights[i] += moved * min(caps[i] - weights[i], weights[i] + 1e-3) / room
+    return kept
+
+
+@leaf
+def _pull_into_turnover(limits: Limits, sold: float, weights: Floats, caps: Floats) -> bool:
+    """Undo equal parts of the optional buying and selling. True if the limit was already kept."""
+    turnover, buying, selling = sold, 1e-300, 1e-300
+    for i in range(len(weights)):
+        turnover += abs(weights[i] - limits.current[i])
+        if caps[i] > 0.0:
+            trade = weights[i] - min(max(limits.current[i], limits.min_weight), caps[i])
+            buying += max(trade, 0.0)
+            selling += max(-trade, 0.0)
+    if turnover <= limits.max_turnover + SLACK:
+        return True
+    undone = min((turnover - limits.max_turnover) / 2, buying, selling)
+    for i in range(len(weights)):
+        if caps[i] > 0.0:
+            trade = weights[i] - min(max(limits.current[i], limits.min_weight), caps[i])
+            weights[i] -= trade * undone / (buying if trade > 0.0 else selling)
+    return False

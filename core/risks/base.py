@@ -1,0 +1,18 @@
+"""What a risk measure other than variance provides."""
+
+from typing import Protocol
+
+from mgsbpso.core.arrays import Ints
+
+
+class Risk(Protocol):
+    name: str
+    parameter: float
+    solvable: bool  # by an exact solver
+
+    def address(self, assets: Ints) -> int:
+        """Where kernels find `double risk(double *values, int64 count, double parameter)`.
+
+        The values are the portfolio's return in each period, which the function may reorder, or, for a
+        problem with no scenarios, the weights of `assets`.
+        """

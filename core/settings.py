@@ -1,0 +1,108 @@
+"""How to search. With a problem, these settings decide the front bit for bit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+from mgsbpso.core.errors import InputError, suggestion
+
+Options = TypeVar("Options")
+TOPOLOGIES = ("ring", "full", "none")
+MOST_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    algorithm: str = "mgsbpso"
+    inner: str = "auto"
+    points: int = 50
+    target_returns: tuple[float, ...] | None = None
+    evaluations: int | None = None
+    time_limit: float | None = None
+    seed: int = 0
+    runs: int = 1
+    islands: int = 1
+    topology: str = "ring"
+    migration_interval: int = 10
+    migrants: int = 10
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "points": whole_number("points", self.points, 1, MOST_POINTS),
+            "seed": whole_number("seed", self.seed, 0),
+            "runs": whole_number("runs", self.runs, 1, 100_000),
+            "islands": whole_number("islands", self.islands, 1, 10_000),
+            "migration_interval": whole_number("migration_interval", self.migration_interval, 1),
+            "migrants": whole_number("migrants", self.migrants, 0),
+        }
+        one_of("inner", self.inner, ("auto", "exact", "mgpso"))
+        one_of("topology", self.topology, TOPOLOGIES)
+        if self.evaluations is not None:
+            checked["evaluations"] = whole_number("evaluations", self.evaluations, 1, 10**15)
+        if self.time_limit is not None:
+            checked["time_limit"] = number("time_limit", self.time_limit, 1e-3)
+        if self.target_returns is not None:
+            checked["target_returns"] = _targets(self.target_returns)
+        if not isinstance(self.options, Mapping):
+            raise InputError(
+                f"options is {self.options!r}. Give names and values, such as {{'swarm_size': 25}}."
+            )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def _targets(given: Any) -> tuple[float, ...]:
+    listed = list(given) if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
+    if not 0 < len(listed) <= MOST_POINTS:
+        raise InputError(f"target_returns has {len(listed)} values. Give between 1 and {MOST_POINTS}.")
+    return tuple(number("target_returns", target) for target in listed)
+
+
+def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}. Give a finite number.")
+    if not least <= float(value) <= most:
+        span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise InputError(f"{name} is {value}. Give a number {span}.")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if not number(name, value, least, most).is_integer() and not isinstance(value, Integral):
+        raise InputError(f"{name} is {value}. Give a whole number.")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Any) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} {value!r} is unknown. {suggestion(value, choices)}")
+    return value
+
+
+def option(default: Any, least: float = 0, most: float = math.inf, choices: tuple[str, ...] = ()) -> Any:
+    """A field of an algorithm's options. Its default sets its type."""
+    return field(default=default, metadata={"least": least, "most": most, "choices": choices})
+
+
+def read_options(kind: type[Options], given: Mapping[str, Any]) -> Options:
+    """Check a user's options against a dataclass of `option` fields."""
+    known = {each.name: each for each in fields(kind)}  # type: ignore[arg-type]
+    checked: dict[str, Any] = {}
+    for name, value in given.items():
+        if name not in known:
+            hint = suggestion(name, known) if known else "It has none."
+            raise InputError(f"This algorithm has no option {name!r}. {hint}")
+        default, rules = known[name].default, known[name].metadata
+        if isinstance(default, bool):
+            if not isinstance(value, bool):
+                raise InputError(f"{name} is {value!r}. Give true or false.")
+            checked[name] = value
+        elif isinstance(default, str):
+            checked[name] = one_of(name, value, rules["choices"])
+        else:
+            check = whole_number if isinstance(default, int) else number
+            checked[name] = check(name, value, rules["least"], rules["most"])
+    return kind(**checked)

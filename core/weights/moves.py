@@ -1,0 +1,172 @@
+"""Rank every add, drop and swap around a portfolio, without solving any of them.
+
+Hold the budget and return level as equalities, and charge the current prices for the other limits. The
+variance after a move is then a quadratic in the newcomer's weight, whose coefficients come from one small
+inverse. That estimate is exact when no further bound is hit, and otherwise optimistic, so a move that
+promises nothing need not be tried.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.compiled import kernel, leaf
+from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.moments import Moments
+
+NOBODY = -1
+_STRIPE = 256  # newcomers handled together, so that the work stays in the fastest cache
+_SOFTNESS = 1e-9  # keeps the inverse finite when the equalities leave no freedom
+
+
+class Around(NamedTuple):
+    """The portfolio whose neighbours are ranked."""
+
+    assets: Ints
+    weights: Floats
+    rows: Floats  # (holdings, universe) of the covariance
+    prices: Floats  # (universe,) half the gradient of variance, less what the constraints charge
+    caps: Floats  # (universe,) a newcomer's upper bound; zero for assets that may not enter
+    on_level: bool
+
+
+class Moves(NamedTuple):
+    """Most promising first. A move that promises nothing has change zero."""
+
+    change: Floats
+    leaving: Ints  # a place in the portfolio, or NOBODY
+    entering: Ints  # an asset, or NOBODY
+
+
+@leaf
+def _offer(moves: Moves, change: float, leaving: int, entering: int) -> None:
+    place = len(moves.change) - 1
+    if not change < moves.change[place]:
+        return
+    while place > 0 and moves.change[place - 1] > change:
+        moves.change[place] = moves.change[place - 1]
+        moves.leaving[place], moves.entering[place] = moves.leaving[place - 1], moves.entering[place - 1]
+        place -= 1
+    moves.change[place], moves.leaving[place], moves.entering[place] = change, leaving, entering
+
+
+@leaf
+def _invert(matrix: Floats) -> None:
+    """Gauss-Jordan in place. A quasi-definite matrix needs no pivoting."""
+    size = len(matrix)
+    for pivot in range(size):
+        scale = 1.0 / matrix[pivot, pivot]
+        matrix[pivot, pivot] = 1.0
+        for j in range(size):
+            matrix[pivot, j] *= scale
+        for i in range(size):
+            if i != pivot:
+                scale, matrix[i, pivot] = matrix[i, pivot], 0.0
+                for j in range(size):
+                    matrix[i, j] -= scale * matrix[pivot, j]
+
+
+@leaf
+def _fill_inverse(moments: Moments, around: Around, inverse: Floats) -> tuple[float, float]:
+    """Invert [[C + shift, 1, mean], [1', -soft, 0], [mean', 0, -soft]]. Returns (shift, scale of means)."""
+    size, shift, reach = len(around.assets), 0.0, 0.0
+    for asset in around.assets:
+        shift, reach = max(shift, moments.variances[asset]), max(reach, abs(moments.mean[asset]))
+    shift = shift if shift > 0.0 else 1.0
+    scale = 1.0 / reach if around.on_level and reach > 0.0 else 0.0
+    for i in range(size):
+        for j in range(size):
+            inverse[i, j] = around.rows[i, around.assets[j]] + shift
+        inverse[i, i] += _SOFTNESS * shift
+        inverse[i, size] = inverse[size, i] = 1.0
+        inverse[i, size + 1] = inverse[size + 1, i] = scale * moments.mean[around.assets[i]]
+    inverse[size, size] = inverse[size + 1, size + 1] = -_SOFTNESS / shift
+    _invert(inverse)
+    return shift, scale
+
+
+@leaf
+def _responses(inverse: Floats, border: Floats, response: Floats, curvature: Floats, count: int) -> None:
+    """How each holding gives way to a unit of each newcomer, and the curvature that is left."""
+    for i in range(len(inverse)):
+        row = response[i]
+        row.fill(0.0)
+        for k in range(0, len(inverse) - 1, 2):
+            first, second = inverse[i, k], inverse[i, k + 1]
+            for j in range(count):
+                row[j] += first * border[k, j] + second * border[k + 1, j]
+        if len(inverse) % 2:
+            first, last = inverse[i, -1], border[-1]
+            for j in range(count):
+                row[j] += first * last[j]
+        for j in range(count):
+            curvature[j] -= row[j] * border[i, j]
+
+
+@leaf
+def _least(curvature: float, slope: float, lower: float, cap: float) -> float:
+    """The least of curvature t^2 + 2 slope t between the bounds."""
+    weight = -slope / curvature
+    weight = weight if weight < cap else cap
+    weight = weight if weight > lower else lower
+    return (curvature * weight + 2.0 * slope) * weight
+
+
+@leaf
+def _hopefuls(around: Around, limits: Limits, who: Ints) -> int:
+    """List the assets worth a look. One with a positive price helps only by freeing a pinned holding."""
+    most_freed = 0.0
+    for i in range(len(around.assets)):
+        most_freed = max(most_freed, around.prices[around.assets[i]] * around.weights[i])
+    count = 0
+    for asset in range(len(around.caps)):
+        who[count] = asset
+        count += (around.caps[asset] > 0.0) & (
+            around.prices[asset] * max(limits.min_weight, 1e-9) < most_freed
+        )
+    return count
+
+
+@kernel
+def rank_moves(moments: Moments, limits: Limits, around: Around, count: int) -> Moves:
+    size, lower = len(around.assets), limits.min_weight
+    moves = Moves(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
+    inverse, who = np.zeros((size + 2, size + 2)), np.empty(len(around.caps), np.int64)
+    border, response = np.empty((size + 2, _STRIPE)), np.empty((size + 2, _STRIPE))
+    lanes = np.empty((4, _STRIPE))
+    curvature, prices, caps, change = lanes[0], lanes[1], lanes[2], lanes[3]
+    shift, scale = _fill_inverse(moments, around, inverse)
+    hopefuls = _hopefuls(around, limits, who)
+    for start in range(0, max(hopefuls, 1), _STRIPE):
+        stripe = who[start : min(start + _STRIPE, hopefuls)]
+        for i in range(size):
+            for j in range(len(stripe)):
+                border[i, j] = around.rows[i, stripe[j]] + shift
+        for j in range(len(stripe)):
+            asset = stripe[j]
+            border[size, j], border[size + 1, j] = 1.0, scale * moments.mean[asset]
+            curvature[j] = moments.variances[asset] + shift * (1.0 + _SOFTNESS)
+            prices[j], caps[j] = around.prices[asset], around.caps[asset]
+        _responses(inverse, border, response, curvature, len(stripe))
+        for leaving in range(NOBODY if size < limits.max_assets else 0, size):
+            stiffness = weight = drop = 0.0
+            if leaving != NOBODY:
+                if limits.required[around.assets[leaving]]:
+                    continue
+                stiffness = 1.0 / max(inverse[leaving, leaving], _SOFTNESS / shift / 100)
+                weight = around.weights[leaving]
+                drop = (stiffness * weight - 2.0 * around.prices[around.assets[leaving]]) * weight
+                if start == 0 and size > limits.min_assets:
+                    _offer(moves, drop, leaving, np.int64(NOBODY))  # type: ignore[arg-type]
+            gives = response[max(leaving, 0)]
+            for j in range(len(stripe)):
+                bend, slope = (
+                    curvature[j] + stiffness * gives[j] ** 2,
+                    prices[j] - stiffness * weight * gives[j],
+                )
+                change[j] = drop + _least(bend, slope, lower, caps[j])
+            for j in range(len(stripe)):
+                if change[j] < moves.change[count - 1]:
+                    _offer(moves, change[j], leaving, stripe[j])
+    return moves
