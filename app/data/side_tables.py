@@ -37,6 +37,12 @@ def read_side_table(path: str | os.PathLike[str], assets: Collection[str] = ()) 
             for line, row in rows.items()
             if full[0] <= line <= full[-1] and (line in full or row[0][:1] != "#")
         ]
+        if (
+            len(lines) > 1
+            and rows[lines[-1]][0] not in known
+            and rows[lines[-1]][0].lower() in ("total", "sum")
+        ):
+            lines.pop()
         table = pd.DataFrame([rows[line] for line in lines], index=pd.Index(lines, name="line"), dtype=str)
         table = table.loc[:, (table != "").any()]
         if known.intersection(table.iloc[0]):

@@ -1,5 +1,6 @@
 """Everything that one or more files hold: a history, or means and a covariance."""
 
+import re
 from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
@@ -166,6 +167,8 @@ def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
         notes.append(
             f"Only some assets have adjusted prices, so the others may lack dividends: read {listed(fields)}."
         )
+    if not is_prices and any(re.match("log.?ret", field.lower()) for field in fields):
+        notes.append("The heading says log returns. They are used as they stand, so leave out --log-returns.")
     layout = listed(dict.fromkeys(table.layout for table in tables))
     values = listed(dict.fromkeys(_MEANINGS[meaning] for meaning in meanings))
     return Reading(

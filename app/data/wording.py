@@ -12,9 +12,9 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:
-    words = [shortened(str(item)) for item in items]
+    words = list(items)
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    return ", ".join(printable(shortened(str(word))) for word in words[:most]) + rest
 
 
 def shortened(text: str, most: int = 80) -> str:

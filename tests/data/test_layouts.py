@@ -40,6 +40,15 @@ WIDE = {
     "row numbers": lambda p: p.reset_index().to_csv(),
     "row numbers saved twice": lambda p: p.reset_index().rename_axis("Unnamed: 0").reset_index().to_csv(),
     "dates last": lambda p: p.assign(Date=p.index).to_csv(index=False),
+    "unheaded dates last": lambda p: p.assign(**{"": p.index.strftime("%Y%m%d")}).to_csv(index=False),
+    "volumes without a known heading": lambda p: p.assign(
+        Forgalom=np.arange(60) * 7919 % 31 * 10**5
+    ).to_csv(),
+    "volume beside its asset": lambda p: p.assign(**{"AAA Vol": np.arange(60) + 900}).to_csv(),
+    "dates as numbers, shuffled": lambda p: (
+        p.rename_axis("when").sample(frac=1, random_state=0).to_csv(date_format="%Y%m%d")
+    ),
+    "whole lines quoted": lambda p: "".join(f'"{line}"\n' for line in p.to_csv().splitlines()),
     "R row names": lambda p: p.to_csv(index_label=False),
     "R write.table": lambda p: p.to_csv(index_label=False, sep=" "),
     "aligned with spaces": lambda p: p.to_string(),
@@ -91,6 +100,7 @@ FIELDS = {
     "field first": lambda c: pd.concat([t.add_suffix(f"_{n}") for n, t in c.items()], axis=1).to_csv(),
     "in brackets": lambda c: pd.concat([t.add_suffix(f" ({n})") for n, t in c.items()], axis=1).to_csv(),
     "tuples": lambda c: (t := pd.concat(c, axis=1)).to_csv(header=list(map(str, t.columns))),
+    "three rows": lambda c: pd.concat({"Equities": pd.concat(c, axis=1)}, axis=1).to_csv(),
     "side by side": lambda c: (
         "AAA,,BBB,,CCC,\n"
         + pd.concat(
@@ -126,6 +136,18 @@ def test_one_asset_takes_the_name_of_its_file(read, check, candles, headings):
     check(read(f"Date,{headings}\n" + candles["AAA"].to_csv(header=False), "ACME.csv"), ["ACME"])
 
 
+@pytest.mark.parametrize(
+    "form", [",values,,,,,\n{}", "{}-,-,-,-,-,-,-\n", "{}Field,PX_OPEN,PX_HIGH,PX_LOW,PX_LAST,X,PX_VOLUME\n"]
+)
+def test_other_header_rows_do_not_make_fields_into_assets(read, check, candles, form):
+    header, body = candles["AAA"].to_csv().split("\n", 1)
+    check(read(form.format(header + "\n") + body), ["data"])
+
+
+def test_a_long_table_of_fields_is_one_asset(read, check, candles):
+    check(read(candles["AAA"].melt(ignore_index=False).to_csv()), ["data"])
+
+
 def test_candles_in_an_unknown_language_ask_for_the_field(read, check, candles):
     text = "Nap,Nyitó,Max,Min,Záró,Igazított,Forgalom\n" + candles["AAA"].to_csv(header=False)
     with pytest.raises(InputError, match="--field"):
@@ -142,6 +164,8 @@ def test_candles_in_an_unknown_language_ask_for_the_field(read, check, candles):
         ["DAY", "VOL", "C"],
         ["<script>", "=1+1", "a,b"],
         ["Stock", "Index", "Total Return"],
+        ["T. Rowe Price", "Close Brothers", "Low Vol"],
+        ["Low", "Mid", "High"],
     ],
 )
 def test_names_stay_text(read, check, prices, names):
@@ -251,6 +275,12 @@ def test_means_and_covariance_are_matched_by_name(read, tmp_path, returns, names
         read(lower.assign(mean=mean).to_csv(sep=";", decimal=",")),
         read(returns.corr().assign(mean=mean, volatility=returns.std()).to_csv()),
     ]
+    if names[0] == "AAA":
+        table = covariance.assign(mean=mean)
+        markets += [
+            read(table.to_csv(index=False)),
+            read(table.rename(columns=str.lower).reset_index().iloc[:, ::-1].to_csv(index=False)),
+        ]
     for market in markets:
         np.testing.assert_allclose(market.mean[names], mean, rtol=1e-12)
         np.testing.assert_allclose(market.covariance.loc[names, names], covariance, rtol=1e-12)

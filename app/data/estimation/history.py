@@ -133,7 +133,8 @@ def _without_empties(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> 
     if not rows.all():
         empty = listed(map(period_name, frame.index[~rows]), 3)
         notes.append(f"Dropped {counted((~rows).sum(), 'row')} without any value: {empty}.")
-    return frame.loc[rows, columns]
+    kept: pd.DataFrame = frame.loc[rows, columns]
+    return kept
 
 
 def _doubt_jumps(growth: Floats, prices: pd.DataFrame, notes: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Tables that give the means and the covariance themselves."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,26 +28,32 @@ def read_pieces(grid: Grid, decimal: str | None, notes: list[str]) -> list[Piece
         or locating.dates_across(grid) is not None
     ):
         return []
-    first = int(grid.codes.any(axis=0).argmax())
-    labels, rest = grid.codes[:, first], grid.kinds[:, first + 1 :]
+    grid = _labels_first(grid)
+    labels, rest = grid.codes[:, 0], grid.kinds[:, 1:]
     has_figures = (grid.kinds == NUMBER).any(axis=1)
     is_header = ((rest == TEXT).sum(axis=1) > (rest == NUMBER).sum(axis=1)) | ~has_figures
     # Names such as 0005 look like figures, but they come again as the labels of rows.
-    echoed = np.isin(grid.codes[:, first + 1 :], labels[labels > 0]) & (rest > EMPTY)
-    is_header |= (echoed.sum(axis=1) > (rest > EMPTY).sum(axis=1) / 2) & (grid.kinds[:, first] != NUMBER)
-    is_header |= (grid.kinds[:, first] == EMPTY) & (np.arange(len(labels)) == 0)
+    echoed = np.isin(grid.codes[:, 1:], labels[labels > 0]) & (rest > EMPTY)
+    is_header |= (echoed.sum(axis=1) > (rest > EMPTY).sum(axis=1) / 2) & (grid.kinds[:, 0] != NUMBER)
+    is_header |= (grid.kinds[:, 0] == EMPTY) & (np.arange(len(labels)) == 0)
     edges = np.flatnonzero(np.diff(np.r_[True, is_header, True]))
     pieces = []
     for start, end in list(pairwise(edges.tolist()))[::2]:
         rows = np.arange(start, end)
         header = grid.row(start - 1) if start else [""] * grid.codes.shape[1]
-        found = _labelled(grid, rows, first, header, decimal, notes) or _bare(
-            grid, rows, header, decimal, notes
-        )
+        found = _labelled(grid, rows, header, decimal, notes) or _bare(grid, rows, header, decimal, notes)
         if not found and len(rows) > 2:
             return []
         pieces += found
     return pieces
+
+
+def _labels_first(grid: Grid) -> Grid:
+    """Without empty columns, and with the column of names in front."""
+    columns = np.flatnonzero(grid.codes.any(axis=0))
+    is_text = grid.kinds[(grid.kinds == NUMBER).any(axis=1)][:, columns] == TEXT
+    labels = int((is_text.mean(axis=0) > 0.5).argmax())
+    return replace(grid, codes=grid.codes[:, np.r_[columns[labels], np.delete(columns, labels)]])
 
 
 def _frame(
@@ -65,19 +72,21 @@ def _role(heading: str) -> str:
 
 
 def _labelled(
-    grid: Grid, rows: Ints, first: int, header: list[str], decimal: str | None, notes: list[str]
+    grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]
 ) -> list[Piece]:
     """A table whose rows start with an asset's name, or with a word such as mean."""
-    columns = first + 1 + np.flatnonzero((grid.kinds[rows, first + 1 :] == NUMBER).any(axis=0))
-    labels = [unguard_text(text) for text in grid.texts(grid.codes[rows, first])]
-    if not len(columns) or words.known(header[first], words.DATES) or 2 * len(set(labels)) <= len(labels):
+    columns = 1 + np.flatnonzero((grid.kinds[rows, 1:] == NUMBER).any(axis=0))
+    labels = [unguard_text(text) for text in grid.texts(grid.codes[rows, 0])]
+    if not len(columns) or words.known(header[0], words.DATES) or 2 * len(set(labels)) <= len(labels):
         return []
+    spelling = {label.casefold(): label for label in labels} | {label: label for label in labels}
     headings = [unguard_text(header[column]) for column in columns]
+    headings = [spelling.get(heading) or spelling.get(heading.casefold(), heading) for heading in headings]
     shared = set(labels) & set(headings)
     row_roles = np.array(["" if label in shared else _role(label) for label in labels])
     column_roles = np.array(["" if heading in shared else _role(heading) for heading in headings])
     asset_rows, asset_columns = row_roles == "", column_roles == ""
-    are_names = words.known(header[first], words.TICKERS) or _are_names(labels)
+    are_names = words.known(header[0], words.TICKERS) or _are_names(labels)
 
     is_matrix = 0 < len(shared) == asset_rows.sum() == asset_columns.sum()
     is_matrix |= bool(are_names) and 0 < 2 * len(shared) >= max(asset_rows.sum(), asset_columns.sum())
@@ -85,11 +94,15 @@ def _labelled(
     if are_names and is_lone and asset_columns.all() and not is_matrix:
         notes.append(f"Took the column {headings[0] or 'of numbers'} as the means.")
         column_roles = np.array(["mean"])
-    is_vector = bool(are_names or not header[first]) and "mean" in column_roles
+    is_vector = bool(are_names or not header[0]) and "mean" in column_roles
     if not (is_matrix or is_vector or not asset_rows.any()):
         return []
 
-    frame = _frame(grid, rows, columns, header, decimal, notes).set_axis(labels)
+    frame = (
+        _frame(grid, rows, columns, header, decimal, notes)
+        .set_axis(labels)
+        .set_axis(headings, axis="columns")
+    )
     pieces = [(str(role), frame.iloc[asset_rows, [at]]) for at, role in enumerate(column_roles) if role]
     pieces += [(str(role), frame.iloc[[at], asset_columns].T) for at, role in enumerate(row_roles) if role]
     return [*pieces, ("matrix", frame.iloc[asset_rows, asset_columns])] if is_matrix else pieces
@@ -102,17 +115,21 @@ def _are_names(labels: list[str]) -> bool:
 
 
 def _bare(grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]) -> list[Piece]:
-    """One row of means, or a symmetric matrix, under a header of names."""
+    """Under a header of names: one row of means, or a symmetric matrix with perhaps a column of them."""
     columns = np.flatnonzero(grid.codes[rows].any(axis=0))
-    codes = grid.codes[np.ix_(rows, columns)]
-    is_matrix = len(rows) == len(columns) > 1 and np.mean(codes == codes.T) > 0.9
     named = all(header[column] and not words.known(header[column], words.DATES) for column in columns)
-    if not (
-        named and (grid.cells.kinds[codes] == NUMBER).all() and (is_matrix or len(rows) == 1 < len(columns))
-    ):
+    if not (named and (grid.kinds[np.ix_(rows, columns)] == NUMBER).all()):
+        return []
+    if len(rows) == 1 < len(columns):
+        return [("mean", _frame(grid, rows, columns, header, decimal, notes).T)]
+    is_mean = np.array([_role(header[column]) == "mean" for column in columns])
+    codes = grid.codes[np.ix_(rows, columns[~is_mean])]
+    if not (len(rows) == codes.shape[1] > 1 and (is_mean.any() or np.mean(codes == codes.T) > 0.9)):
         return []
     frame = _frame(grid, rows, columns, header, decimal, notes)
-    return [("matrix", frame.set_axis(frame.columns))] if is_matrix else [("mean", frame.T)]
+    frame.index = frame.columns[~is_mean]
+    means = [("mean", frame.iloc[:, [at]]) for at in np.flatnonzero(is_mean).tolist()]
+    return [*means, ("matrix", frame.loc[:, ~is_mean])]
 
 
 def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:

@@ -52,24 +52,22 @@ class Wish(NamedTuple):
 def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, notes: list[str]) -> Choice:
     """`header` has the nearest row first, and `columns` are those that hold numbers."""
     vocabulary = wish.vocabulary()
-    for fields in header:
-        if _is_field_row([fields[column] for column in columns], vocabulary, wish):
-            names = _asset_row(header, fields, columns)
-            if names is not None:
-                return _best_of_each(names, _spread(fields, columns), wish, "multi-row header", notes)
-    names_row = main_row(header, columns)
-    headings = {column: names_row[column] for column in columns}
-    for fields in header:
-        one_asset = {column: fields[column] for column in columns}
-        if _is_field_row(list(one_asset.values()), vocabulary, wish) and not _names_many(
-            one_asset, vocabulary
-        ):
-            labelled = [row for row in header if row is not fields and words.known(row[0], words.SYMBOLS)]
-            name = labelled[0][columns[0]] if labelled else ""
-            unknown = [heading for heading in one_asset.values() if not words.known(heading, vocabulary)]
+    field_rows = [row for row in header if _is_field_row([row[at] for at in columns], vocabulary, wish)]
+    if field_rows:
+        fields = max(field_rows, key=lambda row: _field_merit([row[at] for at in columns], vocabulary))
+        if names := _asset_row(header, fields, columns):
+            return _best_of_each(names, _spread(fields, columns), wish, "multi-row header", notes)
+        own = {column: fields[column] for column in columns}
+        if not _names_many(own, vocabulary):
+            labelled = (
+                row[columns[0]] for row in header if row is not fields and words.known(row[0], words.SYMBOLS)
+            )
+            unknown = [heading for heading in own.values() if not words.known(heading, vocabulary)]
             if unknown and not wish.field:
                 notes.append(f"Read the file as one asset, and ignored: {listed(map(quoted, unknown))}.")
-            return _best_of_each(dict.fromkeys(columns, name), one_asset, wish, "one asset", notes)
+            return _best_of_each(dict.fromkeys(columns, next(labelled, "")), own, wish, "one asset", notes)
+    names_row = main_row(header, columns)
+    headings = {column: names_row[column] for column in columns}
     if splits := _split(headings, vocabulary):
         return _from_splits(headings, splits, wish, notes)
     if wish.field:
@@ -93,9 +91,16 @@ def _is_field_row(headings: list[str], vocabulary: set[str], wish: Wish) -> bool
     sure = {word for heading, word in zip(given, found, strict=True) if not words.looks_like_ticker(heading)}
     if wish.field and words.word(wish.field) in set(found) - {""}:
         return True
-    if sure & words.SURE_PRICES or {"open", "high", "low"} <= set(found):
+    count = sum(map(bool, found))
+    if {"open", "high", "low"} <= set(found) or (sure & words.SURE_PRICES and (count > 1 or len(given) < 7)):
         return True
-    return bool(sure - {""}) and sum(map(bool, found)) > len(given) / 2 and max(map(len, sure)) > 1
+    are_ranks = set(found) <= {"low", "mid", "high", "value", ""} and len(set(found)) > 1  # sorted portfolios
+    return count > len(given) / 2 and max(map(len, sure), default=0) > 1 and not are_ranks
+
+
+def _field_merit(headings: list[str], vocabulary: set[str]) -> tuple[bool, int]:
+    found = [words.known(heading, vocabulary) for heading in headings]
+    return not words.SURE_PRICES.isdisjoint(found), sum(map(bool, found))
 
 
 def _spread(row: list[str], columns: list[int]) -> dict[int, str]:
@@ -119,14 +124,9 @@ def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -
         names = _spread(row, columns)
         if row is fields or not all(names.values()) or words.known(row[0], ["currency", "unit", "units"]):
             continue
-        count = len(set(names.values()))
-        is_full = (
-            all(row[column] for column in columns)
-            and (count == 1 or count == len(columns))
-            and len(columns) > 1
-        )
+        is_asset_row = has_repeats or words.known(row[0], words.SYMBOLS)
         pairs = len({(names[column], spread_fields[column]) for column in columns})
-        if ((has_repeats and count > 1) or is_full) and pairs > most:
+        if is_asset_row and len(set(names.values())) > 1 and pairs > most:
             best, most = names, pairs
     return best
 
@@ -140,11 +140,14 @@ def _split(headings: dict[int, str], vocabulary: set[str]) -> dict[int, tuple[st
         if words.word(heading) not in vocabulary and (split := words.split_heading(heading, telling))
     }
     found = {words.word(field) for _, field in splits.values()}
+    has_several = len({name for name, _ in splits.values()}) < len(splits)
+    is_whole = len(splits) == len(headings)
+    # A name such as "Gold Price" or "Total Return" is split only where the other names show a pattern.
     if found & (words.SURE_PRICES | (vocabulary - words.FIELDS)):
-        return splits if 2 * len(splits) >= len(headings) else {}
-    # Funds are called "Total Return" too, so such words count only where an asset has several columns.
-    has_several = len({name for name, _ in splits.values()}) < len(splits) == len(headings)
-    return splits if has_several and found & {"return", "ret", "nav", "last"} else {}
+        is_pattern = (has_several and 2 * len(splits) >= len(headings)) or (is_whole and len(found) == 1)
+    else:
+        is_pattern = has_several and is_whole and bool(found & {"return", "ret", "nav", "last"})
+    return splits if is_pattern else {}
 
 
 def _names_many(headings: dict[int, str], vocabulary: set[str]) -> bool:

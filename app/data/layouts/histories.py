@@ -13,9 +13,10 @@ from mgsbpso.data.layouts.headings import Choice, Wish, choose_columns, main_row
 from mgsbpso.data.layouts.joining import Table, joined_frames
 from mgsbpso.data.layouts.long import long_frame, ticker_column
 from mgsbpso.data.layouts.parts import Part, part_of
-from mgsbpso.data.layouts.periods import Key, find_key
+from mgsbpso.data.layouts.periods import find_key
 from mgsbpso.data.limits import MAX_MAGNITUDE, check_size
 from mgsbpso.data.options import Options
+from mgsbpso.data.reading.dates import are_day_numbers
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.wording import counted, listed, quoted
 from mgsbpso.files import unguard_text
@@ -56,16 +57,21 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
     key = find_key(grid, rows, titles, dated)
     numeric = part.numeric(key.columns)
     ticker = ticker_column(grid, rows, titles, key, numeric)
-    numeric = [column for column in numeric if column != ticker and not _is_counter(part, column, titles)]
+    numeric = [column for column in numeric if column != ticker]
+    mark = grid.decimal_mark(grid.codes[rows][:, numeric], options.decimal, notes)
+    whole = _whole_numbers(part, numeric, mark)
+    counters = {at for at, values in whole.items() if _is_counter(values, titles[at], at == part.columns[0])}
+    numeric = [column for column in numeric if column not in counters]
     if not numeric:
         raise locating.NoTableError(f"found no prices or returns from {grid.place(rows[0])} on. Add some.")
-    mark = grid.decimal_mark(grid.codes[np.ix_(rows, np.array(numeric))], options.decimal, notes)
     wish = Wish(options.field, options.values in ("returns", "percent"))
     if ticker is not None:
         choice = _value_column({column: titles[column] for column in numeric}, wish)
     else:
         choice = choose_columns(part.header, numeric, wish, notes)
-        choice = choice if choice.fields else _only_assets(choice, key, titles, notes)
+        if not choice.fields:
+            others = {column: title for column, title in titles.items() if column not in key.columns}
+            choice = _only_assets(choice, whole, others, notes)
     if not options.field:
         _check_adjusted_is_readable(part, titles, numeric, mark)
 
@@ -73,6 +79,8 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
     values, has_percent_signs = _values(part, choice.columns, titles, mark, notes)
     if ticker is not None:
         frame = long_frame(grid, rows, key, ticker, values[:, 0], options.date_order, notes)
+        if melted := _unmelted(frame, name, wish, notes):
+            frame, choice = melted[0], choice._replace(fields=melted[1])
     else:
         if not choice.fields:
             _check_not_candles(values, names)
@@ -101,6 +109,18 @@ def _values(
     return values, bool(percent.any())
 
 
+def _unmelted(
+    frame: pd.DataFrame, name: str, wish: Wish, notes: list[str]
+) -> tuple[pd.DataFrame, list[str]] | None:
+    """Where a long table's labels are fields (Open, Close, Volume): the prices, and the fields read."""
+    labels = list(frame.columns)
+    choice = choose_columns([labels], list(range(len(labels))), wish._replace(field=None), notes)
+    if not choice.fields:
+        return None
+    names = [each or name for each in choice.names]
+    return frame.iloc[:, choice.columns].set_axis(names, axis="columns"), choice.fields
+
+
 def _value_column(headings: dict[int, str], wish: Wish) -> Choice:
     column = wish.pick(headings)
     if column is None and len(headings) == 1 and not wish.field:
@@ -110,30 +130,51 @@ def _value_column(headings: dict[int, str], wish: Wish) -> Choice:
     return Choice([column], [""], [headings[column]], "long table")
 
 
-def _is_counter(part: Part, column: int, titles: dict[int, str]) -> bool:
-    """Whether a column holds row numbers or a part of the date."""
-    title = titles[column]
-    is_calendar = words.known(title, words.CALENDAR)
-    if title and not is_calendar and column != part.columns[0]:
-        return False
-    values = part.grid.cells.point[part.grid.codes[part.rows, column]]
-    if not np.isfinite(values).all() or (values % 1).any():
-        return False
+def _whole_numbers(part: Part, columns: list[int], mark: str) -> dict[int, Floats]:
+    """The columns that hold nothing else, as counts, dates and volumes do."""
+    cells = part.grid.cells
+    values = (cells.point if mark == "point" else cells.comma)[part.grid.codes[part.rows][:, columns]]
+    is_whole = ((values == np.floor(values)) & np.isfinite(values)).all(axis=0)
+    return {columns[at]: values[:, at] for at in np.flatnonzero(is_whole)}
+
+
+def _is_counter(values: Floats, title: str, is_first: bool) -> bool:
+    """Whether whole numbers are row numbers, dates or a part of the date."""
+    word = words.known(title, words.CALENDAR)
     counts = values.min() in (0, 1) and bool((np.abs(np.diff(values)) == 1).all())
-    return counts or (bool(is_calendar) and (column == part.columns[0] or is_calendar not in ("index", "t")))
+    if counts and (is_first or word or not title):
+        return True
+    return bool(word and (is_first or word not in ("index", "t"))) or are_day_numbers(values)
 
 
-def _only_assets(choice: Choice, key: Key, titles: dict[int, str], notes: list[str]) -> Choice:
+def _moves_like_volume(values: Floats) -> bool:
+    level = float(np.median(values))
+    return len(values) > 9 and level > 1e4 and bool(np.median(np.abs(np.diff(values))) > level / 6)
+
+
+def _only_assets(
+    choice: Choice, whole: dict[int, Floats], others: dict[int, str], notes: list[str]
+) -> Choice:
     """A plain wide table's columns, less those that are unnamed or are volumes."""
-    named = dict(zip(choice.columns, choice.names, strict=True))
-    kept = {at: name for at, name in named.items() if (name or len(named) == 1) and not words.is_volume(name)}
+    named, names = dict(zip(choice.columns, choice.names, strict=True)), set(choice.names)
+    has_fractions = bool(named.keys() - whole.keys())
+
+    def is_asset(column: int) -> bool:
+        if has_fractions and column in whole and _moves_like_volume(whole[column]):
+            return False
+        return bool(named[column] or len(named) == 1) and not words.is_volume(named[column], names)
+
+    kept = {column: name for column, name in named.items() if is_asset(column)}
     if not kept:
         raise InputError(
             f"no column holds named prices or returns: {listed(map(quoted, choice.names))}. Add some."
         )
-    others = [at for at in titles if at not in kept and at not in key.columns and (titles[at] or at in named)]
-    if others:
-        ignored = (quoted(titles[at]) if titles[at] else f"column {at + 1} (no name)" for at in others)
+    ignored = [
+        quoted(title) if title else f"column {column + 1} (no name)"
+        for column, title in others.items()
+        if column not in kept and (title or column in named)
+    ]
+    if ignored:
         notes.append(f"Ignored columns that are not an asset's prices or returns: {listed(ignored)}.")
     return Choice(list(kept), list(kept.values()), [], choice.layout)
 

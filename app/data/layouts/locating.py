@@ -88,7 +88,7 @@ def _data_rows(grid: Grid) -> Flags:
 
 def _is_numeric_header(grid: Grid, row: int) -> bool:
     """Whether a first row such as `0005,0700` or `,0,1,2` names the columns."""
-    if row + 1 == len(grid.codes) or (row and np.count_nonzero(grid.codes[row - 1]) > grid.widths[row] / 2):
+    if row + 1 == len(grid.codes) or (row and np.count_nonzero(grid.codes[row - 1]) >= grid.widths[row] / 2):
         return False
     names = grid.row(row)
     codes = [name for name in names if name.isdecimal()]

@@ -65,7 +65,8 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
     ]
     if grid.delimiter:
         _check_short_rows(grid, block.rows, notes)
-        header = _lined_up(grid, block, header) if header else []
+        if header or (len(block.above) and not (grid.kinds[block.rows[0]] == DATE).any()):
+            header = _lined_up(grid, block, header)
     if not header:
         notes.append("There is no header, so each column is named by its position.")
         header = [[f"column {at + 1}" if at in columns else "" for at in range(grid.codes.shape[1])]]
@@ -79,7 +80,7 @@ def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[st
         return header
     # R and pandas may leave out the heading of the row labels.
     counts = grid.texts(grid.codes[block.rows[:3], 0]) in (["0", "1", "2"], ["1", "2", "3"])
-    fullest = max(header, key=lambda row: sum(map(bool, row)))
+    fullest = max(header, key=lambda row: sum(map(bool, row)), default=[""])
     unheaded_dates = grid.kinds[block.rows[0], 0] == DATE and not words.known(fullest[0], words.DATES)
     if (counts or unheaded_dates) and (grid.widths[block.rows] == named + 1).all():
         return [["", *row[:-1]] if row is fullest else row for row in header]

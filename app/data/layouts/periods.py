@@ -32,14 +32,15 @@ class Key(NamedTuple):
         if self.dates is not None:
             return parse_dates(self.dates, lambda at: grid.place(rows[at]), order, notes, owners)
         if self.numbers is not None:
-            return pd.Index(self.numbers.tolist(), name="period")
+            periods: pd.Index = pd.Index(self.numbers, name="period")
+            return periods
         notes.append("There are no dates, so the rows were taken to run from oldest to newest.")
         return pd.RangeIndex(1, len(rows) + 1, name="period")
 
 
 def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int]) -> Key:
     """`titles` heads each column, and `written` are those with dates that do not look like numbers."""
-    named = {column: words.known(title, words.DATES) for column, title in titles.items()}
+    named = {column: words.date_word(title) for column, title in titles.items()}
     by_word = {word: column for column, word in reversed(named.items()) if word}
 
     def cells(column: int) -> list[str]:
@@ -65,7 +66,9 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
 
     headed = sorted(by_word.values(), key=lambda at: words.DATES.index(named[at]))
     numbered = None
-    for column in dict.fromkeys([*headed, *list(titles)[:2]]):
+    for column in dict.fromkeys(
+        [*headed, *list(titles)[:2], *[at for at in list(titles)[-2:] if titles[at] in ("", "t")]]
+    ):
         is_headed = column in headed and (
             column == min(titles) or not words.looks_like_ticker(titles[column]) or named[column] == "date"
         )
@@ -105,7 +108,9 @@ def _period_numbers(grid: Grid, rows: Ints, column: int, title: str, is_headed: 
         return None
     steps = np.diff(numbers)
     if (numbers % 1).any():
-        return numbers if is_headed and ((steps >= 0).all() or (steps <= 0).all()) else None
+        are_years = len(steps) > 3 and numbers.min() > 1800 and numbers.max() < 2200 and np.ptp(steps) < 0.011
+        is_ordered = (steps >= 0).all() or (steps <= 0).all()
+        return numbers if is_ordered and (is_headed or (are_years and steps.all())) else None
     is_label = not title or words.known(title, words.CALENDAR)
     counts = (np.abs(steps) == 1).all() and abs(steps.sum()) == len(steps) and numbers.min() in (0, 1)
     ordered = len(steps) and ((steps > 0).all() or (steps < 0).all())

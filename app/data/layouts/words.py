@@ -47,13 +47,14 @@ RETURNS = _words(
 NEUTRAL = _words("value values level indexlevel wert valor valeur")
 VOLUMES = _words(
     "volume vol adjvolume pxvolume turnover totaltradedquantity sharestraded marketcap openint openinterest "
+    "totalvolume tickvol sharesoutstanding totalnetassets "
     "volumen umsatz stuecke stücke wolumen hacim объем 成交量 成交额 出来高 거래량"
 )
 OTHERS = _words(
     "open high low openprice highprice lowprice adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose "
     "previousclose averageprice vwap bid ask change changepercent pctchange chg dividends dividend divcash "
     "dividendamount stocksplits splitfactor splitcoefficient capitalgains trades erster eröffnung hoch tief "
-    "ouverture haut bas plushaut plusbas apertura abertura máximo mínimo máxima mínima var o h l v"
+    "spread eröffn ouverture haut bas plushaut plusbas apertura abertura máximo mínimo máxima mínima var o h l v"
 )
 SURE_PRICES = {*ADJUSTED, *CLOSES}
 PRICES = {*SURE_PRICES, *WEAK_CLOSES}
@@ -78,9 +79,16 @@ def looks_like_ticker(heading: str) -> bool:
     return len(heading) <= 4 and heading.isupper()
 
 
-def is_volume(heading: str) -> bool:
-    return bool(
-        split_heading(heading, {"volume"}) or (known(heading, VOLUMES) and not looks_like_ticker(heading))
+def is_volume(heading: str, neighbours: set[str]) -> bool:
+    """True of Volume and of AAPL Volume, and of AAPL Vol beside AAPL; not of a fund called Low Vol."""
+    if split := split_heading(heading, {"volume", "vol", "turnover"}):
+        return word(split[1]) == "volume" or split[0] in neighbours
+    return bool(known(heading, VOLUMES)) and not looks_like_ticker(heading)
+
+
+def date_word(heading: str) -> str:
+    return known(heading, DATES) or (
+        "date" if re.search(r"(?i:[ _.]date|datum)$|[a-z]Date$", heading) else ""
     )
 
 

@@ -21,7 +21,7 @@ _MISSING = (
 )
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|NZD|[SDN][EKO]K|CNY|RMB|HKD|SGD|INR|KRW|BRL|MXN|ZAR"
-    r"|PLN|CZK|HUF|TRY|TL|RUB|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|円|元|원)"
+    r"|PLN|CZK|HUF|TRY|TL|RUB|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|p|円|元|원)"
 )
 _PLAIN = r"^-?(0|[1-9]\d*)(\.(\d{1,2}|\d{4,}))?$"
 

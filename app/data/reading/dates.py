@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.arrays import Ints
+from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.wording import quoted
 
@@ -83,7 +83,8 @@ def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
     values = np.array(texts, dtype=float)
     steps = np.diff(values) * (1 if values[-1] > values[0] else -1)
     is_whole = not (values % 1).any()
-    if not is_headed and not (is_whole and len(steps) > 1 and np.mean(steps >= 0) > 0.95 and steps.any()):
+    is_ordered = len(steps) > 1 and np.mean(steps >= 0) > 0.95 and steps.any()
+    if not is_headed and not (is_whole and (is_ordered or are_day_numbers(values))):
         return None
 
     def mostly(pattern: str) -> bool:
@@ -108,6 +109,14 @@ def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
         if values.min() > 1e8 * per_second and values.max() < 5e9 * per_second:
             return list(pd.to_datetime(values // per_second, unit="s").astype(str))
     return None
+
+
+def are_day_numbers(values: Floats) -> bool:
+    """Whether whole numbers all read as YYYYMMDD."""
+    year, month, day = values // 10_000, values // 100 % 100, values % 100
+    return bool(
+        ((year > 1800) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all()
+    )
 
 
 def _daily_or_timed(days: np.ndarray, times: np.ndarray, owners: Ints | None) -> pd.DatetimeIndex:

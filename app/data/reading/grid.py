@@ -58,16 +58,14 @@ class Grid:
         """The mark that most of these cells can only be read with."""
         if given:
             return given
-        counts = np.bincount(codes.ravel(), minlength=len(self.cells.kinds))
-        as_point, as_comma = ~np.isnan(self.cells.point), ~np.isnan(self.cells.comma)
-        points, commas = counts[as_point & ~as_comma].sum(), counts[as_comma & ~as_point].sum()
+        point, comma = self.cells.point[codes], self.cells.comma[codes]
+        as_point, as_comma = ~np.isnan(point), ~np.isnan(comma)
+        points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
         if points or commas:
             return "point" if points >= commas else "comma"
-        either = as_point & (counts > 0)
-        doubtful = np.flatnonzero(either & (self.cells.point != self.cells.comma))
-        if not len(doubtful):
+        texts = self.texts(np.unique(codes[as_point & (point != comma)]))
+        if not texts:
             return "point"
-        texts = self.texts(doubtful.astype(np.int32))
         dotted = not any("," in text for text in texts)
         if dotted and self.delimiter != ";":
             return "point"

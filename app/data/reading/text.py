@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 
@@ -35,7 +36,9 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         raise InputError(
             f"it is not {chosen} text ({error}). Give --encoding, or get a whole copy."
         ) from error
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text and not re.search("[\x01-\x08\x1a]", text):
+        text = re.sub(r'(?<!\0)\0+(?=[,;|"\t\r\n])', "", text)  # the padding of fixed-width exports
     if "\0" in text:
         raise InputError("it is not a text, xlsx or Parquet file. Export it as CSV.")
     if re.match(r"\s*(<(!doctype|html|\?xml|table|head)|\[?\s*\{\s*\")", text[:200], re.IGNORECASE):
@@ -52,16 +55,31 @@ def _encoding(content: bytes, notes: list[str]) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if _decodes(content, "utf-8"):
         return "utf-8"
-    guess = "cp1252" if _decodes(content, "cp1252") else "latin-1"
-    # Western text has lone accents. Whole words of high bytes mean another script.
-    words = re.findall(rb"[\x80-\xff][\x40-\xff]*[\x80-\xff]{2}[\x40-\xff]*", head)
-    if words:
-        from charset_normalizer import from_bytes
-
-        matches = from_bytes(b" ".join(words[:-1] or words), cp_isolation=_CODE_PAGES)
-        guess = next((match.encoding for match in matches if _decodes(content, match.encoding)), guess)
+    mixed = content.decode(errors="replace")
+    if 2 * mixed.count("\ufffd") < len(re.findall("[\xa0-\u024f]", mixed)):
+        line = mixed.count("\n", 0, mixed.index("\ufffd")) + 1
+        raise InputError(
+            f"line {line} is not UTF-8, but the rest is. Type that line again, or give --encoding."
+        )
+    guess = _code_page(content)
     notes.append(f"The text is not UTF-8, and was read as {guess}. If names look wrong, give --encoding.")
     return guess
+
+
+def _code_page(content: bytes) -> str:
+    western = "cp1252" if _decodes(content, "cp1252") else "latin-1"
+    # Western text has lone accents. Whole words of high bytes mean another script.
+    words = [
+        word for word in re.findall(rb"[\x40-\xff]+", content[:20_000]) if re.search(rb"[\x80-\xff]{3}", word)
+    ]
+    if not words:
+        return western
+    if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff]+|[\xc0-\xdf]+", word) for word in words):
+        return "cp1251" if _decodes(content, "cp1251") else western  # too few words for the library to tell
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(b" ".join(words[:-1] or words), cp_isolation=_CODE_PAGES)
+    return next((match.encoding for match in matches if _decodes(content, match.encoding)), western)
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
@@ -78,7 +96,18 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
         text = text[declared.end() :]
     text = re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '="' in text else text  # ="0005" keeps zeros in Excel
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
-    return grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
+    grid = grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
+    if (
+        grid.codes.shape[1] == 1
+        and len(grid.codes)
+        and text.startswith('"')
+        and re.search("[,;\t]", grid.row(0)[0])
+    ):
+        # A spreadsheet that took each line for one cell has put it in quotation marks.
+        text = "\n".join(grid.texts(grid.codes[:, 0]))
+        delimiter = _delimiter(text[:_SAMPLE], delimiters)
+        return grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
+    return grid
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
