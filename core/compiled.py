@@ -42,13 +42,27 @@ def cached(compiler: Callable[..., Any], function: Function, **options: Any) -> 
         numba.config.CACHE_DIR = users_choice
 
 
+def _compile(function: Function, **options: Any) -> Function:
+    # Wrappers take longer to compile than most kernels, so a private kernel is for other kernels only.
+    private = function.__name__.startswith("_")
+    return cast(
+        Function, cached(numba.njit, function, no_cfunc_wrapper=True, no_cpython_wrapper=private, **options)
+    )
+
+
 def kernel(function: Function) -> Function:
-    return cast(Function, cached(numba.njit, function, no_cfunc_wrapper=True, _nrt=True))
+    """Compile a function. Python must not call one whose name starts with an underscore."""
+    return _compile(function, _nrt=True)
 
 
 def leaf(function: Function) -> Function:
     """A kernel that makes no arrays, and so is spared counting references to those it is given."""
-    return cast(Function, cached(numba.njit, function, no_cfunc_wrapper=True, _nrt=False))
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel compiled as part of its one caller. Each level of calls compiles all beneath it again."""
+    return _compile(function, _nrt=True, inline="always")
 
 
 @contextmanager

@@ -92,7 +92,7 @@ class Mgsbpso(Algorithm):
     def optimise(self, job: Job, turn: Turn) -> Outcome:
         stream = new_stream(turn.key(job.particle, 1))
         guides = turn.guides if self.options.warm_start else no_portfolios()
-        starts = _starts(job.assets, guides, self.options.inner_size, stream)
+        starts = inner_starts(job.assets, guides, self.options.inner_size, stream)
         flock = new_flock(starts, self.settings.points, stream)
         allowance = min(job.allowance, 1) if len(job.assets) == 1 else job.allowance
         fly(self.problem.subset(job.assets), flock, stream, allowance, INNER_PATIENCE)
@@ -120,7 +120,7 @@ class Mgsbpso(Algorithm):
 
 
 @kernel
-def _starts(assets: Ints, guides: Portfolios, count: int, stream: Stream) -> Floats:
+def inner_starts(assets: Ints, guides: Portfolios, count: int, stream: Stream) -> Floats:
     """Inner particles start from archived portfolios cut down to the set, with a few assets nudged up.
 
     Nudging every asset would leave none at zero, and sets would only grow.

@@ -101,7 +101,7 @@ def tournament(archive: Archive, stream: Stream) -> int:
 
 
 @kernel
-def _survivors(risk: Floats, gain: Floats, capacity: int) -> Ints:
+def surviving_rows(risk: Floats, gain: Floats, capacity: int) -> Ints:
     archive = new_archive(capacity)
     row_in_slot = np.zeros(capacity + 1, np.int64)
     for row in range(len(risk)):
@@ -116,7 +116,7 @@ def _survivors(risk: Floats, gain: Floats, capacity: int) -> Ints:
 
 def bounded(portfolios: Portfolios, capacity: int) -> Portfolios:
     """What an empty archive holds after being offered `portfolios` in order."""
-    return take(portfolios, _survivors(portfolios.risk, portfolios.gain, capacity))
+    return take(portfolios, surviving_rows(portfolios.risk, portfolios.gain, capacity))
 
 
 def as_archive(members: Portfolios) -> Archive:

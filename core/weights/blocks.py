@@ -7,6 +7,7 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import kernel
 from mgsbpso.core.model.covariance import covariance_block
+from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.moments import Moments
 from mgsbpso.core.weights.qp import DUST, Block, Optimum, solve_qp
@@ -54,3 +55,20 @@ def without_zeros(source: Solved) -> Solved:
         places[count] = i
         count += source.weights[i] > DUST
     return source if count == len(places) else rearranged(source, places[:count])
+
+
+@kernel
+def trace(
+    moments: Moments, limits: Limits, assets: Ints, levels: Floats, ceilings: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """(variances, returns, weights) of one set at each level, ending with the first not under its ceiling."""
+    block, guess, count = block_of(moments, limits, assets), np.zeros(len(assets)), 0
+    variances, gains = np.zeros(len(levels)), np.zeros(len(levels))
+    weights = np.zeros((len(levels), len(assets)))
+    while count < len(levels) and (count == 0 or variances[count - 1] < ceilings[count - 1]):
+        variances[count] = solved(block, limits.min_weight, levels[count], guess).optimum.variance
+        gains[count] = dot(guess, block.mean)
+        for j in range(len(guess)):
+            weights[count, j] = guess[j]
+        count += 1
+    return variances[:count], gains[:count], weights[:count]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.compiled import kernel, leaf
+from mgsbpso.core.arrays import Ints
+from mgsbpso.core.compiled import inlined, kernel, leaf
 from mgsbpso.core.model.covariance import RowCache, copy_row
 from mgsbpso.core.model.evaluate import combine_rows
 from mgsbpso.core.model.limits import Limits
@@ -36,7 +36,7 @@ def _lightest(limits: Limits, at: Solved) -> int:
 @kernel
 def trim(limits: Limits, block: Block, level: float) -> tuple[Solved, int]:
     """Shrink a set that is too large: solve it without a smallest weight, drop the lightest, repeat."""
-    at, evaluations = solved(block, limits.min_weight * 0.0, level, np.zeros(len(block.assets))), 1
+    at, evaluations = solved(block, 0.0, level, np.zeros(len(block.assets))), 1
     while at.optimum.variance < np.inf and len(at.weights) > limits.min_assets:
         lightest = _lightest(limits, at)
         if lightest < 0:
@@ -46,7 +46,7 @@ def trim(limits: Limits, block: Block, level: float) -> tuple[Solved, int]:
             break
         at = _dropping(at, lightest)
         if weight > DUST:
-            at, evaluations = solved(at.block, limits.min_weight * 0.0, level, at.weights), evaluations + 1
+            at, evaluations = solved(at.block, 0.0, level, at.weights), evaluations + 1
     if at.optimum.variance == np.inf:
         return at, evaluations
     return solved(at.block, limits.min_weight, level, at.weights), evaluations + 1
@@ -89,7 +89,7 @@ def _moved(moments: Moments, at: Solved, around: Around, leaving: int, entering:
     return moved
 
 
-@kernel
+@inlined
 def descend(
     moments: Moments, limits: Limits, cache: RowCache, at: Solved, level: float, banned: Ints, allowance: int
 ) -> tuple[Solved, int]:
@@ -98,7 +98,7 @@ def descend(
     while evaluations < allowance:
         at = without_zeros(at)
         around = _around(moments, limits, cache, at, banned)
-        moves = rank_moves(moments, limits, around, np.int64(MOVES_TRIED))  # type: ignore[arg-type]
+        moves = rank_moves(moments, limits, around, MOVES_TRIED)
         needed = at.optimum.variance * PROGRESS + 1e-300
         improved = False
         for move in range(MOVES_TRIED):
@@ -114,17 +114,3 @@ def descend(
                 break
             banned = banned[:0]
     return without_zeros(at), evaluations
-
-
-@kernel
-def trace(block: Block, lower: float, levels: Floats, ceilings: Floats) -> tuple[Floats, Floats]:
-    """(variances, weights) of one set at each level in turn, up to the first that is above its ceiling."""
-    variances, weights = np.zeros(len(levels)), np.zeros((len(levels), len(block.assets)))
-    guess = np.zeros(len(block.assets))
-    for i in range(len(levels)):
-        variances[i] = solved(block, lower, levels[i], guess).optimum.variance
-        for j in range(len(guess)):
-            weights[i, j] = guess[j]
-        if not variances[i] < ceilings[i]:
-            return variances[: i + 1], weights[: i + 1]
-    return variances, weights

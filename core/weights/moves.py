@@ -158,7 +158,7 @@ def rank_moves(moments: Moments, limits: Limits, around: Around, count: int) -> 
                 weight = around.weights[leaving]
                 drop = (stiffness * weight - 2.0 * around.prices[around.assets[leaving]]) * weight
                 if start == 0 and size > limits.min_assets:
-                    _offer(moves, drop, leaving, np.int64(NOBODY))  # type: ignore[arg-type]
+                    _offer(moves, drop, leaving, NOBODY)
             gives = response[max(leaving, 0)]
             for j in range(len(stripe)):
                 bend, slope = (

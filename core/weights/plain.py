@@ -10,9 +10,9 @@ from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.model.limits import Limits, relaxed
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.moments import Moments
-from mgsbpso.core.weights.blocks import block_of, solved
+from mgsbpso.core.weights.blocks import block_of, solved, trace
 from mgsbpso.core.weights.convex import solve_convex
-from mgsbpso.core.weights.descent import descend, trace, trim
+from mgsbpso.core.weights.descent import descend, trim
 from mgsbpso.core.weights.optimiser import Found
 from mgsbpso.core.weights.qp import fill_richest
 
@@ -24,11 +24,11 @@ class PlainOptimiser:
 
     def descend(self, assets: Ints, level: float, anchor: Ints, banned: Ints, allowance: int) -> Found:
         return Found(
-            *_search(self.moments, self.limits, self.cache, assets, level, anchor, banned, allowance)
+            *search_from(self.moments, self.limits, self.cache, assets, level, anchor, banned, allowance)
         )
 
     def trace(self, assets: Ints, levels: Floats, ceilings: Floats) -> Portfolios:
-        risk, gain, weights = _trace(self.moments, self.limits, assets, levels, ceilings)
+        risk, gain, weights = trace(self.moments, self.limits, assets, levels, ceilings)
         return on_one_set(risk, gain, assets, weights)
 
     def relaxed(self, levels: Floats, richest: Portfolios) -> tuple[Portfolios, int]:
@@ -58,7 +58,7 @@ def _borrowing(assets: Ints, anchor: Ints) -> Ints:
 
 
 @kernel
-def _search(
+def search_from(
     moments: Moments,
     limits: Limits,
     cache: RowCache,
@@ -88,15 +88,3 @@ def _search(
         at.weights,
         evaluations + more,
     )
-
-
-@kernel
-def _trace(
-    moments: Moments, limits: Limits, assets: Ints, levels: Floats, ceilings: Floats
-) -> tuple[Floats, Floats, Floats]:
-    block = block_of(moments, limits, assets)
-    variances, weights = trace(block, limits.min_weight, levels, ceilings)
-    gains = np.zeros(len(variances))
-    for i in range(len(gains)):
-        gains[i] = dot(weights[i], block.mean)
-    return variances, gains, weights

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.compiled import kernel, leaf
+from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.model.evaluate import combine_rows, dot
 from mgsbpso.core.model.limits import SLACK
 from mgsbpso.core.model.repair import fit_bounds
@@ -158,7 +158,7 @@ def _iterate(block: Block, work: _Work, lower: float, level: float, weights: Flo
     for i in range(size):
         shift = max(shift, block.covariance[i, i])
     shift = shift if shift > 0.0 else 1.0
-    count, on_level = 0, False
+    count, on_level = size - size, size < 0  # literals would compile every helper twice
     for i in range(size):
         if lower < weights[i] < block.upper[i] or (count == 0 and i == size - 1):
             _release(block, work, count, i, shift)
@@ -199,7 +199,7 @@ def _iterate(block: Block, work: _Work, lower: float, level: float, weights: Flo
     return at
 
 
-@kernel
+@inlined
 def solve_qp(block: Block, lower: float, level: float, weights: Floats) -> Optimum:
     """`weights` holds any guess, and receives the answer."""
     size = len(weights)
