@@ -2,6 +2,7 @@
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.compiled import leaf
+from mgsbpso.core.model.bounds import fit_bounds
 from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.model.limits import SLACK, Limits
 from mgsbpso.core.model.problem import Subset
@@ -39,25 +40,6 @@ def normalise(weights: Floats) -> None:
         total += weights[i]
     for i in range(len(weights)):
         weights[i] = weights[i] / total if total > 0.0 else 1.0 / len(weights)
-
-
-@leaf
-def fit_bounds(weights: Floats, lower: float, caps: Floats) -> None:
-    """Clip assets with a positive cap to their bounds, and share out what is missing by the room left."""
-    missing, room_up, room_down = 1.0, 0.0, 0.0
-    for i in range(len(weights)):
-        if caps[i] > 0.0:
-            weights[i] = min(max(weights[i], lower), caps[i])
-            missing -= weights[i]
-            room_up += caps[i] - weights[i]
-            room_down += weights[i] - lower
-    if abs(missing) < 1e-14:  # rounding: leave assets exactly on their bounds
-        return
-    for i in range(len(weights)):
-        if caps[i] > 0.0 and missing > 0.0 and room_up > 0.0:
-            weights[i] += (caps[i] - weights[i]) * min(missing / room_up, 1.0)
-        elif caps[i] > 0.0 and missing < 0.0 and room_down > 0.0:
-            weights[i] = lower + (weights[i] - lower) * max(1.0 + missing / room_down, 0.0)
 
 
 @leaf

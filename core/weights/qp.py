@@ -11,9 +11,9 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import inlined, leaf
+from mgsbpso.core.model.bounds import fit_bounds
 from mgsbpso.core.model.evaluate import combine_rows, dot
 from mgsbpso.core.model.limits import SLACK
-from mgsbpso.core.model.repair import fit_bounds
 from mgsbpso.core.weights.cholesky import append_column, delete_column, solve_back, solve_forward
 
 RIDGE = 1e-13  # of the largest variance: just above the rounding in a pivot
