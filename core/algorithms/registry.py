@@ -1,6 +1,10 @@
 """Which algorithm a name means. A new algorithm is one file and one entry here."""
 
 from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.algorithms.baselines.mgpso import Mgpso
+from mgsbpso.core.algorithms.baselines.nsga2 import Nsga2
+from mgsbpso.core.algorithms.baselines.sbpso import Sbpso
+from mgsbpso.core.algorithms.baselines.spea2 import Spea2
 from mgsbpso.core.algorithms.convex import ConvexFrontier
 from mgsbpso.core.algorithms.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.algorithms.mgsbpso import Mgsbpso
@@ -11,6 +15,10 @@ from mgsbpso.core.settings import Settings, one_of
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "mgsbpso": Mgsbpso,
+    "mgpso": Mgpso,
+    "sbpso": Sbpso,
+    "nsga2": Nsga2,
+    "spea2": Spea2,
 }
 
 

@@ -1,0 +1,34 @@
+"""Tuning-free MGPSO on the whole market, as in the paper's section 3.3."""
+
+from dataclasses import dataclass
+
+from mgsbpso.core.algorithms.base import Outcome, Swarm
+from mgsbpso.core.algorithms.baselines.whole_market import WholeMarket
+from mgsbpso.core.fronts.crowding import Archive
+from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.settings import option
+from mgsbpso.core.streams import Stream
+from mgsbpso.core.weights.mgpso import Flock, archived_portfolios, fly, new_flock
+
+
+@dataclass(frozen=True)
+class Options:
+    swarm_size: int = option(25, 1, 10_000)  # of each of the two swarms
+
+
+class Mgpso(WholeMarket):
+    label = "MGPSO"
+    Options = Options
+
+    def carry_on(self, state: Swarm, subset: Subset, stream: Stream, allowance: int) -> Outcome:
+        if state:
+            archive = Archive(*(state.pop(name) for name in Archive._fields))
+            flock = Flock(archive=archive, **state)
+        else:
+            starts = self.scattered(2 * self.options.swarm_size, subset, stream)
+            flock = new_flock(starts, self.settings.points, stream)
+        evaluations = min(allowance, self.round_length)
+        fly(subset, flock, stream, evaluations, evaluations)  # a patience that cannot run out
+        state = flock._asdict()
+        state |= state.pop("archive")._asdict()
+        return Outcome(archived_portfolios(flock, subset.assets.copy()), evaluations, state)

@@ -1,0 +1,144 @@
+"""SBPSO as in the paper's section 3.2: a set swarm for each of `points` evenly spaced trade-off values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.algorithms import sets
+from mgsbpso.core.algorithms.base import PAPER_BUDGET, Algorithm, Outcome, Swarm, Turn
+from mgsbpso.core.algorithms.baselines.pso import minimise
+from mgsbpso.core.algorithms.mgsbpso import inner_starts
+from mgsbpso.core.fronts.portfolios import (
+    Portfolios,
+    efficient,
+    join,
+    no_portfolios,
+    pack_sets,
+    stack,
+    take,
+    unpack_set,
+)
+from mgsbpso.core.model.limits import has_mandate
+from mgsbpso.core.settings import option
+from mgsbpso.core.streams import new_stream
+
+_EVALUATIONS_A_JOB = 250  # at least; a job ends with a whole iteration of its swarm
+
+
+@dataclass(frozen=True)
+class Options:
+    swarm_size: int = option(5, 1, 10_000)  # for each trade-off value
+    inner_size: int = option(5, 1, 10_000)
+    inner_iterations: int = option(20, 1)
+    first_set_size: int = option(10, 1)
+    max_additions: int = option(20, 0)  # in one exploring step; 0 is the paper's rule, no bound
+    warm_start: bool = option(True)
+    full_budget: bool = option(False)  # give each trade-off value the whole budget
+
+
+class Search(NamedTuple):
+    """The set swarm of one trade-off value."""
+
+    number: int
+    spent: int
+    positions: list[sets.Position]
+    bests: list[sets.Position]
+    fitness: list[float]
+    champion: Portfolios  # the best portfolio so far, if there is one
+
+
+class Sbpso(Algorithm):
+    label = "SBPSO"
+    Options = Options
+    keeps_archive = False
+
+    @property
+    def budget(self) -> int:
+        evaluations = self.settings.evaluations or PAPER_BUDGET
+        return evaluations * self.settings.points if self.options.full_budget else evaluations
+
+    def first_archive(self, deadline: float) -> Portfolios:
+        return self.richest if has_mandate(self.problem.limits) else no_portfolios()
+
+    def propose(self, swarm: Swarm, turn: Turn) -> list[Search]:
+        return [self._unpacked(swarm, number) for number in range(self.settings.points)]
+
+    def optimise(self, job: Search, turn: Turn) -> Outcome:
+        options, points = self.options, self.settings.points
+        trade_off = 1 - job.number / max(points - 1, 1)
+        budget, spent, champion = (self.budget + points - 1 - job.number) // points, job.spent, job.champion
+        positions, bests, fitness = list(job.positions), list(job.bests), list(job.fitness)
+        random, stream = Random(turn.key(job.number)), new_stream(turn.key(job.number, 1))
+        record = (trade_off * champion.risk - (1 - trade_off) * champion.gain).min(initial=np.inf)
+        particle = 0
+        while spent < budget and (particle or spent < job.spent + _EVALUATIONS_A_JOB):
+            social = bests[fitness.index(min(fitness))] or unpack_set(champion.assets.ravel())
+            moved = self._moved(positions[particle], bests[particle], social, spent / budget, random)
+            assets = sets.completed(moved, self.problem, random)
+            allowance = options.inner_size * options.inner_iterations if len(assets) > 1 else 1
+            guides = champion if options.warm_start else no_portfolios()
+            starts = inner_starts(assets, guides, options.inner_size, stream)
+            risk, gain, weights, evaluations = minimise(
+                self.problem.subset(assets), trade_off, starts, stream, min(allowance, budget - spent)
+            )
+            spent += evaluations
+            held = weights > 0
+            positions[particle] = unpack_set(assets[held])
+            value = trade_off * risk - (1 - trade_off) * gain if risk < np.inf else np.inf
+            if value < fitness[particle]:
+                bests[particle], fitness[particle] = positions[particle], value
+            if value < record:
+                record, champion = value, stack([(risk, gain, assets[held], weights[held])])
+            particle = (particle + 1) % options.swarm_size
+        return Outcome(
+            champion, spent - job.spent, Search(job.number, spent, positions, bests, fitness, champion)
+        )
+
+    def _moved(
+        self, here: sets.Position, own: sets.Position, social: sets.Position, spent: float, random: Random
+    ) -> sets.Position:
+        universe, bound = self.problem.eligible, self.options.max_additions
+        if not here:
+            first = frozenset(random.sample(universe, min(self.options.first_set_size, len(universe))))
+            return first | social if has_mandate(self.problem.limits) else first
+        velocity = (
+            sets.scale(spent * random.uniform(0, 2), sets.difference(own, here), random)
+            | sets.scale(spent * random.uniform(0, 2), sets.difference(social, here), random)
+            | sets.explore((1 - spent) * random.uniform(0, 2), universe, here | own | social, bound, random)
+        )
+        return sets.apply(here, sets.only_additions(velocity))
+
+    def absorb(
+        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
+    ) -> tuple[Swarm, Portfolios]:
+        searches = [
+            outcome.detail if outcome else self._unpacked(swarm, number)
+            for number, outcome in enumerate(outcomes)
+        ]
+        champions = join([search.champion for search in searches])
+        packed = {
+            "spent": np.array([search.spent for search in searches]),
+            "positions": pack_sets(members for search in searches for members in search.positions),
+            "bests": pack_sets(members for search in searches for members in search.bests),
+            "fitness": np.array([search.fitness for search in searches]),
+            "owners": np.flatnonzero([len(search.champion.risk) for search in searches]),
+        }
+        return packed | champions._asdict(), efficient(champions)
+
+    def _unpacked(self, swarm: Swarm, number: int) -> Search:
+        size = self.options.swarm_size
+        if not swarm:
+            nowhere: list[sets.Position] = [frozenset()] * size
+            return Search(number, 0, nowhere, nowhere, [np.inf] * size, self.first_archive(np.inf))
+        rows = slice(number * size, (number + 1) * size)
+        return Search(
+            number,
+            int(swarm["spent"][number]),
+            [unpack_set(row) for row in swarm["positions"][rows]],
+            [unpack_set(row) for row in swarm["bests"][rows]],
+            swarm["fitness"][number].tolist(),
+            take(Portfolios(*(swarm[name] for name in Portfolios._fields)), swarm["owners"] == number),
+        )

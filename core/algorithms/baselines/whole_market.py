@@ -1,0 +1,62 @@
+"""What the algorithms share whose solutions hold a weight for every asset."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from mgsbpso.core.algorithms.base import Algorithm, Outcome, Swarm, Turn
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.fronts.portfolios import Portfolios, holdings, no_portfolios
+from mgsbpso.core.model.limits import has_mandate
+from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.streams import Stream, fill_uniform, new_stream
+
+# A round is the unit of checkpoints and time limits, so large markets take fewer evaluations in one.
+_MOST_EVALUATIONS_A_ROUND = 5000
+_OPERATIONS_A_ROUND = 500_000_000
+
+
+class WholeMarket(Algorithm):
+    """One population, which one job a round carries forward."""
+
+    keeps_archive = False
+
+    @abstractmethod
+    def carry_on(self, state: Swarm, subset: Subset, stream: Stream, allowance: int) -> Outcome:
+        """Spend a round. `state` is empty at first and may be changed; its next value is the detail."""
+
+    @property
+    def round_length(self) -> int:
+        problem = self.problem
+        rows = len(problem.moments.dense) + len(problem.moments.factors) + problem.scenarios.shape[1]
+        repairing = 0 if problem.convex and problem.plain else 10 * problem.limits.max_assets
+        return min(
+            _OPERATIONS_A_ROUND // (problem.size * (rows + repairing + 50)) + 1, _MOST_EVALUATIONS_A_ROUND
+        )
+
+    def first_archive(self, deadline: float) -> Portfolios:
+        return self.richest if has_mandate(self.problem.limits) else no_portfolios()
+
+    def scattered(self, count: int, subset: Subset, stream: Stream) -> Floats:
+        """Random starts. These seldom satisfy a mandate, so under one the first is known to."""
+        starts = np.empty((count, len(subset.assets)))
+        fill_uniform(stream, starts.reshape(-1))
+        if has_mandate(self.problem.limits):
+            assets, weights = holdings(self.richest, 0)
+            starts[0] = 0.0
+            starts[0, np.searchsorted(subset.assets, assets)] = weights
+        return starts
+
+    def propose(self, swarm: Swarm, turn: Turn) -> list[Swarm]:
+        return [swarm]
+
+    def optimise(self, job: Swarm, turn: Turn) -> Outcome:
+        subset = self.problem.subset(np.array(self.problem.eligible))
+        state = {name: values.copy() for name, values in job.items()}
+        return self.carry_on(state, subset, new_stream(turn.key(0)), turn.allowance)
+
+    def absorb(
+        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
+    ) -> tuple[Swarm, Portfolios]:
+        return (outcomes[0].detail, outcomes[0].portfolios) if outcomes[0] else (swarm, no_portfolios())
