@@ -1,0 +1,113 @@
+"""A run's risk measure: how it is shown, what single assets score, and whom it is owed to."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.moments import covariance_times
+from mgsbpso.market import Market
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Variance and semivariance are shown as their roots, annualised. CVaR has no such scaling rule."""
+
+    name: str
+    confidence: float
+    periods_per_year: float | None
+
+    @classmethod
+    def of(cls, settings: dict[str, Any], periods_per_year: float | None) -> "Measure":
+        return cls(settings["risk"], settings.get("confidence", 0.95), periods_per_year)
+
+    @property
+    def is_squared(self) -> bool:
+        return self.name in ("variance", "semivariance")
+
+    @property
+    def noun(self) -> str:
+        return {"cvar": "CVaR", "custom": "risk"}.get(self.name, self.name)
+
+    @property
+    def heading(self) -> str:
+        cvar = f"CVaR {100 * self.confidence:g}%"
+        return {"variance": "Volatility", "semivariance": "Semideviation", "cvar": cvar}.get(
+            self.name, "Custom risk"
+        )
+
+    @property
+    def basis(self) -> str:
+        return "annualised" if self.periods_per_year else "per period"
+
+    @property
+    def axis_title(self) -> str:
+        if self.name == "custom":
+            return self.heading
+        return f"{self.heading}, {self.basis if self.is_squared else 'per period'}"
+
+    def shown(self, risk: ArrayLike) -> Floats:
+        risk = np.asarray(risk, dtype=float)
+        return np.sqrt(np.maximum(risk, 0) * (self.periods_per_year or 1)) if self.is_squared else risk
+
+    def text(self, shown: float) -> str:
+        return f"{shown:.4g}" if self.name == "custom" else percent(shown)
+
+    def applies_to(self, market: Market) -> bool:
+        """Whether it can be worked out again. A user's own function is never stored."""
+        return self.name == "variance" or (self.name != "custom" and market.returns is not None)
+
+    def of_single_assets(self, market: Market) -> Floats:
+        if self.name == "variance":
+            return market._moments.variances
+        history = self._history(market).T
+        return np.asarray((self._slopes(history) * history).sum(axis=1))
+
+    def contributions(self, market: Market, assets: Ints, weights: Floats) -> Floats:
+        """Euler's split of the risk of `weights` (portfolios, assets). Each row sums to that risk."""
+        if self.name == "variance":
+            return weights * _covariance_times(market, assets, weights)
+        history = self._history(market)[:, assets]
+        return np.asarray(weights * (self._slopes(weights @ history.T) @ history))
+
+    def _history(self, market: Market) -> Floats:
+        assert market.returns is not None
+        history = market.returns.to_numpy(dtype=float)
+        return history - history.mean(axis=0) if self.name == "semivariance" else history
+
+    def _slopes(self, outcomes: Floats) -> Floats:
+        """For outcomes (portfolios, periods), the factors whose products with them sum to the risk."""
+        periods = outcomes.shape[1]
+        if self.name == "semivariance":
+            return np.minimum(outcomes, 0) / (periods - 1)
+        tail = (1 - self.confidence) * periods  # its last period counts in part
+        slopes = np.empty_like(outcomes)
+        by_rank = -np.clip(tail - np.arange(periods), 0, 1) / tail
+        np.put_along_axis(slopes, outcomes.argsort(axis=1), by_rank, axis=1)
+        return slopes
+
+
+def _covariance_times(market: Market, assets: Ints, weights: Floats) -> Floats:
+    moments = market._moments
+    if len(moments.dense):
+        moments = moments._replace(dense=moments.dense[np.ix_(assets, assets)])
+    else:
+        moments = moments._replace(factors=moments.factors[:, assets], specific=moments.specific[assets])
+    return covariance_times(moments, weights)
+
+
+def relaxed_bound(risk: Floats, gap: Floats, may_be_negative: bool) -> Floats:
+    """Undo gap = (risk - bound) / |bound|. NaN where a bound on either side of zero would give this gap."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bound = np.where(risk < 0, risk / (1 - gap), risk / (1 + gap))
+    return np.where(may_be_negative & (gap >= 1) & np.isfinite(gap), np.nan, bound)
+
+
+def percent(share: float) -> str:
+    """Daily figures need a third decimal."""
+    if not math.isfinite(share):
+        return "n/a"
+    return f"{share:.3%}" if 0 < abs(share) < 0.01 else f"{share + 0.0:.2%}"

@@ -1,0 +1,74 @@
+"use strict";
+const picker = embedded("picker");
+const percent = (share) => (share === null ? "n/a" : `${(100 * share).toFixed(2)}%`);
+
+function element(tag, text, ...children) {
+  const made = document.createElement(tag);
+  made.textContent = text;
+  made.append(...children);
+  return made;
+}
+
+function showHoldings(holdings) {
+  const longest = Math.max(...holdings.flatMap(([, weight, share]) => [weight, share]));
+  const bar = (share) => {
+    const cell = element("td", percent(share));
+    cell.className = "bar";
+    cell.style.setProperty("--length", `${(96 * Math.max(share, 0)) / longest}%`);
+    return cell;
+  };
+  const rows = holdings.map(([asset, weight, share, change]) => {
+    const row = element("tr", "", element("td", asset), bar(weight));
+    row.firstChild.title = asset;
+    if (picker.hasShares) row.append(bar(share));
+    if (picker.hasChanges) row.append(element("td", (change > 0 ? "+" : "") + percent(change)));
+    return row;
+  });
+  document.querySelector("#holdings tbody").replaceChildren(...rows);
+}
+
+function markOnCharts(place) {
+  const { data } = byId("frontier");
+  Plotly.restyle("frontier", { x: [[data[0].x[place]]], y: [[data[0].y[place]]] }, data.length - 1);
+  const line = { color: getComputedStyle(document.body).getPropertyValue("--picked"), width: 2 };
+  const column = { type: "rect", x0: place - 0.5, x1: place + 0.5, yref: "paper", y0: 0, y1: 1, line };
+  Plotly.relayout("weights", { shapes: [column] });
+}
+
+function pick(portfolio) {
+  const place = picker.order.indexOf(portfolio);
+  byId("slider").value = place;
+  byId("picked").textContent = `Portfolio ${portfolio}`;
+  byId("number").textContent = portfolio;
+  const tile = ([name, values]) => element("div", "", element("dt", name), element("dd", values[portfolio]));
+  byId("tiles").replaceChildren(...Object.entries(picker.figures).map(tile));
+  showHoldings(picker.holdings[portfolio]);
+  for (const button of document.querySelectorAll(".choices button")) {
+    button.setAttribute("aria-pressed", Number(button.value) === portfolio);
+  }
+  for (const row of byId("portfolios").tBodies[0].rows) {
+    row.classList.toggle("chosen", row.sectionRowIndex === portfolio);
+  }
+  markOnCharts(place);
+}
+
+function showOutliers(wanted) {
+  const { xaxis, yaxis } = embedded("figures").figures.frontier.layout;
+  const whole = { "xaxis.autorange": true, "yaxis.autorange": true };
+  Plotly.relayout("frontier", wanted ? whole : { "xaxis.range": xaxis.range, "yaxis.range": yaxis.range });
+}
+
+drawn.then(() => {
+  for (const id of ["frontier", "weights"]) {
+    byId(id).on("plotly_click", ({ points: [point] }) => {
+      if (Number.isInteger(point.customdata)) pick(point.customdata);
+    });
+  }
+  for (const button of document.querySelectorAll(".choices button")) {
+    button.onclick = () => pick(Number(button.value));
+  }
+  for (const row of byId("portfolios").tBodies[0].rows) row.onclick = () => pick(row.sectionRowIndex);
+  byId("slider").oninput = ({ target }) => pick(picker.order[target.value]);
+  byId("whole")?.addEventListener("change", ({ target }) => showOutliers(target.checked));
+  pick(picker.first);
+});
