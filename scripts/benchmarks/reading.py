@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ import pandas as pd
 from mgsbpso import load
 
 ASSETS, PERIODS = 2196, 213
-READERS = {"load": load, "read_csv": pd.read_csv}
+# With the sample covariance, a market this wide is its returns: the time is that of reading alone.
+READERS = {"sample": partial(load, covariance="sample"), "default": load, "read_csv": pd.read_csv}
 
 
 def write_prices(path: Path, assets: int, periods: int, long: bool) -> None:
@@ -49,7 +51,9 @@ def in_new_process(*arguments: object) -> str:
 
 
 def main() -> None:
-    print("| layout | assets x periods | file MB | load s | load MB | read_csv s | ratio |")
+    print(
+        "| layout | assets x periods | file MB | reading s | memory MB | time / read_csv | with shrinkage s |"
+    )
     print("|---|---|---|---|---|---|---|")
     cases = [("wide", 1, 1), ("wide", 10, 1), ("wide", 1, 10), ("long", 1, 1), ("long", 10, 1)]
     with tempfile.TemporaryDirectory() as folder:
@@ -57,10 +61,12 @@ def main() -> None:
         for layout, wider, longer in cases:
             assets, periods = ASSETS * wider, PERIODS * longer
             in_new_process("write", path, assets, periods, layout)
-            (seconds, megabytes), (peer, _) = (json.loads(in_new_process(name, path)) for name in READERS)
+            (seconds, megabytes), (shrunk, _), (peer, _) = [
+                json.loads(in_new_process(name, path)) for name in READERS
+            ]
             print(
                 f"| {layout} | {assets:,} x {periods:,} | {path.stat().st_size / 1e6:.1f} | {seconds:.2f} "
-                f"| {megabytes:.0f} | {peer:.2f} | {seconds / peer:.1f} |",
+                f"| {megabytes:.0f} | {seconds / peer:.1f} | {shrunk:.2f} |",
                 flush=True,
             )
 

@@ -40,6 +40,15 @@ def test_exponential_weights_agree_with_pandas(returns):
     np.testing.assert_allclose(market.covariance, weighted.cov().iloc[-3:])
 
 
+def test_dates_as_text_put_a_frame_in_order(prices, check):
+    check(Market.from_prices(prices.set_axis(prices.index.strftime("%m/%d/%Y"))[::-1]))
+
+
+def test_default_labels_are_matched_too():
+    market = Market.from_moments(pd.Series([0.1, 0.2])[::-1], pd.DataFrame(np.diag([1.0, 2.0])))
+    assert (market.mean["1"], market.covariance.loc["1", "1"]) == (0.2, 2.0)
+
+
 def test_log_returns(prices, returns):
     for market in (
         Market.from_prices(prices, log_returns=True),

@@ -156,6 +156,7 @@ def test_a_bad_line_is_named(read, prices, line, message):
         (b"Date,A,B\n", "no table"),
         (b"Date,A,B\n2024-01-02,1,2\n2024-01-03,2,3\n2024-01-04,3,4\n2024-01-05,3", "truncated"),
         (b"<!DOCTYPE html><p>Sign in", "HTML"),
+        (b"A\n10,5\n11,25\n12,5\n11,75\n", "line 2 has 2 cells"),
         (b"PK\x03\x04broken", "xlsx"),
         (b"PAR1\x15broken", "Parquet"),
         (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),

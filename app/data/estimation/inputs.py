@@ -1,6 +1,7 @@
 """Arrays and pandas objects from the caller, checked and matched by name."""
 
 import math
+import re
 from collections import Counter
 from numbers import Real
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.limits import MAX_MAGNITUDE, check_size
+from mgsbpso.data.reading.dates import DATE_SHAPE, parse_dates
 from mgsbpso.data.wording import listed, quoted
 
 
@@ -68,6 +70,9 @@ def aligned(values: Any, what: str, *axes: list[str]) -> Floats:
     array = numbers(values, what, len(axes))
     for axis, names in enumerate(axes):
         own = labels(values, axis)
+        positions = [str(at) for at in range(array.shape[axis])]
+        if own is None and isinstance(values, pd.Series | pd.DataFrame) and set(positions) == set(names):
+            own = positions  # another input has pandas' default labels in a different order
         if own is not None and own != names:
             array = array.take(_positions(own, names, what), axis=axis)
     expected = tuple(map(len, axes))
@@ -101,12 +106,16 @@ def history_frame(values: Any, what: str) -> pd.DataFrame:
 def _dated(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
-    if index.inferred_type in ("date", "datetime", "string"):
-        try:
-            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
-        except ValueError:
-            pass
-    return index
+    if index.inferred_type not in ("date", "datetime", "string"):
+        return index
+    texts = [str(label).strip() for label in index]
+    if not any(re.match(DATE_SHAPE, text) for text in texts):
+        return index
+    try:
+        return parse_dates(texts, lambda at: f"Row {at + 1}", None, [])
+    except InputError as error:
+        cause = str(error).partition(". Give")[0].rstrip(".")
+        raise InputError(f"{cause}. Convert the index with pandas.to_datetime.") from None
 
 
 def _positions(own: list[str], names: list[str], what: str) -> list[int]:

@@ -24,7 +24,7 @@ def ticker_column(grid: Grid, rows: Ints, titles: dict[int, str], key: Key, nume
         words.known(titles[column], words.FIELDS) and not words.looks_like_ticker(titles[column])
         for column in numeric
     )
-    periods = pd.factorize(np.array(key.dates) if key.numbers is None else key.numbers)[0]
+    periods = pd.factorize(np.array(key.dates, dtype=object) if key.numbers is None else key.numbers)[0]
     ranked = []
     for column, title in titles.items():
         word = words.known(title, words.TICKERS)

@@ -54,7 +54,8 @@ OTHERS = _words(
     "open high low openprice highprice lowprice adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose "
     "previousclose averageprice vwap bid ask change changepercent pctchange chg dividends dividend divcash "
     "dividendamount stocksplits splitfactor splitcoefficient capitalgains trades erster eröffnung hoch tief "
-    "spread eröffn ouverture haut bas plushaut plusbas apertura abertura máximo mínimo máxima mínima var o h l v"
+    "spread eröffn ouverture haut bas plushaut plusbas "
+    "apertura abertura máximo mínimo máxima mínima var o h l v"
 )
 SURE_PRICES = {*ADJUSTED, *CLOSES}
 PRICES = {*SURE_PRICES, *WEAK_CLOSES}

@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Callable
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -189,6 +190,7 @@ def _disorder(days: list[date]) -> tuple[int, float]:
     ) else 1.0
 
 
+@lru_cache(maxsize=65_536)  # the files of a folder share their dates
 def _day(text: str, order: str) -> date:
     """A month, quarter or week stands for its last day."""
     text = re.sub(f"^{_WEEKDAY}", "", text)

@@ -114,16 +114,14 @@ def _parquet(content: bytes) -> Grid:
     if not isinstance(frame.index, pd.RangeIndex):
         names = [name or "" for name in frame.index.names]
         frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
-    parts = [pa.array([""], pa.large_string())]
+    parts = []
     for label, column in frame.items():
         header = label if isinstance(label, tuple) else (label,)
         parts += [pa.array(map(str, header), pa.large_string()), _column_text(column)]
-    codes, cells = encode(pa.concat_arrays(parts))
+    codes, cells = encode([pa.concat_arrays(parts)])
     height = len(frame) + frame.columns.nlevels
     lines = np.arange(1, height + 1) - frame.columns.nlevels
-    return Grid(
-        codes[1:].reshape(-1, height).T, cells, lines, np.full(height, frame.shape[1]), row_word="row"
-    )
+    return Grid(codes.reshape(-1, height).T, cells, lines, np.full(height, frame.shape[1]), row_word="row")
 
 
 def _column_text(column: pd.Series) -> pa.Array:

@@ -1,11 +1,14 @@
 """A sheet or text file as a rectangle of cells, before any meaning is given to them."""
 
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -38,7 +41,8 @@ class Grid:
         return self.cells.kinds[self.codes]
 
     def texts(self, codes: Codes) -> list[str]:
-        return list(self.cells.text.take(np.ascontiguousarray(codes)).to_pylist())
+        positions, distinct = pd.factorize(codes)  # a long table repeats each date many times
+        return list(np.array(self.cells.text.take(distinct).to_pylist(), dtype=object)[positions])
 
     def row(self, at: int) -> list[str]:
         return self.texts(self.codes[at])
@@ -95,30 +99,35 @@ class Grid:
 
 def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], **details: str) -> Grid:
     """From pairs of a line number and that line's cells."""
-    batches, batch, lines, widths, total = [], [""], [], [], 0
-    for line, cells in rows:
-        lines.append(line)
-        widths.append(len(cells))
-        batch.extend(cells)
-        if len(batch) > _BATCH:
-            total += len(batch)
-            check_size(cells=total)
-            batches.append(pa.array(batch, pa.large_string()))
-            batch = []
-    batches.append(pa.array(batch, pa.large_string()))
-    width = max(widths, default=0)
+    numbers, counts = array("q"), array("q")
+
+    def batches() -> Iterator[Any]:
+        batch: list[str] = []
+        for line, cells in rows:
+            numbers.append(line)
+            counts.append(len(cells))
+            batch.extend(cells)
+            if len(batch) > _BATCH:
+                check_size(cells=len(numbers) * len(cells))
+                yield pa.array(batch, pa.large_string())
+                batch = []
+        yield pa.array(batch, pa.large_string())
+
+    flat, cells = encode(batches())
+    lines, widths = np.array(numbers), np.array(counts)
+    width = int(widths.max(initial=0))
     check_size(cells=len(lines) * width)
-    flat, cells_found = encode(pa.concat_arrays(batches))
     codes = np.zeros((len(lines), width), dtype=np.int32)
-    codes[np.arange(width) < np.array(widths, dtype=int)[:, None]] = flat[1:]
+    codes[np.arange(width) < widths[:, None]] = flat
     filled = codes.any(axis=1)
-    return Grid(
-        codes[filled], cells_found, np.array(lines, int)[filled], np.array(widths, int)[filled], **details
-    )
+    return Grid(codes[filled], cells, lines[filled], widths[filled], **details)
 
 
-def encode(text: Any) -> tuple[Codes, Cells]:
-    """Each trimmed cell's position among the distinct ones. The first must be empty, and gets position 0."""
+def encode(batches: Iterable[Any]) -> tuple[Codes, Cells]:
+    """Each trimmed cell's position among the distinct ones. An empty cell has position 0."""
     padding = " \t\r\n\x1a\xa0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
-    encoded = pc.dictionary_encode(pc.utf8_trim(text, padding))
-    return encoded.indices.to_numpy(), classify(encoded.dictionary)
+    texts = chain([pa.array([""], pa.large_string())], batches)
+    encoded = pa.chunked_array(
+        [pc.dictionary_encode(pc.utf8_trim(text, padding)) for text in texts]
+    ).combine_chunks()
+    return encoded.indices.to_numpy()[1:], classify(encoded.dictionary)
