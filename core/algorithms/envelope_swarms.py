@@ -25,21 +25,17 @@ from mgsbpso.core.weights.climbing import NO_ASSETS, Climb
 
 _LEVELS = 100
 _ENDLESS = 10**15
+_LIFE = 4  # rounds without a better set, after which a particle is reborn at a new level
+_MOST_LEAVING = 6  # holdings that one kick removes
+_STRANGERS = 3  # random assets that it offers in their place
 
 
 @dataclass(frozen=True)
 class Options:
     swarm_size: int = option(25, 1, 10_000)
-    patience: int = option(8, 1)  # rounds without improvement
+    patience: int = option(10, 1)  # rounds without improvement
     local_search: bool = option(True)
     random_sets: bool = option(False)  # a control: restart every particle every round
-    tries: int = option(0)
-    life: int = option(4)
-    pull: float = option(1.0)
-    guide: float = option(1.0)
-    cut: float = option(0.6)
-    fresh: float = option(0.5)
-    adds: int = option(3)
 
 
 class Job(NamedTuple):
@@ -67,7 +63,7 @@ class EnvelopeSwarms(ExactAlgorithm):
         self.steps = np.inf if self.options.local_search else 0
         self.levels = self.target_levels() if settings.target_returns else self._grid()
         # Larger universes hide more local optima, so each particle tries more sets in a round.
-        self.tries = self.options.tries or min(1 + len(problem.eligible) // 250, 8)
+        self.tries = min(2 + len(problem.eligible) // 300, 8) if problem.plain else 1
 
     def _grid(self) -> Floats:
         """No floor at all, then even steps from a little under a first guess at the safest return."""
@@ -91,12 +87,12 @@ class EnvelopeSwarms(ExactAlgorithm):
         rows = rows_reaching(turn.guides, self.levels)
         for particle in range(count):
             random = Random(turn.key(particle))
-            reborn = not swarm or self.options.random_sets or swarm["idle"][particle] >= self.options.life
+            reborn = not swarm or self.options.random_sets or swarm["idle"][particle] >= _LIFE
             if reborn:
                 # Squaring crowds particles at low returns, where limits on holdings bind hardest.
                 share = ((turn.swarm + (particle + random.random()) / count) / self.swarms) ** 2
                 level = int(share * len(self.levels))
-                if swarm and not self.options.random_sets and random.random() > self.options.fresh:
+                if swarm and not self.options.random_sets and random.random() < 0.5:
                     guide = unpack_set(turn.guides.assets[rows[level]])
                     starts = [self._kicked(guide, guide, random) for _ in range(self.tries)]
                 else:
@@ -120,20 +116,16 @@ class EnvelopeSwarms(ExactAlgorithm):
         nearby = round(random.gauss(swarm["levels"][particle], len(rows) / 10))
         guide = unpack_set(guides.assets[rows[min(max(nearby, 0), len(rows) - 1)]])
         balance = random.random()
-        velocity = sets.scale(
-            self.options.pull * 2 * balance * random.random(), sets.difference(social, here), random
-        )
-        velocity |= sets.scale(
-            self.options.guide * 2 * (1 - balance) * random.random(), sets.difference(guide, here), random
-        )
+        velocity = sets.scale(2 * balance * random.random(), sets.difference(social, here), random)
+        velocity |= sets.scale(2 * (1 - balance) * random.random(), sets.difference(guide, here), random)
         return self._kicked(here, sets.apply(here, sets.only_additions(velocity)), random)
 
     def _kicked(self, here: sets.Position, position: sets.Position, random: Random) -> tuple[Ints, Ints]:
         """Swap a few holdings out for strangers, so that the descent cannot simply walk back."""
         optional = sorted(here - self.problem.required)
-        count = min(1 + int(random.random() * self.options.cut * min(len(optional), 10)), len(optional))
+        count = min(1 + int(random.random() * min(0.6 * len(optional), _MOST_LEAVING)), len(optional))
         leaving = random.sample(optional, count)
-        strangers = sets.outsiders(self.options.adds, self.problem.eligible, position, random)
+        strangers = sets.outsiders(_STRANGERS, self.problem.eligible, position, random)
         assets = sets.completed(position.difference(leaving).union(strangers), self.problem, random)
         return assets, np.array(leaving, dtype=np.int64)
 
@@ -154,14 +146,14 @@ class EnvelopeSwarms(ExactAlgorithm):
         bests = [unpack_set(row) for row in swarm["bests"]] if swarm else [frozenset()] * count
         risks = swarm["risks"].copy() if swarm else np.full(count, np.inf)
         levels = swarm["levels"].copy() if swarm else np.zeros(count, dtype=np.int64)
-        idle = swarm["idle"] + 1 if swarm else np.full(count, self.options.life)
+        idle = swarm["idle"] + 1 if swarm else np.full(count, _LIFE)
         for particle, outcome in enumerate(outcomes):
             if outcome and (
                 outcome.detail.reborn or outcome.detail.risk < risks[particle] - 1e-9 * abs(risks[particle])
             ):
                 levels[particle], _, risks[particle], assets = outcome.detail
                 bests[particle] = unpack_set(assets)
-                idle[particle] = 0 if risks[particle] < np.inf else self.options.life
+                idle[particle] = 0 if risks[particle] < np.inf else _LIFE
         found = join([outcome.portfolios for outcome in outcomes if outcome])
         changes = envelope(found, self.levels) if len(found.risk) else found
         return {"bests": pack_sets(bests), "risks": risks, "levels": levels, "idle": idle}, changes
