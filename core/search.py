@@ -97,7 +97,10 @@ def advance(
 
 
 def optimise_batch(algorithm: Algorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome | None]:
-    return [algorithm.optimise(job, turn) if time.time() < turn.deadline else None for job in jobs]
+    outcomes = [algorithm.optimise(job, turn) if time.time() < turn.deadline else None for job in jobs]
+    if algorithm.problem.risk:
+        algorithm.problem.risk.raise_failure()
+    return outcomes
 
 
 def play_turn(

@@ -35,6 +35,19 @@ def solve(
         list[str] | None, option(LIMITS, "Assets to hold. Repeat, or use commas.", "NAME")
     ] = None,
     excluded: Annotated[list[str] | None, option(LIMITS, "Assets never to hold.", "NAME")] = None,
+    groups: Annotated[str | None, option(LIMITS, "A table of asset, sector, region...", "FILE")] = None,
+    group_limits: Annotated[
+        str | None, option(LIMITS, "A table of group, lower, upper, max_assets.", "FILE")
+    ] = None,
+    current_weights: Annotated[
+        str | None, option(LIMITS, "A table of asset, weight held now.", "FILE")
+    ] = None,
+    max_turnover: Annotated[
+        float | None, option(LIMITS, "The most buying plus selling, as 0.2.", "W")
+    ] = None,
+    costs: Annotated[
+        str | None, option(LIMITS, "Per unit traded, as 0.001, or a table of asset, cost.", "C|FILE")
+    ] = None,
     risk: Annotated[str | None, option(FRONT, "variance (default), semivariance or cvar.", "NAME")] = None,
     confidence: Annotated[float | None, option(FRONT, "CVaR's level. Default: 0.95.", "P")] = None,
     points: Annotated[int | None, option(FRONT, "Portfolios to spread evenly. Default: 50.", "N")] = None,

@@ -1,61 +1,92 @@
 """Bind constraints to a market's assets, giving the arrays that the search uses."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from mgsbpso.core.arrays import Floats
-from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.core.model.limits import Limits, make_limits
+from mgsbpso.core.arrays import Flags, Floats
+from mgsbpso.core.errors import InputError
+from mgsbpso.core.model.limits import SLACK, Limits, make_limits
+from mgsbpso.data.wording import counted
 from mgsbpso.mandates.clashes import refuse_clashes
-from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.mandates.constraints import Constraints, given_limits
+from mgsbpso.mandates.groups import Group, limited_groups, membership
+from mgsbpso.mandates.values import places, spread
 
 TOKEN_WEIGHT = 1e-6  # what "held" means when holdings are demanded but no smallest weight is set
+_ROUNDED = 1e-3  # current weights this close to one in sum were rounded for print
 
 
 def bind(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Limits:
-    size = len(assets)
-    upper = spread("max_weight", constraints.max_weight, assets, 1.0)
-    required = np.zeros(size, dtype=bool)
-    required[places("required", constraints.required, assets)] = True
-    excluded = np.zeros(size, dtype=bool)
-    excluded[places("excluded", constraints.excluded, assets)] = True
+    given = bound_values(constraints, assets, notes)
+    caps = spread("max_weight", constraints.max_weight, assets, 1.0)
+    excluded = _flags("excluded", constraints.excluded, assets)
+    refuse_clashes(constraints, assets, given["min_weight"], caps, given["required"], excluded)
+    return make_limits(len(assets), **given)
+
+
+def bound_values(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> dict[str, Any]:
+    """The fields of `Limits`, as the user set them."""
+    size, groups = len(assets), groups_of(constraints)
+    caps = spread("max_weight", constraints.max_weight, assets, 1.0)
+    required = _flags("required", constraints.required, assets)
     min_weight = constraints.min_weight
     if min_weight < TOKEN_WEIGHT and (required.any() or (constraints.min_assets or 1) > 1):
         min_weight = TOKEN_WEIGHT
         notes.append(
             f"With no min_weight, a weight of {TOKEN_WEIGHT:g} counts as held. Set one to avoid dust."
         )
-    refuse_clashes(constraints, assets, min_weight, upper, required, excluded)
-    return make_limits(
-        size,
-        min_weight=min_weight,
-        upper=np.where(excluded, 0.0, upper),
-        required=required,
-        min_assets=constraints.min_assets or 1,
-        max_assets=min(constraints.max_assets or size, size),
-    )
+    for name, grouping in given_limits(constraints).get("groups", {}).items():
+        grouped = set(places("groups", (asset for members in grouping.values() for asset in members), assets))
+        if len(grouped) < size and name != "group":
+            notes.append(f"{name!r} leaves out {counted(size - len(grouped), 'asset')}, free of its limits.")
+    return {
+        "min_weight": min_weight,
+        "upper": np.where(_flags("excluded", constraints.excluded, assets), 0.0, caps),
+        "required": required,
+        "min_assets": constraints.min_assets or 1,
+        "max_assets": min(constraints.max_assets or size, size),
+        "groups": membership(groups, assets),
+        "group_lower": np.array([group.lower for group in groups]),
+        "group_upper": np.array([group.upper for group in groups]),
+        "group_max_assets": np.array([min(group.max_assets, size) for group in groups]),
+        "current": _current_weights(constraints.current_weights, assets, notes),
+        "costs": spread("costs", constraints.costs, assets, 0.0),
+        "max_turnover": math.inf if constraints.max_turnover is None else constraints.max_turnover,
+    }
 
 
-def places(what: str, names: Iterable[str], assets: Sequence[str]) -> list[int]:
-    names = list(names)
-    index = {asset: place for place, asset in enumerate(assets)} if names else {}
-    for name in names:
-        if name not in index:
-            raise InputError(f"{what} names {name!r}, which is not in the market. {suggestion(name, assets)}")
-    return [index[name] for name in names]
+def groups_of(constraints: Constraints) -> list[Group]:
+    """In the order of the rows of `Limits.groups`."""
+    given = given_limits(constraints)
+    return limited_groups(given.get("groups", {}), given.get("group_limits", {}))
 
 
-def spread(what: str, given: Any, assets: Sequence[str], otherwise: float) -> Floats:
-    """A checked `per_asset` value as one number for each asset."""
-    values = np.full(len(assets), otherwise)
+def _flags(what: str, names: Any, assets: Sequence[str]) -> Flags:
+    flags = np.zeros(len(assets), dtype=bool)
+    flags[places(what, names, assets)] = True
+    return flags
+
+
+def _current_weights(given: Any, assets: Sequence[str], notes: list[str]) -> Floats:
+    if given is None:
+        return np.zeros(len(assets))
+    cash = 0.0
     if isinstance(given, dict):
-        values[places(what, given, assets)] = list(given.values())
-    elif isinstance(given, tuple) and len(given) != len(assets):
-        raise InputError(
-            f"{what} has {len(given)} values for {len(assets)} assets. Give one each, or use names."
+        given = dict(given)
+        cash = sum(given.pop(name) for name in list(given) if name.lower() == "cash" and name not in assets)
+    remedy = " If it is to be sold, leave it out: its weight then counts as cash."
+    current = spread("current_weights", given, assets, 0.0, remedy)
+    total = math.fsum(current)
+    if total + cash > 1 + _ROUNDED + SLACK:
+        raise InputError(f"current_weights sum to {total + cash:.6g}. Give fractions that sum to at most 1.")
+    if total < 1 - _ROUNDED - SLACK or (cash and total < 1):
+        notes.append(
+            f"current_weights sum to {total:.6g}. The rest is cash, and investing it counts as turnover."
         )
-    else:
-        values[:] = given
-    return values
+    elif abs(total - 1) > 1e-13:
+        notes.append(f"current_weights sum to {total:.12g}, and were scaled to 1.")
+        current /= total
+    return current

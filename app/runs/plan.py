@@ -7,9 +7,13 @@ from typing import Any
 
 from mgsbpso.core.algorithms.base import Algorithm
 from mgsbpso.core.algorithms.registry import make_algorithm
-from mgsbpso.core.errors import InputError
+from mgsbpso.core.arrays import frozen
+from mgsbpso.core.errors import InfeasibleError, InputError
+from mgsbpso.core.model.feasibility import ClashError
 from mgsbpso.core.model.problem import Problem
-from mgsbpso.core.settings import Settings, number
+from mgsbpso.core.risks.custom import CustomRisk
+from mgsbpso.core.risks.registry import SCENARIO_RISKS
+from mgsbpso.core.settings import Settings, number, one_of
 from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.market import Market
@@ -35,17 +39,40 @@ class Plan:
             raise InputError("The second argument must be mgsbpso.Constraints(...), or None.")
         if self.bound not in (None, True, False):
             raise InputError(f"bound is {self.bound!r}. Give true or false.")
+        if not callable(self.risk):
+            one_of("risk", self.risk, ("variance", *SCENARIO_RISKS))
         object.__setattr__(self, "risk_free", number("risk_free", self.risk_free))
         object.__setattr__(self, "confidence", number("confidence", self.confidence, 0.5, 0.9999))
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem(self.market._moments, bind(self.constraints, self.market.assets, self.notes))
+        market = self.market
+        limits = bind(self.constraints, market.assets, self.notes)
+        if callable(self.risk):
+            return Problem(market._moments, limits, CustomRisk(self.risk, len(market.assets)))
+        if self.risk == "variance":
+            return Problem(market._moments, limits)
+        if market.returns is None:
+            raise InputError(
+                f"risk={self.risk!r} is measured on past returns, but {market.name} has only means and a "
+                "covariance. Load prices or returns, or use variance."
+            )
+        risk = SCENARIO_RISKS[self.risk](self.confidence)
+        if self.risk == "cvar" and (1 - self.confidence) * len(market.returns) < 1 - 1e-9:
+            self.notes.append(
+                f"With {len(market.returns)} periods, CVaR at {self.confidence:g} is the single worst loss."
+            )
+        return Problem(market._moments, limits, risk, frozen(market.returns.to_numpy().T))
 
     @cached_property
     def algorithm(self) -> Algorithm:
         """Raises InputError or InfeasibleError before any search."""
-        return make_algorithm(self.problem, self.settings)
+        try:
+            return make_algorithm(self.problem, self.settings)
+        except ClashError:
+            from mgsbpso.mandates.explaining import explain_clash  # HiGHS is slow to import
+
+            raise InfeasibleError(explain_clash(self.constraints, self.market.assets)) from None
 
     @property
     def wants_bound(self) -> bool:

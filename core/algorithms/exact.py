@@ -13,7 +13,11 @@ from mgsbpso.core.weights.plain import PlainOptimiser
 
 
 def exact_optimiser(problem: Problem) -> Optimiser:
-    return PlainOptimiser(problem)
+    if problem.plain:
+        return PlainOptimiser(problem)
+    from mgsbpso.core.weights.general.optimiser import GeneralOptimiser  # its solvers are slow to import
+
+    return GeneralOptimiser(problem)
 
 
 class ExactAlgorithm(Algorithm):

@@ -2,29 +2,54 @@
 
 import numpy as np
 
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.errors import InfeasibleError
 from mgsbpso.core.fronts.portfolios import Portfolios, stack
 from mgsbpso.core.model.evaluate import evaluate
-from mgsbpso.core.model.limits import SLACK
+from mgsbpso.core.model.limits import SLACK, has_mandate
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.weights.qp import fill_richest
 
 
+class ClashError(InfeasibleError):
+    """The limits cannot all hold. Whoever knows their names can say which."""
+
+
 def richest_portfolio(problem: Problem) -> Portfolios:
-    """The feasible portfolio with the highest net return. Raises InfeasibleError if there is none."""
+    """The feasible portfolio with the highest net return.
+
+    Raises ClashError if there is none, and NotFoundError if that cannot be decided.
+    """
+    limits = problem.limits
+    equal_caps = len(np.unique(limits.upper[limits.upper > 0])) == 1
+    if not has_mandate(limits) and (equal_caps or problem.convex):
+        found = _best_prefix(problem)
+    else:
+        from mgsbpso.core.weights.general.integer import richest_weights  # HiGHS is slow to import
+
+        found = richest_weights(limits, problem.moments.mean)
+    if found is None:
+        raise ClashError("No portfolio can exist: the limits clash. Loosen one of them.")
+    assets, weights = found
+    held = np.argsort(assets)
+    held = held[weights[held] > 0]
+    risk, gain = evaluate(problem.subset(assets[held]), weights[held])
+    if problem.risk:
+        problem.risk.raise_failure()
+    return stack([(risk, gain, assets[held], weights[held])])
+
+
+def _best_prefix(problem: Problem) -> tuple[Ints, Floats] | None:
+    """With equal caps the best set of each size is a prefix, and assets beyond a full budget only cost."""
     limits, mean = problem.limits, problem.moments.mean
     ranked = np.lexsort((problem.moments.variances, -mean, ~limits.required))
     ranked = ranked[limits.upper[ranked] > 0]
-    # With equal caps the best set of each size is a prefix, and more assets than fill the budget only cost.
     fills = int(np.searchsorted(np.cumsum(limits.upper[ranked[len(problem.required) :]]), 1 - SLACK)) + 1
     least = max(limits.min_assets, len(problem.required))
-    best = (-np.inf, ranked, np.empty(0))
+    best, highest = None, -np.inf
     for size in range(least, min(max(least, len(problem.required) + fills), limits.max_assets) + 1):
         assets, weights = ranked[:size], np.empty(size)
-        if fill_richest(mean[assets], limits.min_weight, limits.upper[assets], weights):
-            best = max(
-                best, (float((weights * mean[assets]).sum()), assets, weights), key=lambda entry: entry[0]
-            )
-    _, assets, weights = best
-    held = np.argsort(assets)
-    held = held[weights[held] > 0]
-    return stack([(*evaluate(problem.subset(assets[held]), weights[held]), assets[held], weights[held])])
+        fits = fill_richest(mean[assets], limits.min_weight, limits.upper[assets], weights)
+        if fits and (gain := float((weights * mean[assets]).sum())) > highest:
+            best, highest = (assets, weights), gain
+    return best

@@ -71,6 +71,7 @@ class Problem:
 
     def subset(self, assets: Ints) -> Subset:
         """`assets` must all be eligible."""
+        assets = frozen(assets, np.int64)
         limits = self.limits._replace(
             upper=frozen(self.limits.upper[assets]),
             required=frozen(self.limits.required[assets], np.bool_),
@@ -85,7 +86,7 @@ class Problem:
             sold_cost = float((self.limits.current[outside] * self.limits.costs[outside]).sum())
         scenarios = frozen(self.scenarios[assets]) if len(self.scenarios) else _NO_SCENARIOS
         return Subset(
-            assets=frozen(assets, np.int64),
+            assets=assets,
             moments=self.moments_of(assets),
             limits=limits,
             unlimited=self._unlimited,

@@ -1,0 +1,1 @@
+"""Measures of risk other than variance."""

@@ -14,5 +14,8 @@ class Risk(Protocol):
         """Where kernels find `double risk(double *values, int64 count, double parameter)`.
 
         The values are the portfolio's return in each period, which the function may reorder, or, for a
-        problem with no scenarios, the weights of `assets`.
+        problem with no scenarios, the weights of `assets`. The address is good while that array lives.
         """
+
+    def raise_failure(self) -> None:
+        """Raise whatever went wrong inside a kernel, which cannot raise it."""

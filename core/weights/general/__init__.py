@@ -1,0 +1,1 @@
+"""Exact weights under groups, turnover, costs and downside risk, on DAQP and HiGHS."""
