@@ -104,27 +104,27 @@ class EnvelopeSwarms(ExactAlgorithm):
         return jobs
 
     def _scattered(self, random: Random) -> tuple[Ints, Ints]:
-        drawn = random.sample(self.problem.eligible, min(self.problem.limits.max_assets, 30))
-        return sets.completed(frozenset(drawn), self.problem, random), NO_ASSETS
+        drawn = sets.scattered(min(3 * self.problem.limits.max_assets, 30), self.problem.eligible, random)
+        return sets.completed(drawn, self.problem, random), NO_ASSETS
 
     def _moved(
         self, swarm: Swarm, particle: int, guides: Portfolios, rows: Ints, random: Random
     ) -> tuple[Ints, Ints]:
         here = unpack_set(swarm["bests"][particle])
-        neighbour = min(max(particle + random.choice((-2, -1, 1, 2)), 0), len(swarm["bests"]) - 1)
+        neighbour = min(max(particle + (-2, -1, 1, 2)[int(4 * random.random())], 0), len(swarm["bests"]) - 1)
         social = unpack_set(swarm["bests"][neighbour])
-        nearby = round(random.gauss(swarm["levels"][particle], len(rows) / 10))
+        nearby = int(swarm["levels"][particle]) + round((random.random() - random.random()) * len(rows) / 4)
         guide = unpack_set(guides.assets[rows[min(max(nearby, 0), len(rows) - 1)]])
         balance = random.random()
-        velocity = sets.scale(2 * balance * random.random(), sets.difference(social, here), random)
-        velocity |= sets.scale(2 * (1 - balance) * random.random(), sets.difference(guide, here), random)
+        velocity = sets.attraction(2 * balance * random.random(), social, here, random)
+        velocity |= sets.attraction(2 * (1 - balance) * random.random(), guide, here, random)
         return self._kicked(here, sets.apply(here, sets.only_additions(velocity)), random)
 
     def _kicked(self, here: sets.Position, position: sets.Position, random: Random) -> tuple[Ints, Ints]:
         """Swap a few holdings out for strangers, so that the descent cannot simply walk back."""
         optional = sorted(here - self.problem.required)
         count = min(1 + int(random.random() * min(0.6 * len(optional), _MOST_LEAVING)), len(optional))
-        leaving = random.sample(optional, count)
+        leaving = sets.sample(optional, count, random)
         strangers = sets.outsiders(_STRANGERS, self.problem.eligible, position, random)
         assets = sets.completed(position.difference(leaving).union(strangers), self.problem, random)
         return assets, np.array(leaving, dtype=np.int64)
@@ -164,7 +164,7 @@ class EnvelopeSwarms(ExactAlgorithm):
 
     def emigrants(self, archive: Portfolios, count: int, key: int) -> Portfolios:
         rows = range(len(archive.risk))
-        return take(archive, Random(key).sample(rows, min(count, len(rows))))
+        return take(archive, sets.sample(rows, min(count, len(rows)), Random(key)))
 
     def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
         old, new = (front.risk[rows_reaching(front, self.levels)] for front in (before, after))

@@ -68,8 +68,7 @@ class Mgsbpso(Algorithm):
         return jobs
 
     def _scattered(self, random: Random) -> sets.Position:
-        universe = self.problem.eligible
-        return frozenset(random.sample(universe, min(self.options.first_set_size, len(universe))))
+        return sets.scattered(self.options.first_set_size, self.problem.eligible, random)
 
     def _moved(self, swarm: Swarm, particle: int, turn: Turn, random: Random) -> sets.Position:
         here, own = unpack_set(swarm["positions"][particle]), unpack_set(swarm["bests"][particle])
@@ -78,16 +77,16 @@ class Mgsbpso(Algorithm):
             winner = tournament(as_archive(turn.guides), new_stream(random.getrandbits(64)))
             guide = unpack_set(turn.guides.assets[winner])
         spent = turn.spent
-        balance = Random(stream_key(turn.seed, turn.run, turn.island, turn.swarm, particle)).random()
+        balance = stream_key(turn.seed, turn.run, turn.island, turn.swarm, particle) / 2**64  # fixed for life
         universe, bound = self.problem.eligible, self.options.max_additions
         velocity = (
-            sets.scale(spent * random.random(), sets.difference(own, here), random)
-            | sets.scale(balance * spent * random.random(), sets.difference(social, here), random)
-            | sets.scale((1 - balance) * spent * random.random(), sets.difference(guide, here), random)
+            sets.attraction(spent * random.random(), own, here, random)
+            | sets.attraction(balance * spent * random.random(), social, here, random)
+            | sets.attraction((1 - balance) * spent * random.random(), guide, here, random)
             | sets.explore((1 - spent) * random.random(), universe, here | own | social, bound, random)
         )
         position = sets.apply(here, sets.only_additions(velocity))
-        return frozenset(random.sample(universe, len(position))) if self.options.random_sets else position
+        return sets.scattered(len(position), universe, random) if self.options.random_sets else position
 
     def optimise(self, job: Job, turn: Turn) -> Outcome:
         stream = new_stream(turn.key(job.particle, 1))

@@ -1,7 +1,8 @@
 """The set operators of the paper's appendix A."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from random import Random
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mgsbpso.core.arrays import Ints
 from mgsbpso.core.model.limits import SLACK
 from mgsbpso.core.model.problem import Problem
 
+Item = TypeVar("Item")
 Position = frozenset[int]
 Velocity = frozenset[tuple[int, int]]  # (ADD or REMOVE, asset); velocities add by union, `|`
 ADD, REMOVE = 1, -1
@@ -19,13 +21,28 @@ def difference(goal: Position, start: Position) -> Velocity:
     return frozenset([(ADD, asset) for asset in goal - start] + [(REMOVE, asset) for asset in start - goal])
 
 
+def sample(items: Iterable[Item], count: int, random: Random) -> list[Item]:
+    """Like `random.sample`, but quicker, and on the one draw that Python keeps the same in every version."""
+    pool = list(items)
+    for place in range(count):
+        other = place + int(random.random() * (len(pool) - place))
+        pool[place], pool[other] = pool[other], pool[place]
+    return pool[:count]
+
+
 def _share(factor: float, count: int) -> int:
     return int(min(max(factor, 0.0), 1.0) * count)
 
 
 def scale(factor: float, velocity: Velocity, random: Random) -> Velocity:
     """floor(factor |velocity|) of the operations, drawn at random."""
-    return frozenset(random.sample(sorted(velocity), _share(factor, len(velocity))))
+    count = _share(factor, len(velocity))
+    return frozenset(sample(sorted(velocity), count, random) if count else ())
+
+
+def attraction(factor: float, goal: Position, start: Position, random: Random) -> Velocity:
+    """factor * (goal - start), without building a difference of which nothing would be drawn."""
+    return scale(factor, difference(goal, start), random) if factor * len(goal ^ start) >= 1 else frozenset()
 
 
 def apply(position: Position, velocity: Velocity) -> Position:
@@ -39,8 +56,14 @@ def only_additions(velocity: Velocity) -> Velocity:
 
 def outsiders(count: int, universe: Sequence[int], known: Position, random: Random) -> list[int]:
     """Up to `count` random assets outside `known`, at a cost that does not grow with the universe."""
-    drawn = random.sample(universe, min(count + len(known), len(universe)))
-    return [asset for asset in drawn if asset not in known][:count]
+    if 2 * (count + len(known)) > len(universe):
+        pool = [asset for asset in universe if asset not in known]
+        return sample(pool, min(count, len(pool)), random)
+    drawn: dict[int, None] = {}
+    while len(drawn) < count:
+        if (asset := universe[int(random.random() * len(universe))]) not in known:
+            drawn[asset] = None
+    return list(drawn)
 
 
 def explore(factor: float, universe: Sequence[int], known: Position, bound: int, random: Random) -> Velocity:
@@ -48,6 +71,10 @@ def explore(factor: float, universe: Sequence[int], known: Position, bound: int,
     available = len(universe) - len(known)
     count = _share(factor, min(available, bound) if bound else available)
     return frozenset((ADD, asset) for asset in outsiders(count, universe, known, random))
+
+
+def scattered(count: int, universe: Sequence[int], random: Random) -> Position:
+    return frozenset(outsiders(count, universe, frozenset(), random))
 
 
 def completed(position: Position, problem: Problem, random: Random) -> Ints:

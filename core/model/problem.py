@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints, frozen
 from mgsbpso.core.model.limits import Limits, has_mandate, is_convex
-from mgsbpso.core.moments import Moments, dense_moments, factor_moments
+from mgsbpso.core.moments import Moments, factor_moments
 from mgsbpso.core.risks.base import Risk
 
 _NO_SCENARIOS = frozen(np.empty((0, 0)))
@@ -72,13 +72,15 @@ class Problem:
     def subset(self, assets: Ints) -> Subset:
         """`assets` must all be eligible."""
         assets = frozen(assets, np.int64)
-        limits = self.limits._replace(
-            upper=frozen(self.limits.upper[assets]),
-            required=frozen(self.limits.required[assets], np.bool_),
-            groups=frozen(self.limits.groups[:, assets]),
-            current=frozen(self.limits.current[assets]),
-            costs=frozen(self.limits.costs[assets]),
-        )
+        limits = self.limits
+        if not self._unlimited:  # else they are never read
+            limits = limits._replace(
+                upper=frozen(limits.upper[assets]),
+                required=frozen(limits.required[assets], np.bool_),
+                groups=frozen(limits.groups[:, assets]),
+                current=frozen(limits.current[assets]),
+                costs=frozen(limits.costs[assets]),
+            )
         sold = sold_cost = 0.0
         if len(self._holdings):
             outside = np.setdiff1d(self._holdings, assets, assume_unique=True)
@@ -101,7 +103,10 @@ class Problem:
     def moments_of(self, assets: Ints) -> Moments:
         moments = self.moments
         if len(moments.dense):
-            return dense_moments(moments.mean[assets], moments.dense[assets[:, None], assets])
+            parts = moments.mean[assets], moments.variances[assets], moments.dense[assets[:, None], assets]
+            for part in parts:
+                part.setflags(write=False)
+            return Moments(*parts, moments.factors, moments.specific)
         return factor_moments(moments.mean[assets], moments.factors[:, assets], moments.specific[assets])
 
 
