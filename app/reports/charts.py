@@ -126,7 +126,13 @@ def weights_chart(view: View) -> Figure:
     layout = {
         "height": 110 + 17 * max(len(names), 4),
         "margin": {"t": 10},
-        "xaxis": _axis(view.return_title, tickvals=ticks, ticktext=returns, ticks="outside", **plain),
+        "xaxis": _axis(
+            f"Portfolios by return, {view.measure.basis}",
+            tickvals=ticks,
+            ticktext=returns,
+            ticks="outside",
+            **plain,
+        ),
         "yaxis": {
             "tickvals": range(len(names)),
             "ticktext": [label(shortened(name, 18)) for name in names],

@@ -76,7 +76,7 @@ class Measure:
     def _history(self, market: Market) -> Floats:
         assert market.returns is not None
         history = market.returns.to_numpy(dtype=float)
-        return history - history.mean(axis=0) if self.name == "semivariance" else history
+        return np.asarray(history - history.mean(axis=0) if self.name == "semivariance" else history)
 
     def _slopes(self, outcomes: Floats) -> Floats:
         """For outcomes (portfolios, periods), the factors whose products with them sum to the risk."""

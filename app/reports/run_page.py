@@ -10,9 +10,8 @@ import pandas as pd
 from mgsbpso.data.wording import counted, listed
 from mgsbpso.reports.charts import convergence_chart, frontier_chart, shortfalls, weights_chart
 from mgsbpso.reports.page import TEMPLATES, render_page
+from mgsbpso.reports.picker import picker_data
 from mgsbpso.reports.view import View
-
-_MOST_HOLDINGS = 200  # of a portfolio; the rest share a row
 
 
 def run_page(view: View) -> str:
@@ -36,7 +35,7 @@ def run_page(view: View) -> str:
         title=view.title,
         figures=figures,
         view=view,
-        picker=_picker(view),
+        picker=picker_data(view),
         overview=view.overview(np.arange(len(front))),
         convergence=_convergence(front.history),
         notes_given=[*view.market.notes, *front.notes],
@@ -44,50 +43,6 @@ def run_page(view: View) -> str:
         settings=_described(source | info["settings"]),
         search=_described(search),
     )
-
-
-def _picker(view: View) -> dict[str, Any]:
-    """What run.js needs to show any portfolio. A holding is [asset, weight, share of risk, change]."""
-    weights, current = view.front.weights, view.current_weights
-    shares = (
-        pd.DataFrame(np.nan, weights.index, weights.columns)
-        if view.measure.name == "custom"
-        else _risk_shares(view)
-    )
-    if current is not None:  # what is sold outright needs a row too
-        names = weights.columns.union(current.index, sort=False)
-        weights, shares = (part.reindex(columns=names, fill_value=0.0) for part in (weights, shares))
-    before = (
-        np.zeros(weights.shape[1]) if current is None else current.reindex(names, fill_value=0.0).to_numpy()
-    )
-    names_list, holdings = weights.columns.tolist(), []
-    for weight, share in zip(weights.to_numpy(), shares.to_numpy(), strict=True):
-        assets = np.flatnonzero(weight + before)
-        assets = assets[np.lexsort((-before[assets], -weight[assets]))]
-        values = np.column_stack([weight, share, weight - before])[assets]
-        rows = [
-            [names_list[asset], *row]
-            for asset, row in zip(assets, values[:_MOST_HOLDINGS].round(7).tolist(), strict=False)
-        ]
-        if len(rest := values[_MOST_HOLDINGS:]):
-            rows.append([f"{len(rest):,} more, in weights.csv", *rest.sum(axis=0)])
-        holdings.append(rows)
-    return {
-        "holdings": holdings,
-        "order": view.order,
-        "first": [*view.marks.values()][-1],
-        "figures": view.figures.to_dict("list"),
-        "hasShares": view.measure.applies_to(view.market),
-        "hasChanges": current is not None,
-    }
-
-
-def _risk_shares(view: View) -> pd.DataFrame:
-    weights = view.front.weights
-    parts = view.measure.contributions(view.market, view.held, weights.to_numpy())
-    totals = parts.sum(axis=1, keepdims=True)
-    # A portfolio without risk has none to share out.
-    return pd.DataFrame(parts / np.where(totals > 1e-20, totals, np.nan), weights.index, weights.columns)
 
 
 def _convergence(history: pd.DataFrame) -> str:

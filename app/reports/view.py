@@ -8,6 +8,8 @@ import pandas as pd
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.data.wording import listed
 from mgsbpso.front import Front
+from mgsbpso.mandates.binding import bind
+from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.reports.measures import Measure, percent, relaxed_bound
 
 _MOST_ASSETS_DRAWN = 2500
@@ -54,12 +56,15 @@ class View:
         return marks
 
     @cached_property
+    def constraints(self) -> Constraints:
+        return Constraints(**self.front.info["constraints"])
+
+    @cached_property
     def current_weights(self) -> "pd.Series[float] | None":
         """What a rebalancing run starts from, without the assets that it does not hold."""
-        given = self.front.info["constraints"].get("current_weights")
-        if not given:
+        if self.constraints.current_weights is None:
             return None
-        weights = pd.Series(given, None if isinstance(given, dict) else self.market.assets, dtype=float)
+        weights = pd.Series(bind(self.constraints, self.market.assets, []).current, self.market.assets)
         return weights[weights > 0] if weights.any() else None
 
     @cached_property
@@ -68,7 +73,7 @@ class View:
         if weights is None or not self.measure.applies_to(self.market):
             return None
         assets = pd.Index(self.market.assets).get_indexer(weights.index).astype(np.int64)
-        risk = self.measure.contributions(self.market, assets, weights.to_numpy()[None]).sum()
+        risk = self.measure.contributions(self.market, assets, np.array([weights])).sum()
         return float(self.measure.shown(risk)), float(
             self.market.mean[weights.index] @ weights
         ) * self.periods

@@ -43,6 +43,9 @@ function pick(portfolio) {
   const tile = ([name, values]) => element("div", "", element("dt", name), element("dd", values[portfolio]));
   byId("tiles").replaceChildren(...Object.entries(picker.figures).map(tile));
   showHoldings(picker.holdings[portfolio]);
+  document.querySelectorAll("#groups td:nth-child(2)").forEach((cell, group) => {
+    cell.textContent = percent(picker.groups[group].weights[portfolio]);
+  });
   for (const button of document.querySelectorAll(".choices button")) {
     button.setAttribute("aria-pressed", Number(button.value) === portfolio);
   }

@@ -1,0 +1,1 @@
+"""From a portfolio's weights to whole shares and a trade list."""

@@ -1,0 +1,69 @@
+"""What is held, wanted and charged. Money is counted in exact fractions of the decimals that users wrote."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mgsbpso.core.arrays import Floats, Ints
+
+Exact = NDArray[np.object_]  # of Fractions
+
+
+def exact(value: float) -> Fraction:
+    return Fraction(repr(float(value)))
+
+
+def _all_exact(values: Floats) -> Exact:
+    return np.array([*map(exact, values)], dtype=object)
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """The arrays have an entry for each asset that is held or wanted. Negative `lots` are sales."""
+
+    assets: list[str]
+    target: Floats  # weights
+    price: Floats
+    lot_size: Floats
+    current: Floats  # shares
+    fee: Floats  # per unit of value traded
+    fixed_fee: float
+    cash: float
+
+    @cached_property
+    def wealth(self) -> float:
+        """Before fees. Every weight is a share of this."""
+        return float(exact(self.cash) + (_all_exact(self.current) * _all_exact(self.price)).sum())
+
+    def trades(self, lots: Ints) -> Exact:
+        """In shares. An asset that is not wanted is sold to the last share, whatever its lot."""
+        whole = lots.astype(object) * _all_exact(self.lot_size)
+        return np.where(self.target > 0, whole, -_all_exact(self.current))
+
+    def shares(self, lots: Ints) -> Floats:
+        return np.asarray(_all_exact(self.current) + self.trades(lots), dtype=float)
+
+    def values(self, lots: Ints) -> Floats:
+        return np.asarray(_all_exact(self.shares(lots)) * _all_exact(self.price), dtype=float)
+
+    def amounts(self, lots: Ints) -> Exact:
+        return np.asarray(self.trades(lots) * _all_exact(self.price))
+
+    def fees(self, lots: Ints) -> Exact:
+        amounts = self.amounts(lots)
+        return np.where(amounts != 0, abs(amounts) * _all_exact(self.fee) + exact(self.fixed_fee), 0)
+
+    def cash_left(self, lots: Ints) -> Fraction:
+        return Fraction(exact(self.cash) - self.amounts(lots).sum() - self.fees(lots).sum())
+
+    def weights(self, lots: Ints) -> Floats:
+        return self.values(lots) / self.wealth
+
+    def drift(self, lots: Ints) -> float:
+        return float(abs(self.weights(lots) - self.target).sum())
+
+    def turnover(self, lots: Ints) -> float:
+        return float(abs(self.amounts(lots)).sum()) / self.wealth

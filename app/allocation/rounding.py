@@ -1,0 +1,126 @@
+"""The affordable lots with the least drift plus fees, as an integer programme for HiGHS."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from mgsbpso.allocation.account import Account
+from mgsbpso.core.arrays import Floats, Ints
+
+_MOST_NODES = 300  # a count, unlike a time limit, gives the same trades on every run
+_MOST_TO_PROVE = 40  # holdings; beyond it the last hundredth of the drift is not worth the wait
+_TIE_BREAK = 1e-4  # of equal drifts, prefer the one that falls on large holdings
+_MARGINS = (0.0, 1e-5, 1e-3)  # of the dearest lot, held back when the solver's tolerance overspends
+_SLACK = 1e-9  # of a lot
+
+
+class Ranges(NamedTuple):
+    """Limits to keep, as shares of wealth, on the account's assets."""
+
+    lower: Floats
+    upper: Floats
+    groups: Floats  # (groups, assets)
+    group_lower: Floats
+    group_upper: Floats
+    max_turnover: float = math.inf
+
+
+def best_lots(account: Account, ranges: Ranges | None = None) -> Ints | None:
+    """None if nothing affordable was found. What is returned has been checked in exact arithmetic."""
+    below = _lots_within(account, account.target * account.wealth)
+    least, most = _window(account, ranges)
+    if (least > most).any():
+        return None
+    for margin in _MARGINS:
+        lots = _solve(account, below, least, most, ranges, margin)
+        if lots is None:
+            break
+        if account.cash_left(lots) >= 0:
+            return lots
+    return least if ranges is None and account.cash_left(least) >= 0 else None
+
+
+def _lots_within(account: Account, values: Floats) -> Ints:
+    """The most lots that leave each holding worth no more than its value, if selling whole lots can."""
+    lots = np.floor((values / account.price - account.current) / account.lot_size + _SLACK)
+    fewest = -np.floor(account.current / account.lot_size + _SLACK)
+    return np.where(account.target > 0, np.maximum(lots, fewest), 0).astype(np.int64)
+
+
+def _window(account: Account, ranges: Ranges | None) -> tuple[Ints, Ints]:
+    """A holding gives up no more than its part of the fees and what rounding another one up may need."""
+    wealth, wanted, lot_value = account.wealth, account.target > 0, account.price * account.lot_size
+    goal = account.target * wealth
+    most_fees = (account.fee * np.maximum(goal, account.current * account.price) + account.fixed_fee).sum()
+    least = _lots_within(
+        account, goal - account.target * most_fees - lot_value[wanted].max() - account.fixed_fee
+    )
+    most = _lots_within(account, goal + account.fixed_fee) + wanted
+    if ranges is None:
+        return least, most
+    floor = _lots_within(account, ranges.lower * wealth)
+    floor += wanted & (account.weights(floor) < ranges.lower * (1 - _SLACK))
+    cap = _lots_within(account, ranges.upper * wealth)
+    fits = (
+        floor <= cap
+    )  # an asset with no whole lot in its range must not stop the others from keeping theirs
+    return np.where(fits, np.maximum(least, floor), least), np.where(fits, np.minimum(most, cap), most)
+
+
+def _solve(
+    account: Account, below: Ints, least: Ints, most: Ints, ranges: Ranges | None, margin: float
+) -> Ints | None:
+    """Each asset has four variables: lots above `below`, distance from target, value traded, and being idle.
+
+    All are measured from `below`, in units of the dearest lot, so that a large account is no harder.
+    """
+    count, wanted = len(below), account.target > 0
+    lot_value = account.price * account.lot_size * wanted
+    unit = lot_value.max()
+    step, wealth, fixed_fee = lot_value / unit, account.wealth / unit, account.fixed_fee / unit
+    weights = account.weights(below)
+    short = (account.target - weights) * wealth * wanted
+    traded = account.amounts(below).astype(float) / unit
+    may_idle = wanted & (least <= 0) & (most >= 0) & (fixed_fee > 0)
+    one, zero = np.ones(count), np.zeros(count)
+
+    def each(*factors: Floats, at_least: Floats) -> LinearConstraint:
+        return LinearConstraint(sparse.hstack([*map(sparse.diags_array, factors)]), at_least, np.inf)
+
+    spare = (float(account.cash_left(below)) - account.fixed_fee * np.sum(traded == 0)) / unit
+    rows = [
+        each(step, one, zero, zero, at_least=short),
+        each(-step, one, zero, zero, at_least=-short),
+        # The chord between the two nearest lots, without which the relaxation sees no drift at all.
+        each(abs(short) - abs(step - short), one, zero, zero, at_least=abs(short)),
+        each(-step, zero, one, zero, at_least=traded - abs(traded)),
+        each(step, zero, one, zero, at_least=-traded - abs(traded)),
+        # Idle means no lots, and saves the fixed fee.
+        each(one, zero, zero, 1.0 * least * may_idle, at_least=1.0 * (least - below)),
+        each(-one, zero, zero, -1.0 * most * may_idle, at_least=1.0 * (below - most)),
+        LinearConstraint(np.r_[step, zero, account.fee, -fixed_fee * one], -np.inf, spare - margin),
+    ]
+    if ranges is not None:
+        room = [
+            (limit - ranges.groups @ weights) * wealth for limit in (ranges.group_lower, ranges.group_upper)
+        ]
+        rows += [
+            LinearConstraint(np.pad(ranges.groups * step, ((0, 0), (0, 3 * count))), *room),
+            LinearConstraint(
+                np.r_[zero, zero, one, zero], -np.inf, ranges.max_turnover * wealth - abs(traded).sum()
+            ),
+        ]
+    found = milp(
+        np.r_[zero, 1 + _TIE_BREAK * (1 - account.target), account.fee, -fixed_fee * one],
+        constraints=rows,
+        integrality=np.repeat([1, 0, 0, 1], count),
+        bounds=Bounds(
+            np.r_[least - below, zero, -abs(traded), zero],
+            np.r_[most - below, one * np.inf, one * np.inf, may_idle],
+        ),
+        options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-6 if count <= _MOST_TO_PROVE else 1e-2},
+    )
+    return None if found.x is None else below + np.round(found.x[:count]).astype(np.int64)
