@@ -10,14 +10,25 @@ from typing import Any
 
 from mgsbpso.core.compiled import on_compile
 from mgsbpso.core.errors import InputError
+from mgsbpso.distributed.signals import reliable_interrupts
 from mgsbpso.front import Front
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
 from mgsbpso.runs.array_files import reading
 from mgsbpso.runs.conductor import Placement, Status
-from mgsbpso.runs.folder import INFO, MARKET, clear, locked, open_run, read_info, refuse_overwriting
-from mgsbpso.runs.job import Job
-from mgsbpso.runs.plan import make_plan
+from mgsbpso.runs.folder import (
+    INFO,
+    MARKET,
+    install,
+    locked,
+    open_run,
+    prepare,
+    read_info,
+    refuse_overwriting,
+    workplace,
+)
+from mgsbpso.runs.job import Job, library_versions
+from mgsbpso.runs.plan import Plan, make_plan
 from mgsbpso.runs.stored_market import market_digest, read_market, write_market
 
 log = logging.getLogger("mgsbpso")
@@ -108,17 +119,20 @@ def solve(
         migrants=migrants,
         options=options,
     )
-    with announcing_compiles():
+    with reliable_interrupts(), announcing_compiles():
         if out is None:
             return Job(plan, None, began).run(placement, on_status)
         folder = Path(out)
-        if not overwrite:
-            refuse_overwriting(folder)
+        if not overwrite and os.path.exists(folder / INFO):  # noqa: PTH110 (Path.exists can raise)
+            with locked(folder):  # of the two refusals, a run in progress matters more
+                refuse_overwriting(folder)
         _ = plan.algorithm  # a mistake must surface before the folder is touched
         with locked(folder):
-            clear(folder) if overwrite else refuse_overwriting(folder)
-            write_market(folder / MARKET, market)
-            return Job(plan, folder, began).run(placement, on_status)
+            if not overwrite:
+                refuse_overwriting(folder)
+            place = prepare(folder)
+            write_market(place / MARKET, market)
+            return Job(plan, place, began, folder).run(placement, on_status)
 
 
 def resume(
@@ -135,20 +149,31 @@ def resume(
     A run on your own `risk` function needs it again, since code is never stored. The rest is as in `solve`.
     """
     began, folder, placement = time.time(), Path(folder), Placement(executor, address, cpus)
-    if read_info(folder)["status"] == "finished":
+    if workplace(folder) == folder and read_info(folder)["status"] == "finished":  # it may be read-only
         log.info("%s is already finished.", folder)
         return open_run(folder)
-    with locked(folder), announcing_compiles():
-        info, market = read_info(folder), read_market(folder / MARKET)
-        _refuse_changed_input(market, info["input_digest"])
-        with reading(folder / INFO, "Restore it, or start a new run."):
-            if (info["settings"]["risk"] == "custom") != (risk is not None):
-                raise InputError(
-                    f"{folder}: pass risk= to mgsbpso.resume if, and only if, the run used your own function."
-                )
-            settings = info["settings"] | ({"risk": risk} if risk else {})
-            plan = make_plan(market, Constraints(**info["constraints"]), **settings)
-        return Job(plan, folder, began).run(placement, on_status)
+    with locked(folder), reliable_interrupts(), announcing_compiles():
+        place = workplace(folder)
+        info = read_info(place)
+        if info["status"] == "finished":
+            install(place, folder)
+            return open_run(folder)
+        return Job(_stored_plan(place, info, risk), place, began, folder).run(placement, on_status)
+
+
+def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] | None) -> Plan:
+    market = read_market(folder / MARKET)
+    _refuse_changed_input(market, info["input_digest"])
+    with reading(folder / INFO, "Restore it, or start a new run."):
+        if (info["settings"]["risk"] == "custom") != (risk is not None):
+            raise InputError(
+                f"{folder}: pass risk= to mgsbpso.resume if, and only if, the run used your own function."
+            )
+        for name, was in info.get("versions", {}).items():
+            if (now := library_versions().get(name, was)) != was:
+                log.warning("The run began with %s %s, not %s, so its front may differ.", name, was, now)
+        settings = info["settings"] | ({"risk": risk} if risk else {})
+        return make_plan(market, Constraints(**info["constraints"]), **settings)
 
 
 def announcing_compiles() -> AbstractContextManager[None]:

@@ -1,117 +1,97 @@
-"""The Ray executor, and the fan-out of independent runs over sets of actors that are reused."""
+"""The fan-out of independent runs over lanes of actors, whose number follows the cluster's size."""
 
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import Any
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import ray
-from ray.exceptions import GetTimeoutError, RayTaskError
 
-from mgsbpso.core.algorithms.base import Algorithm, Swarm, Turn
-from mgsbpso.core.errors import ClusterError, MgsbpsoError
-from mgsbpso.core.fronts.portfolios import Portfolios
-from mgsbpso.core.search import Archives, Report, RunState
-from mgsbpso.distributed.actors import ArchiveActor, SwarmActor
-from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, pack, unpack
-from mgsbpso.distributed.session import cluster_cpus
+from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.errors import ClusterError
+from mgsbpso.distributed.executor import Dismissed, OnRay
+from mgsbpso.distributed.messages import share
+from mgsbpso.distributed.nodes import Layout, NodeChecks, plan_layout
+from mgsbpso.distributed.session import ray_is_embedded
 
-_POLL_SECONDS = 0.2
+log = logging.getLogger("mgsbpso")
 
+_SURVEY_SECONDS = 1.0
+_REMINDER_SECONDS = 60.0
+_STOPPED = Layout(lanes=0, swarm_actors=0)
 
-class _Stopped(Exception):
-    """Another run failed, or the user interrupted."""
-
-
-class _Seat:
-    """One actor, replaced when it dies. The driver has its last value, so any step can be replayed."""
-
-    def __init__(self, kind: Any, shared: list[Any], stop: threading.Event) -> None:
-        self.kind, self.shared, self.stop = kind, shared, stop
-        self.actor = kind.remote(shared)
-        self.holds: Any = None
-        self.place: tuple[str, int] | None = None
-        self.workers: set[tuple[str, int]] = set()
-        self.recoveries = 0
-
-    def send(self, message: Any, value: Any) -> None:
-        self.request = message, value
-        self.reply = self.actor.step.remote(pack(message), None if value is self.holds else pack(value))
-        self.holds = None
-
-    def receive(self) -> Any:
-        attempts = 1
-        while not self.stop.is_set():
-            try:
-                result, self.place, self.workers, recoveries = unpack(
-                    ray.get(self.reply, timeout=_POLL_SECONDS)
-                )
-            except GetTimeoutError:
-                continue
-            except FAULTS as fault:
-                if attempts == MOST_ATTEMPTS:
-                    raise ClusterError(f"An actor died {attempts} times in a row: {fault}") from None
-                attempts, self.recoveries = attempts + 1, self.recoveries + 1
-                ray.kill(self.actor)
-                self.actor = self.kind.remote(self.shared)
-                self.send(*self.request)
-            except RayTaskError as error:
-                raise error.cause if isinstance(error.cause, MgsbpsoError) else error from None
-            else:
-                self.recoveries += recoveries
-                return result
-        raise _Stopped
+Work = Callable[[OnRay, Callable[[], int]], object]
 
 
-class OnRay:
-    """The actors of one run at a time."""
+def fan_out(algorithm: Algorithm, waiting: Callable[[], int], work: Work) -> None:
+    """Call `work(executor, lanes)` in several threads, until no run is `waiting` or in progress.
 
-    def __init__(self, algorithm: Algorithm, shared: list[Any], stop: threading.Event) -> None:
-        count = algorithm.settings.islands * algorithm.swarms
-        self.swarms = [_Seat(SwarmActor, shared, stop) for _ in range(count)]
-        self.archive = _Seat(ArchiveActor, shared, stop)
-
-    @property
-    def workers(self) -> set[tuple[str, int]]:
-        """The processes that ran weight tasks in the last round."""
-        return set().union(*(seat.workers for seat in self.swarms))
-
-    @property
-    def recoveries(self) -> int:
-        return sum(seat.recoveries for seat in [*self.swarms, self.archive])
-
-    def play(self, swarms: Sequence[Swarm], turns: Sequence[Turn]) -> list[Report]:
-        for seat, swarm, turn in zip(self.swarms, swarms, turns, strict=True):
-            seat.send(turn, swarm)
-        reports = [seat.receive() for seat in self.swarms]
-        for seat, report in zip(self.swarms, reports, strict=True):
-            seat.holds = report.swarm
-        return reports
-
-    def merge(self, state: RunState, candidates: Sequence[Portfolios]) -> Archives:
-        self.archive.send((candidates, state.run, state.round), state.archives)
-        archives: Archives = self.archive.receive()
-        self.archive.holds = archives
-        return archives
-
-    def close(self) -> None:
-        for seat in [*self.swarms, self.archive]:
-            ray.kill(seat.actor)
+    `work` takes runs until there are none, and puts its run back if an exception passes through it.
+    """
+    _Driver(algorithm, waiting, work).drive()
 
 
-def fan_out(algorithm: Algorithm, runs: int, work: Callable[[OnRay, int], object]) -> None:
-    """Call `work(executor, lanes)` in each of several lanes at once, as many as the CPUs can keep busy."""
-    shared, stop = [ray.put(algorithm)], threading.Event()
-    lanes = min(runs, max(cluster_cpus() // algorithm.settings.islands, 1))
-    executors = [OnRay(algorithm, shared, stop) for _ in range(lanes)]
-    try:
-        with ThreadPoolExecutor(lanes) as pool:
-            try:
-                futures = [pool.submit(work, executor, lanes) for executor in executors]
-                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                    future.result()
-            finally:
-                stop.set()
-    finally:
-        for executor in executors:
+class _Driver:
+    def __init__(self, algorithm: Algorithm, waiting: Callable[[], int], work: Work) -> None:
+        self.algorithm, self.waiting, self.work = algorithm, waiting, work
+        self.shared = share(algorithm)
+        self.checks = NodeChecks()
+        self.layout = _STOPPED
+        self.lanes: dict[int, Future[None]] = {}
+        self.next_reminder = 0.0
+
+    def drive(self) -> None:
+        try:
+            with ThreadPoolExecutor(self.algorithm.settings.runs) as threads:
+                try:
+                    while self.lanes or self.waiting():
+                        self._survey()
+                        free = [lane for lane in range(self.layout.lanes) if lane not in self.lanes]
+                        for lane in free[: self.waiting()]:
+                            self.lanes[lane] = threads.submit(self._lane, lane)
+                        self._collect()
+                finally:
+                    self.layout = _STOPPED
+        except Exception:
+            self._blame_a_node()
+            raise
+
+    def _survey(self) -> None:
+        if self.layout is not _STOPPED and ray_is_embedded():
+            return  # it neither grows nor shrinks
+        self.checks.poll()
+        resources, settings = ray.cluster_resources(), self.algorithm.settings
+        cpus = int(resources.get("CPU", 0))
+        layout = plan_layout(cpus, resources.get("memory", 0), settings.islands, self.algorithm.swarms)
+        self.layout = layout._replace(lanes=min(layout.lanes, settings.runs))
+        if cpus:
+            self.next_reminder = 0.0
+        elif time.monotonic() >= self.next_reminder:
+            self.next_reminder = time.monotonic() + _REMINDER_SECONDS
+            log.warning("The cluster has no CPUs yet. Waiting for workers to join: see `ray status`.")
+
+    def _collect(self) -> None:
+        done = wait(self.lanes.values(), _SURVEY_SECONDS, FIRST_COMPLETED).done
+        self.lanes = {lane: future for lane, future in self.lanes.items() if future not in done}
+        for future in done:
+            future.result()
+
+    def _lane(self, lane: int) -> None:
+        def swarm_actors() -> int:
+            layout = self.layout
+            return layout.swarm_actors if lane < layout.lanes else 0
+
+        executor = OnRay(self.algorithm, self.shared, swarm_actors)
+        try:
+            self.work(executor, lambda: max(self.layout.lanes, 1))
+        except Dismissed:
+            pass
+        finally:
             executor.close()
+
+    def _blame_a_node(self) -> None:
+        """A node that has just joined without this package fails in many ways. Name the real cause."""
+        try:
+            self.checks.wait()
+        except ClusterError as cause:
+            raise cause from None

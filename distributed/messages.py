@@ -1,14 +1,20 @@
 """What passes between this program's own processes."""
 
+import copy
 import os
 import pickle
+import threading
 from collections import OrderedDict
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import ray
-from ray import exceptions
+from ray import cloudpickle, exceptions
 
 from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.errors import ClusterError, MgsbpsoError
+from mgsbpso.distributed.release import mismatch, release
+from mgsbpso.distributed.session import ray_is_embedded
 
 # Lost processes and machines, as opposed to errors in code, which would only happen again.
 FAULTS = (
@@ -19,33 +25,97 @@ FAULTS = (
     exceptions.ObjectLostError,
     exceptions.OutOfMemoryError,
 )
-MOST_ATTEMPTS = 8  # at one step, in a row
+MOST_ATTEMPTS = 5  # at one step, in a row
+_KEEPS_FLAGS = 5  # this protocol keeps an array read-only or writable; Numba compiles the two apart
+
+Place = tuple[str, int]  # node, process id
+
+
+class Shared(NamedTuple):
+    """An algorithm in the object store. Ray would resolve a bare reference again on every call."""
+
+    reference: Any
+    release: str | None  # that a process must run to read it
+
+
+class Reply(NamedTuple):
+    """An actor's answer to one step."""
+
+    result: Any
+    place: Place
+    workers: frozenset[Place] = frozenset()  # that ran weight tasks for it
+    recoveries: int = 0
+
 
 _fetched: OrderedDict[str, Algorithm] = OrderedDict()
+_fetching = threading.Lock()
 
 
 def pack(value: Any) -> bytes:
-    """Many small arrays travel faster as one string, and arrive writable."""
-    return pickle.dumps(value, protocol=4)
+    """Many small arrays travel faster as one string."""
+    return pickle.dumps(value, protocol=_KEEPS_FLAGS)
 
 
 def unpack(message: bytes) -> Any:
     return pickle.loads(message)
 
 
-def fetch(shared: list[Any]) -> Algorithm:
-    """The algorithm with its market, read from the object store once in each process.
+def share(algorithm: Algorithm) -> Shared:
+    """Store the market once. The processes of a node then read it from the same memory."""
+    rest = copy.copy(algorithm)
+    del rest.problem
+    try:
+        reference = ray.put((algorithm.problem, cloudpickle.dumps(rest, protocol=_KEEPS_FLAGS)))
+    except (TypeError, pickle.PicklingError) as error:
+        raise ClusterError(
+            f"The risk function cannot be sent to Ray's workers: {error.__cause__ or error}\n"
+            "Keep files, locks and connections out of it, or use the local executor."
+        ) from None
+    return Shared(reference, None if ray_is_embedded() else release())
 
-    The reference comes in a list because Ray would resolve a bare one again on every call.
-    """
-    key = shared[0].hex()
-    if key not in _fetched:
-        _fetched[key] = ray.get(shared[0])
-        if len(_fetched) > 2:
-            _fetched.popitem(last=False)
-    return _fetched[key]
+
+def fetch(shared: Shared) -> Algorithm:
+    """The algorithm with its market, read once in each process."""
+    key = shared.reference.hex()
+    with _fetching:
+        if key not in _fetched:
+            _fetched[key] = _read(shared)
+            if len(_fetched) > 2:
+                _fetched.popitem(last=False)
+        return _fetched[key]
 
 
-def whereabouts() -> tuple[str, int]:
-    """(node, process id)"""
+def _read(shared: Shared) -> Algorithm:
+    if shared.release and shared.release != release():
+        raise mismatch(ray.util.get_node_ip_address(), release(), shared.release)
+    try:
+        problem, rest = ray.get(shared.reference)
+    except exceptions.RaySystemError as error:
+        raise ClusterError(
+            f"The node {ray.util.get_node_ip_address()} cannot load this run: {error.client_exc}. "
+            "Install whatever your risk function imports on every node."
+        ) from None
+    algorithm: Algorithm = unpack(rest)
+    algorithm.problem = problem
+    return algorithm
+
+
+@cache
+def whereabouts() -> Place:
     return ray.get_runtime_context().get_node_id(), os.getpid()
+
+
+def kept_dying(what: str, fault: BaseException) -> ClusterError:
+    return ClusterError(
+        f"{what} died {MOST_ATTEMPTS} times in a row. Check the nodes' memory and Ray's logs, "
+        f"usually in /tmp/ray/session_latest/logs. Ray's last report: {fault}"
+    )
+
+
+def original(error: exceptions.RayTaskError) -> BaseException:
+    """The exception as it would have been raised in process, noting where it happened."""
+    cause: BaseException = error.cause
+    if not isinstance(cause, MgsbpsoError) and not hasattr(cause, "__notes__"):
+        frames = error.traceback_str.rstrip().splitlines()
+        cause.add_note("\n".join(["Raised in a Ray worker:", *(f for f in frames if f.startswith("  "))]))
+    return cause

@@ -1,21 +1,39 @@
-"""Getting a Ray: the caller's, a cluster's, or an embedded one that stays on loopback."""
+"""Getting a Ray: the caller's, a cluster's, or an embedded one that stays on loopback.
+
+Every private part of Ray that this package touches is here or in joining.py.
+"""
 
 import logging
 import os
-import signal
+import secrets
 import sys
-import threading
+import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
 from unittest import mock
 
-# A plain Ray listens on every interface and reports usage. These are read by the processes it starts.
+from mgsbpso.core.errors import ClusterError
+from mgsbpso.distributed.joining import is_loopback, reach
+from mgsbpso.distributed.signals import uninterrupted
+
+log = logging.getLogger("mgsbpso")
+
+# Read by the processes that Ray starts.
 _EMBEDDED_ENVIRONMENT = {
+    # A plain Ray listens on every interface and reports usage.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ENABLE_AUTO_CONNECT": "0",
+    # Nothing reads these without a dashboard.
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    # By default workers yield to every other program, which a run in process would not.
+    "RAY_worker_niceness": "0",
 }
+_embedded = False
 
 
 def ray_is_running() -> bool:
@@ -23,67 +41,128 @@ def ray_is_running() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
-@contextmanager
-def loopback_only() -> Iterator[None]:
-    """Any Ray started inside listens on loopback and contacts nothing.
-
-    The constants cover a Ray that was imported earlier. The API server is the process that asks cloud
-    metadata addresses who it is, even with the dashboard off.
-    """
-    from ray._private import node, ray_constants
-
-    with (
-        mock.patch.dict(os.environ, _EMBEDDED_ENVIRONMENT),
-        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
-        mock.patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
-        mock.patch.object(node.Node, "start_api_server", lambda *_, **__: None),
-    ):
-        yield
-
-
-@contextmanager
-def _callers_sigterm() -> Iterator[None]:
-    """`ray.init` replaces the handler, which would skip the checkpoint."""
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        yield
-    finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
-
-
-@contextmanager
-def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator[str]:
-    """Yield a description of the Ray in use. Only a Ray that was started or joined here is shut down."""
-    import ray
-    from ray._private import auto_init_hook
-
-    with ExitStack() as stack:
-        # A call that outlives the session must fail, not start a Ray with the default settings.
-        stack.enter_context(mock.patch.object(auto_init_hook, "enable_auto_connect", False))
-        if ray.is_initialized():
-            yield "the Ray that was already running"
-            return
-        if address is None:
-            stack.enter_context(loopback_only())
-        stack.callback(ray.shutdown)
-        with _callers_sigterm():
-            if address is None:
-                ray.init(
-                    address="local",
-                    num_cpus=cpus,
-                    num_gpus=0,
-                    resources={"TPU": 0},
-                    include_dashboard=False,
-                    log_to_driver=False,
-                    logging_level=logging.ERROR,
-                )
-            else:
-                ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-        yield "an embedded Ray" if address is None else f"the Ray cluster at {address}"
+def ray_is_embedded() -> bool:
+    return _embedded
 
 
 def cluster_cpus() -> int:
     import ray
 
     return int(ray.cluster_resources().get("CPU", 0))
+
+
+def _skip(*_: Any, **__: Any) -> None:
+    pass
+
+
+@contextmanager
+def loopback_only() -> Iterator[None]:
+    """Any Ray started inside listens on loopback and contacts nothing.
+
+    The constants cover a Ray that was imported earlier. The API server is the process that asks cloud
+    metadata addresses who it is, even with the dashboard off. The two monitors would only slow the start.
+    """
+    from ray._private import node, ray_constants
+
+    with (
+        mock.patch.dict(os.environ, _EMBEDDED_ENVIRONMENT),
+        mock.patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False),
+        mock.patch.multiple(node.Node, start_api_server=_skip, start_monitor=_skip, start_log_monitor=_skip),
+    ):
+        yield
+
+
+@contextmanager
+def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator[str]:
+    """Yield a description of the Ray in use. Only a Ray that was started or joined here is shut down."""
+    with uninterrupted():  # half an import of Ray cannot be undone
+        import ray
+        from ray._private import auto_init_hook
+
+        from mgsbpso.distributed.nodes import NodeChecks
+
+    with ExitStack() as stack:
+        # A call that outlives the session must fail, not start a Ray with the default settings.
+        stack.enter_context(mock.patch.object(auto_init_hook, "enable_auto_connect", False))
+        if ray.is_initialized():
+            description = "the Ray that was already running"
+            if address or cpus:
+                log.warning("Ray is already running, so %s is ignored.", "address" if address else "cpus")
+        elif address:
+            description = f"the Ray cluster at {_join(stack, address)}"
+        else:
+            _embed(stack, cpus)
+            description = "an embedded Ray"
+        NodeChecks().wait()
+        yield description
+
+
+def _embed(stack: ExitStack, cpus: int | None) -> None:
+    stack.enter_context(loopback_only())
+    stack.enter_context(mock.patch.object(sys.modules[__name__], "_embedded", True))
+    _provide_token()
+    try:
+        _start(
+            stack, address="local", num_cpus=cpus, num_gpus=0, resources={"TPU": 0}, include_dashboard=False
+        )
+    except Exception as error:
+        raise ClusterError(f"Ray could not start: {error}\nUse the local executor instead.") from error
+
+
+def _join(stack: ExitStack, address: str) -> str:
+    from ray._private import ray_constants
+
+    address = reach(address)
+    if is_loopback(address):  # Ray would put this machine's outward address in its place
+        stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+    try:
+        _start(stack, address=address)
+    except Exception as error:
+        raise ClusterError(
+            f"Cannot join the Ray cluster at {address}: {error}\n"
+            "Run on one of its nodes, with the Python and Ray that started it."
+        ) from error
+    return address
+
+
+def _start(stack: ExitStack, **options: Any) -> None:
+    import ray
+    from ray._private import utils
+
+    # Ray's own handler for SIGTERM would exit without a checkpoint.
+    with uninterrupted(), mock.patch.object(utils, "set_sigterm_handler", _skip):
+        stack.callback(_stop)
+        ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
+
+
+def _stop() -> None:
+    """Ray leaves workers and agents to notice in their own time that it has gone, so end them here."""
+    import psutil  # Ray brings its own
+    import ray
+    from ray._private import worker
+
+    with uninterrupted():
+        started, descendants = getattr(worker._global_node, "all_processes", {}), []
+        for raylet in started.get("raylet", []):
+            with suppress(psutil.Error):
+                descendants += psutil.Process(raylet.process.pid).children(recursive=True)
+        ray.shutdown(wait_for_processes=True)
+        for process in descendants:
+            with suppress(psutil.Error):
+                process.kill()
+
+
+def _provide_token() -> None:
+    """Ray would make the same file, but announce it, and abort where the home folder is read-only."""
+    if {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
+        return
+    try:
+        path = Path.home() / ".ray" / "auth_token"
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            with tempfile.NamedTemporaryFile("w", dir=path.parent) as private, suppress(FileExistsError):
+                private.write(secrets.token_hex(32))
+                private.flush()
+                os.link(private.name, path)
+    except (OSError, RuntimeError):
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mgsbpso.core.algorithms.base import Algorithm
-from mgsbpso.core.errors import InputError
+from mgsbpso.core.errors import ClusterError, InputError
 from mgsbpso.core.fronts.metrics import Scale, hypervolume
 from mgsbpso.core.search import Executor, InProcess, RunState, advance, progress, start_run, turns_of
 from mgsbpso.core.settings import one_of, whole_number
@@ -19,10 +19,12 @@ from mgsbpso.distributed.session import cluster_cpus, ray_is_running, ray_sessio
 
 log = logging.getLogger("mgsbpso")
 
-_RAY_START_SECONDS = 12.0  # with its actors and workers, on a small machine
-_RAY_STOP_SECONDS = 2.5
+# What Ray costs on a small machine, in seconds.
+_RAY_START_SECONDS = 10.0  # with its actors and workers
+_RAY_STOP_SECONDS = 2.0  # with the wait for the last jobs
+_RAY_ROUND_SECONDS = 0.01
+_RAY_TASK_SECONDS = 0.05  # of work: a round divides no finer
 _TRIAL_SECONDS = 3.0  # in process, to learn how long the job will be
-_SHORTEST_ROUND_FOR_RAY = 0.05  # seconds; Ray adds about 10 ms to each
 
 
 class Status(NamedTuple):
@@ -49,6 +51,8 @@ class Placement:
         one_of("executor", self.executor, ("auto", "local", "ray"))
         if self.cpus is not None:
             whole_number("cpus", self.cpus, 1, 4096)
+        if self.address is not None and not isinstance(self.address, str):
+            raise InputError(f"address is {self.address!r}. Give text: HOST:PORT, or auto.")
         if self.address and self.executor == "local":
             raise InputError("An address needs Ray, but the executor is local. Leave one of them out.")
         if self.address and self.cpus:
@@ -82,6 +86,7 @@ class Conductor:
         self.watchers: list[Callable[[Status], None]] = []
         self._lock = threading.Lock()
         self._waiting: deque[int] = deque()
+        self._done = 0.0  # the sum of all runs' progress
         self._recoveries = history[-1].recoveries if history else 0
         # A box that depends on the problem alone, so that every run's hypervolume is on one scale.
         top, means = algorithm.richest, algorithm.problem.moments.mean
@@ -95,86 +100,107 @@ class Conductor:
             ]
 
     def conduct(self, placement: Placement) -> None:
-        if not placement.is_ray:
-            trial = placement.executor == "auto" and placement.cores > 1
-            if self._in_process(placement.cores if trial else None):
-                log.info("Executor: local%s.", " (too short to repay Ray's start-up)" if trial else "")
-                return
-        self._on_ray(placement)
+        self._done = sum(progress(self.algorithm, state) for state in self.states)
+        self._waiting = deque(state.run for state in self.states if progress(self.algorithm, state) < 1)
+        if placement.is_ray:
+            self._rehearse()
+            self._on_ray(placement)
+        elif placement.executor == "auto" and placement.cores > 1:
+            self._on_whichever_pays(placement)
+        else:
+            log.info("Executor: local.")
+            self._work(InProcess(self.algorithm))
 
-    def _in_process(self, cores: int | None) -> bool:
-        """False if it broke off because Ray, on so many `cores`, would finish the rest sooner."""
+    def _on_whichever_pays(self, placement: Placement) -> None:
         first = len(self.history)  # timing starts after this round, which may have had to compile
+        self._work(InProcess(self.algorithm), should_leave=lambda: self._ray_pays(first, placement.cores))
+        if not self._waiting:
+            log.info("Executor: local (too short to repay Ray's start-up).")
+            return
+        try:
+            self._on_ray(placement)
+        except ClusterError as error:
+            log.warning("Executor: local after all. %s", error)
+            self.executor = "local"
+            self._work(InProcess(self.algorithm))
 
-        def ray_would_pay() -> bool:
-            then, now = self.history[first], self.history[-1]
-            spent, done = now.seconds - then.seconds, now.progress - then.progress
-            if cores is None or spent < _TRIAL_SECONDS or done <= 0:
-                return False
-            left = spent * (1 - now.progress) / done
-            long_rounds = spent / (len(self.history) - 1 - first) > _SHORTEST_ROUND_FOR_RAY
-            divisible = self.algorithm.swarms > 1 or len(self._waiting) > 0
-            return long_rounds and divisible and left * (1 - 1 / cores) > _RAY_START_SECONDS
-
-        self._queue_unfinished()
-        return self._work(InProcess(self.algorithm), 1, ray_would_pay)
+    def _ray_pays(self, first: int, cores: int) -> bool:
+        """Whether Ray would finish the rest sooner, judging by the history from row `first`."""
+        then, now = self.history[first], self.history[-1]
+        spent, done = now.seconds - then.seconds, now.progress - then.progress
+        if spent < _TRIAL_SECONDS or done <= 0:
+            return False
+        left = min(spent * (1 - now.progress) / done, self.deadline - time.time())
+        a_round = spent / (len(self.history) - 1 - first)
+        lanes = min(cores, len(self._waiting) + 1)
+        pieces = max(a_round / _RAY_TASK_SECONDS, 2) if self.algorithm.swarms > 1 else 1
+        on_ray = (a_round / min(cores / lanes, pieces) + _RAY_ROUND_SECONDS) / lanes
+        return left * (1 - on_ray / a_round) > _RAY_START_SECONDS + _RAY_STOP_SECONDS
 
     def _on_ray(self, placement: Placement) -> None:
-        from mgsbpso.distributed.driver import fan_out
-
-        if not self.history:
-            self._rehearse()
-        if not placement.address and not ray_is_running():
-            self.deadline -= _RAY_STOP_SECONDS
+        self.deadline -= _RAY_STOP_SECONDS
+        if not any(self._has_more_to_do(self.states[run], self.deadline) for run in self._waiting):
+            log.info("Executor: local (no time or work is left for Ray).")
+            return
         with ray_session(placement.address, placement.cpus) as description:
+            from mgsbpso.distributed.driver import fan_out
+
             self.executor = "ray"
-            log.info("Executor: ray (%s, %d CPUs).", description, cluster_cpus())
-            self._queue_unfinished()
-            if self._waiting:
-                fan_out(self.algorithm, len(self._waiting), self._work)
+            log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())
+            fan_out(self.algorithm, lambda: len(self._waiting), self._work)
 
     def _rehearse(self) -> None:
-        """Compile here, once, rather than in every worker at the same time."""
-        turn = turns_of(self.algorithm, self.states[0], math.inf)[0]._replace(allowance=1000)
-        if self.algorithm.problem.plain or not self.algorithm.exact:
-            outcome = self.algorithm.optimise(self.algorithm.propose({}, turn)[0], turn)
-            self.algorithm.merge(self.algorithm.richest, [outcome.portfolios])
+        """Compile here, once, rather than in every worker at the same time: two turns of one job each."""
+        algorithm = self.algorithm
+        if not self._waiting or (algorithm.exact and not algorithm.problem.plain):
+            return  # general solvers are slow, and not compiled
+        turn = turns_of(algorithm, self.states[self._waiting[0]], math.inf)[0]._replace(allowance=1000)
+        jobs = algorithm.propose({}, turn)
+        outcomes = [algorithm.optimise(jobs[0], turn)] * len(jobs)
+        swarm, found = algorithm.absorb({}, outcomes, turn)
+        algorithm.propose(swarm, turn._replace(guides=algorithm.merge(algorithm.richest, [found])))
 
-    def _queue_unfinished(self) -> None:
-        self._waiting = deque(state.run for state in self.states if progress(self.algorithm, state) < 1)
-
-    def _work(self, executor: Executor, lanes: int, should_leave: Callable[[], bool] = lambda: False) -> bool:
+    def _work(
+        self,
+        executor: Executor,
+        lanes: Callable[[], int] = lambda: 1,
+        should_leave: Callable[[], bool] = lambda: False,
+    ) -> None:
         """Take waiting runs until none is left. Each gets an equal part of the time that remains."""
         while True:
             with self._lock:
                 if not self._waiting:
-                    return True
-                waves = math.ceil(len(self._waiting) / lanes)
-                state = self.states[self._waiting.popleft()]
+                    return
+                waves = math.ceil(len(self._waiting) / lanes())
+                run = self._waiting.popleft()
             deadline = time.time() + (self.deadline - time.time()) / waves
-            while progress(self.algorithm, state) < 1 and (time.time() < deadline or self._is_empty(state)):
-                before, began, recoveries = state, time.time(), executor.recoveries
-                state = advance(self.algorithm, state, executor, deadline)
-                rate = (state.evaluations - before.evaluations) / max(time.time() - began, 1e-9)
-                self._record(state, rate, len(executor.workers), executor.recoveries - recoveries)
-                if should_leave():
-                    return False
+            try:
+                while self._has_more_to_do(self.states[run], deadline):
+                    self._play_round(self.states[run], executor, deadline)
+                    if should_leave():
+                        return
+            finally:
+                if self._has_more_to_do(self.states[run], deadline):
+                    self._waiting.appendleft(run)
 
-    def _is_empty(self, state: RunState) -> bool:
-        return state.round == 0 and not len(state.archives.central.risk)
+    def _has_more_to_do(self, state: RunState, deadline: float) -> bool:
+        has_nothing_to_show = state.round == 0 and not len(state.archives.central.risk)
+        return progress(self.algorithm, state) < 1 and (time.time() < deadline or has_nothing_to_show)
 
-    def _progress(self) -> float:
-        return sum(progress(self.algorithm, state) for state in self.states) / len(self.states)
-
-    def _record(self, state: RunState, rate: float, workers: int, recoveries: int) -> None:
-        front, seconds = state.archives.central, time.time() - self.began
-        volume = hypervolume(front.risk, front.gain, self._scale)
+    def _play_round(self, before: RunState, executor: Executor, deadline: float) -> None:
+        began, recoveries = time.time(), executor.recoveries
+        state = advance(self.algorithm, before, executor, deadline)
+        rate = (state.evaluations - before.evaluations) / max(time.time() - began, 1e-9)
+        volume = hypervolume(state.archives.central.risk, state.archives.central.gain, self._scale)
         with self._lock:
             self.states[state.run] = state
-            self._recoveries += recoveries
-            done = min(max(self._progress(), seconds / (self.algorithm.settings.time_limit or math.inf)), 1.0)
+            self._recoveries += executor.recoveries - recoveries
+            self._done += progress(self.algorithm, state) - progress(self.algorithm, before)
+            seconds = time.time() - self.began
+            by_work = round(self._done / len(self.states), 9)
+            done = min(max(by_work, seconds / (self.algorithm.settings.time_limit or math.inf)), 1.0)
             counts = state.run, state.round, state.evaluations
-            status = Status(*counts, seconds, rate, volume, workers, self._recoveries, done)
+            status = Status(*counts, seconds, rate, volume, len(executor.workers), self._recoveries, done)
             self.history.append(status)
             for watcher in self.watchers:
                 watcher(status)

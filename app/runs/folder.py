@@ -22,17 +22,10 @@ from mgsbpso.runs.stored_market import read_market
 FORMAT_VERSION = 1
 INFO, MARKET, CHECKPOINT = "run.json", "market.npz", "checkpoint.npz"
 _RUNS = "each-run"
-_OURS = (
-    INFO,
-    MARKET,
-    CHECKPOINT,
-    _RUNS,
-    "front.csv",
-    "weights.csv",
-    "history.csv",
-    "report.html",
-    "frontier.png",
-)
+_RESULTS = (_RUNS, "weights.csv", "front.csv", "history.csv", "report.html", "frontier.png")
+_OURS = (*_RESULTS, MARKET, CHECKPOINT, INFO)
+_NEXT_RUN = ".next-run"  # a run that will replace the folder's own, once it has finished
+_DRAFT = ".results.partial"
 
 
 @contextmanager
@@ -52,7 +45,7 @@ def locked(folder: Path) -> Iterator[None]:
         ) from error
     try:
         for partial in folder.glob(".*.partial"):  # left by a process that was killed while writing
-            partial.unlink()
+            _remove(partial)
         yield
     finally:
         lock.release()
@@ -68,11 +61,61 @@ def refuse_overwriting(folder: Path) -> None:
 
 
 def clear(folder: Path) -> None:
-    for name in _OURS:
-        if name == _RUNS:
-            shutil.rmtree(folder / name, ignore_errors=True)
-        else:
-            (folder / name).unlink(missing_ok=True)
+    for name in (_NEXT_RUN, *_OURS):
+        _remove(folder / name)
+
+
+def prepare(folder: Path) -> Path:
+    """Where a new run is to work. Earlier results stay in place until `install` replaces them."""
+    if (folder / "front.csv").exists() or (folder / CHECKPOINT).exists():
+        _remove(folder / _NEXT_RUN)
+        return folder / _NEXT_RUN
+    clear(folder)
+    return folder
+
+
+def workplace(folder: Path) -> Path:
+    """Where the folder's latest run is."""
+    return folder / _NEXT_RUN if (folder / _NEXT_RUN / INFO).exists() else folder
+
+
+def install(place: Path, folder: Path) -> None:
+    """Tidy up after the finished run in `place`. If this is cut short, it can be done again."""
+    _remove(place / CHECKPOINT)
+    if place != folder:
+        if (folder / INFO).exists():
+            for name in _OURS:
+                _remove(folder / name)
+        _move(place, folder)
+
+
+def _move(source: Path, folder: Path) -> None:
+    """Renaming needs no free space."""
+    with _changing(folder):
+        for name in _OURS:
+            if (source / name).is_dir():
+                _remove(folder / name)
+            if (source / name).exists():
+                (source / name).replace(folder / name)
+    _remove(source)
+
+
+def _remove(path: Path) -> None:
+    with _changing(path):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        elif os.path.lexists(path):
+            path.unlink()
+
+
+@contextmanager
+def _changing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{error.filename2 or path}: cannot replace it ({error.strerror}). Close it, or move it away."
+        ) from error
 
 
 def write_info(folder: Path, info: dict[str, Any]) -> None:
@@ -90,17 +133,23 @@ def read_info(folder: Path) -> dict[str, Any]:
 
 
 def write_front(folder: Path, front: Front) -> None:
+    """All files are written before any replaces an earlier one, so a full disk never mixes two fronts."""
     from mgsbpso.reports import write_reports
 
-    _write_tables(folder, front)
-    for run in front.runs:
-        _write_tables(folder / _RUNS / str(run.info["run"]), run)
-    write_csv(folder / "history.csv", front.history)
-    write_reports(folder, front)
+    draft = folder / _DRAFT
     runs = [
         {"run": run.info["run"], "evaluations": run.evaluations, "notes": run.notes} for run in front.runs
     ]
-    write_info(folder, front.info | {"notes": front.notes, "each_run": runs})
+    try:
+        _write_tables(draft, front)
+        for run in front.runs:
+            _write_tables(draft / _RUNS / str(run.info["run"]), run)
+        write_csv(draft / "history.csv", front.history)
+        write_reports(draft, front)
+        write_info(draft, front.info | {"notes": front.notes, "each_run": runs})
+        _move(draft, folder)
+    finally:
+        _remove(draft)
 
 
 def _write_tables(folder: Path, front: Front) -> None:

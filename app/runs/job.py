@@ -15,10 +15,12 @@ from typing import Any
 import pandas as pd
 
 from mgsbpso.core import __version__
+from mgsbpso.core.errors import MgsbpsoError
+from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.front import Front
 from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from mgsbpso.runs.conductor import Conductor, Placement, Status
-from mgsbpso.runs.folder import CHECKPOINT, FORMAT_VERSION, write_front, write_info
+from mgsbpso.runs.folder import CHECKPOINT, FORMAT_VERSION, install, write_front, write_info
 from mgsbpso.runs.plan import Plan
 from mgsbpso.runs.presenting import present
 from mgsbpso.runs.stored_market import market_digest
@@ -36,8 +38,9 @@ def library_versions() -> dict[str, str]:
 
 
 class Job:
-    def __init__(self, plan: Plan, folder: Path | None, began: float) -> None:
-        self.plan, self.folder = plan, folder
+    def __init__(self, plan: Plan, folder: Path | None, began: float, home: Path | None = None) -> None:
+        """It works in `folder`, and its results end up in `home`, which is usually the same."""
+        self.plan, self.folder, self.home = plan, folder, home or folder
         self.identity = json.loads(json.dumps(plan.described())) | {
             "input_digest": market_digest(plan.market)
         }
@@ -60,17 +63,29 @@ class Job:
         if on_status:
             conductor.watchers.append(on_status)
         try:
-            conductor.start()
-            self._reserve_time_to_finish()
-            conductor.conduct(placement)
-            front = self._front("finished", self.limit)
+            with reliable_interrupts():
+                conductor.start()
+                self._reserve_time_to_finish()
+                conductor.conduct(placement)
+                front = self._front("finished", self.limit)
         except KeyboardInterrupt:
-            self._keep_progress()
+            self._keep_progress(with_front=True)
             raise
-        if self.folder:
-            write_front(self.folder, front)
-            (self.folder / CHECKPOINT).unlink(missing_ok=True)
+        except Exception:
+            self._keep_progress(with_front=False)
+            raise
+        if self.folder and self.home:
+            with uninterrupted():
+                self._write(front, self.folder, self.home)
         return front
+
+    def _write(self, front: Front, folder: Path, home: Path) -> None:
+        try:
+            write_front(folder, front)
+        except Exception:
+            self._keep_progress(with_front=False)
+            raise
+        install(folder, home)
 
     def _reserve_time_to_finish(self) -> None:
         """Spreading the points and bounding them takes time too. Measure it on the first archive."""
@@ -97,14 +112,20 @@ class Job:
             self._checkpoint()
             self.next_checkpoint = time.time() + max(_CHECKPOINT_SECONDS, 30 * (time.time() - began))
 
-    def _keep_progress(self) -> None:
+    def _keep_progress(self, with_front: bool) -> None:
+        """Save what can be saved, without hiding the reason for stopping."""
         if not self.folder:
             return
-        self._checkpoint()
-        if self._has_portfolios():
-            write_front(self.folder, self._front("interrupted", deadline=0.0))
-            log.warning("The best front so far is in %s.", self.folder)
-        log.warning("Continue with: mgsbpso resume %s", shlex.quote(str(self.folder)))
+        try:
+            with uninterrupted():
+                self._checkpoint()
+            if with_front and self._has_portfolios():
+                write_front(self.folder, self._front("interrupted", deadline=0.0))
+                log.warning("The best front so far is in %s.", self.folder)
+        except MgsbpsoError as error:
+            if with_front:
+                log.warning("%s", error)
+        log.warning("Continue with: mgsbpso resume %s", shlex.quote(str(self.home)))
 
     def _history(self) -> pd.DataFrame:
         return pd.DataFrame(self.conductor.history, columns=list(Status._fields)).drop(columns="progress")
