@@ -10,7 +10,7 @@ import numpy as np
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.model.limits import make_limits
 from mgsbpso.core.weights.general.integer import richest_weights
-from mgsbpso.data.wording import listed, printable, shortened
+from mgsbpso.data.wording import counted, listed, printable, shortened
 from mgsbpso.mandates.binding import bound_values, groups_of
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.mandates.values import spread
@@ -109,5 +109,5 @@ def _limits(constraints: Constraints, assets: Sequence[str], values: dict[str, A
             yield Limit(f"{listed([asset])} is excluded", "upper", place, 0.0)
     if (turnover := values["max_turnover"]) < math.inf:
         current = values["current"]
-        held = f"{np.count_nonzero(current)} current holdings that sum to {current.sum():.6g}"
+        held = f"{counted(int(np.count_nonzero(current)), 'current holding')} worth {current.sum():.6g}"
         yield Limit(f"max_turnover {turnover:g}, from {held}", "max_turnover", None, turnover)

@@ -7,8 +7,10 @@ from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.model.limits import SLACK, Limits
 from mgsbpso.core.model.problem import Subset
 
-# Alternating projections converge linearly; a vector still outside after this many is given up.
-_PROJECTION_SWEEPS = 200
+# Alternating projections converge linearly. Holdings that cannot keep the limits stall, and are given up.
+_SWEEPS_TO_HALVE = 16
+_DUST = 1e-14
+_UNTRADED = -1  # in place of a group
 
 
 @leaf
@@ -18,16 +20,21 @@ def repair(subset: Subset, weights: Floats) -> bool:
     if subset.unlimited:
         return True
     limits, caps = subset.limits, subset.scratch
-    if not _choose_holdings(limits, weights, caps):
+    if not _choose_holdings(limits, subset.sold, weights, caps):
         return False
     for i in range(len(weights)):
         weights[i] = weights[i] + 1e-300 if caps[i] > 0.0 else 0.0
     normalise(weights)
-    for _ in range(_PROJECTION_SWEEPS):
+    sweeps, goal = 0, 1e300
+    while sweeps < _SWEEPS_TO_HALVE:
         fit_bounds(weights, limits.min_weight, caps)
-        groups_kept = _pull_into_groups(limits, weights, caps)
-        if _pull_into_turnover(limits, subset.sold, weights, caps) and groups_kept:
+        breach = _pull_into_groups(limits, weights, caps)
+        breach += _pull_into_turnover(limits, subset.sold, weights, caps)
+        if breach == 0.0:
+            for i in range(len(weights)):
+                weights[i] = weights[i] if weights[i] > _DUST else 0.0
             return True
+        sweeps, goal = (0, breach / 2) if breach < goal else (sweeps + 1, goal)
     return False
 
 
@@ -45,11 +52,15 @@ def normalise(weights: Floats) -> None:
 @leaf
 def _group_has_room(limits: Limits, caps: Floats, asset: int) -> bool:
     for group in range(len(limits.groups)):
-        if limits.groups[group, asset] > 0.0 and limits.group_max_assets[group] < len(limits.upper):
-            count = 0
+        most = min(
+            limits.group_max_assets[group],
+            (limits.group_upper[group] + SLACK) / max(limits.min_weight, 2 * SLACK),
+        )
+        if limits.groups[group, asset] > 0.0 and most < len(limits.upper):
+            count = 1
             for i in range(len(limits.upper)):
                 count += caps[i] > 0.0 and limits.groups[group, i] > 0.0
-            if count >= limits.group_max_assets[group]:
+            if count > most:
                 return False
     return True
 
@@ -64,12 +75,50 @@ def _best_outsider(limits: Limits, scores: Floats, caps: Floats) -> int:
 
 
 @leaf
-def _choose_holdings(limits: Limits, weights: Floats, caps: Floats) -> bool:
-    """Hold the required assets, then the heaviest. `caps` becomes each holding's upper bound, else zero."""
-    count, reach = 0, 0.0
+def _supply(limits: Limits, group: int, side: float, asset: int) -> float:
+    """The most that an asset can put inside a group (side 1) or outside it (side 0), or keep untraded."""
+    if group == _UNTRADED:
+        return float(min(limits.current[asset], limits.upper[asset]))
+    return float(limits.upper[asset]) if limits.groups[group, asset] == side else 0.0
+
+
+@leaf
+def _cover(limits: Limits, weights: Floats, caps: Floats, group: int, side: float, need: float) -> None:
+    """Hold the heaviest assets that supply a need, among those that fill their share of it."""
+    slots = limits.max_assets
+    for i in range(len(weights)):
+        if caps[i] > 0.0:
+            need, slots = need - _supply(limits, group, side, i), slots - 1
+    while need > SLACK and slots > 0:
+        best, best_score = -1, 0.0
+        for i in range(len(weights)):
+            supply = _supply(limits, group, side, i)
+            score = 1.0 + weights[i] if supply * slots >= need - SLACK else supply
+            if caps[i] == 0.0 and score > best_score and _group_has_room(limits, caps, i):
+                best, best_score = i, score
+        if best < 0:
+            return
+        caps[best] = limits.upper[best]
+        need, slots = need - _supply(limits, group, side, best), slots - 1
+
+
+@leaf
+def _choose_holdings(limits: Limits, sold: float, weights: Floats, caps: Floats) -> bool:
+    """Hold the required assets, then those that turnover and groups call for, then the heaviest.
+
+    `caps` becomes each holding's upper bound, else zero.
+    """
+    current = sold
     for i in range(len(weights)):
         caps[i] = limits.upper[i] if limits.required[i] else 0.0
-        count += limits.required[i]
+        current += limits.current[i]
+    _cover(limits, weights, caps, _UNTRADED, 0.0, (1.0 + current - limits.max_turnover) / 2)
+    for group in range(len(limits.groups)):
+        _cover(limits, weights, caps, group, 1.0, limits.group_lower[group])
+        _cover(limits, weights, caps, group, 0.0, 1.0 - limits.group_upper[group])
+    count, reach = 0, 0.0
+    for i in range(len(weights)):
+        count += caps[i] > 0.0
         reach += caps[i]
     while count < limits.max_assets:
         entering = _best_outsider(limits, weights, caps)
@@ -99,7 +148,7 @@ def _widen_caps(limits: Limits, caps: Floats, reach: float) -> bool:
             return False
         caps[leaving] = 0.0
         entering = _best_outsider(limits, limits.upper, caps)
-        if limits.upper[entering] <= limits.upper[leaving]:
+        if entering < 0 or limits.upper[entering] <= limits.upper[leaving]:
             return False
         caps[entering] = limits.upper[entering]
         reach += caps[entering] - limits.upper[leaving]
@@ -107,16 +156,16 @@ def _widen_caps(limits: Limits, caps: Floats, reach: float) -> bool:
 
 
 @leaf
-def _pull_into_groups(limits: Limits, weights: Floats, caps: Floats) -> bool:
-    """Move weight across each broken group's border. True if none was broken."""
-    kept = True
+def _pull_into_groups(limits: Limits, weights: Floats, caps: Floats) -> float:
+    """Move weight across each broken group's border, and return by how much they were broken."""
+    breach = 0.0
     for group in range(len(limits.groups)):
         member = limits.groups[group]
         total = dot(weights, member)
         shift = min(max(total, limits.group_lower[group]), limits.group_upper[group]) - total
         if abs(shift) <= SLACK:
             continue
-        kept = False
+        breach += abs(shift)
         giving_side = 0.0 if shift > 0.0 else 1.0
         spare = room = 1e-300
         for i in range(len(weights)):
@@ -130,12 +179,12 @@ def _pull_into_groups(limits: Limits, weights: Floats, caps: Floats) -> bool:
                 weights[i] -= moved * max(weights[i] - limits.min_weight, 0.0) / spare
             elif caps[i] > weights[i]:
                 weights[i] += moved * min(caps[i] - weights[i], weights[i] + 1e-3) / room
-    return kept
+    return breach
 
 
 @leaf
-def _pull_into_turnover(limits: Limits, sold: float, weights: Floats, caps: Floats) -> bool:
-    """Undo equal parts of the optional buying and selling. True if the limit was already kept."""
+def _pull_into_turnover(limits: Limits, sold: float, weights: Floats, caps: Floats) -> float:
+    """Undo equal parts of the optional buying and selling, and return by how much the limit was broken."""
     turnover, buying, selling = sold, 1e-300, 1e-300
     for i in range(len(weights)):
         turnover += abs(weights[i] - limits.current[i])
@@ -144,10 +193,10 @@ def _pull_into_turnover(limits: Limits, sold: float, weights: Floats, caps: Floa
             buying += max(trade, 0.0)
             selling += max(-trade, 0.0)
     if turnover <= limits.max_turnover + SLACK:
-        return True
+        return 0.0
     undone = min((turnover - limits.max_turnover) / 2, buying, selling)
     for i in range(len(weights)):
         if caps[i] > 0.0:
             trade = weights[i] - min(max(limits.current[i], limits.min_weight), caps[i])
             weights[i] -= trade * undone / (buying if trade > 0.0 else selling)
-    return False
+    return turnover - limits.max_turnover

@@ -1,7 +1,6 @@
 """What the measures on a portfolio's past returns share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, ClassVar
 
@@ -16,14 +15,15 @@ def _compiled(measure: Callable[..., float]) -> Any:
     return cached(partial(numba.cfunc, "float64(CPointer(float64), int64, float64)"), measure)
 
 
-@dataclass(frozen=True)
 class ScenarioRisk:
     """A subclass gives a name, and a `measure(pointer, periods, confidence)` that Numba can compile."""
 
-    parameter: float
-    name: ClassVar[str]
+    name: str
     measure: ClassVar[Callable[..., float]]
-    solvable: ClassVar[bool] = False  # True needs an entry in weights.general.objectives
+    solvable = False  # True needs an entry in weights.general.objectives
+
+    def __init__(self, confidence: float) -> None:
+        self.parameter = confidence
 
     def address(self, assets: Ints) -> int:
         return int(_compiled(type(self).measure).address)

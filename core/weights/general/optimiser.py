@@ -1,5 +1,6 @@
 """The exact optimiser for every problem that is not plain."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -31,6 +32,7 @@ class GeneralOptimiser:
         self.screens = Screens(self.solver.mandate)
         self.neighbours = Neighbours(problem, self.solver, self.screens)
         entry_bytes = 1500 + 8 * problem.scenarios.shape[1] + 40 * min(self.limits.max_assets, 200)
+        self._solved: Callable[[Members, float, float], Solution | None]
         self._solved = lru_cache(_MEMORY_BYTES // entry_bytes)(self._solve)
         self._moves = lru_cache(4096)(self._rank)
 

@@ -1,0 +1,135 @@
+"""Random mandates, and checks on them that share no code with the product."""
+
+import itertools
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+import mgsbpso
+
+TOLERANCE = 1e-9
+
+
+def random_market(seed, size, periods=60, drift=0.002):
+    random = np.random.default_rng(seed)
+    returns = 0.015 * random.standard_t(5, (periods, size)) * random.uniform(0.5, 2, size)
+    returns += 0.01 * random.normal(size=(periods, 1)) + drift
+    frame = pd.DataFrame(returns, columns=[f"A{i}" for i in range(size)])
+    return mgsbpso.Market.from_returns(frame, covariance="sample")
+
+
+def random_mandate(seed, assets):
+    """Keywords for Constraints. Some of them cannot be met."""
+    random, limits = np.random.default_rng(seed), {}
+
+    def some(count):
+        return random.choice(assets, count, replace=False).tolist()
+
+    def maybe(chance):
+        return random.random() < chance
+
+    if maybe(0.7):
+        limits |= {"max_assets": int(random.integers(3, 6)), "min_weight": random.choice([0, 0.02, 0.1])}
+    if maybe(0.2):
+        limits |= {"min_assets": 2, "min_weight": 0.05, "required": some(1)}
+    if maybe(0.2):
+        limits["excluded"] = some(1)
+    if maybe(0.5):
+        limits["max_weight"] = {asset: round(random.uniform(0.2, 0.8), 2) for asset in some(len(assets) - 1)}
+    if maybe(0.8):
+        limits["groups"] = {
+            f"G{i}": some(random.integers(2, len(assets) - 1)) for i in range(random.integers(1, 4))
+        }
+        rules = [
+            {"lower": 0.3},
+            {"upper": 0.4},
+            {"lower": 0.5, "upper": 0.5},
+            {"max_assets": 1},
+            {"upper": 0},
+        ]
+        limits["group_limits"] = {name: rules[random.integers(len(rules))] for name in limits["groups"]}
+    if maybe(0.6):
+        weights = random.dirichlet(np.ones(4)) * random.choice([1, 1, 0.8])
+        limits["current_weights"] = dict(zip(some(4), weights.tolist(), strict=True))
+        limits["max_turnover"] = random.choice([0.5, 1.0, 1.4, None])
+    if maybe(0.5):
+        limits["costs"] = 0.001 if maybe(0.5) else dict.fromkeys(some(3), 0.004)
+    return limits
+
+
+def vector(market, given, default):
+    given = default if given is None else given
+    if isinstance(given, dict):
+        return np.array([given.get(asset, default) for asset in market.assets])
+    return np.full(len(market.assets), given)
+
+
+def assert_keeps_limits(front, limits):
+    market = front.market
+    weights = front.weights.reindex(columns=market.assets, fill_value=0.0)
+    held = weights > 0
+    assert (weights >= 0).all(axis=None)
+    assert (abs(weights.sum(axis=1) - 1) <= TOLERANCE).all()
+    assert held.sum(axis=1).between(limits.get("min_assets", 1), limits.get("max_assets", np.inf)).all()
+    assert (weights.to_numpy()[held] >= limits.get("min_weight", 0) - TOLERANCE).all()
+    assert (weights <= vector(market, limits.get("max_weight"), 1.0) + TOLERANCE).all(axis=None)
+    assert held[limits.get("required", [])].all(axis=None)
+    assert not held[limits.get("excluded", [])].any(axis=None)
+    for name, rule in limits.get("group_limits", {}).items():
+        members = limits["groups"][name]
+        totals = weights[members].sum(axis=1)
+        assert totals.between(rule.get("lower", 0) - TOLERANCE, rule.get("upper", 1) + TOLERANCE).all()
+        assert (held[members].sum(axis=1) <= rule.get("max_assets", np.inf)).all()
+    trades = abs(weights - vector(market, limits.get("current_weights"), 0.0))
+    if limits.get("max_turnover") is not None:
+        assert (trades.sum(axis=1) <= limits["max_turnover"] + TOLERANCE).all()
+    net = weights @ market.mean - trades @ vector(market, limits.get("costs"), 0.0)
+    np.testing.assert_allclose(front.table["return"], net, rtol=0, atol=1e-13)
+
+
+def allowed_sets(market, limits):
+    """Rows of ones and zeros that keep every limit on counts."""
+    for row in itertools.product((0, 1), repeat=len(market.assets)):
+        names = set(itertools.compress(market.assets, row))
+        if (
+            limits.get("min_assets", 1) <= len(names) <= limits.get("max_assets", np.inf)
+            and names.issuperset(limits.get("required", []))
+            and names.isdisjoint(limits.get("excluded", []))
+            and all(
+                len(names.intersection(limits["groups"][name])) <= rule.get("max_assets", np.inf)
+                for name, rule in limits.get("group_limits", {}).items()
+            )
+        ):
+            yield np.array(row, dtype=float)
+
+
+def oracle(market, limits, risk=None, target=None, sets=None):
+    """The least risk at a target, or with no risk the highest return, by Clarabel on every set. Or NaN."""
+    returns, size = 100 * market.returns.to_numpy(), len(market.assets)
+    weights, held = cp.Variable(size), cp.Parameter(size)
+    trades = cp.abs(weights - vector(market, limits.get("current_weights"), 0.0))
+    net = 100 * (market.mean.to_numpy() @ weights - vector(market, limits.get("costs"), 0.0) @ trades)
+    rules = [
+        cp.sum(weights) == 1,
+        weights >= limits.get("min_weight", 0) * held,
+        weights <= cp.multiply(vector(market, limits.get("max_weight"), 1.0), held),
+    ]
+    for name, rule in limits.get("group_limits", {}).items():
+        total = np.isin(market.assets, limits["groups"][name]) @ weights
+        rules += [total >= rule.get("lower", 0), total <= rule.get("upper", 1)]
+    if limits.get("max_turnover") is not None:
+        rules.append(cp.sum(trades) <= limits["max_turnover"])
+    if target is not None:
+        rules.append(net >= 100 * target)
+    centred, edge, periods = (returns - returns.mean(axis=0)) @ weights, cp.Variable(), len(returns)
+    objective, unit = {
+        None: (-net, -100),
+        "variance": (cp.sum_squares(centred) / (periods - 1), 1e4),
+        "semivariance": (cp.sum_squares(cp.neg(centred)) / (periods - 1), 1e4),
+        "cvar": (edge + cp.sum(cp.pos(-returns @ weights - edge)) / (0.05 * periods), 100),
+    }[risk]
+    problem, best = cp.Problem(cp.Minimize(objective), rules), np.inf
+    for held.value in allowed_sets(market, limits) if sets is None else sets:
+        best = min(best, problem.solve("CLARABEL"))
+    return best / unit if best < np.inf else np.nan
