@@ -7,25 +7,36 @@ from mgsbpso.core import __version__
 from mgsbpso.core.errors import ClusterError, InfeasibleError, InputError, MgsbpsoError, NotFoundError
 
 if TYPE_CHECKING:
+    from mgsbpso.allocation.allocating import Allocation, allocate
     from mgsbpso.data.loading import load
     from mgsbpso.front import Front
     from mgsbpso.mandates.constraints import Constraints
     from mgsbpso.market import Market
     from mgsbpso.runs.folder import open_run
     from mgsbpso.solving import resume, solve
+    from mgsbpso.studies.results import Study, open_study
+    from mgsbpso.studies.running import study
+    from mgsbpso.studies.tuning import tune
 
 # Imported on first use, so that `mgsbpso --help` and Ray's workers load only what they need.
 _HOMES = {
+    "Allocation": "allocation.allocating",
     "Constraints": "mandates.constraints",
     "Front": "front",
     "Market": "market",
+    "Study": "studies.results",
+    "allocate": "allocation.allocating",
     "load": "data.loading",
     "open_run": "runs.folder",
+    "open_study": "studies.results",
     "resume": "solving",
     "solve": "solving",
+    "study": "studies.running",
+    "tune": "studies.tuning",
 }
 
 __all__ = [
+    "Allocation",
     "ClusterError",
     "Constraints",
     "Front",
@@ -34,11 +45,16 @@ __all__ = [
     "Market",
     "MgsbpsoError",
     "NotFoundError",
+    "Study",
     "__version__",
+    "allocate",
     "load",
     "open_run",
+    "open_study",
     "resume",
     "solve",
+    "study",
+    "tune",
 ]
 
 

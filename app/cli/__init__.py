@@ -6,15 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
-from mgsbpso.cli import data, runs, solve
+from mgsbpso.cli import allocate, data, runs, solve, study
 from mgsbpso.cli.terminal import say, show_log
 from mgsbpso.core import __version__
 from mgsbpso.core.errors import MgsbpsoError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(solve.solve)
+app.command()(study.study)
+app.command()(study.tune)
 app.command()(runs.resume)
 app.command()(runs.report)
+app.command()(allocate.allocate)
 app.add_typer(data.app, name="data")
 
 

@@ -1,0 +1,1 @@
+"""Grids of markets, algorithms and seeds, with their statistics."""

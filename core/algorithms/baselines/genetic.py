@@ -33,7 +33,7 @@ class Options:
     crossover_index: float = option(20.0, 0, 1000)
     mutation_probability: float = option(1.0, 0, 1)
     mutation_index: float = option(20.0, 0, 1000)
-    # "child": the probability picks children, in which one weight mutates on average. "weight": it picks weights.
+    # What mutation_probability picks: children, in which one weight mutates on average, or single weights.
     mutation_per: str = option("child", choices=("child", "weight"))
     preset: str = option("none", choices=("none", "hangseng", "dax100", "ftse100", "sp100", "nikkei225"))
 

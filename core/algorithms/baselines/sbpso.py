@@ -10,7 +10,6 @@ import numpy as np
 from mgsbpso.core.algorithms import sets
 from mgsbpso.core.algorithms.base import PAPER_BUDGET, Algorithm, Outcome, Swarm, Turn
 from mgsbpso.core.algorithms.baselines.pso import minimise
-from mgsbpso.core.algorithms.mgsbpso import inner_starts
 from mgsbpso.core.fronts.portfolios import (
     Portfolios,
     efficient,
@@ -23,7 +22,7 @@ from mgsbpso.core.fronts.portfolios import (
 )
 from mgsbpso.core.model.limits import has_mandate
 from mgsbpso.core.settings import option
-from mgsbpso.core.streams import new_stream
+from mgsbpso.core.streams import fill_uniform, new_stream
 
 _EVALUATIONS_A_JOB = 250  # at least; a job ends with a whole iteration of its swarm
 
@@ -34,8 +33,7 @@ class Options:
     inner_size: int = option(5, 1, 10_000)
     inner_iterations: int = option(20, 1)
     first_set_size: int = option(10, 1)
-    max_additions: int = option(20, 0)  # in one exploring step; 0 is the paper's rule, no bound
-    warm_start: bool = option(True)
+    max_additions: int = option(0, 0)  # in one exploring step; 0 is the paper's rule, no bound
     full_budget: bool = option(False)  # give each trade-off value the whole budget
 
 
@@ -79,8 +77,8 @@ class Sbpso(Algorithm):
             moved = self._moved(positions[particle], bests[particle], social, spent / budget, random)
             assets = sets.completed(moved, self.problem, random)
             allowance = options.inner_size * options.inner_iterations if len(assets) > 1 else 1
-            guides = champion if options.warm_start else no_portfolios()
-            starts = inner_starts(assets, guides, options.inner_size, stream)
+            starts = np.empty((options.inner_size, len(assets)))
+            fill_uniform(stream, starts.reshape(-1))
             risk, gain, weights, evaluations = minimise(
                 self.problem.subset(assets), trade_off, starts, stream, min(allowance, budget - spent)
             )

@@ -51,6 +51,12 @@ def mutated(value: float, index: float, draw: float) -> float:
 
 
 @leaf
+def _misses(chance: float, stream: Stream) -> int:
+    """Failures before the next success, in one draw rather than one for each weight."""
+    return int(min(np.log1p(-uniform(stream)) / np.log1p(-chance), 1e15))
+
+
+@leaf
 def _mate(first: Floats, second: Floats, child: Floats, rates: Rates, stream: Stream) -> bool:
     """Write one child of two parents. False if it is a copy of the first."""
     changed = False
@@ -65,12 +71,13 @@ def _mate(first: Floats, second: Floats, child: Floats, rates: Rates, stream: St
                         first[i], second[i], side < 0.25, rates.crossover_index, uniform(stream)
                     )
                     changed = True
-    if uniform(stream) < rates.mutation:
-        for i in range(len(child)):
-            if uniform(stream) < rates.weight_mutation:
-                value = mutated(min(max(child[i], 0.0), 1.0), rates.mutation_index, uniform(stream))
-                changed |= abs(value - child[i]) > _DUST
-                child[i] = value
+    if uniform(stream) < rates.mutation and rates.weight_mutation > 0.0:
+        i = _misses(rates.weight_mutation, stream)
+        while i < len(child):
+            value = mutated(min(max(child[i], 0.0), 1.0), rates.mutation_index, uniform(stream))
+            changed |= abs(value - child[i]) > _DUST
+            child[i] = value
+            i += 1 + _misses(rates.weight_mutation, stream)
     for i in range(len(child)):
         child[i] = child[i] if child[i] > _DUST else 0.0
     return changed

@@ -1,0 +1,62 @@
+"""A study as plain data: what study.json holds, and the runs that follow from it."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.market import Market
+from mgsbpso.runs.plan import Plan, make_plan
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+class Trial(NamedTuple):
+    """One run of one algorithm on one market."""
+
+    market: str
+    algorithm: str
+    run: int
+    problem: dict[str, Any]  # input_digest, constraints, risk and confidence
+    settings: dict[str, Any]  # for `solve`, with this run's own seed
+
+    @property
+    def key(self) -> str:
+        """Covers all that decides the result, so a stored run can never pass for another."""
+        return digest(*self)
+
+    def plan(self, market: Market) -> Plan:
+        return plan_of(market, self.problem, self.settings)
+
+
+def plan_of(market: Market, problem: dict[str, Any], settings: dict[str, Any]) -> Plan:
+    risk = {name: problem[name] for name in ("risk", "confidence")}
+    return make_plan(market, Constraints(**problem["constraints"]), **settings | risk | {"bound": False})
+
+
+@dataclass(frozen=True)
+class Design:
+    title: str
+    seeds: int
+    holm: bool
+    tuning: bool  # the algorithms are parameter sets, to be ranked by `tune`
+    unranked: list[str]  # algorithms that stay out of the significance tests
+    problems: dict[str, dict[str, Any]]  # by market
+    settings: dict[str, dict[str, dict[str, Any]]]  # by market, then algorithm
+
+    @property
+    def algorithms(self) -> list[str]:
+        return list(next(iter(self.settings.values())))
+
+    def trials(self) -> Iterator[Trial]:
+        """Run by run, so that an interrupted study has about as many runs of everything."""
+        for run in range(self.seeds):
+            for market, algorithms in self.settings.items():
+                for algorithm, settings in algorithms.items():
+                    # No two runs share a stream, as the tests assume. 48 bits survive a spreadsheet.
+                    seed = int(digest(settings["seed"], market, algorithm, run)[:12], 16)
+                    yield Trial(market, algorithm, run, self.problems[market], settings | {"seed": seed})

@@ -1,0 +1,110 @@
+"""From a study file to a design. Every mistake in it surfaces here, before anything runs or is written."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mgsbpso.core.algorithms.base import PAPER_BUDGET
+from mgsbpso.core.errors import InfeasibleError, InputError, suggestion
+from mgsbpso.data.loading import load
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.market import Market
+from mgsbpso.runs.config import KEYS, read_document
+from mgsbpso.runs.plan import make_plan
+from mgsbpso.runs.stored_market import market_digest
+from mgsbpso.studies.design import Design, plan_of
+from mgsbpso.studies.references import Reference, given_reference
+from mgsbpso.studies.study_file import RISK_KEYS, Entry, StudyFile, free_table, truth
+
+_QUICK_SEEDS = 5  # with fewer than four, no test could reach significance
+_QUICK_DIVISOR = 10
+
+
+class Prepared(NamedTuple):
+    design: Design
+    markets: dict[str, Market]
+    references: dict[str, Reference | None]  # None where none is given or published
+
+
+def prepare(file: StudyFile, seeds: int | None, quick: bool, tuning: bool = False) -> Prepared:
+    markets, problems, references = {}, {}, {}
+    for entry in file.markets:
+        name = entry["name"]
+        with _blaming(file.path, name):
+            markets[name], problems[name] = _market_and_problem(entry)
+            references[name] = given_reference(entry.get("true_front"), markets[name], problems[name])
+    settings: dict[str, dict[str, Any]] = {name: {} for name in markets}
+    unranked = []
+    for entry in file.algorithms:
+        with _blaming(file.path, entry["name"]):
+            by_market = _market_options(file.path, entry.get("market_options", {}), list(markets))
+            if not truth("ranked", entry.get("ranked", True)):
+                unranked.append(entry["name"])
+        for name, market in markets.items():
+            with _blaming(file.path, f"{entry['name']} on {name}"):
+                given = {key: value for key, value in entry.items() if key in KEYS["settings"]}
+                given["options"] = by_market.get(name, {}) | dict(entry["options"])
+                settings[name][entry["name"]] = _resolved(market, problems[name], given, quick)
+    seeds = seeds or (min(file.seeds, _QUICK_SEEDS) if quick else file.seeds)
+    title = f"{file.title} (quick)" if quick else file.title
+    return Prepared(
+        Design(title, seeds, file.holm, tuning, unranked, problems, settings), markets, references
+    )
+
+
+@contextmanager
+def _blaming(path: Path, place: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, InfeasibleError) as error:
+        raise type(error)(f"{path}: {place}: {error}") from error
+
+
+def _market_and_problem(entry: Entry) -> tuple[Market, dict[str, Any]]:
+    data, limits, risk = (
+        {key: entry[key] for key in keys if key in entry}
+        for keys in (KEYS["data"], KEYS["constraints"], RISK_KEYS)
+    )
+    if not isinstance(risk.get("risk", ""), str):
+        raise InputError("a study stores its settings, and code is never stored. Give a risk measure's name.")
+    market = data["data"] if isinstance(data["data"], Market) else load(**data)
+    described = make_plan(market, Constraints(**limits), **risk).described()
+    problem = {"input_digest": market_digest(market), "constraints": described["constraints"]}
+    return market, _as_stored(problem | {key: described["settings"][key] for key in RISK_KEYS})
+
+
+def _market_options(path: Path, given: Any, markets: list[str]) -> dict[str, dict[str, Any]]:
+    """A table of options for each market, or the name of a file that `tune` wrote."""
+    if isinstance(given, str | Path):
+        path = path.parent / given
+        given = read_document(path).get("market_options")
+        if isinstance(given, Mapping):
+            if untuned := [name for name in markets if name not in given]:
+                raise InputError(f"{path} has nothing for {untuned[0]!r}. Tune that market too.")
+            given = {name: given[name] for name in markets}
+    if not isinstance(given, Mapping):
+        raise InputError("market_options must hold a table for each market, or name a file that tune wrote.")
+    for name in given:
+        if name not in markets:
+            raise InputError(
+                f"market_options names {name!r}, which is no market. {suggestion(name, markets)}"
+            )
+    return {name: free_table(path, f"market_options of {name}", table) for name, table in given.items()}
+
+
+def _resolved(market: Market, problem: dict[str, Any], given: dict[str, Any], quick: bool) -> dict[str, Any]:
+    """Settings with every default written out, so that a changed default counts as a change."""
+    plan = plan_of(market, problem, given)
+    algorithm, budget = plan.algorithm, plan.settings.evaluations
+    if not algorithm.exact:
+        budget = budget or PAPER_BUDGET
+    if quick and budget:
+        budget = max(budget // _QUICK_DIVISOR, 1)
+    return _as_stored(asdict(plan.settings) | {"evaluations": budget, "options": asdict(algorithm.options)})
+
+
+def _as_stored(values: dict[str, Any]) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(values)))

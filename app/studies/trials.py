@@ -1,0 +1,82 @@
+"""One run of a study, in whichever process it lands."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.fronts.portfolios import efficient_rows
+from mgsbpso.front import Front
+from mgsbpso.market import Market
+from mgsbpso.runs.conductor import Placement, Status
+from mgsbpso.runs.job import Job
+from mgsbpso.studies.design import Trial
+
+log = logging.getLogger("mgsbpso")
+
+_MOST_SNAPSHOTS = 40
+_REHEARSAL_EVALUATIONS = 200
+_rehearsed: set[tuple[str, str, str]] = set()
+
+
+class Record(NamedTuple):
+    """What is stored of a run: fronts, not scores, since a pooled reference changes with each run."""
+
+    front: Floats  # rows of (risk, return, variance)
+    stages: Floats  # rows of (evaluations, seconds, points); the last is the end of the run
+    snapshots: Floats  # rows of (risk, return): each stage's points, one stage after another
+
+
+def _run_quietly(job: Job, on_status: Callable[[Status], None] | None) -> Front:
+    """Each of a thousand runs would otherwise announce its executor."""
+    level = log.level
+    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
+    try:
+        return job.run(Placement("local"), on_status)
+    finally:
+        log.setLevel(level)
+
+
+def rehearse(market: Market, trial: Trial) -> None:
+    """Compile or load an algorithm's kernels, once a process, so that no run's time includes that."""
+    kind = trial.market, trial.settings["algorithm"], trial.settings["inner"]
+    if kind not in _rehearsed:
+        _rehearsed.add(kind)
+        brief = {"evaluations": _REHEARSAL_EVALUATIONS, "runs": 1, "islands": 1, "time_limit": None}
+        with suppress(Exception):  # the run itself will report it
+            plan = trial._replace(settings=trial.settings | brief).plan(market)
+            _run_quietly(Job(plan, None, time.time()), None)
+
+
+def run_trial(market: Market, trial: Trial) -> Record:
+    """The same front as `solve` gives for the trial's settings."""
+    rehearse(market, trial)
+    began = time.time()
+    job = Job(trial.plan(market), None, began)
+    kept: list[tuple[int, float, Floats]] = []
+    stride = 1
+
+    def take_snapshot(status: Status) -> None:
+        nonlocal stride
+        if (len(job.conductor.history) - 1) % stride:
+            return
+        states = job.conductor.states
+        points = np.concatenate([np.column_stack(state.archives.central[:2]) for state in states])
+        spent = sum(state.evaluations for state in states)
+        kept.append((spent, status.seconds, points[efficient_rows(*points.T)]))
+        if len(kept) > _MOST_SNAPSHOTS:
+            kept[:], stride = kept[::2], 2 * stride
+
+    front = _run_quietly(job, take_snapshot)
+    table = front.table[["risk", "return", "variance"]].to_numpy()
+    stages = [stage for stage in kept if stage[0] < front.evaluations]
+    stages.append((front.evaluations, time.time() - began, table[:, :2]))
+    return Record(
+        front=table,
+        stages=np.array([(spent, seconds, len(points)) for spent, seconds, points in stages]),
+        snapshots=np.concatenate([points for _, _, points in stages]),
+    )
