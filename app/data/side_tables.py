@@ -78,8 +78,4 @@ def column_numbers(table: pd.DataFrame, column: str) -> "pd.Series[float]":
                 f"{str(error).partition('. Give')[0]}. Write it without a thousands mark, or add a decimal."
             ) from None
         values, percent = grid.numbers(np.arange(len(table)), np.array([1]), [column], mark)
-        if np.isinf(values).any():
-            raise InputError(
-                f"line {table.index[int(np.isinf(values).argmax())]}: the {column} is too large. Correct it."
-            )
     return pd.Series(np.where(percent, values / 100, values)[:, 0], index=table.index, name=column)

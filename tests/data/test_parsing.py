@@ -131,6 +131,7 @@ def test_ambiguous_values_name_the_flag(read, prices, returns):
     ("line", "message"),
     [
         ("2024-01-16,12x,1.5,2.5", "line 12, under 'AAA': '12x' is not a number"),
+        ("2024-01-16,1e999,1.5,2.5", "line 12, under 'AAA': '1e999' is not a number"),
         ("2024-01-16,inf,1.5,2.5", "line 12, under 'AAA': 'inf' is not a number"),
         ('2024-01-16,"1,5",1.5,2.5', "line 12.* does not fit a decimal point"),
         ("2024-01-16,1.5,2.5,4,000.5", "line 12 has 5 cells"),

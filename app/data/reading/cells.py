@@ -23,7 +23,7 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|NZD|[SDN][EKO]K|CNY|RMB|HKD|SGD|INR|KRW|BRL|MXN|ZAR"
     r"|PLN|CZK|HUF|TRY|TL|RUB|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|p|円|元|원)"
 )
-_PLAIN = r"^-?(0|[1-9]\d*)(\.(\d{1,2}|\d{4,}))?$"
+_PLAIN = r"^-?(0|[1-9]\d{0,18})(\.(\d{1,2}|\d{4,}))?$"
 
 
 def _number_shape(decimal: str, thousands: str) -> str:
@@ -91,4 +91,4 @@ def _values(text: Any, decimal: str, thousands: str) -> Floats:
     digits = pc.replace_substring_regex(text.filter(valid), rf"[{thousands} ']|^\+", "")
     values = np.full(len(text), np.nan)
     values[valid] = _floats(pc.replace_substring(digits, ",", "."))
-    return values
+    return np.where(np.abs(values) < 1e100, values, np.nan)  # nothing later can overflow

@@ -121,8 +121,10 @@ def are_day_numbers(values: Floats) -> bool:
 
 
 def _daily_or_timed(days: np.ndarray, times: np.ndarray, owners: Ints | None) -> pd.DatetimeIndex:
-    rows = pd.DataFrame({"owner": 0 if owners is None else owners, "day": days, "time": times})
-    is_timed = len(rows.drop_duplicates()) > 1.5 * len(rows.drop_duplicates(["owner", "day"]))
+    is_timed = len(pd.unique(times)) > len(pd.unique(days))
+    if is_timed:
+        rows = pd.DataFrame({"owner": 0 if owners is None else owners, "day": days, "time": times})
+        is_timed = len(rows.drop_duplicates()) > 1.5 * len(rows.drop_duplicates(["owner", "day"]))
     return pd.DatetimeIndex(times if is_timed else days, name="date").as_unit("us")
 
 
