@@ -53,8 +53,6 @@ def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read back what `write_csv` wrote."""
     try:
         converters = dict.fromkeys(text_columns, unguard_text)
-        return pd.read_csv(
-            path, converters=converters, float_precision="round_trip", keep_default_na=False, na_values=[""]
-        )
+        return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read it ({error}). Restore the file, or run again.") from error

@@ -50,7 +50,11 @@ def checked_table(path: Path, place: str, table: Any, known: Collection[str]) ->
     checked = {key.replace("-", "_"): value for key, value in table.items()}
     for key in checked:
         if key not in known:
-            homes = [name for name, keys in KEYS.items() if key in keys and name in known]
+            homes = [
+                name
+                for name, keys in KEYS.items()
+                if key in keys and (name in known or known in KEYS.values())
+            ]
             hint = f"It belongs under [{homes[0]}]." if homes else suggestion(key, known)
             raise InputError(f"{path}: {place} has an unknown key {key!r}. {hint}")
     return checked
