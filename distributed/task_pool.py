@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import ray
 from ray.exceptions import RayError
 
+from mgsbpso.distributed.nodes import NodeChecks
 from mgsbpso.distributed.session import cluster_cpus
 
 Task = TypeVar("Task")
@@ -32,10 +33,11 @@ def run_tasks(
     Each shared value is sent once. `deliver` gets every task as it ends, with its result or its exception.
     """
     stored = {key: ray.put(value) for key, value in shared.items()}
-    waiting = iter(tasks)
+    waiting, checks = iter(tasks), NodeChecks()
     flying: dict[Any, Task] = {}
     try:
         while True:
+            checks.poll()  # a node that joins later may hold other code
             room = _TASKS_A_CPU * max(cluster_cpus(), 1) - len(flying)
             for key, task in islice(waiting, max(room, 0)):
                 flying[pooled_task.remote(work, stored[key], task)] = task

@@ -27,7 +27,7 @@ class Record(NamedTuple):
     """What is stored of a run: fronts, not scores, since a pooled reference changes with each run."""
 
     front: Floats  # rows of (risk, return, variance)
-    stages: Floats  # rows of (evaluations, seconds, points); the last is the end of the run
+    stages: Floats  # rows of (evaluations, processor seconds, points); the last is the end of the run
     snapshots: Floats  # rows of (risk, return): each stage's points, one stage after another
 
 
@@ -55,8 +55,8 @@ def rehearse(market: Market, trial: Trial) -> None:
 def run_trial(market: Market, trial: Trial) -> Record:
     """The same front as `solve` gives for the trial's settings."""
     rehearse(market, trial)
-    began = time.time()
-    job = Job(trial.plan(market), None, began)
+    began = time.process_time()  # unlike the clock, it does not count waiting for a busy machine
+    job = Job(trial.plan(market), None, time.time())
     kept: list[tuple[int, float, Floats]] = []
     stride = 1
 
@@ -67,14 +67,14 @@ def run_trial(market: Market, trial: Trial) -> Record:
         states = job.conductor.states
         points = np.concatenate([np.column_stack(state.archives.central[:2]) for state in states])
         spent = sum(state.evaluations for state in states)
-        kept.append((spent, status.seconds, points[efficient_rows(*points.T)]))
+        kept.append((spent, time.process_time() - began, points[efficient_rows(*points.T)]))
         if len(kept) > _MOST_SNAPSHOTS:
             kept[:], stride = kept[::2], 2 * stride
 
     front = _run_quietly(job, take_snapshot)
     table = front.table[["risk", "return", "variance"]].to_numpy()
     stages = [stage for stage in kept if stage[0] < front.evaluations]
-    stages.append((front.evaluations, time.time() - began, table[:, :2]))
+    stages.append((front.evaluations, time.process_time() - began, table[:, :2]))
     return Record(
         front=table,
         stages=np.array([(spent, seconds, len(points)) for spent, seconds, points in stages]),
