@@ -34,27 +34,31 @@ class Account:
     cash: float
 
     @cached_property
+    def _exact(self) -> dict[str, Exact]:
+        return {name: _all_exact(getattr(self, name)) for name in ("price", "lot_size", "current", "fee")}
+
+    @cached_property
     def wealth(self) -> float:
         """Before fees. Every weight is a share of this."""
-        return float(exact(self.cash) + (_all_exact(self.current) * _all_exact(self.price)).sum())
+        return float(exact(self.cash) + (self._exact["current"] * self._exact["price"]).sum())
 
     def trades(self, lots: Ints) -> Exact:
         """In shares. An asset that is not wanted is sold to the last share, whatever its lot."""
-        whole = lots.astype(object) * _all_exact(self.lot_size)
-        return np.where(self.target > 0, whole, -_all_exact(self.current))
+        whole = lots.astype(object) * self._exact["lot_size"]
+        return np.where(self.target > 0, whole, -self._exact["current"])
 
     def shares(self, lots: Ints) -> Floats:
-        return np.asarray(_all_exact(self.current) + self.trades(lots), dtype=float)
+        return np.asarray(self._exact["current"] + self.trades(lots), dtype=float)
 
     def values(self, lots: Ints) -> Floats:
-        return np.asarray(_all_exact(self.shares(lots)) * _all_exact(self.price), dtype=float)
+        return np.asarray(_all_exact(self.shares(lots)) * self._exact["price"], dtype=float)
 
     def amounts(self, lots: Ints) -> Exact:
-        return np.asarray(self.trades(lots) * _all_exact(self.price))
+        return np.asarray(self.trades(lots) * self._exact["price"])
 
     def fees(self, lots: Ints) -> Exact:
         amounts = self.amounts(lots)
-        return np.where(amounts != 0, abs(amounts) * _all_exact(self.fee) + exact(self.fixed_fee), 0)
+        return np.where(amounts != 0, abs(amounts) * self._exact["fee"] + exact(self.fixed_fee), 0)
 
     def cash_left(self, lots: Ints) -> Fraction:
         return Fraction(exact(self.cash) - self.amounts(lots).sum() - self.fees(lots).sum())

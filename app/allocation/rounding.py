@@ -1,6 +1,7 @@
 """The affordable lots with the least drift plus fees, as an integer programme for HiGHS."""
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from mgsbpso.core.arrays import Floats, Ints
 
 _MOST_NODES = 300  # a count, unlike a time limit, gives the same trades on every run
 _MOST_TO_PROVE = 40  # holdings; beyond it the last hundredth of the drift is not worth the wait
+_MOST_TO_SOLVE = 2000  # holdings; beyond it the solver takes minutes
 _TIE_BREAK = 1e-4  # of equal drifts, prefer the one that falls on large holdings
 _MARGINS = (0.0, 1e-5, 1e-3)  # of the dearest lot, held back when the solver's tolerance overspends
 _SLACK = 1e-9  # of a lot
@@ -34,13 +36,25 @@ def best_lots(account: Account, ranges: Ranges | None = None) -> Ints | None:
     least, most = _window(account, ranges)
     if (least > most).any():
         return None
-    for margin in _MARGINS:
+    for margin in _MARGINS if len(below) <= _MOST_TO_SOLVE else ():
         lots = _solve(account, below, least, most, ranges, margin)
         if lots is None:
             break
         if account.cash_left(lots) >= 0:
             return lots
-    return least if ranges is None and account.cash_left(least) >= 0 else None
+    return _nearest_affordable(account) if ranges is None else None
+
+
+def _nearest_affordable(account: Account) -> Ints | None:
+    """Round each holding to its nearest lot, shrinking all targets alike until the cash is enough."""
+
+    def nearest(cut: float) -> Ints:
+        goal = account.target * account.wealth * (1 - cut)
+        return _lots_within(account, goal + account.price * account.lot_size / 2)
+
+    cuts = [0.0, *np.geomspace(1e-6, 1, 126)]
+    first = bisect_left(cuts, True, key=lambda cut: account.cash_left(nearest(cut)) >= 0)
+    return nearest(cuts[first]) if first < len(cuts) else None
 
 
 def _lots_within(account: Account, values: Floats) -> Ints:
@@ -52,13 +66,13 @@ def _lots_within(account: Account, values: Floats) -> Ints:
 
 def _window(account: Account, ranges: Ranges | None) -> tuple[Ints, Ints]:
     """A holding gives up no more than its part of the fees and what rounding another one up may need."""
-    wealth, wanted, lot_value = account.wealth, account.target > 0, account.price * account.lot_size
-    goal = account.target * wealth
+    wealth, wanted = account.wealth, account.target > 0
+    goal, lot_values = account.target * wealth, (account.price * account.lot_size)[wanted]
     most_fees = (account.fee * np.maximum(goal, account.current * account.price) + account.fixed_fee).sum()
-    least = _lots_within(
-        account, goal - account.target * most_fees - lot_value[wanted].max() - account.fixed_fee
-    )
-    most = _lots_within(account, goal + account.fixed_fee) + wanted
+    # Under limits, one holding may have to make up for the rounding of all the others.
+    down, up = (lot_values.max(), 0.0) if ranges is None else (lot_values.sum(), lot_values.sum())
+    least = _lots_within(account, goal - account.target * most_fees - account.fixed_fee - down)
+    most = _lots_within(account, goal + account.fixed_fee + up) + wanted
     if ranges is None:
         return least, most
     floor = _lots_within(account, ranges.lower * wealth)

@@ -55,6 +55,12 @@ function pick(portfolio) {
   markOnCharts(place);
 }
 
+// A portfolio of one asset lies on that asset's point, which may take the click.
+function portfolioAt(point) {
+  const { x, y } = byId("frontier").data[0];
+  return picker.order.find((_, place) => Math.hypot(x[place] - point.x, y[place] - point.y) < 1e-9);
+}
+
 function showOutliers(wanted) {
   const { xaxis, yaxis } = embedded("figures").figures.frontier.layout;
   const whole = { "xaxis.autorange": true, "yaxis.autorange": true };
@@ -62,11 +68,11 @@ function showOutliers(wanted) {
 }
 
 drawn.then(() => {
-  for (const id of ["frontier", "weights"]) {
-    byId(id).on("plotly_click", ({ points: [point] }) => {
-      if (Number.isInteger(point.customdata)) pick(point.customdata);
-    });
-  }
+  byId("frontier").on("plotly_click", ({ points: [point] }) => {
+    const portfolio = point.customdata ?? portfolioAt(point);
+    if (portfolio !== undefined) pick(portfolio);
+  });
+  byId("weights").on("plotly_click", ({ points: [point] }) => pick(picker.order[point.x]));
   for (const button of document.querySelectorAll(".choices button")) {
     button.onclick = () => pick(Number(button.value));
   }
