@@ -57,7 +57,8 @@ def _convergence(series: list[Series], axis: str) -> Figure:
         traces.append(
             {"x": x, "y": y, "name": label(each.algorithm), "mode": mode, "marker": {"color": each.colour}}
         )
-    return _figure(traces, {"title": {"text": axis}, "type": "log", "dtick": 1}, "mean hypervolume")
+    scale = {"type": "log", "dtick": 1} if axis == "seconds" else {}  # times differ a thousandfold
+    return _figure(traces, {"title": {"text": axis}, **scale}, "mean hypervolume")
 
 
 def _figure(traces: list[dict[str, Any]], xaxis: dict[str, Any], up: str) -> Figure:
