@@ -12,7 +12,7 @@ from mgsbpso.core.model.limits import SLACK, Limits, make_limits
 from mgsbpso.data.wording import counted
 from mgsbpso.mandates.clashes import refuse_clashes
 from mgsbpso.mandates.constraints import Constraints, given_limits
-from mgsbpso.mandates.groups import Group, limited_groups, membership
+from mgsbpso.mandates.groups import UNNAMED, Group, limited_groups, membership
 from mgsbpso.mandates.values import places, spread
 
 TOKEN_WEIGHT = 1e-6  # what "held" means when holdings are demanded but no smallest weight is set
@@ -40,7 +40,8 @@ def bound_values(constraints: Constraints, assets: Sequence[str], notes: list[st
         )
     for name, grouping in given_limits(constraints).get("groups", {}).items():
         grouped = set(places("groups", (asset for members in grouping.values() for asset in members), assets))
-        if len(grouped) < size and name != "group":
+        is_limited = any(group.assets in grouping.values() for group in groups)
+        if len(grouped) < size and is_limited and name != UNNAMED:
             notes.append(f"{name!r} leaves out {counted(size - len(grouped), 'asset')}, free of its limits.")
     return {
         "min_weight": min_weight,

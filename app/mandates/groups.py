@@ -1,5 +1,6 @@
 """Groups of assets, such as sectors and regions, and the limits on them."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ Groupings = dict[str, dict[str, list[str]]]  # grouping, group, assets
 GroupLimits = dict[str, dict[str, float]]
 
 _KINDS = "lower", "upper", "max_assets"
-_UNNAMED = "group"  # the grouping of groups that were given without one
+UNNAMED = "group"  # the grouping of groups that were given without one
 
 
 class Group(NamedTuple):
@@ -34,7 +35,7 @@ def checked_groups(given: Any) -> Groupings:
     given = by_name("groups", given)
     nested = {name: value for name, value in given.items() if hasattr(value, "items")}
     if flat := {name: value for name, value in given.items() if name not in nested}:
-        nested = by_name("groups", pd.Series([*nested.values(), flat], [*nested, _UNNAMED], dtype=object))
+        nested[UNNAMED] = dict(nested.get(UNNAMED, {})) | flat
     return {name: _members(name, grouping) for name, grouping in nested.items()}
 
 
@@ -97,6 +98,7 @@ def limited_groups(groupings: Groupings, limits: GroupLimits) -> list[Group]:
             if settings.keys() & values.keys():
                 raise InputError(f"group_limits limits {quoted(name)} twice, under two names. Keep one.")
             settings.update(values)
+    _refuse_misspellings(pairs, {pair for pair in pairs if shared[pair] or own[pair]})
     labels = [group for _, group in pairs]
     return [
         Group(
@@ -105,6 +107,16 @@ def limited_groups(groupings: Groupings, limits: GroupLimits) -> list[Group]:
         for pair in pairs
         if (values := shared[pair] | own[pair])
     ]
+
+
+def _refuse_misspellings(pairs: list[tuple[str, str]], limited: set[tuple[str, str]]) -> None:
+    """An asset in "tech" would slip past a limit on "Tech"."""
+    seen: dict[tuple[str, str], str] = {}
+    for grouping, group in pairs:
+        plain = "".join(unicodedata.normalize("NFKC", group).casefold().replace(".", "").split())
+        other = seen.setdefault((grouping, plain), group)
+        if other != group and limited & {(grouping, group), (grouping, other)}:
+            raise InputError(f"groups has both {quoted(other)} and {quoted(group)}. Spell them the same way.")
 
 
 def _qualifies(name: str, grouping: str, group: str) -> bool:

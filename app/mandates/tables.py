@@ -22,6 +22,7 @@ _VALUE_WORDS = {
     "costs": ("cost", "fee", "spread"),
 }
 _NOT_FRACTIONS = {"share", "quantity", "unit", "price"}
+_REMARKS = {"note", "remark", "comment", "description"}
 _LIMIT_WORDS = {
     **dict.fromkeys(("lower", "min", "minimum", "min_weight"), "lower"),
     **dict.fromkeys(("upper", "max", "maximum", "max_weight", "cap"), "upper"),
@@ -82,7 +83,11 @@ def read_group_limits(path: Any) -> dict[str, dict[str, float]]:
     table = read_side_table(path)
     key = _column(table, ("group",)) or table.columns[0]
     with blaming(path):
-        kinds = {column: _LIMIT_WORDS.get(_word(column)) for column in table.columns.drop(key)}
+        kinds = {
+            column: _LIMIT_WORDS.get(_word(column))
+            for column in table.columns.drop(key)
+            if _word(column) not in _REMARKS
+        }
         for column, kind in kinds.items():
             if kind is None or list(kinds.values()).count(kind) > 1:
                 hint = "It repeats another." if kind else suggestion(column, ("lower", "upper", "max_assets"))
@@ -119,7 +124,12 @@ def _fractions(table: pd.DataFrame, column: str) -> dict[Any, float]:
     """By line. A unit in the heading applies to the cells that have none of their own."""
     unit = 10_000 if _BASIS_POINTS.search(column) else 100 if _PERCENT.search(column) else 1
     values = column_numbers(table, column)
-    return {line: float(values[line]) / (1 if "%" in cell else unit) for line, cell in table[column].items()}  # type: ignore[call-overload]
+    for line in table.index[values.isna() & ~table[column].isin(("", "-"))]:
+        raise InputError(  # a failed look-up must not pass for no limit
+            f"{table.attrs['path']}: line {line}, under {quoted(column)}: {quoted(table[column][line])} is "
+            "not a number. Correct it, or leave the cell empty."
+        )
+    return dict((values / unit).where(~table[column].str.contains("%"), values).items())
 
 
 def _keys(table: pd.DataFrame, column: str, noun: str, unique: bool = True) -> Iterator[tuple[int, str]]:

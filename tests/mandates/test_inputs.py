@@ -48,6 +48,7 @@ def test_tables_of_weights(file, text):
         ("max_weight", "asset,cap\n", "no rows"),
         ("current_weights", "asset,shares\nA0,1\n", "no column holds"),
         ("current_weights", "asset,weight\nA0,-0.1\n", "line 2.*at least 0"),
+        ("max_weight", "asset,cap\nA0,0.5\nA1,#N/A\n", "line 3.*not a number"),
         ("groups", "A0,Tech\nA1,Oil\n", "column named asset"),
         ("groups", "asset,sector,upper\nA0,Tech,0.3\n", "belongs in group_limits"),
         ("group_limits", "group,uper\nTech,0.3\n", "Did you mean 'upper'"),
@@ -94,6 +95,7 @@ def test_a_group_overrides_its_grouping():
         ({"groups": SECTORS, "group_limits": {"Teck": {"upper": 0.5}}}, "Did you mean 'Tech'"),
         ({"groups": SECTORS, "group_limits": {"Tech": (0, 0.5)}}, "such as"),
         ({"groups": {"Tech": {"assets": ["A0"], "upper": 0.5}}}, "limits go in group_limits"),
+        ({"groups": SECTORS | {"A3": "tech"}, "group_limits": CAP}, "both 'Tech' and 'tech'"),
         ({"groups": SECTORS}, "without group_limits"),
         ({"max_turnover": 0.2}, "without current_weights"),
         ({"current_weights": {"A0": 1}, "max_turnover": 20}, "give 0.2"),
@@ -112,7 +114,7 @@ def test_bad_limits(limits, message):
 def test_run_json_repeats_a_run_without_its_files(file, tmp_path):
     tables = {
         "groups": "Ticker,Sector,Region\nA0,Tech,US\nA1,Tech,EU\nA2,Oil,US\nA3,Oil,\n",
-        "group-limits": "group,lower,upper,max_assets\nSector,,70%,1\nUS,0.2,,\n",
+        "group-limits": "group,lower,upper,max_assets,notes\nSector,,70%,1,policy\nUS,0.2,,,\n",
         "current-weights": "asset,weight\nA0,0.5\nA3,0.4\nCash,0.1\n",
         "costs": "asset,cost\nA1,0.002\n",
         "max-weight": "asset,cap\nA2,0.45\n",

@@ -32,10 +32,10 @@ class Programme(NamedTuple):
     def weights(self, pieces: Floats) -> Floats:
         return np.asarray(np.bincount(self.places, pieces, len(self.assets)), dtype=np.float64)
 
-    def snapped(self, pieces: Floats) -> Floats:
+    def snapped(self, pieces: Floats, within: float = _ROUNDING) -> Floats:
         """Exactly on the bounds that they touch, so that no dust is held or traded."""
-        pieces = np.where(pieces > self.upper - _ROUNDING, self.upper, pieces)
-        return np.where(pieces < self.lower + _ROUNDING, self.lower, pieces)
+        pieces = np.where(pieces > self.upper - within, self.upper, pieces)
+        return np.where(pieces < self.lower + within, self.lower, pieces)
 
     def allows(self, pieces: Floats) -> bool:
         totals = np.einsum("rp,p->r", self.rows, pieces)

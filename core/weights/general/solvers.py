@@ -14,6 +14,7 @@ _RIDGE = 1e-9  # of each asset's own variance, for covariances that are singular
 _KEPT_RIDGE = 1e-5  # tells an asset's two pieces apart; it moves the risk by about its square
 _SAFE_RIDGE = 1e-5  # for a second attempt
 _FIRST_TOLERANCE = 1e-8  # a tighter one makes corners look infeasible; `feasible_near` closes the gap
+_DUST = 1e-9
 _DAQP_INFEASIBLE = -1
 
 
@@ -38,12 +39,15 @@ def _daqp(
 
 def feasible_near(programme: Programme, pieces: Floats) -> Floats | None:
     """A solver's answer, moved onto the limits where its own tolerance left it outside."""
-    pieces = programme.snapped(pieces)
+    pieces = programme.snapped(pieces, _DUST)
     if programme.allows(pieces):
         return pieces
-    nearest, _, flag = _daqp(programme, np.eye(len(pieces)), -pieces, TOLERANCE / 5)
-    pieces = programme.snapped(nearest)
-    return pieces if flag > 0 and programme.allows(pieces) else None
+    for upper in (programme.upper * (pieces > 0), programme.upper):  # zeros stay zero if they can
+        room = programme._replace(upper=upper)
+        nearest, _, flag = _daqp(room, np.eye(len(pieces)), -pieces, TOLERANCE / 5)
+        if flag > 0 and room.allows(nearest := room.snapped(nearest)):
+            return nearest
+    return None
 
 
 def least_quadratic(programme: Programme, covariance: Floats) -> Optimum | None:
