@@ -53,7 +53,9 @@ def trim(limits: Limits, block: Block, level: float) -> tuple[Solved, int]:
 
 
 @kernel
-def _around(moments: Moments, limits: Limits, cache: RowCache, at: Solved, banned: Ints) -> Around:
+def _around(
+    moments: Moments, limits: Limits, cache: RowCache, at: Solved, level: float, banned: Ints, cautious: bool
+) -> Around:
     assets, size = at.block.assets, len(moments.mean)
     rows, prices, caps = np.empty((len(assets), size)), np.empty(size), np.empty(size)
     for i in range(len(assets)):
@@ -66,7 +68,7 @@ def _around(moments: Moments, limits: Limits, cache: RowCache, at: Solved, banne
         caps[asset] = 0.0
     for asset in banned:
         caps[asset] = 0.0
-    return Around(assets, at.weights, rows, prices, caps, at.optimum.return_price > 0.0)
+    return Around(assets, at.weights, rows, prices, caps, at.optimum.return_price > 0.0, level, cautious)
 
 
 @kernel
@@ -94,10 +96,10 @@ def descend(
     moments: Moments, limits: Limits, cache: RowCache, at: Solved, level: float, banned: Ints, allowance: int
 ) -> tuple[Solved, int]:
     """Take the first improving move until none is left. `banned` assets wait until the first dead end."""
-    evaluations = 0
+    evaluations, failures, cautious = 0, 0, False
     while evaluations < allowance:
         at = without_zeros(at)
-        around = _around(moments, limits, cache, at, banned)
+        around = _around(moments, limits, cache, at, level, banned, cautious)
         moves = rank_moves(moments, limits, around, MOVES_TRIED)
         needed = at.optimum.variance * PROGRESS + 1e-300
         improved = False
@@ -109,8 +111,11 @@ def descend(
             evaluations += 1
             if tried.optimum.variance < at.optimum.variance - needed:
                 at, improved = tried, True
-        if not improved:
-            if len(banned) == 0:
-                break
-            banned = banned[:0]
+        failures = 0 if improved else failures + 1
+        if failures == 1 and (cautious or moves.change[-1] <= -needed):  # the other ranking may do better
+            cautious = not cautious
+        elif failures and len(banned):
+            banned, failures = banned[:0], 0
+        elif failures:
+            break
     return without_zeros(at), evaluations

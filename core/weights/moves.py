@@ -3,7 +3,8 @@
 Hold the budget and return level as equalities, and charge the current prices for the other limits. The
 variance after a move is then a quadratic in the newcomer's weight, whose coefficients come from one small
 inverse. That estimate is exact when no further bound is hit, and otherwise optimistic, so a move that
-promises nothing need not be tried.
+promises nothing need not be tried. Where most holdings sit on bounds it is far too optimistic, and a
+cautious ranking, which keeps them there, finds what it buried.
 """
 
 from typing import NamedTuple
@@ -12,12 +13,15 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import kernel, leaf
+from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.moments import Moments
+from mgsbpso.core.weights.qp import fill_richest
 
 NOBODY = -1
 _STRIPE = 256  # newcomers handled together, so that the work stays in the fastest cache
 _SOFTNESS = 1e-9  # keeps the inverse finite when the equalities leave no freedom
+_PIN = 1e3  # times the largest variance: what the cautious ranking charges for leaving a bound
 
 
 class Around(NamedTuple):
@@ -29,6 +33,8 @@ class Around(NamedTuple):
     prices: Floats  # (universe,) half the gradient of variance, less what the constraints charge
     caps: Floats  # (universe,) a newcomer's upper bound; zero for assets that may not enter
     on_level: bool
+    level: float = -np.inf  # a swap that cannot reach it is not offered
+    cautious: bool = False
 
 
 class Moves(NamedTuple):
@@ -68,7 +74,13 @@ def _invert(matrix: Floats) -> None:
 
 
 @leaf
-def _fill_inverse(moments: Moments, around: Around, inverse: Floats) -> tuple[float, float]:
+def _pin(limits: Limits, around: Around, place: int) -> float:
+    inside = limits.min_weight < around.weights[place] < limits.upper[around.assets[place]]
+    return _PIN if around.cautious and not inside else 0.0
+
+
+@leaf
+def _fill_inverse(moments: Moments, limits: Limits, around: Around, inverse: Floats) -> tuple[float, float]:
     """Invert [[C + shift, 1, mean], [1', -soft, 0], [mean', 0, -soft]]. Returns (shift, scale of means)."""
     size, shift, reach = len(around.assets), 0.0, 0.0
     for asset in around.assets:
@@ -78,7 +90,7 @@ def _fill_inverse(moments: Moments, around: Around, inverse: Floats) -> tuple[fl
     for i in range(size):
         for j in range(size):
             inverse[i, j] = around.rows[i, around.assets[j]] + shift
-        inverse[i, i] += _SOFTNESS * shift
+        inverse[i, i] += (_SOFTNESS + _pin(limits, around, i)) * shift
         inverse[i, size] = inverse[size, i] = 1.0
         inverse[i, size + 1] = inverse[size + 1, i] = scale * moments.mean[around.assets[i]]
     inverse[size, size] = inverse[size + 1, size + 1] = -_SOFTNESS / shift
@@ -128,15 +140,31 @@ def _hopefuls(around: Around, limits: Limits, who: Ints) -> int:
     return count
 
 
+@leaf
+def _can_reach(
+    moments: Moments, limits: Limits, around: Around, leaving: int, entering: int, trial: Floats
+) -> bool:
+    if not around.cautious:  # the check costs more than the few failed solves that it would save
+        return True
+    size = len(around.assets) + (leaving == NOBODY)
+    mean, upper, weights = trial[0, :size], trial[1, :size], trial[2, :size]
+    for i in range(size):
+        asset = entering if i == leaving or i == len(around.assets) else around.assets[i]
+        mean[i], upper[i] = moments.mean[asset], limits.upper[asset]
+    return (
+        fill_richest(mean, limits.min_weight, upper, weights) and dot(weights, mean) >= around.level - 1e-13
+    )
+
+
 @kernel
 def rank_moves(moments: Moments, limits: Limits, around: Around, count: int) -> Moves:
     size, lower = len(around.assets), limits.min_weight
     moves = Moves(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
     inverse, who = np.zeros((size + 2, size + 2)), np.empty(len(around.caps), np.int64)
     border, response = np.empty((size + 2, _STRIPE)), np.empty((size + 2, _STRIPE))
-    lanes = np.empty((4, _STRIPE))
+    lanes, trial = np.empty((4, _STRIPE)), np.empty((3, size + 1))
     curvature, prices, caps, change = lanes[0], lanes[1], lanes[2], lanes[3]
-    shift, scale = _fill_inverse(moments, around, inverse)
+    shift, scale = _fill_inverse(moments, limits, around, inverse)
     hopefuls = _hopefuls(around, limits, who)
     for start in range(0, max(hopefuls, 1), _STRIPE):
         stripe = who[start : min(start + _STRIPE, hopefuls)]
@@ -156,7 +184,11 @@ def rank_moves(moments: Moments, limits: Limits, around: Around, count: int) -> 
                     continue
                 stiffness = 1.0 / max(inverse[leaving, leaving], _SOFTNESS / shift / 100)
                 weight = around.weights[leaving]
-                drop = (stiffness * weight - 2.0 * around.prices[around.assets[leaving]]) * weight
+                freed = (
+                    2.0 * around.prices[around.assets[leaving]]
+                    + _pin(limits, around, leaving) * shift * weight
+                )
+                drop = (stiffness * weight - freed) * weight
                 if start == 0 and size > limits.min_assets:
                     _offer(moves, drop, leaving, NOBODY)
             gives = response[max(leaving, 0)]
@@ -167,6 +199,8 @@ def rank_moves(moments: Moments, limits: Limits, around: Around, count: int) -> 
                 )
                 change[j] = drop + _least(bend, slope, lower, caps[j])
             for j in range(len(stripe)):
-                if change[j] < moves.change[count - 1]:
+                if change[j] < moves.change[count - 1] and _can_reach(
+                    moments, limits, around, leaving, stripe[j], trial
+                ):
                     _offer(moves, change[j], leaving, stripe[j])
     return moves
