@@ -37,7 +37,8 @@ class SwarmActor:
         self.swarms = [report.swarm for report in reports]
         workers = frozenset(worker for dispatcher in self.dispatchers for worker in dispatcher.workers)
         recoveries = sum(dispatcher.recoveries for dispatcher in self.dispatchers)
-        return pack(Reply(reports, whereabouts(), workers, recoveries))
+        work = sum(dispatcher.seconds for dispatcher in self.dispatchers)
+        return pack(Reply(reports, whereabouts(), workers, recoveries, work))
 
     def _play(self, swarm: Swarm, turn: Turn, dispatcher: Dispatcher) -> Report:
         return play_turn(fetch(self.shared), swarm, turn, dispatcher)

@@ -45,6 +45,7 @@ class Reply(NamedTuple):
     place: Place
     workers: frozenset[Place] = frozenset()  # that ran weight tasks for it
     recoveries: int = 0
+    work: float = 0.0  # CPU seconds of those tasks
 
 
 _fetched: OrderedDict[str, Algorithm] = OrderedDict()

@@ -61,13 +61,15 @@ def loopback_only() -> Iterator[None]:
 
     The constants cover a Ray that was imported earlier. The API server is the process that asks cloud
     metadata addresses who it is, even with the dashboard off. The two monitors would only slow the start.
+    So would the full node agent, on a busy machine by so much that Ray gives up; a plain install has none.
     """
-    from ray._private import node, ray_constants
+    from ray._private import node, ray_constants, utils
 
     with (
         mock.patch.dict(os.environ, _EMBEDDED_ENVIRONMENT),
         mock.patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False),
         mock.patch.multiple(node.Node, start_api_server=_skip, start_monitor=_skip, start_log_monitor=_skip),
+        mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
     ):
         yield
 

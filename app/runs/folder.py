@@ -182,6 +182,8 @@ def open_run(folder: str | os.PathLike[str]) -> Front:
     if "notes" not in info:
         raise InputError(f"{folder} has no results yet. Continue the run with `mgsbpso resume`.")
     market, history = read_market(folder / MARKET), read_csv(folder / "history.csv")
+    with reading(folder / "history.csv", "Restore it."):
+        history[["run", "round", "evaluations", "seconds", "hypervolume"]].astype(float)
     with reading(folder / INFO, "Restore it."):
         notes, runs = info.pop("notes"), []
         for run in info.pop("each_run"):

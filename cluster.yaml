@@ -1,0 +1,85 @@
+# A Ray cluster on AWS: a small on-demand head, and spot workers that come and go with the work.
+# Run every command from the root of this checkout. See docs/clusters.md.
+#
+#   ray up cluster.yaml
+#   ray dashboard cluster.yaml      # keeps an SSH tunnel open
+#   scripts/submit --out results solve prices.csv --max-assets 10 --islands 8
+#   ray down cluster.yaml
+
+cluster_name: mgsbpso
+auth_mode: token
+max_workers: 8
+upscaling_speed: 1.0
+idle_timeout_minutes: 5
+
+provider:
+  type: aws
+  region: us-west-2
+  cache_stopped_nodes: false # spot machines cannot be stopped and kept
+
+auth:
+  ssh_user: ubuntu
+
+head_node_type: head
+available_node_types:
+  head:
+    resources: { CPU: 0 } # it keeps the driver and the checkpoints, and runs no weight task
+    node_config:
+      InstanceType: m6i.large
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: { VolumeSize: 256, VolumeType: gp3 }
+  worker:
+    min_workers: 0
+    max_workers: 8
+    resources: {}
+    node_config:
+      InstanceType: c6i.4xlarge # the head's kind of CPU, so that a seed gives one front on every node
+      InstanceMarketOptions: { MarketType: spot }
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: { VolumeSize: 256, VolumeType: gp3 }
+
+# The package is installed from this checkout.
+file_mounts:
+  ~/mgsbpso/pyproject.toml: ./pyproject.toml
+  ~/mgsbpso/README.md: ./README.md
+  ~/mgsbpso/LICENSE: ./LICENSE
+  ~/mgsbpso/app: ./app
+  ~/mgsbpso/core: ./core
+  ~/mgsbpso/distributed: ./distributed
+# Workers that start days later still get the head's version of every library.
+cluster_synced_files: [~/mgsbpso-pins.txt]
+
+setup_commands:
+  - test -x ~/uv/bin/uv || python3 -m pip install --quiet --target ~/uv uv
+  - test -d ~/venv || ~/uv/bin/uv venv --python 3.12 ~/venv
+  # Ray's own commands, such as `ray exec`, look for it on the path.
+  - grep -q venv/bin ~/.bashrc || echo 'export PATH="$HOME/venv/bin:$PATH"' >> ~/.bashrc
+  - >-
+    touch ~/mgsbpso-pins.txt && rm -rf ~/mgsbpso/build &&
+    ~/uv/bin/uv pip install --python ~/venv/bin/python --compile-bytecode --reinstall-package mgsbpso
+    --constraint ~/mgsbpso-pins.txt ~/mgsbpso 'ray[default]==2.61.0' boto3
+  # Compile the kernels before any work arrives.
+  - ~/venv/bin/mgsbpso solve demo --max-assets 5 --executor local --out /tmp/warm --overwrite
+  - ~/venv/bin/mgsbpso solve demo --inner mgpso --executor local --out /tmp/warm --overwrite
+
+head_setup_commands:
+  - ~/uv/bin/uv pip freeze --python ~/venv/bin/python | grep -v '^mgsbpso' > ~/mgsbpso-pins.txt
+
+worker_setup_commands: []
+
+# The dashboard listens on the head's loopback alone. A silent node counts as dead after about 15 s.
+head_start_ray_commands:
+  - ~/venv/bin/ray stop
+  - >-
+    ulimit -n 65536;
+    RAY_health_check_period_ms=1000 RAY_health_check_timeout_ms=4000 RAY_health_check_failure_threshold=3
+    ~/venv/bin/ray start --head --port=6379 --object-manager-port=8076 --dashboard-host=127.0.0.1
+    --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ~/venv/bin/ray stop
+  - >-
+    ulimit -n 65536;
+    ~/venv/bin/ray start --address=$RAY_HEAD_IP:6379 --object-manager-port=8076 --disable-usage-stats

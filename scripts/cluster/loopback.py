@@ -1,0 +1,79 @@
+"""A real Ray cluster of several nodes on this machine's loopback, for the tests and the soak."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import psutil
+import yaml
+from ray._private.authentication_test_utils import reset_auth_token_state
+from ray.cluster_utils import Cluster
+
+from mgsbpso.distributed.session import loopback_only
+
+_LAUNCHER_FILE = Path(__file__).resolve().parents[2] / "cluster.yaml"
+
+
+def health_checks() -> dict[str, str]:
+    """How soon a silent node counts as dead: the settings that cluster.yaml gives its head."""
+    words = " ".join(yaml.safe_load(_LAUNCHER_FILE.read_text())["head_start_ray_commands"]).split()
+    return dict(word.split("=") for word in words if word.startswith("RAY_health_check"))
+
+
+class LoopbackCluster:
+    """A head without CPUs, as in cluster.yaml. A worker dies with the thread that added it."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self.head = self.add(cpus=0)
+        self.address: str = cluster.address
+
+    @property
+    def workers(self) -> list[Any]:
+        return sorted(self._cluster.worker_nodes, key=lambda node: _raylet(node).pid)
+
+    def add(self, cpus: int = 1, **environment: str) -> Any:
+        with mock.patch.dict(os.environ, environment):
+            return self._cluster.add_node(num_cpus=cpus, resources={"TPU": 0}, include_dashboard=False)
+
+    def kill(self, node: Any) -> None:
+        """As a pre-emption does: every process at once, with no goodbye."""
+        raylet = _raylet(node)
+        for process in [raylet, *raylet.children(recursive=True)]:
+            with suppress(psutil.Error):
+                process.kill()
+        self._cluster.remove_node(node, allow_graceful=False)
+
+    def processes(self, title: str) -> list[psutil.Process]:
+        """This cluster's processes that run `title`, such as SwarmActor or weight_task."""
+        found = []
+        for node in [self.head, *self.workers]:
+            for process in _raylet(node).children():
+                with suppress(psutil.Error):
+                    if "".join(process.cmdline()).startswith(f"ray::{title}"):
+                        found.append(process)
+        return found
+
+
+def _raylet(node: Any) -> psutil.Process:
+    return psutil.Process(node.all_processes["raylet"][0].process.pid)
+
+
+@contextmanager
+def loopback_cluster() -> Iterator[LoopbackCluster]:
+    with tempfile.TemporaryDirectory(
+        dir="/tmp", ignore_cleanup_errors=True
+    ) as folder:  # sockets need short paths
+        own = {"RAY_TMPDIR": folder, "RAY_AUTH_TOKEN": secrets.token_hex(32)} | health_checks()
+        with loopback_only(), mock.patch.dict(os.environ, own):
+            cluster = Cluster()
+            try:
+                yield LoopbackCluster(cluster)
+            finally:
+                cluster.shutdown()
+    reset_auth_token_state()

@@ -1,0 +1,98 @@
+"""Kill tasks, actors and whole nodes at random on a loopback cluster. Every front must stay the same.
+
+python scripts/cluster/soak.py [--kills 60] [--seed 0]
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from random import Random
+from typing import Any
+
+import psutil
+from loopback import LoopbackCluster, loopback_cluster
+
+import mgsbpso
+from mgsbpso.distributed.session import ray_session
+
+VICTIMS = {"weight_task": 4, "SwarmActor": 3, "ArchiveActor": 3, "node": 1}  # with their odds
+EVALUATIONS = {"exact": 400_000, "mgpso": 500_000}
+
+
+def solve(settings: dict[str, Any], **placement: Any) -> mgsbpso.Front:
+    limits = mgsbpso.Constraints(max_assets=8, min_weight=0.01)
+    return mgsbpso.solve(mgsbpso.load("demo:200"), limits, **settings, **placement)
+
+
+def draw_settings(job: int, random: Random) -> dict[str, Any]:
+    inner, (islands, runs) = list(EVALUATIONS)[job % 2], [(2, 1), (1, 2), (1, 1)][job % 3]
+    return {
+        "inner": inner,
+        "evaluations": EVALUATIONS[inner] // runs,
+        "islands": islands,
+        "runs": runs,
+        "topology": random.choice(["ring", "full", "none"]),
+        "migration_interval": 2,
+        "seed": random.randrange(1000),
+    }
+
+
+def strike(cluster: LoopbackCluster, victim: str, random: Random) -> bool:
+    """False if there was none to kill just then."""
+    if victim == "node":
+        cluster.kill(random.choice(cluster.workers))
+        cluster.add()
+        return True
+    with suppress(psutil.Error, IndexError):
+        random.choice(cluster.processes(victim)).kill()
+        return True
+    return False
+
+
+def harassed(cluster: LoopbackCluster, settings: dict[str, Any], random: Random) -> tuple[Any, Counter[str]]:
+    """One kill at a random moment, then three rounds of peace, since retries at one step are bounded."""
+    history: list[Any] = []
+    kills: Counter[str] = Counter()
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(solve, settings, executor="ray", on_status=history.append)
+        while not run.done():
+            due = len(history) + 3
+            victim = random.choices(list(VICTIMS), list(VICTIMS.values()))[0]
+            while not run.done() and not (history and history[-1].progress == 1):
+                time.sleep(random.uniform(0, 0.03))
+                if len(history) >= due and strike(cluster, victim, random):
+                    kills[victim] += 1
+                    break
+            time.sleep(0.01)
+    return run.result(), kills
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=60)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    random, total, job, differences = Random(arguments.seed), Counter[str](), 0, 0
+    print("| inner | islands | topology | runs | kills | recoveries | identical |\n" + "| --- " * 7 + "|")
+    with loopback_cluster() as cluster, ray_session(cluster.address):
+        cluster.add()
+        cluster.add()
+        while total.total() < arguments.kills or len(total) < len(VICTIMS) or job < len(EVALUATIONS):
+            settings = draw_settings(job, random)
+            expected = solve(settings, executor="local")
+            front, kills = harassed(cluster, settings, random)
+            pairs = zip([front, *front.runs], [expected, *expected.runs], strict=True)
+            same = all(a.table.equals(b.table) and a.weights.equals(b.weights) for a, b in pairs)
+            job, total, differences = job + 1, total + kills, differences + (not same)
+            cells = [settings[name] for name in ("inner", "islands", "topology", "runs")]
+            cells += [kills.total(), front.history["recoveries"].max(), "yes" if same else "NO"]
+            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print(f"\n{total.total()} kills in {job} jobs: {dict(total)}. Jobs that differed: {differences}.")
+    return int(differences > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

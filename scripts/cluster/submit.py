@@ -1,0 +1,185 @@
+"""Run a mgsbpso command on a cluster through Ray Jobs, and bring its folder back.
+
+    scripts/submit --out DIR solve prices.csv --max-assets 10    files that it names are uploaded
+    scripts/submit --out DIR fetch RUN                           follow a run again, and download it
+    scripts/submit --out DIR resume RUN                          continue a run that stopped
+
+A run's folder stays on the head node, in ~/mgsbpso-runs/RUN.
+"""
+
+import argparse
+import base64
+import gzip
+import io
+import logging
+import os
+import re
+import secrets
+import shlex
+import shutil
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+from ray.exceptions import AuthenticationError
+from ray.job_submission import JobSubmissionClient
+
+from mgsbpso.cli.terminal import say
+from mgsbpso.core.errors import ClusterError, InputError, MgsbpsoError
+
+_RUNS = '"$HOME"/mgsbpso-runs'
+_LINK_PATIENCE_SECONDS = 300
+_PACKED = "packed:"  # the folder travels in a job's log, the one channel that every kind of cluster has
+
+
+def read_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "scripts/submit", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder for the results")
+    parser.add_argument("--dashboard", default="http://127.0.0.1:8265", metavar="URL", help="%(default)s")
+    parser.add_argument(
+        "--with", action="append", default=[], dest="extras", metavar="PATH", help="upload this as well"
+    )
+    parser.add_argument("command", choices=["solve", "study", "tune", "resume", "fetch"])
+    parser.add_argument("words", nargs=argparse.REMAINDER, help="the command's own arguments")
+    return parser.parse_args()
+
+
+def connect(dashboard: str) -> JobSubmissionClient:
+    if not dashboard.startswith(("http://", "https://")):
+        raise InputError(f"--dashboard is {dashboard!r}. Give a URL, such as http://127.0.0.1:8265.")
+    for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"):  # Ray would prefer these to the URL
+        os.environ.pop(name, None)
+    try:
+        client = JobSubmissionClient(dashboard)
+        client.list_jobs()
+    except AuthenticationError:
+        raise ClusterError(
+            f"{dashboard} refused this machine's token. Copy ~/.ray/auth_token from the head node, "
+            "or set RAY_AUTH_TOKEN."
+        ) from None
+    except (OSError, RuntimeError):
+        raise ClusterError(
+            f"No Ray dashboard answers at {dashboard}. Open a tunnel with `ray dashboard cluster.yaml`."
+        ) from None
+    return client
+
+
+def staged(word: str, upload: Path) -> str:
+    """If `word` names a file or folder, copy that into `upload`, and return the word for the cluster."""
+    flag, _, name = word.partition("=") if word.startswith("--") else ("", "", word)
+    if not name or not os.path.lexists(name):
+        return word
+    path = there = Path(name)
+    if path.is_absolute() or ".." in path.parts:
+        there = Path(f"input-{len(list(upload.iterdir()))}", path.resolve().name)
+    (upload / there).parent.mkdir(parents=True, exist_ok=True)
+    if path.is_dir():
+        shutil.copytree(path, upload / there, dirs_exist_ok=True)
+    else:
+        shutil.copyfile(path, upload / there)
+    return word if there == path else f"{flag}={there}".removeprefix("=")
+
+
+def start(client: JobSubmissionClient, arguments: argparse.Namespace) -> str:
+    if {word.partition("=")[0] for word in arguments.words} & {"--out", "--address", "--cpus"}:
+        raise InputError("Put --out before the command, and leave out --address and --cpus.")
+    run = time.strftime("%Y%m%d-%H%M%S-") + secrets.token_hex(2)
+    with tempfile.TemporaryDirectory() as folder:
+        for extra in arguments.extras:
+            if not Path(extra).exists() or staged(extra, Path(folder)) != extra:
+                raise InputError(f"--with {extra}: give a file or folder under this one, by a relative path.")
+        words = shlex.join([arguments.command, *(staged(word, Path(folder)) for word in arguments.words)])
+        inputs = {"working_dir": folder} if any(Path(folder).iterdir()) else {}
+        launch(client, run, f"{words} --out {_RUNS}/{run}", inputs)
+    return run
+
+
+def launch(client: JobSubmissionClient, run: str, words: str, inputs: dict[str, str]) -> None:
+    entrypoint = f"python -P -m mgsbpso {words} --address auto"
+    job = client.submit_job(entrypoint=entrypoint, runtime_env=inputs, metadata={"mgsbpso_run": run})
+    say(f"Run {run} is Ray job {job}.")
+
+
+def latest_job(client: JobSubmissionClient, run: str) -> str | None:
+    jobs = [job for job in client.list_jobs() if (job.metadata or {}).get("mgsbpso_run") == run]
+    return max(jobs, key=lambda job: job.start_time or 0).submission_id if jobs else None
+
+
+def follow(client: JobSubmissionClient, job: str, show: bool = True) -> int:
+    """Wait for a job, across breaks in the link. Returns its exit status."""
+    shown, heard = 0, time.monotonic()
+    while True:
+        try:
+            info = client.get_job_info(job)
+            lines = client.get_job_logs(job).split("\n")[:-1] if show else []
+        except OSError:
+            if time.monotonic() > heard + _LINK_PATIENCE_SECONDS:
+                raise
+        else:
+            for line in lines[shown:]:
+                say(line)
+            shown, heard = max(shown, len(lines)), time.monotonic()
+            if info.status.is_terminal():
+                if show and info.status == "FAILED" and info.driver_exit_code is None:
+                    say(str(info.message), error=True)
+                return 0 if info.status == "SUCCEEDED" else 2 if info.driver_exit_code == 2 else 1
+        time.sleep(1)
+
+
+def download(client: JobSubmissionClient, run: str, out: Path) -> None:
+    """`out` appears whole or not at all. gzip's checksum covers the journey."""
+    job = client.submit_job(entrypoint=f"cd {_RUNS}/{run} && echo {_PACKED} && tar -czf - . | base64")
+    failed = follow(client, job, show=False)
+    packed = client.get_job_logs(job).partition(f"\n{_PACKED}\n")[2]
+    client.delete_job(job)
+    if failed:
+        raise ClusterError(f"The head node has no folder for the run {run}.")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=out.parent) as folder:
+        with tarfile.open(fileobj=io.BytesIO(gzip.decompress(base64.b64decode(packed)))) as archive:
+            archive.extractall(Path(folder, "run"), filter="data")
+        Path(folder, "run").replace(out)
+    say(f"The run's folder is now in {out}.")
+
+
+def submit(arguments: argparse.Namespace) -> int:
+    out = arguments.out
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} already exists. Give --out a new folder.")
+    run, is_new = " ".join(arguments.words), arguments.command not in ("resume", "fetch")
+    if not is_new and not re.fullmatch(r"\w[\w-]*", run):
+        raise InputError(f"{arguments.command} takes the name that submit printed, and nothing else.")
+    client = connect(arguments.dashboard)
+    if is_new:
+        run = start(client, arguments)
+    elif arguments.command == "resume":
+        launch(client, run, f"resume {_RUNS}/{run}", {})
+    again = f"scripts/submit --dashboard {shlex.quote(arguments.dashboard)} --out {shlex.quote(str(out))}"
+    try:
+        job = latest_job(client, run)
+        status = follow(client, job) if job else 0
+        if status and arguments.command != "fetch":
+            say(
+                f"The job did not finish. If it had begun, continue it with: {again} resume {run}", error=True
+            )
+        else:
+            download(client, run, out)
+        return status
+    except (KeyboardInterrupt, OSError):
+        say(f"The run stays on the cluster. Get it with: {again} fetch {run}", error=True)
+        raise
+
+
+if __name__ == "__main__":
+    logging.disable(logging.INFO)
+    try:
+        sys.exit(submit(read_arguments()))
+    except (MgsbpsoError, OSError) as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
