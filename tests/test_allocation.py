@@ -88,6 +88,14 @@ def test_matches_brute_force(seed):
     assert result.drift + result.fees / wealth == pytest.approx(least, rel=2e-4)
 
 
+def test_the_solver_prints_nothing_on_badly_scaled_prices(capfd):
+    random = np.random.default_rng(0)
+    for _ in range(5):
+        front = front_of(random.dirichlet(np.ones(8)), 10 ** random.uniform(-2, 4, 8))
+        assert allocate(front, cash=1e9, fee=0.001, fixed_fee=5).drift < 0.0011
+    assert capfd.readouterr() == ("", "")
+
+
 def test_spends_the_last_cent_but_no_more():
     front = front_of([1.0], [0.1])
     assert allocate(front, cash=0.3).table["shares"].tolist() == [3]  # in floats, 3 * 0.1 > 0.3
@@ -115,7 +123,8 @@ def test_twenty_of_a_hundred_assets_keep_their_limits_in_whole_shares():
         assert len(weights) == 20
         assert weights.between(0.02, 0.2).all()
         assert not result.breaches
-        assert result.drift < 0.01
+        # At worst each holding is a lot off, and one makes up for them all and for the fees.
+        assert result.drift < (2 * result.table["price"].sum() + result.fees) / 250_000
 
 
 def test_zero_turnover_trades_nothing():

@@ -64,7 +64,7 @@ def open_account(
     assets = list(dict.fromkeys([*target.index, *current]))
     account = Account(
         assets=assets,
-        target=target.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64),
+        target=np.array(target.reindex(assets, fill_value=0.0)),
         price=_prices(market, assets, quotes, notes),
         lot_size=_lot_sizes(lot_size, assets, known | set(quotes)),
         current=np.array([current.get(asset, 0.0) for asset in assets]),
@@ -125,7 +125,7 @@ def _fees(fee: float | None, costs: "pd.Series[float]", assets: list[str], notes
     if fee is None:
         if costs.any():
             notes.append("The run's trading costs are charged as fees. Give fee to replace them.")
-        return costs.reindex(assets, fill_value=costs.max()).to_numpy(dtype=np.float64)
+        return np.array(costs.reindex(assets, fill_value=costs.max()))
     if number("fee", fee, 0) > _MOST_FEE:
         raise InputError(
             f"fee is {fee:g}, but it is a fraction of the value traded, up to {_MOST_FEE:g}. "

@@ -2,14 +2,14 @@
 
 import math
 from bisect import bisect_left
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from mgsbpso.allocation.account import Account
 from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.weights.general.solvers import new_highs, run_highs
 
 _MOST_NODES = 300  # a count, unlike a time limit, gives the same trades on every run
 _MOST_TO_PROVE = 40  # holdings; beyond it the last hundredth of the drift is not worth the wait
@@ -28,6 +28,12 @@ class Ranges(NamedTuple):
     group_lower: Floats
     group_upper: Floats
     max_turnover: float = math.inf
+
+
+class _Rows(NamedTuple):
+    matrix: Any  # dense or sparse
+    lower: Floats
+    upper: Floats
 
 
 def best_lots(account: Account, ranges: Ranges | None = None) -> Ints | None:
@@ -87,7 +93,7 @@ def _window(account: Account, ranges: Ranges | None) -> tuple[Ints, Ints]:
 def _solve(
     account: Account, below: Ints, least: Ints, most: Ints, ranges: Ranges | None, margin: float
 ) -> Ints | None:
-    """Each asset has four variables: lots above `below`, distance from target, value traded, and being idle.
+    """Each asset has four variables: distance from target, value traded, lots above `below`, and being idle.
 
     All are measured from `below`, in units of the dearest lot, so that a large account is no harder.
     """
@@ -101,40 +107,51 @@ def _solve(
     may_idle = wanted & (least <= 0) & (most >= 0) & (fixed_fee > 0)
     one, zero = np.ones(count), np.zeros(count)
 
-    def each(*factors: Floats, at_least: Floats) -> LinearConstraint:
-        return LinearConstraint(sparse.hstack([*map(sparse.diags_array, factors)]), at_least, np.inf)
+    def each(*factors: Floats, at_least: Floats) -> _Rows:
+        return _Rows(sparse.hstack([*map(sparse.diags_array, factors)]), at_least, one * np.inf)
+
+    def total(*factors: Floats, at_most: float) -> _Rows:
+        return _Rows(np.concatenate(factors)[None], np.array([-np.inf]), np.array([at_most]))
 
     spare = (float(account.cash_left(below)) - account.fixed_fee * np.sum(traded == 0)) / unit
     rows = [
-        each(step, one, zero, zero, at_least=short),
-        each(-step, one, zero, zero, at_least=-short),
+        each(one, zero, step, zero, at_least=short),
+        each(one, zero, -step, zero, at_least=-short),
         # The chord between the two nearest lots, without which the relaxation sees no drift at all.
-        each(abs(short) - abs(step - short), one, zero, zero, at_least=abs(short)),
-        each(-step, zero, one, zero, at_least=traded - abs(traded)),
-        each(step, zero, one, zero, at_least=-traded - abs(traded)),
+        each(one, zero, abs(short) - abs(step - short), zero, at_least=abs(short)),
+        each(zero, one, -step, zero, at_least=traded - abs(traded)),
+        each(zero, one, step, zero, at_least=-traded - abs(traded)),
         # Idle means no lots, and saves the fixed fee.
-        each(one, zero, zero, 1.0 * least * may_idle, at_least=1.0 * (least - below)),
-        each(-one, zero, zero, -1.0 * most * may_idle, at_least=1.0 * (below - most)),
-        LinearConstraint(np.r_[step, zero, account.fee, -fixed_fee * one], -np.inf, spare - margin),
+        each(zero, zero, one, 1.0 * least * may_idle, at_least=1.0 * (least - below)),
+        each(zero, zero, -one, -1.0 * most * may_idle, at_least=1.0 * (below - most)),
+        total(zero, account.fee, step, -fixed_fee * one, at_most=spare - margin),
     ]
     if ranges is not None:
-        room = [
+        room = (
             (limit - ranges.groups @ weights) * wealth for limit in (ranges.group_lower, ranges.group_upper)
-        ]
-        rows += [
-            LinearConstraint(np.pad(ranges.groups * step, ((0, 0), (0, 3 * count))), *room),
-            LinearConstraint(
-                np.r_[zero, zero, one, zero], -np.inf, ranges.max_turnover * wealth - abs(traded).sum()
-            ),
-        ]
-    found = milp(
-        np.r_[zero, 1 + _TIE_BREAK * (1 - account.target), account.fee, -fixed_fee * one],
-        constraints=rows,
-        integrality=np.repeat([1, 0, 0, 1], count),
-        bounds=Bounds(
-            np.r_[least - below, zero, -abs(traded), zero],
-            np.r_[most - below, one * np.inf, one * np.inf, may_idle],
-        ),
-        options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-6 if count <= _MOST_TO_PROVE else 1e-2},
+        )
+        rows.append(_Rows(np.pad(ranges.groups * step, ((0, 0), (2 * count, count))), *room))
+        rows.append(total(zero, one, zero, zero, at_most=ranges.max_turnover * wealth - abs(traded).sum()))
+    costs = np.r_[1 + _TIE_BREAK * (1 - account.target), account.fee, zero, -fixed_fee * one]
+    lower, upper = (
+        np.r_[zero, -abs(traded), least - below, zero],
+        np.r_[np.full(2 * count, np.inf), most - below, may_idle],
     )
-    return None if found.x is None else below + np.round(found.x[:count]).astype(np.int64)
+    values = _minimise(costs, rows, (lower, upper), count)
+    return None if values is None else below + np.round(values[2 * count : 3 * count]).astype(np.int64)
+
+
+def _minimise(costs: Floats, rows: list[_Rows], bounds: tuple[Floats, Floats], assets: int) -> Floats | None:
+    highs = new_highs(
+        mip_max_nodes=_MOST_NODES,
+        mip_rel_gap=1e-6 if assets <= _MOST_TO_PROVE else 1e-2,
+        primal_feasibility_tolerance=1e-7,
+        dual_feasibility_tolerance=1e-7,
+    )
+    blocks, lower, upper = zip(*rows, strict=True)
+    columns = sparse.vstack([*map(sparse.csr_array, blocks)]).T.tocsr()
+    run_highs(
+        highs, costs, columns, bounds, (np.concatenate(lower), np.concatenate(upper)), integers=2 * assets
+    )
+    solution = highs.getSolution()
+    return np.array(solution.col_value) if solution.value_valid else None

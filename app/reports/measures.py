@@ -82,7 +82,7 @@ class Measure:
         """For outcomes (portfolios, periods), the factors whose products with them sum to the risk."""
         periods = outcomes.shape[1]
         if self.name == "semivariance":
-            return np.minimum(outcomes, 0) / (periods - 1)
+            return np.asarray(np.minimum(outcomes, 0) / (periods - 1))
         tail = (1 - self.confidence) * periods  # its last period counts in part
         slopes = np.empty_like(outcomes)
         by_rank = -np.clip(tail - np.arange(periods), 0, 1) / tail

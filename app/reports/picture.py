@@ -13,7 +13,6 @@ from mgsbpso.front import Front
 from mgsbpso.reports.view import ASSET, BOUND, FRONTIER, HELD, PICKED, View
 
 _SIZE = (8, 5)
-_MOST_NAMES = 6
 
 
 def plot_front(front: Front, ax: Axes | None = None) -> Axes:
@@ -59,11 +58,8 @@ def _draw(view: View, ax: Axes) -> None:
 
 def _name_assets(view: View, ax: Axes) -> None:
     """The largest holdings, except where a name would run into another."""
-    if not len(view.assets):
-        return
     clearance, named = np.ptp(view.window, axis=1) * (0.12, 0.04), np.empty((0, 2))
-    for name in view.front.weights.max().nlargest(_MOST_NAMES).index:
-        place = view.assets.loc[name].to_numpy()
+    for name, place in zip(view.main_assets.index, view.main_assets.to_numpy(), strict=True):
         if (abs(named - place) > clearance).any(axis=1).all():
             named = np.vstack([named, place])
             ax.annotate(

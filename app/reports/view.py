@@ -14,6 +14,7 @@ from mgsbpso.reports.measures import Measure, percent, relaxed_bound
 
 _MOST_ASSETS_DRAWN = 2500
 _MOST_HELD_MARKED = 300
+_MAIN_ASSETS = 6
 FRONTIER, BOUND, ASSET, HELD, PICKED = "#1f5fa8", "#2a9d8f", "#c3c9d1", "#5b6675", "#d9541e"
 
 Span = tuple[float, float]
@@ -87,6 +88,11 @@ class View:
         return pd.DataFrame({"x": self.measure.shown(risk), "y": self.market.mean * self.periods})
 
     @cached_property
+    def main_assets(self) -> pd.DataFrame:
+        """The few of `assets` with the largest weights in any portfolio, largest first."""
+        return self.assets.reindex(self.front.weights.max().nlargest(_MAIN_ASSETS).index).dropna()
+
+    @cached_property
     def drawn_assets(self) -> pd.DataFrame:
         """`assets` and whether each is held, less those that others would cover in a large market."""
         largest = self.front.weights.max().nlargest(_MOST_HELD_MARKED).index
@@ -100,7 +106,7 @@ class View:
 
     @cached_property
     def window(self) -> tuple[Span, Span]:
-        """The frontier and the bulk of the assets. A few wild ones must not squash it into a corner."""
+        """The frontier, its main assets and the bulk of the rest, whose wildest would squash it."""
         x, y = [*self.points["x"]], [*self.points["y"]]
         if self.bound is not None:
             x += [*self.bound[np.isfinite(self.bound)]]
@@ -109,8 +115,9 @@ class View:
             y.append(self.current_point[1])
         if len(self.assets):
             outlying = 0.0 if len(self.assets) <= 30 else 0.1
-            x += [*self.assets["x"].quantile([outlying, 1 - outlying])]
-            y += [*self.assets["y"].quantile([outlying, 1 - outlying])]
+            shown = pd.concat([self.assets.quantile([outlying, 1 - outlying]), self.main_assets])
+            x += [*shown["x"]]
+            y += [*shown["y"]]
         return _padded(x), _padded(y)
 
     @cached_property
