@@ -74,10 +74,10 @@ class EnvelopeSwarms(ExactAlgorithm):
         return np.unique(np.append(np.linspace(bottom - 0.03 * (top - bottom), top, count), -np.inf))
 
     def first_archive(self, deadline: float) -> Portfolios:
-        """One pass down the levels, each starting from the last."""
+        """One pass down the levels and one back up, each level starting from the last."""
         climb = Climb(self.optimiser, self.richest, self.levels, _ENDLESS)
         assets = holdings(self.richest, 0)[0]
-        for index in reversed(range(len(self.levels))):
+        for index in [*reversed(range(len(self.levels))), *range(1, len(self.levels))]:
             found, _ = climb.descend(assets, index, steps=self.steps if time.time() < deadline else 0)
             assets = found.assets if found.risk < np.inf else assets
         return self.merge(self.richest, [climb.portfolios()])

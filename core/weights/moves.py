@@ -3,8 +3,8 @@
 Hold the budget and return level as equalities, and charge the current prices for the other limits. The
 variance after a move is then a quadratic in the newcomer's weight, whose coefficients come from one small
 inverse. That estimate is exact when no further bound is hit, and otherwise optimistic, so a move that
-promises nothing need not be tried. Where most holdings sit on bounds it is far too optimistic, and a
-cautious ranking, which keeps them there, finds what it buried.
+promises nothing need not be tried. Where holdings sit on bounds, or the return is above its level, it can be
+far too optimistic. A cautious ranking, which keeps the bounds and lands on the level, finds what it buried.
 """
 
 from typing import NamedTuple
@@ -45,6 +45,17 @@ class Moves(NamedTuple):
     entering: Ints  # an asset, or NOBODY
 
 
+class _Work(NamedTuple):
+    inverse: Floats
+    shift: float  # added to the covariance, which the budget makes harmless and the inverse needs
+    scale: float  # of the means; zero where the level is ignored
+    pull: float  # the scaled change in return that lands on the level
+    border: Floats  # (holdings + 2, stripe) each newcomer's column of the bordered matrix
+    response: Floats  # inverse @ border
+    lanes: Floats
+    trial: Floats
+
+
 @leaf
 def _offer(moves: Moves, change: float, leaving: int, entering: int) -> None:
     place = len(moves.change) - 1
@@ -80,13 +91,19 @@ def _pin(limits: Limits, around: Around, place: int) -> float:
 
 
 @leaf
-def _fill_inverse(moments: Moments, limits: Limits, around: Around, inverse: Floats) -> tuple[float, float]:
-    """Invert [[C + shift, 1, mean], [1', -soft, 0], [mean', 0, -soft]]. Returns (shift, scale of means)."""
-    size, shift, reach = len(around.assets), 0.0, 0.0
-    for asset in around.assets:
+def _fill_inverse(
+    moments: Moments, limits: Limits, around: Around, inverse: Floats
+) -> tuple[float, float, float]:
+    """Invert [[C + shift, 1, mean], [1', -soft, 0], [mean', 0, -soft]]. Returns (shift, scale, pull)."""
+    size, shift, reach, gain, free = len(around.assets), 0.0, 0.0, 0.0, 0
+    for i in range(size):
+        asset = around.assets[i]
         shift, reach = max(shift, moments.variances[asset]), max(reach, abs(moments.mean[asset]))
+        gain += around.weights[i] * moments.mean[asset]
+        free += _pin(limits, around, i) == 0.0
+    pulled = around.cautious and free >= 2 and around.level > -np.inf
     shift = shift if shift > 0.0 else 1.0
-    scale = 1.0 / reach if around.on_level and reach > 0.0 else 0.0
+    scale = 1.0 / reach if (around.on_level or pulled) and reach > 0.0 else 0.0
     for i in range(size):
         for j in range(size):
             inverse[i, j] = around.rows[i, around.assets[j]] + shift
@@ -95,7 +112,22 @@ def _fill_inverse(moments: Moments, limits: Limits, around: Around, inverse: Flo
         inverse[i, size + 1] = inverse[size + 1, i] = scale * moments.mean[around.assets[i]]
     inverse[size, size] = inverse[size + 1, size + 1] = -_SOFTNESS / shift
     _invert(inverse)
-    return shift, scale
+    return shift, scale, scale * (around.level - gain) if pulled else 0.0
+
+
+@leaf
+def _leave(limits: Limits, around: Around, work: _Work, place: int) -> tuple[float, float, float]:
+    """(stiffness, weight to shed, change in variance) when a holding leaves and nothing enters."""
+    pulling = -(work.pull**2) * work.inverse[-1, -1]
+    if place == NOBODY:
+        return 0.0, 0.0, pulling
+    stiffness = 1.0 / max(work.inverse[place, place], _SOFTNESS / work.shift / 100)
+    held = around.weights[place]
+    weight = held + work.pull * work.inverse[place, -1]
+    freed = (
+        2.0 * around.prices[around.assets[place]] + _pin(limits, around, place) * work.shift * held
+    ) * held
+    return stiffness, weight, pulling + stiffness * weight**2 - freed
 
 
 @leaf
@@ -156,51 +188,51 @@ def _can_reach(
     )
 
 
+@leaf
+def _rank_stripe(
+    moments: Moments, limits: Limits, around: Around, stripe: Ints, work: _Work, moves: Moves
+) -> None:
+    size, inverse = len(around.assets), work.inverse
+    curvature, prices, caps, change = work.lanes[0], work.lanes[1], work.lanes[2], work.lanes[3]
+    for i in range(size):
+        for j in range(len(stripe)):
+            work.border[i, j] = around.rows[i, stripe[j]] + work.shift
+    for j in range(len(stripe)):
+        asset = stripe[j]
+        work.border[size, j], work.border[size + 1, j] = 1.0, work.scale * moments.mean[asset]
+        curvature[j] = moments.variances[asset] + work.shift * (1.0 + _SOFTNESS)
+        prices[j], caps[j] = around.prices[asset], around.caps[asset]
+    _responses(inverse, work.border, work.response, curvature, len(stripe))
+    for j in range(len(stripe)):
+        prices[j] += work.pull * work.response[size + 1, j]
+    for leaving in range(NOBODY if size < limits.max_assets else 0, size):
+        if leaving != NOBODY and limits.required[around.assets[leaving]]:
+            continue
+        stiffness, weight, drop = _leave(limits, around, work, leaving)
+        gives = work.response[max(leaving, 0)]
+        for j in range(len(stripe)):
+            bend, slope = curvature[j] + stiffness * gives[j] ** 2, prices[j] - stiffness * weight * gives[j]
+            change[j] = drop + _least(bend, slope, limits.min_weight, caps[j])
+        for j in range(len(stripe)):
+            promising = change[j] < moves.change[-1]
+            if promising and _can_reach(moments, limits, around, leaving, stripe[j], work.trial):
+                _offer(moves, change[j], leaving, stripe[j])
+
+
 @kernel
 def rank_moves(moments: Moments, limits: Limits, around: Around, count: int) -> Moves:
-    size, lower = len(around.assets), limits.min_weight
+    size = len(around.assets)
     moves = Moves(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
     inverse, who = np.zeros((size + 2, size + 2)), np.empty(len(around.caps), np.int64)
+    shift, scale, pull = _fill_inverse(moments, limits, around, inverse)
     border, response = np.empty((size + 2, _STRIPE)), np.empty((size + 2, _STRIPE))
-    lanes, trial = np.empty((4, _STRIPE)), np.empty((3, size + 1))
-    curvature, prices, caps, change = lanes[0], lanes[1], lanes[2], lanes[3]
-    shift, scale = _fill_inverse(moments, limits, around, inverse)
+    work = _Work(
+        inverse, shift, scale, pull, border, response, np.empty((4, _STRIPE)), np.empty((3, size + 1))
+    )
     hopefuls = _hopefuls(around, limits, who)
-    for start in range(0, max(hopefuls, 1), _STRIPE):
-        stripe = who[start : min(start + _STRIPE, hopefuls)]
-        for i in range(size):
-            for j in range(len(stripe)):
-                border[i, j] = around.rows[i, stripe[j]] + shift
-        for j in range(len(stripe)):
-            asset = stripe[j]
-            border[size, j], border[size + 1, j] = 1.0, scale * moments.mean[asset]
-            curvature[j] = moments.variances[asset] + shift * (1.0 + _SOFTNESS)
-            prices[j], caps[j] = around.prices[asset], around.caps[asset]
-        _responses(inverse, border, response, curvature, len(stripe))
-        for leaving in range(NOBODY if size < limits.max_assets else 0, size):
-            stiffness = weight = drop = 0.0
-            if leaving != NOBODY:
-                if limits.required[around.assets[leaving]]:
-                    continue
-                stiffness = 1.0 / max(inverse[leaving, leaving], _SOFTNESS / shift / 100)
-                weight = around.weights[leaving]
-                freed = (
-                    2.0 * around.prices[around.assets[leaving]]
-                    + _pin(limits, around, leaving) * shift * weight
-                )
-                drop = (stiffness * weight - freed) * weight
-                if start == 0 and size > limits.min_assets:
-                    _offer(moves, drop, leaving, NOBODY)
-            gives = response[max(leaving, 0)]
-            for j in range(len(stripe)):
-                bend, slope = (
-                    curvature[j] + stiffness * gives[j] ** 2,
-                    prices[j] - stiffness * weight * gives[j],
-                )
-                change[j] = drop + _least(bend, slope, lower, caps[j])
-            for j in range(len(stripe)):
-                if change[j] < moves.change[count - 1] and _can_reach(
-                    moments, limits, around, leaving, stripe[j], trial
-                ):
-                    _offer(moves, change[j], leaving, stripe[j])
+    for leaving in range(size if size > limits.min_assets else 0):
+        if not limits.required[around.assets[leaving]]:
+            _offer(moves, _leave(limits, around, work, leaving)[2], leaving, NOBODY)
+    for start in range(0, hopefuls, _STRIPE):
+        _rank_stripe(moments, limits, around, who[start : min(start + _STRIPE, hopefuls)], work, moves)
     return moves
