@@ -53,7 +53,7 @@ def allocate(
     result = allocating.allocate(
         open_run(folder),
         cash=cash,
-        portfolio=int(portfolio) if portfolio and portfolio.isdecimal() else portfolio,
+        portfolio=int(portfolio) if portfolio and portfolio.removeprefix("-").isdecimal() else portfolio,
         prices=prices,
         current_shares=current_shares,
         lot_size=_number_or_file(lot_size),
