@@ -65,7 +65,7 @@ def _verdict(address: str) -> str:
     """The cluster's HOST:PORT, or a key of the remedies. Runs in a process of its own."""
     from ray._private import services
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
     from ray.exceptions import AuthenticationError
 
     try:
@@ -77,7 +77,8 @@ def _verdict(address: str) -> str:
         nodes = GcsClient(address=found).get_all_node_info(timeout=_CONNECT_SECONDS)
     except AuthenticationError:
         return "token"
-    return str(found) if {node.hex() for node in nodes} & set(services.find_node_ids()) else "outside"
+    here = services.find_node_ids()  # type: ignore[no-untyped-call]
+    return str(found) if any(node.hex() in here for node in nodes) else "outside"
 
 
 if __name__ == "__main__":

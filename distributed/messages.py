@@ -66,7 +66,8 @@ def share(algorithm: Algorithm) -> Shared:
     rest = copy.copy(algorithm)
     del rest.problem
     try:
-        reference = ray.put((algorithm.problem, cloudpickle.dumps(rest, protocol=_KEEPS_FLAGS)))
+        packed = cloudpickle.dumps(rest, protocol=_KEEPS_FLAGS)  # type: ignore[no-untyped-call]
+        reference = ray.put((algorithm.problem, packed))
     except (TypeError, pickle.PicklingError) as error:
         raise ClusterError(
             f"The risk function cannot be sent to Ray's workers: {error.__cause__ or error}\n"
@@ -87,13 +88,14 @@ def fetch(shared: Shared) -> Algorithm:
 
 
 def _read(shared: Shared) -> Algorithm:
+    host = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
     if shared.release and shared.release != release():
-        raise mismatch(ray.util.get_node_ip_address(), release(), shared.release)
+        raise mismatch(host, release(), shared.release)
     try:
         problem, rest = ray.get(shared.reference)
     except exceptions.RaySystemError as error:
         raise ClusterError(
-            f"The node {ray.util.get_node_ip_address()} cannot load this run: {error.client_exc}. "
+            f"The node {host} cannot load this run: {error.client_exc}. "
             "Install whatever your risk function imports on every node."
         ) from None
     algorithm: Algorithm = unpack(rest)

@@ -54,7 +54,7 @@ class NodeChecks:
 
     def poll(self, seconds: float = 0.0) -> None:
         """Raises ClusterError if an answer that has come shows other code."""
-        for node in [] if ray_is_embedded() else ray.nodes():
+        for node in [] if ray_is_embedded() else ray.nodes():  # type: ignore[no-untyped-call]
             if node["Alive"] and node["NodeID"] not in self.asked:
                 self.asked.add(node["NodeID"])
                 there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)

@@ -139,7 +139,7 @@ def _start(stack: ExitStack, **options: Any) -> None:
 
 def _stop() -> None:
     """Ray leaves workers and agents to notice in their own time that it has gone, so end them here."""
-    import psutil  # Ray brings its own
+    import psutil  # type: ignore[import-untyped]  # Ray brings its own
     import ray
     from ray._private import worker
 

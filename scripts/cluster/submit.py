@@ -178,7 +178,7 @@ if __name__ == "__main__":
     logging.disable(logging.INFO)
     try:
         sys.exit(submit(read_arguments()))
-    except (MgsbpsoError, OSError) as error:
+    except (MgsbpsoError, OSError, RuntimeError) as error:  # the last is a request that Ray refused
         say(f"Error: {error}", error=True)
         sys.exit(2)
     except KeyboardInterrupt:

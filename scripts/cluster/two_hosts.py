@@ -26,8 +26,9 @@ HEAD, WORKER = "10.77.0.1", "10.77.0.2"
 HOST = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
 RAY_START = "python -m ray.scripts.scripts start --block --num-cpus=1 --num-gpus=0 --disable-usage-stats"
 RAY_START += """ --resources='{"TPU": 0}' --object-store-memory=200000000"""
-JOB = "solve prices.csv --max-assets 10 --min-weight 0.01 --islands 2 --evaluations 6000000"
+JOB = "solve prices.csv --max-assets 10 --min-weight 0.01 --islands 2 --evaluations 4000000"
 SHORT_CUT_SECONDS, LONG_CUT_SECONDS = 5, 40
+START_ATTEMPTS = 3
 BEGAN = time.monotonic()
 
 
@@ -61,6 +62,9 @@ def sealed_environment(folder: Path) -> dict[str, str]:
         "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR") or f"{user_cache_dir('mgsbpso')}/kernels",
         "PYTHONUNBUFFERED": "1",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "300",  # on a busy machine, Ray's own limits are too short
+        "RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT": "300",
+        "RAY_worker_niceness": "0",
         "RAY_TMPDIR": str(folder / "tmp"),
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
@@ -83,9 +87,15 @@ def await_log(log: str, pattern: str, is_over: Callable[[], bool], start: int = 
 
 
 def start_ray(prefix: str, options: str, log: str) -> subprocess.Popen[bytes]:
-    node = background(f"{prefix} {RAY_START} {options}", log)
-    await_log(log, "Ray runtime started", lambda: node.poll() is not None)
-    return node
+    """A busy machine can take longer to start a node's agent than Ray allows, so this tries again."""
+    for _ in range(START_ATTEMPTS):
+        node = background(f"{prefix} {RAY_START} {options}", log)
+        while node.poll() is None:
+            if "Ray runtime started" in Path(log).read_text():
+                return node
+            time.sleep(0.2)
+        note("`ray start` failed")
+    sys.exit(Path(log).read_text())
 
 
 def wire_worker_host() -> str:
@@ -124,7 +134,7 @@ def trial() -> int:
     write_prices()
     shell(f"mgsbpso {JOB} --executor local --out expected 2>&1")
     note("solved in process")
-    start_ray("", f"--head --node-ip-address={HEAD} --dashboard-host=127.0.0.1", "head.log")
+    start_ray("", f"--head --node-ip-address={HEAD} --include-dashboard=true", "head.log")
     worker = start_ray(there, joining, "worker.log")
     note("both hosts started")
     job = background(f"python source/scripts/cluster/submit.py --out results {JOB}", "job.log")

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,9 @@ def interrupted(folder, rounds=2, **settings):
     with pytest.raises(KeyboardInterrupt):
         solve(out=folder, on_status=interrupt_after(rounds), **settings)
     return folder
+
+
+undisturbed = cache(solve)
 
 
 def resume(folder, **settings):
@@ -91,7 +95,7 @@ def test_the_old_run_stays_until_its_replacement_has_finished(tmp_path):
     interrupted(tmp_path, seed=1, overwrite=True)
     assert contents(tmp_path) == before
     resume(tmp_path)
-    assert_identical(mgsbpso.open_run(tmp_path), solve(seed=1))
+    assert_identical(mgsbpso.open_run(tmp_path), undisturbed(seed=1))
     assert {path.name for path in tmp_path.iterdir()} == before.keys()
 
 
@@ -106,7 +110,7 @@ def test_a_replacement_cut_short_is_completed_by_resume(name, tmp_path, monkeypa
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(Path, "replace", replace)
         solve(out=tmp_path, seed=1, overwrite=True)
-    assert_identical(resume(tmp_path), solve(seed=1))
+    assert_identical(resume(tmp_path), undisturbed(seed=1))
 
 
 @pytest.mark.parametrize("writes", range(5))
@@ -121,7 +125,7 @@ def test_a_full_disk_leaves_earlier_results_whole(writes, stopped, monkeypatch):
         patch.setattr(os, "fsync", fsync)
         resume(stopped)
     assert contents(stopped) | {"checkpoint.npz": b""} == before | {"checkpoint.npz": b""}
-    assert_identical(resume(stopped), solve())
+    assert_identical(resume(stopped), undisturbed())
 
 
 @pytest.mark.parametrize("name", ["run.json", "market.npz", "checkpoint.npz"])
@@ -157,7 +161,7 @@ def test_a_missing_file_is_named(name, stopped):
 
 def test_without_its_checkpoint_a_run_starts_again(stopped):
     (stopped / "checkpoint.npz").unlink()
-    assert_identical(resume(stopped), solve())
+    assert_identical(resume(stopped), undisturbed())
 
 
 @pytest.mark.parametrize("name", ["front.csv", "weights.csv", "history.csv"])
