@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mgsbpso.core.arrays import Flags, Floats
-from mgsbpso.core.errors import InputError
+from mgsbpso.core.errors import InfeasibleError, InputError
 from mgsbpso.core.model.limits import SLACK, Limits, make_limits
 from mgsbpso.data.wording import counted
-from mgsbpso.mandates.clashes import refuse_clashes
+from mgsbpso.mandates.clashes import simple_clashes
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.groups import UNNAMED, Group, limited_groups, membership
 from mgsbpso.mandates.values import places, spread
@@ -23,7 +23,8 @@ def bind(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> L
     given = bound_values(constraints, assets, notes)
     caps = spread("max_weight", constraints.max_weight, assets, 1.0)
     excluded = _flags("excluded", constraints.excluded, assets)
-    refuse_clashes(constraints, assets, given["min_weight"], caps, given["required"], excluded)
+    for clash in simple_clashes(constraints, assets, given["min_weight"], caps, given["required"], excluded):
+        raise InfeasibleError(f"No portfolio can exist: {clash}")
     return make_limits(len(assets), **given)
 
 

@@ -5,25 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mgsbpso.core.arrays import Flags, Floats
-from mgsbpso.core.errors import InfeasibleError
 from mgsbpso.core.model.limits import SLACK
 from mgsbpso.data.wording import counted, listed
 from mgsbpso.mandates.constraints import Constraints
 
 
-def refuse_clashes(
-    constraints: Constraints,
-    assets: Sequence[str],
-    min_weight: float,
-    upper: Floats,
-    required: Flags,
-    excluded: Flags,
-) -> None:
-    for clash in _clashes(constraints, assets, min_weight, upper, required, excluded):
-        raise InfeasibleError(f"No portfolio can exist: {clash}")
-
-
-def _clashes(
+def simple_clashes(
     constraints: Constraints,
     assets: Sequence[str],
     min_weight: float,
