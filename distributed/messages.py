@@ -119,6 +119,6 @@ def original(error: exceptions.RayTaskError) -> BaseException:
     """The exception as it would have been raised in process, noting where it happened."""
     cause: BaseException = error.cause
     if not isinstance(cause, MgsbpsoError) and not hasattr(cause, "__notes__"):
-        frames = error.traceback_str.rstrip().splitlines()
+        frames = str(error).splitlines()
         cause.add_note("\n".join(["Raised in a Ray worker:", *(f for f in frames if f.startswith("  "))]))
     return cause

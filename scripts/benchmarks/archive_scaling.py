@@ -1,6 +1,6 @@
 """Where the central archive and the driver saturate: docs/scaling.md.
 
-A few real islands run on Ray. Their candidates are then replayed, round by round, as those of 256 islands
+Two real islands run on Ray. Their candidates are then replayed, round by round, as those of 256 islands
 to a real archive actor. Times are CPU seconds of all processes concerned, unless called elapsed.
 """
 
@@ -22,11 +22,12 @@ from mgsbpso.distributed.messages import pack, share
 from mgsbpso.distributed.session import ray_session
 from mgsbpso.runs.plan import make_plan
 
-REAL_ISLANDS, SIMULATED_ISLANDS, ROUNDS = 4, (16, 256), 21
+REAL_ISLANDS, SIMULATED_ISLANDS, ROUNDS = 2, (16, 256), 11
 MIB = 2**20
 JOBS = {
     "exact": {"inner": "exact"},
     "mgpso": {"inner": "mgpso", "evaluations": 10**7},
+    "mgpso, swarm_size=250": {"inner": "mgpso", "evaluations": 10**8, "options": {"swarm_size": 250}},
 }
 
 

@@ -16,6 +16,7 @@ from ray.cluster_utils import Cluster
 
 from mgsbpso.distributed.session import loopback_only
 
+_RETRIES = 2
 _LAUNCHER_FILE = Path(__file__).resolve().parents[2] / "cluster.yaml"
 
 
@@ -38,8 +39,13 @@ class LoopbackCluster:
         return sorted(self._cluster.worker_nodes, key=lambda node: _raylet(node).pid)
 
     def add(self, cpus: int = 1, **environment: str) -> Any:
+        """A busy machine can take longer to start a node's agent than Ray allows, so this tries again."""
+        options = {"num_cpus": cpus, "resources": {"TPU": 0}, "include_dashboard": False}
         with mock.patch.dict(os.environ, environment):
-            return self._cluster.add_node(num_cpus=cpus, resources={"TPU": 0}, include_dashboard=False)
+            for _ in range(_RETRIES):
+                with suppress(Exception):
+                    return self._cluster.add_node(**options)
+            return self._cluster.add_node(**options)
 
     def kill(self, node: Any) -> None:
         """As a pre-emption does: every process at once, with no goodbye."""

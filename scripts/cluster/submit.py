@@ -21,6 +21,7 @@ import sys
 import tarfile
 import tempfile
 import time
+import zlib
 from pathlib import Path
 
 from ray.exceptions import AuthenticationError
@@ -132,16 +133,21 @@ def follow(client: JobSubmissionClient, job: str, show: bool = True) -> int:
 
 def download(client: JobSubmissionClient, run: str, out: Path) -> None:
     """`out` appears whole or not at all. gzip's checksum covers the journey."""
-    job = client.submit_job(entrypoint=f"cd {_RUNS}/{run} && echo {_PACKED} && tar -czf - . | base64")
+    # Ray writes to the same log, so each line is marked, and written whole.
+    marked = f"""awk '{{ print "{_PACKED}" $0; fflush() }}'"""
+    job = client.submit_job(entrypoint=f"cd {_RUNS}/{run} && tar -czf - . | base64 -w 2000 | {marked}")
     failed = follow(client, job, show=False)
-    packed = client.get_job_logs(job).partition(f"\n{_PACKED}\n")[2]
+    packed = "".join(re.findall(rf"^{_PACKED}(\S+)$", client.get_job_logs(job), flags=re.MULTILINE))
     client.delete_job(job)
     if failed:
         raise ClusterError(f"The head node has no folder for the run {run}.")
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent) as folder:
-        with tarfile.open(fileobj=io.BytesIO(gzip.decompress(base64.b64decode(packed)))) as archive:
-            archive.extractall(Path(folder, "run"), filter="data")
+        try:
+            with tarfile.open(fileobj=io.BytesIO(gzip.decompress(base64.b64decode(packed)))) as archive:
+                archive.extractall(Path(folder, "run"), filter="data")
+        except (ValueError, EOFError, zlib.error, gzip.BadGzipFile, tarfile.TarError) as error:
+            raise ClusterError(f"The folder arrived damaged ({error}). Try `fetch {run}` again.") from error
         Path(folder, "run").replace(out)
     say(f"The run's folder is now in {out}.")
 
