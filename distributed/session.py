@@ -8,6 +8,7 @@ import os
 import secrets
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -34,6 +35,8 @@ _EMBEDDED_ENVIRONMENT = {
     "RAY_worker_niceness": "0",
 }
 _embedded = False
+_saved_choices: list[bool] = []  # one for each open session
+_sessions_lock = threading.Lock()
 
 
 def ray_is_running() -> bool:
@@ -79,13 +82,11 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
     """Yield a description of the Ray in use. Only a Ray that was started or joined here is shut down."""
     with uninterrupted():  # half an import of Ray cannot be undone
         import ray
-        from ray._private import auto_init_hook
 
         from mgsbpso.distributed.nodes import NodeChecks
 
     with ExitStack() as stack:
-        # A call that outlives the session must fail, not start a Ray with the default settings.
-        stack.enter_context(mock.patch.object(auto_init_hook, "enable_auto_connect", False))
+        stack.enter_context(_no_automatic_start())
         if ray.is_initialized():
             description = "the Ray that was already running"
             if address or cpus:
@@ -97,6 +98,24 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
             description = "an embedded Ray"
         NodeChecks().wait()
         yield description
+
+
+@contextmanager
+def _no_automatic_start() -> Iterator[None]:
+    """A call made after Ray has stopped must fail, not start another Ray with the default settings.
+
+    Sessions in several threads can end in any order, so only the last one restores Ray's own choice.
+    """
+    from ray._private import auto_init_hook
+
+    with _sessions_lock:
+        _saved_choices.append(auto_init_hook.enable_auto_connect)
+        auto_init_hook.enable_auto_connect = False
+    try:
+        yield
+    finally:
+        with _sessions_lock:
+            auto_init_hook.enable_auto_connect = _saved_choices.pop()
 
 
 def _embed(stack: ExitStack, cpus: int | None) -> None:

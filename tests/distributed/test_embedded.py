@@ -9,6 +9,7 @@ import psutil
 import pytest
 import ray  # before any session, as in a user's program
 from numba.core.dispatcher import Dispatcher
+from ray._private import auto_init_hook
 from ray_helpers import alive, assert_identical, hosts_of_sockets, solve, spy_on_steps, wait_until
 
 import mgsbpso
@@ -25,6 +26,18 @@ def session(request):
         started = set(psutil.Process().children(recursive=True)) - before
     wait_until(lambda: not alive(started), seconds=2)
     assert {name for name in os.environ.keys() - environment.keys() if name.startswith("RAY_ENABLE")} == set()
+
+
+def test_ray_cannot_start_by_itself_while_any_session_is_open(monkeypatch):
+    monkeypatch.setattr(auto_init_hook, "enable_auto_connect", True)
+    monkeypatch.setattr(ray, "is_initialized", lambda: True)
+    monkeypatch.setattr(nodes.NodeChecks, "wait", lambda _: None)
+    first, second = ray_session(), ray_session()
+    first.__enter__()
+    with second:
+        first.__exit__(None, None, None)
+        assert not auto_init_hook.enable_auto_connect
+    assert auto_init_hook.enable_auto_connect
 
 
 @pytest.mark.usefixtures("session")
