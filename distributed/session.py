@@ -17,7 +17,7 @@ from unittest import mock
 
 from mgsbpso.core.errors import ClusterError
 from mgsbpso.distributed.joining import is_loopback, reach
-from mgsbpso.distributed.signals import uninterrupted
+from mgsbpso.distributed.signals import guarded_group, uninterrupted
 
 log = logging.getLogger("mgsbpso")
 
@@ -33,6 +33,8 @@ _EMBEDDED_ENVIRONMENT = {
     "RAY_task_events_report_interval_ms": "0",
     # By default workers yield to every other program, which a run in process would not.
     "RAY_worker_niceness": "0",
+    # Workers stay in their node's process group, so that one signal ends them all.
+    "RAY_process_group_cleanup_enabled": "0",
 }
 _embedded = False
 _saved_choices: list[bool] = []  # one for each open session
@@ -123,11 +125,28 @@ def _embed(stack: ExitStack, cpus: int | None) -> None:
     stack.enter_context(mock.patch.object(sys.modules[__name__], "_embedded", True))
     _provide_token()
     try:
+        stack.enter_context(_tied_to_this_process())
         _start(
             stack, address="local", num_cpus=cpus, num_gpus=0, resources={"TPU": 0}, include_dashboard=False
         )
     except Exception as error:
         raise ClusterError(f"Ray could not start: {error}\nUse the local executor instead.") from error
+
+
+@contextmanager
+def _tied_to_this_process() -> Iterator[None]:
+    """Ray's processes end when this one does, and not before. Left to Ray, some linger for a minute."""
+    from ray._private import node, services
+
+    if os.name != "posix":  # there, Ray has a job object do the same
+        yield
+        return
+    with (
+        guarded_group() as member,
+        mock.patch.object(services, "ConsolePopen", member),
+        mock.patch.object(node.Node, "start_reaper_process", _skip),
+    ):
+        yield
 
 
 def _join(stack: ExitStack, address: str) -> str:
@@ -157,20 +176,10 @@ def _start(stack: ExitStack, **options: Any) -> None:
 
 
 def _stop() -> None:
-    """Ray leaves workers and agents to notice in their own time that it has gone, so end them here."""
-    import psutil  # type: ignore[import-untyped]  # Ray brings its own
     import ray
-    from ray._private import worker
 
     with uninterrupted():
-        started, descendants = getattr(worker._global_node, "all_processes", {}), []
-        for raylet in started.get("raylet", []):
-            with suppress(psutil.Error):
-                descendants += psutil.Process(raylet.process.pid).children(recursive=True)
         ray.shutdown(wait_for_processes=True)
-        for process in descendants:
-            with suppress(psutil.Error):
-                process.kill()
 
 
 def _provide_token() -> None:
@@ -180,7 +189,7 @@ def _provide_token() -> None:
     try:
         path = Path.home() / ".ray" / "auth_token"
         if not path.exists():
-            path.parent.mkdir(exist_ok=True)
+            path.parent.mkdir(mode=0o700, exist_ok=True)
             with tempfile.NamedTemporaryFile("w", dir=path.parent) as private, suppress(FileExistsError):
                 private.write(secrets.token_hex(32))
                 private.flush()

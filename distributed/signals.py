@@ -1,11 +1,13 @@
-"""Ctrl-C around code that handles it badly: Ray's start and stop, the compiler, and writing results."""
+"""Ctrl-C and SIGTERM around code that takes them badly: Ray, the compiler, and writing results."""
 
 import ctypes
+import os
 import signal
+import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 from unittest import mock
 
@@ -83,6 +85,37 @@ def reliable_interrupts() -> Iterator[None]:
                 retry.cancel()
     if arrived:
         raise KeyboardInterrupt
+
+
+@contextmanager
+def guarded_group() -> Iterator[type[subprocess.Popen[bytes]]]:
+    """Yields a Popen whose processes, and theirs, die when this block or this process ends, however it does.
+
+    They are deaf to SIGTERM, which a service manager sends to all at once: the driver needs them to stop.
+    """
+    waiting_for_our_end = ["/bin/sh", "-c", "trap '' INT TERM HUP; read line; kill -s KILL 0"]
+    guard = subprocess.Popen(waiting_for_our_end, stdin=subprocess.PIPE, process_group=0)
+
+    def kill_all() -> None:
+        with suppress(ProcessLookupError, PermissionError):  # they have gone already
+            os.killpg(guard.pid, signal.SIGKILL)
+
+    class Member(subprocess.Popen[bytes]):
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])  # inherited
+            try:
+                super().__init__(*arguments, **options | {"process_group": guard.pid})
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+        def terminate(self) -> None:
+            kill_all()
+
+    with guard:
+        try:
+            yield Member
+        finally:
+            kill_all()
 
 
 def _interrupt_main_thread() -> None:

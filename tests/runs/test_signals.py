@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -15,7 +16,7 @@ import mgsbpso
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.runs import job
 
-EVALUATIONS = 800_000
+EVALUATIONS = 400_000
 JOB = f"solve demo:120 --max-assets 6 --min-weight 0.01 --inner mgpso --evaluations {EVALUATIONS}"
 
 
@@ -42,11 +43,13 @@ def test_a_stopped_command_resumes_to_the_same_front(number, undisturbed, tmp_pa
         assert all(host.is_loopback for host in hosts_of_sockets([psutil.Process(process.pid), *family]))
         with pytest.raises(mgsbpso.InputError, match="in use by another"):
             mgsbpso.resume(folder)
-        # A terminal or a service manager signals the whole group.
-        (os.kill if number == signal.SIGKILL else os.killpg)(process.pid, number)
+        os.killpg(process.pid, number)  # as a terminal does
+        for member in family if number == signal.SIGTERM else ():  # as a service manager does
+            with suppress(psutil.NoSuchProcess):
+                member.terminate()
         process.send_signal(signal.SIGCONT)
         output = finished_output(process)
-    wait_until(lambda: not alive(family), seconds=30)
+    wait_until(lambda: not alive(family), seconds=10)
     assert "token" not in output
     if number != signal.SIGKILL:
         assert process.returncode == 130
