@@ -167,10 +167,13 @@ def _join(stack: ExitStack, address: str) -> str:
 
 def _start(stack: ExitStack, **options: Any) -> None:
     import ray
-    from ray._private import utils
+    from ray._private import utils, worker
 
-    # Ray's own handler for SIGTERM would exit without a checkpoint.
-    with uninterrupted(), mock.patch.object(utils, "set_sigterm_handler", _skip):
+    with (
+        uninterrupted(),
+        mock.patch.object(utils, "set_sigterm_handler", _skip),  # Ray's would exit without a checkpoint
+        mock.patch.object(worker, "listen_error_messages", _skip),  # pages about faults that are recovered
+    ):
         stack.callback(_stop)
         ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
 

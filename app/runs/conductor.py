@@ -113,7 +113,13 @@ class Conductor:
 
     def _on_whichever_pays(self, placement: Placement) -> None:
         first = len(self.history)  # timing starts after this round, which may have had to compile
-        self._work(InProcess(self.algorithm), should_leave=lambda: self._ray_pays(first, placement.cores))
+        began, cpu = time.time(), time.process_time()
+
+        def ray_pays() -> bool:
+            slowdown = (time.time() - began) / max(time.process_time() - cpu, 1e-3)
+            return self._ray_pays(first, placement.cores, max(slowdown, 1.0))
+
+        self._work(InProcess(self.algorithm), should_leave=ray_pays)
         if not self._waiting:
             log.info("Executor: local (too short to repay Ray's start-up).")
             return
@@ -124,8 +130,11 @@ class Conductor:
             self.executor = "local"
             self._work(InProcess(self.algorithm))
 
-    def _ray_pays(self, first: int, cores: int) -> bool:
-        """Whether Ray would finish the rest sooner, judging by the history from row `first`."""
+    def _ray_pays(self, first: int, cores: int, slowdown: float) -> bool:
+        """Whether Ray would finish the rest sooner, judging by the history from row `first`.
+
+        Other programs that slow this one down would slow Ray's start as much.
+        """
         then, now = self.history[first], self.history[-1]
         spent, done = now.seconds - then.seconds, now.progress - then.progress
         if spent < _TRIAL_SECONDS or done <= 0:
@@ -135,7 +144,7 @@ class Conductor:
         lanes = min(cores, len(self._waiting) + 1)
         pieces = max(a_round / _RAY_TASK_SECONDS, 2) if self.algorithm.swarms > 1 else 1
         on_ray = (a_round / min(cores / lanes, pieces) + _RAY_ROUND_SECONDS) / lanes
-        return left * (1 - on_ray / a_round) > _RAY_START_SECONDS + _RAY_STOP_SECONDS
+        return left * (1 - on_ray / a_round) > slowdown * _RAY_START_SECONDS + _RAY_STOP_SECONDS
 
     def _on_ray(self, placement: Placement) -> None:
         self.deadline -= _RAY_STOP_SECONDS

@@ -19,7 +19,8 @@ from common import header, market, row
 
 import mgsbpso
 
-JOB_SECONDS = 33
+JOB_SECONDS = 35
+TRIAL_EVALUATIONS = {"exact": 50_000, "mgpso": 500_000}  # to learn the budget that takes so long
 RUNS = 4
 WARM_UP_ROUNDS = 2  # workers load their kernels in these
 
@@ -66,9 +67,9 @@ def timing(cores: int, executor: str, **settings: Any) -> Timing:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--inner", choices=["exact", "mgpso"], default="exact")
+    parser.add_argument("--inner", choices=TRIAL_EVALUATIONS, default="exact")
     inner = parser.parse_args().inner
-    trial = 1_000_000
+    trial = TRIAL_EVALUATIONS[inner]
     budget = int(trial * JOB_SECONDS / timing(1, "local", inner=inner, runs=1, evaluations=trial).cpu_seconds)
     one_run = {"inner": inner, "runs": 1, "evaluations": budget}
     many_runs = {"inner": inner, "runs": RUNS, "evaluations": budget // RUNS}

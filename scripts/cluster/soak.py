@@ -19,7 +19,7 @@ import mgsbpso
 from mgsbpso.distributed.session import ray_session
 
 VICTIMS = {"weight_task": 4, "SwarmActor": 3, "ArchiveActor": 3, "node": 1}  # with their odds
-EVALUATIONS = {"exact": 400_000, "mgpso": 500_000}
+EVALUATIONS = {"exact": 40_000, "mgpso": 300_000}
 
 
 def solve(settings: dict[str, Any], **placement: Any) -> mgsbpso.Front:

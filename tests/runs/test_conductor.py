@@ -14,7 +14,7 @@ from mgsbpso.runs import conductor, job
 def choose(monkeypatch):
     """Solve as if each round took so many seconds, and say whether Ray was asked for. It refuses."""
 
-    def run(seconds_a_round, **settings):
+    def run(seconds_a_round, share_of_a_core=1.0, **settings):
         now, asked = [job.time.time()], []
 
         @contextmanager
@@ -23,7 +23,8 @@ def choose(monkeypatch):
             raise mgsbpso.ClusterError("Ray could not start.")
             yield
 
-        monkeypatch.setattr(conductor, "time", SimpleNamespace(time=lambda: now[-1]))
+        clock = SimpleNamespace(time=lambda: now[-1], process_time=lambda: share_of_a_core * now[-1])
+        monkeypatch.setattr(conductor, "time", clock)
         monkeypatch.setattr(conductor, "ray_session", refuse)
         tick = {"on_status": lambda _: now.append(now[-1] + seconds_a_round)}
         return solve(**{"executor": "auto", "cpus": 2} | tick | settings), bool(asked)
@@ -39,7 +40,13 @@ def test_a_long_job_asks_for_ray_and_finishes_in_process_if_it_cannot_start(choo
 
 
 @pytest.mark.parametrize(
-    ("seconds_a_round", "settings"), [(0.3, {}), (10.0, {"cpus": 1}), (2.0, {"time_limit": 15, "runs": 2})]
+    ("seconds_a_round", "settings"),
+    [
+        (0.3, {}),
+        (10.0, {"cpus": 1}),
+        (10.0, {"runs": 2, "share_of_a_core": 0.01}),
+        (2.0, {"time_limit": 15, "runs": 2}),
+    ],
 )
 def test_ray_is_not_started_where_it_cannot_pay(choose, seconds_a_round, settings):
     assert not choose(seconds_a_round, **settings)[1]
