@@ -104,7 +104,8 @@ def guarded_group() -> Iterator[type[subprocess.Popen[bytes]]]:
         def __init__(self, *arguments: Any, **options: Any) -> None:
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])  # inherited
             try:
-                super().__init__(*arguments, **options | {"process_group": guard.pid})
+                options["process_group"] = guard.pid
+                super().__init__(*arguments, **options)
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 

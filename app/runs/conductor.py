@@ -21,7 +21,7 @@ log = logging.getLogger("mgsbpso")
 
 # What Ray costs on a small machine, in seconds.
 _RAY_START_SECONDS = 10.0  # with its actors and workers
-_RAY_STOP_SECONDS = 2.0  # with the wait for the last jobs
+_RAY_STOP_SECONDS = 1.0  # with the wait for the last jobs
 _RAY_ROUND_SECONDS = 0.01
 _RAY_TASK_SECONDS = 0.05  # of work: a round divides no finer
 _TRIAL_SECONDS = 3.0  # in process, to learn how long the job will be
