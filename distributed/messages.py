@@ -14,7 +14,7 @@ from ray import cloudpickle, exceptions
 from mgsbpso.core.algorithms.base import Algorithm
 from mgsbpso.core.errors import ClusterError, MgsbpsoError
 from mgsbpso.distributed.release import mismatch, release
-from mgsbpso.distributed.session import ray_is_embedded
+from mgsbpso.distributed.session import cluster_cpus, ray_is_embedded
 
 # Lost processes and machines, as opposed to errors in code, which would only happen again.
 FAULTS = (
@@ -36,6 +36,7 @@ class Shared(NamedTuple):
 
     reference: Any
     release: str | None  # that a process must run to read it
+    cpus: int | None  # of a Ray that cannot grow
 
 
 class Reply(NamedTuple):
@@ -73,7 +74,9 @@ def share(algorithm: Algorithm) -> Shared:
             f"The risk function cannot be sent to Ray's workers: {error.__cause__ or error}\n"
             "Keep files, locks and connections out of it, or use the local executor."
         ) from None
-    return Shared(reference, None if ray_is_embedded() else release())
+    return (
+        Shared(reference, None, cluster_cpus()) if ray_is_embedded() else Shared(reference, release(), None)
+    )
 
 
 def fetch(shared: Shared) -> Algorithm:

@@ -23,7 +23,7 @@ def weight_task(shared: Shared, jobs: bytes, turn: bytes) -> bytes:
 
 
 class Dispatcher:
-    """Sends a swarm's jobs out. Batches follow the work, not the CPUs, so a queue can grow a cluster."""
+    """Sends a swarm's jobs out. On a cluster, batches follow the work, so that a queue can make it grow."""
 
     def __init__(self, shared: Shared) -> None:
         self.shared = shared
@@ -33,6 +33,8 @@ class Dispatcher:
 
     def __call__(self, algorithm: Algorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome | None]:
         count = min(max(int(self.seconds / BATCH_SECONDS), 1), len(jobs))
+        if self.shared.cpus:  # enough to even out the load, and no more
+            count = min(count, 2 * self.shared.cpus - 1)
         told, outcomes = pack(turn), [None] * len(jobs)
         self.seconds, self.workers, self.recoveries = 0.0, set(), 0
         batches = list(range(count))
