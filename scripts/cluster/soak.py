@@ -29,13 +29,15 @@ def solve(settings: dict[str, Any], **placement: Any) -> mgsbpso.Front:
 
 def draw_settings(job: int, random: Random) -> dict[str, Any]:
     inner, (islands, runs) = list(EVALUATIONS)[job % 2], [(2, 1), (1, 2), (1, 1)][job % 3]
+    is_rough = inner == "exact" and job % 4 == 0  # the front keeps changing, so a lost step would show
     return {
         "inner": inner,
-        "evaluations": EVALUATIONS[inner] // runs,
+        "evaluations": EVALUATIONS[inner] * (6 if is_rough else 1) // runs,
         "islands": islands,
         "runs": runs,
         "topology": random.choice(["ring", "full", "none"]),
         "migration_interval": 2,
+        "options": {"local_search": False} if is_rough else {},
         "seed": random.randrange(1000),
     }
 

@@ -74,17 +74,17 @@ class TestOneCpu:
 class TestTwoCpus:
     cpus = 2
 
-    @pytest.mark.parametrize("inner", ["exact", "mgpso"])
+    @pytest.mark.parametrize("inner", ["exact-rough", "mgpso"])
     @pytest.mark.parametrize("topology", ["ring", "full", "none"])
     def test_islands_are_identical_to_those_in_process(self, inner, topology, monkeypatch):
         # With room for three actors, the four swarms share two. test_faults.py gives each its own.
         monkeypatch.setattr(nodes, "_ACTOR_BYTES", ray.cluster_resources()["memory"] / 7)
         settings = {"islands": 2, "topology": topology, "migration_interval": 1}
         front = solve(inner, executor="ray", **settings)
-        assert front.history["round"].max() > 2
+        assert front.history["hypervolume"].nunique() > 2
         assert_identical(front, solve(inner, **settings))
 
-    @pytest.mark.parametrize("inner", ["exact", "mgpso"])
+    @pytest.mark.parametrize("inner", ["exact-rough", "mgpso"])
     def test_each_part_has_its_own_process_and_compiles_nothing(self, inner, monkeypatch, tmp_path):
         def record(step, turn):
             part = f"swarm{turn.swarm}" if step == "propose" else step

@@ -64,7 +64,7 @@ def test_a_cluster_without_cpus_says_so_and_waits(cluster, caplog):
 
 @pytest.mark.usefixtures("workers")
 @pytest.mark.parametrize(
-    ("victim", "inner"), [("optimise", "exact"), ("propose", "mgpso"), ("merge", "mgpso")]
+    ("victim", "inner"), [("optimise", "exact-rough"), ("propose", "mgpso"), ("merge", "mgpso")]
 )
 def test_a_process_killed_in_mid_step_changes_nothing(victim, inner, monkeypatch, tmp_path):
     expected, armed = solve(inner), tmp_path / "armed"

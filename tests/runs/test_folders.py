@@ -64,7 +64,7 @@ def stopped(original, tmp_path):
     return shutil.copytree(original, tmp_path / "run")
 
 
-@pytest.mark.parametrize("inner", ["exact", "mgpso"])
+@pytest.mark.parametrize("inner", ["exact-rough", "mgpso"])
 def test_a_run_interrupted_twice_reaches_the_same_front(inner, tmp_path):
     settings = {"inner": inner, "runs": 2, "islands": 2, "migration_interval": 2}
     interrupted(tmp_path, **settings)
