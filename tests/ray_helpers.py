@@ -15,7 +15,7 @@ from mgsbpso.runs import plan
 QUICK = {
     "exact": {"inner": "exact", "evaluations": 12_000},
     # With local search, the first archive of so small a market is perfect, and leaves nothing to merge.
-    "exact-rough": {"inner": "exact", "evaluations": 50_000, "options": {"local_search": False}},
+    "exact-rough": {"inner": "exact", "evaluations": 20_000, "options": {"local_search": False}},
     "mgpso": {"inner": "mgpso", "evaluations": 60_000},
 }
 

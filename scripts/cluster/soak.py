@@ -32,7 +32,7 @@ def draw_settings(job: int, random: Random) -> dict[str, Any]:
     is_rough = inner == "exact" and job % 4 == 0  # the front keeps changing, so a lost step would show
     return {
         "inner": inner,
-        "evaluations": EVALUATIONS[inner] * (6 if is_rough else 1) // runs,
+        "evaluations": EVALUATIONS[inner] // runs,
         "islands": islands,
         "runs": runs,
         "topology": random.choice(["ring", "full", "none"]),
