@@ -29,14 +29,22 @@ def dot(left: Floats, right: Floats) -> float:
 
 @leaf
 def combine_rows(rows: Floats, scales: Floats, total: Floats) -> None:
-    """total = scales @ rows, skipping the many scales that are zero."""
+    """total = scales @ rows, skipping the many scales that are zero. Two rows a pass halve the stores."""
     for j in range(rows.shape[1]):
         total[j] = 0.0
+    waiting = -1
     for i in range(rows.shape[0]):
-        scale = scales[i]
-        if scale != 0.0:
-            for j in range(rows.shape[1]):
-                total[j] += scale * rows[i, j]
+        if scales[i] != 0.0 and waiting < 0:
+            waiting = i
+        elif scales[i] != 0.0:
+            first, second, on_first, on_second = rows[waiting], rows[i], scales[waiting], scales[i]
+            for j in range(len(first)):
+                total[j] = (total[j] + on_first * first[j]) + on_second * second[j]
+            waiting = -1
+    if waiting >= 0:
+        first, on_first = rows[waiting], scales[waiting]
+        for j in range(len(first)):
+            total[j] += on_first * first[j]
 
 
 @leaf
