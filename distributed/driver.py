@@ -81,7 +81,7 @@ class _Driver:
             layout = self.layout
             return layout.swarm_actors if lane < layout.lanes else 0
 
-        executor = OnRay(self.algorithm, self.shared, swarm_actors)
+        executor = OnRay(self.algorithm, self.shared, swarm_actors, lambda: len(self.checks.dead))
         try:
             self.work(executor, lambda: max(self.layout.lanes, 1))
         except Dismissed:

@@ -16,6 +16,7 @@ from mgsbpso.distributed.actors import ArchiveActor, SwarmActor
 from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Place, Reply, Shared, pack, unpack
 
 _POLL_SECONDS = 0.2
+_OVERDUE_SECONDS = 5.0  # beyond twice the last step's time
 GRACE_SECONDS = 0.7  # after the deadline, for jobs that began before it
 
 
@@ -26,16 +27,23 @@ class Dismissed(Exception):
 class Seat:
     """One actor, replaced when it dies."""
 
-    def __init__(self, kind: Any, shared: Shared, is_wanted: Callable[[], bool]) -> None:
-        self.kind, self.shared, self.is_wanted = kind, shared, is_wanted
-        self.actor = kind.remote(shared)
+    def __init__(
+        self,
+        kind: Any,
+        shared: Shared,
+        is_wanted: Callable[[], bool],
+        dead_nodes: Callable[[], int] = lambda: 0,
+    ) -> None:
+        self.kind, self.shared, self.is_wanted, self.dead_nodes = kind, shared, is_wanted, dead_nodes
+        self.actor, self.dead_at_birth = kind.remote(shared), dead_nodes()
+        self.sent = self.step_seconds = 0.0
         self.holds: Sequence[Any] = ()
         self.last: Reply | None = None
         self.recoveries = 0
 
     def send(self, message: Any, values: Sequence[Any]) -> None:
         is_held = list(map(id, values)) == list(map(id, self.holds))
-        self.request, self.holds = (message, values), ()
+        self.request, self.holds, self.sent = (message, values), (), time.monotonic()
         self.answer = self.actor.step.remote(pack((message, None if is_held else values)))
 
     def receive(self, deadline: float = math.inf) -> Any:
@@ -54,10 +62,19 @@ class Seat:
             except GetTimeoutError:
                 if time.time() > deadline:
                     return None
+                if self._is_stranded():
+                    self._replace()
             else:
+                self.step_seconds = time.monotonic() - self.sent
                 self.recoveries += reply.recoveries
                 return reply.result
         raise Dismissed
+
+    def _is_stranded(self) -> bool:
+        """Ray does not fail the tasks that a live actor sent to a node that went silent, even once that
+        node is declared dead. So an actor that has outlived a node, and is overdue, is given up."""
+        is_overdue = time.monotonic() - self.sent > 2 * self.step_seconds + _OVERDUE_SECONDS
+        return is_overdue and self.dead_nodes() > self.dead_at_birth
 
     def _patience(self, deadline: float) -> float:
         return min(max(deadline - time.time(), 0.001), _POLL_SECONDS)
@@ -65,7 +82,7 @@ class Seat:
     def _replace(self) -> None:
         if self.is_wanted():
             ray.kill(self.actor)  # it may only be out of reach
-            self.actor = self.kind.remote(self.shared)
+            self.actor, self.dead_at_birth = self.kind.remote(self.shared), self.dead_nodes()
             self.recoveries += 1
             self.send(*self.request)
 
@@ -73,9 +90,16 @@ class Seat:
 class OnRay:
     """Plays one run at a time, on actors that it keeps from run to run."""
 
-    def __init__(self, algorithm: Algorithm, shared: Shared, swarm_actors: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        shared: Shared,
+        swarm_actors: Callable[[], int],
+        dead_nodes: Callable[[], int] = lambda: 0,
+    ) -> None:
         """`swarm_actors` says how many it may have just now. Zero dismisses it."""
         self.algorithm, self.shared, self.swarm_actors = algorithm, shared, swarm_actors
+        self.dead_nodes = dead_nodes
         self.swarms: list[Seat] = []
         self.archive = self._seat(ArchiveActor)
         self._deadline = math.inf
@@ -114,7 +138,7 @@ class OnRay:
             ray.kill(seat.actor)
 
     def _seat(self, kind: Any) -> Seat:
-        return Seat(kind, self.shared, lambda: self.swarm_actors() > 0)
+        return Seat(kind, self.shared, lambda: self.swarm_actors() > 0, self.dead_nodes)
 
     def _resize(self) -> int:
         count = self.swarm_actors()

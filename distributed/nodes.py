@@ -51,11 +51,14 @@ class NodeChecks:
     def __init__(self) -> None:
         self.asked: set[str] = set()
         self.pending: dict[Any, str] = {}
+        self.dead: set[str] = set()
 
     def poll(self, seconds: float = 0.0) -> None:
         """Raises ClusterError if an answer that has come shows other code."""
         for node in [] if ray_is_embedded() else ray.nodes():  # type: ignore[no-untyped-call]
-            if node["Alive"] and node["NodeID"] not in self.asked:
+            if not node["Alive"]:
+                self.dead.add(node["NodeID"])
+            elif node["NodeID"] not in self.asked:
                 self.asked.add(node["NodeID"])
                 there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
                 self.pending[_ask.options(scheduling_strategy=there).remote()] = node["NodeManagerAddress"]
