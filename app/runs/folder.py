@@ -23,7 +23,8 @@ FORMAT_VERSION = 1
 INFO, MARKET, CHECKPOINT = "run.json", "market.npz", "checkpoint.npz"
 _RUNS = "each-run"
 _RESULTS = (_RUNS, "weights.csv", "front.csv", "history.csv", "report.html", "frontier.png")
-_OURS = (*_RESULTS, MARKET, CHECKPOINT, INFO)
+_ALLOCATION = ("allocation.csv", "trades.csv")  # stale once their run is replaced
+_OURS = (*_RESULTS, *_ALLOCATION, MARKET, CHECKPOINT, INFO)
 _NEXT_RUN = ".next-run"  # a run that will replace the folder's own, once it has finished
 _DRAFT = ".results.partial"
 

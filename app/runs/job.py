@@ -20,7 +20,7 @@ from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.front import Front
 from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from mgsbpso.runs.conductor import Conductor, Placement, Status
-from mgsbpso.runs.folder import CHECKPOINT, FORMAT_VERSION, install, write_front, write_info
+from mgsbpso.runs.folder import CHECKPOINT, FORMAT_VERSION, install, read_info, write_front, write_info
 from mgsbpso.runs.plan import Plan
 from mgsbpso.runs.presenting import present
 from mgsbpso.runs.stored_market import market_digest
@@ -44,6 +44,8 @@ class Job:
         self.identity = json.loads(json.dumps(plan.described())) | {
             "input_digest": market_digest(plan.market)
         }
+        if folder and (folder / CHECKPOINT).exists():  # as stored: a later release may describe more settings
+            self.identity = {name: read_info(folder)[name] for name in self.identity}
         decisive = {name: value for name, value in self.identity.items() if name != "data"}
         self.digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
         saved = Checkpoint([], [])
