@@ -42,8 +42,8 @@ def present(
         notes.append(f"The front has {len(table)} distinct portfolios, not {plan.settings.points}.")
     if table["return"].max() <= plan.risk_free:
         notes.append(
-            f"No portfolio returns more than the risk-free rate of {plan.risk_free:g} a period, so none has a "
-            "best Sharpe ratio: holding cash beats them all."
+            f"No portfolio returns more than the risk-free rate of {plan.risk_free:g} a period, so none "
+            "has a best Sharpe ratio: holding cash beats them all."
         )
     runs = []
     for state in states if plan.settings.runs > 1 else ():

@@ -1,12 +1,17 @@
-"""At most 10 assets, none under 1%: our 100 targets against SCIP's time for 10 of them, scaled up."""
+"""At most 10 assets, none under 1%: our 100 targets against SCIP's time for 10 of them, scaled up.
+
+Both run on one core, and are timed in processor time.
+"""
 
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
 from common import PORTS, best_known, header, market, row, timed
 from pyscipopt import Model, quicksum
+from threadpoolctl import threadpool_limits
 
 import mgsbpso
 
@@ -17,7 +22,7 @@ def scip_variance(mean: np.ndarray, covariance: np.ndarray, target: float) -> fl
     size, scale = len(mean), 1 / covariance.diagonal().mean()
     model = Model()
     model.hideOutput()
-    model.setParams({"limits/time": CAP_SECONDS, "limits/gap": 1e-4})
+    model.setParams({"limits/time": CAP_SECONDS, "limits/gap": 1e-4, "timing/clocktype": 1})
     weights = [model.addVar(ub=1) for _ in range(size)]
     held = [model.addVar(vtype="B") for _ in range(size)]
     for weight, is_held in zip(weights, held, strict=True):
@@ -61,15 +66,18 @@ def main() -> None:
     for port in PORTS[1:]:
         assets, targets = market(port), best_known(port, MOST)["target_return"].to_numpy()
         runs = [
-            timed(lambda s=s, a=assets, t=targets: mgsbpso.solve(a, limits, target_returns=t, seed=s))
+            timed(
+                lambda s=s, a=assets, t=targets: mgsbpso.solve(a, limits, target_returns=t, seed=s),
+                time.process_time,
+            )
             for s in range(5)
         ]
         ours, variances = np.median([took for _, took in runs]), runs[0][0].table["variance"].to_numpy()
         moments = assets.mean.to_numpy(), assets.covariance.to_numpy()
         theirs, seconds = np.array(
-            [timed(lambda t=t, m=moments: scip_variance(*m, t)) for t in targets[5::10]]
+            [timed(lambda t=t, m=moments: scip_variance(*m, t), time.process_time) for t in targets[5::10]]
         ).T
-        capped, excess = int((seconds >= CAP_SECONDS).sum()), np.nanmax(theirs / variances[5::10] - 1)
+        capped, excess = int((seconds >= 0.98 * CAP_SECONDS).sum()), np.nanmax(theirs / variances[5::10] - 1)
         ratio = 100 * seconds.mean() / ours
         row(
             [
@@ -89,4 +97,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        main()

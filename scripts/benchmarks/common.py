@@ -38,9 +38,11 @@ def best_known(name: str, max_assets: int) -> pd.DataFrame:
     return pd.read_csv(DATA / "best_known" / f"{name}_k{max_assets}.csv")
 
 
-def timed(action: Callable[[], Result]) -> tuple[Result, float]:
-    began = time.perf_counter()
-    return action(), time.perf_counter() - began
+def timed(
+    action: Callable[[], Result], clock: Callable[[], float] = time.perf_counter
+) -> tuple[Result, float]:
+    began = clock()
+    return action(), clock() - began
 
 
 def header(*names: str) -> None:
