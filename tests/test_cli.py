@@ -119,7 +119,8 @@ def test_a_broken_market_file_exits_2_and_is_named(run, tmp_path, content):
 def test_a_first_run_says_that_it_compiles_and_the_next_does_not(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     script = (
-        "from mgsbpso.core.streams import new_stream, uniform\nfrom mgsbpso.solving import announcing_compiles\n"
+        "from mgsbpso.core.streams import new_stream, uniform\n"
+        "from mgsbpso.solving import announcing_compiles\n"
         "with announcing_compiles(): uniform(new_stream(1))"
     )
     first, second = (

@@ -1,0 +1,55 @@
+"""What a release stored opens whole in every later one. The folders in format-1 must never change."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from oracles import check_front
+
+import mgsbpso
+from mgsbpso.cli import app
+
+LIMITS = mgsbpso.Constraints(max_assets=3, min_weight=0.05)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "stored")
+
+
+def test_a_finished_run_opens_whole(stored):
+    front = mgsbpso.open_run(stored / "finished")
+    check_front(front, LIMITS)
+    assert (len(front), len(front.runs), front.market.returns.shape) == (6, 2, (208, 8))
+    assert front.history["evaluations"].groupby(front.history["run"]).max().sum() == front.evaluations
+    assert front.info["constraints"]["group_limits"] == {"first": {"upper": 0.6}}
+    assert 0 <= mgsbpso.allocate(front, cash=10_000).cash_left < 10_000
+    app(["report", str(stored / "finished")], standalone_mode=False)
+    assert "TECH001" in (stored / "finished" / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("config", ["job.toml", "finished/run.json"])
+def test_a_config_and_a_run_json_repeat_the_run(stored, config):
+    app(["solve", "--config", str(stored / config), "--out", str(stored / "again")], standalone_mode=False)
+    again, first = (mgsbpso.open_run(stored / name) for name in ("again", "finished"))
+    pd.testing.assert_frame_equal(again.table, first.table, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["exact", "mgsbpso", "mgpso", "sbpso", "nsga2", "spea2"])
+def test_a_checkpoint_resumes_from_where_it_stopped(stored, name):
+    folder = stored / f"interrupted-{name}"
+    before = mgsbpso.open_run(folder)
+    front = mgsbpso.resume(folder)
+    check_front(front, LIMITS)
+    assert front.evaluations >= json.loads((folder / "run.json").read_text())["settings"]["evaluations"]
+    assert len(front.history) > len(before.history)
+    assert front.history["seconds"][: len(before.history)].equals(before.history["seconds"])
+
+
+def test_a_study_opens_and_takes_more_seeds(stored):
+    before = mgsbpso.open_study(stored / "study").runs
+    after = mgsbpso.study(stored / "study.toml", stored / "study", seeds=3, executor="local").runs
+    assert (len(before), len(after)) == (4, 6)
+    assert set(before["seconds"]) < set(after["seconds"])
