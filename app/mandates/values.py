@@ -11,6 +11,8 @@ from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.core.settings import number
 from mgsbpso.data.wording import printable, quoted
 
+_DROPPED = " If the market's notes say that it was dropped, leave it out here too."
+
 
 def fraction(name: str, value: Any, most: float = 1.0) -> float:
     if most < number(name, value, 0) <= 100 * most:
@@ -60,7 +62,9 @@ def places(what: str, names: Iterable[str], assets: Sequence[str], remedy: str =
     for name in names:
         if name not in index:
             hint = printable(suggestion(name, assets))
-            raise InputError(f"{what} names {quoted(name)}, which is not in the market. {hint}{remedy}")
+            raise InputError(
+                f"{what} names {quoted(name)}, which is not in the market. {hint}{remedy or _DROPPED}"
+            )
     return [index[name] for name in names]
 
 

@@ -1,6 +1,7 @@
 """Config files: TOML, or a run's own run.json, with the tables data, constraints and settings."""
 
 import json
+import os
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
@@ -93,7 +94,8 @@ def read_config(path: Path) -> Config:
     )
 
     def beside(item: Any) -> Any:
-        return str(path.parent / item) if isinstance(item, str) and (path.parent / item).exists() else item
+        is_file = isinstance(item, str) and item and os.path.lexists(path.parent / item)
+        return str(path.parent / item) if is_file else item
 
     if "data" in data:
         data["data"] = [
