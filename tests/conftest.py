@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,9 @@ def shared_data():
     if not (folder / "orlib").is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no data in {folder}: set MGSBPSO_DATA")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interruptible():
+    """A shell starts background jobs with Ctrl-C ignored, which the tests of stopping would inherit."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -45,11 +45,12 @@ def measured(search, truth):
 
 
 def main():
-    header("market", "pymoo NSGA-II", *ALGORITHMS)
+    header("market", "pymoo NSGA-II", "the same, repair not written back", *ALGORITHMS)
     for port in sys.argv[1:] or PORTS:
         port_market, truth, preset = market(port), true_front(port), PRESETS[port]
-        theirs, share = measured(partial(pymoo_front, port_market, "nsga2", Nsga2.presets[preset]), truth)
-        cells = [port, f"{theirs:.1f} s, {share:.1%}"]
+        peer = partial(pymoo_front, port_market, "nsga2", Nsga2.presets[preset])
+        theirs, share = measured(peer, truth)
+        cells = [port, f"{theirs:.1f} s, {share:.1%}", f"{measured(partial(peer, write_back=False), truth)[1]:.1%}"]
         for algorithm in ALGORITHMS:
             ours, share = measured(partial(our_front, port_market, algorithm, preset), truth)
             cells.append(f"{theirs / ours:.0f}x, {share:.1%}")

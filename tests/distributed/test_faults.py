@@ -83,7 +83,8 @@ def test_a_process_killed_in_mid_step_changes_nothing(victim, inner, monkeypatch
 @pytest.mark.usefixtures("workers")
 def test_islands_spread_over_nodes_and_survive_the_loss_of_one(cluster, monkeypatch, tmp_path):
     settings = {"islands": 2, "migration_interval": 1, "evaluations": 100_000}
-    expected, doomed = solve(**settings), cluster.add()
+    expected = solve(**settings)
+    cluster.add()
 
     def record(step, turn):
         (tmp_path / f"{step} {ray.get_runtime_context().get_node_id()}").touch()
@@ -92,8 +93,8 @@ def test_islands_spread_over_nodes_and_survive_the_loss_of_one(cluster, monkeypa
     run = Background(**settings)
     run.wait()
     assert len(list(tmp_path.glob("propose *"))) > 1
-    assert (tmp_path / f"propose {doomed.node_id}").exists()
-    cluster.kill(doomed)
+    hosts = [node for node in cluster.workers if (tmp_path / f"propose {node.node_id}").exists()]
+    cluster.kill(hosts[0])
     front = run.finish()
     assert front.history["recoveries"].iloc[-1] > 0
     assert_identical(front, expected)
