@@ -41,7 +41,7 @@ class Options:
 class Job(NamedTuple):
     level: int
     reborn: bool
-    starts: list[tuple[Ints, Ints]]  # (set, assets that may not return at once)
+    starts: list[tuple[int, Ints, Ints]]  # (level, set, assets that may not return at once)
     allowance: int
 
 
@@ -88,33 +88,36 @@ class EnvelopeSwarms(ExactAlgorithm):
         for particle in range(count):
             random = Random(turn.key(particle))
             reborn = not swarm or self.options.random_sets or swarm["idle"][particle] >= _LIFE
-            if reborn:
-                # Squaring crowds particles at low returns, where limits on holdings bind hardest.
-                share = ((turn.swarm + (particle + random.random()) / count) / self.swarms) ** 2
-                level = int(share * len(self.levels))
-                if swarm and not self.options.random_sets and random.random() < 0.5:
-                    guide = unpack_set(turn.guides.assets[rows[level]])
-                    starts = [self._kicked(guide, guide, random) for _ in range(self.tries)]
+            home = self._some_level(turn, random) if reborn else int(swarm["levels"][particle])
+            starts = []
+            for attempt in range(self.tries):
+                # Some sets are best at a single level, so every other try visits one at random.
+                roams = (attempt + particle + turn.round) % 2 == 1
+                level = self._some_level(turn, random) if roams else home
+                if self.options.random_sets or (reborn and not roams):
+                    start = self._scattered(random)
                 else:
-                    starts = [self._scattered(random) for _ in range(self.tries)]
-            else:
-                level = int(swarm["levels"][particle])
-                starts = [self._moved(swarm, particle, turn.guides, rows, random) for _ in range(self.tries)]
-            jobs.append(Job(level, bool(reborn), starts, turn.share(particle, count)))
+                    here = turn.guides.assets[rows[level]] if roams else swarm["bests"][particle]
+                    start = self._moved(unpack_set(here), level, swarm, turn.guides, rows, random)
+                starts.append((level, *start))
+            jobs.append(Job(home, bool(reborn), starts, turn.share(particle, count)))
         return jobs
+
+    def _some_level(self, turn: Turn, random: Random) -> int:
+        """Squaring crowds particles at low returns, where limits on holdings bind hardest."""
+        return int(((turn.swarm + random.random()) / self.swarms) ** 2 * len(self.levels))
 
     def _scattered(self, random: Random) -> tuple[Ints, Ints]:
         drawn = sets.scattered(min(3 * self.problem.limits.max_assets, 30), self.problem.eligible, random)
         return sets.completed(drawn, self.problem, random), NO_ASSETS
 
     def _moved(
-        self, swarm: Swarm, particle: int, guides: Portfolios, rows: Ints, random: Random
+        self, here: sets.Position, level: int, swarm: Swarm, guides: Portfolios, rows: Ints, random: Random
     ) -> tuple[Ints, Ints]:
-        here = unpack_set(swarm["bests"][particle])
-        neighbour = min(max(particle + (-2, -1, 1, 2)[int(4 * random.random())], 0), len(swarm["bests"]) - 1)
-        social = unpack_set(swarm["bests"][neighbour])
-        nearby = int(swarm["levels"][particle]) + round((random.random() - random.random()) * len(rows) / 4)
-        guide = unpack_set(guides.assets[rows[min(max(nearby, 0), len(rows) - 1)]])
+        """Drawn towards the particle nearest to one nearby level, and the archive's set at another."""
+        first, second = (level + (random.random() - random.random()) * len(rows) / 4 for _ in range(2))
+        social = unpack_set(swarm["bests"][abs(swarm["levels"] - first).argmin()]) if swarm else here
+        guide = unpack_set(guides.assets[rows[min(max(round(second), 0), len(rows) - 1)]])
         balance = random.random()
         velocity = sets.attraction(2 * balance * random.random(), social, here, random)
         velocity |= sets.attraction(2 * (1 - balance) * random.random(), guide, here, random)
@@ -132,10 +135,10 @@ class EnvelopeSwarms(ExactAlgorithm):
     def optimise(self, job: Job, turn: Turn) -> Outcome:
         climb = Climb(self.optimiser, turn.guides, self.levels, job.allowance)
         landing = Landing(job.level, job.reborn, np.inf, NO_ASSETS)
-        for assets, banned in job.starts:
+        for level, assets, banned in job.starts:
             if climb.left > 0:
-                found = climb.explore(assets, job.level, banned, self.steps)
-                if found.risk < landing.risk:
+                found = climb.explore(assets, level, banned, self.steps)
+                if level == job.level and found.risk < landing.risk:
                     landing = landing._replace(risk=found.risk, assets=found.assets)
         return Outcome(climb.portfolios(), climb.evaluations, landing)
 

@@ -47,7 +47,7 @@ def excesses(name: str, most: int, variants: dict, seeds: int, **budget) -> dict
 def parts() -> None:
     cases = [("sp457", 5, 0.5), ("sp457", 10, 0.5), ("nasdaq2196", 5, 2), ("nasdaq2196", 10, 4)]
     columns = [
-        excesses(name, most, PARTS, 5, time_limit=seconds, evaluations=ENDLESS)
+        excesses(name, most, PARTS, 8, time_limit=seconds, evaluations=ENDLESS)
         for name, most, seconds in cases
     ]
     header("equal time", *(f"{name}, K = {most}, {seconds} s" for name, most, seconds in cases))
