@@ -56,7 +56,7 @@ def parts() -> None:
 
 
 def islands() -> None:
-    cases = [(5, 15_000), (10, 50_000), (10, 200_000)]
+    cases = [(5, 15_000), (10, 50_000)]
     columns = [excesses("nasdaq2196", most, ISLANDS, 4, evaluations=budget) for most, budget in cases]
     header("nasdaq2196", *(f"K = {most}, {budget:,} evaluations" for most, budget in cases))
     for label in ISLANDS:
