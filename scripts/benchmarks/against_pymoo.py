@@ -50,7 +50,11 @@ def main():
         port_market, truth, preset = market(port), true_front(port), PRESETS[port]
         peer = partial(pymoo_front, port_market, "nsga2", Nsga2.presets[preset])
         theirs, share = measured(peer, truth)
-        cells = [port, f"{theirs:.1f} s, {share:.1%}", f"{measured(partial(peer, write_back=False), truth)[1]:.1%}"]
+        cells = [
+            port,
+            f"{theirs:.1f} s, {share:.1%}",
+            f"{measured(partial(peer, write_back=False), truth)[1]:.1%}",
+        ]
         for algorithm in ALGORITHMS:
             ours, share = measured(partial(our_front, port_market, algorithm, preset), truth)
             cells.append(f"{theirs / ours:.0f}x, {share:.1%}")
