@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any
 
-import typer
+from mgsbpso.cli.placement_options import option
 
 
 def _option(*flags: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, show_default=False, rich_help_panel="Data")
+    return option("Data", text, metavar, *flags)
 
 
 Covariance = Annotated[

@@ -197,10 +197,8 @@ class EnvelopeSwarms(ExactAlgorithm):
 
     def _filled(self, front: Portfolios, sources: Portfolios, levels: Floats) -> Portfolios:
         """`front` with each source's set solved at the levels up to its neighbours on the search grid."""
-        parts, step = (
-            [front, sources],
-            1.5 * (self.levels[-1] - self.levels[1]) / max(len(self.levels) - 2, 1),
-        )
+        parts = [front, sources]
+        step = 1.5 * (self.levels[-1] - self.levels[1]) / max(len(self.levels) - 2, 1)
         for row, gain in enumerate(sources.gain):
             near = levels[abs(levels - gain) <= step]
             parts.append(self.optimiser.trace(holdings(sources, row)[0], near, np.full(len(near), np.inf)))

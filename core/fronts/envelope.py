@@ -3,7 +3,7 @@
 import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.fronts.portfolios import Portfolios, efficient_rows, take
+from mgsbpso.core.fronts.portfolios import Portfolios, efficient, efficient_rows, take
 
 # A portfolio solved for a level may fall short of it by rounding; users are promised 1e-9.
 SHORTFALL = 1e-11
@@ -16,9 +16,8 @@ def rows_reaching(front: Portfolios, levels: Floats) -> Ints:
 
 def envelope(portfolios: Portfolios, levels: Floats) -> Portfolios:
     """The portfolios that are best at some level, by rising risk."""
-    rows = efficient_rows(portfolios.risk, portfolios.gain)
-    reaching = np.minimum(np.searchsorted(portfolios.gain[rows], levels - SHORTFALL), len(rows) - 1)
-    return take(portfolios, rows[np.unique(reaching)])
+    front = efficient(portfolios)
+    return take(front, np.unique(rows_reaching(front, levels)))
 
 
 def distinct_front(portfolios: Portfolios) -> Portfolios:
