@@ -45,7 +45,7 @@ file_mounts:
   ~/mgsbpso/pyproject.toml: ./pyproject.toml
   ~/mgsbpso/README.md: ./README.md
   ~/mgsbpso/LICENSE: ./LICENSE
-  ~/mgsbpso/app: ./app
+  ~/mgsbpso/mgsbpso: ./mgsbpso
   ~/mgsbpso/core: ./core
   ~/mgsbpso/distributed: ./distributed
 # Workers that start days later still get the head's version of every library.

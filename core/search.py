@@ -5,11 +5,10 @@ import time
 from collections.abc import Callable, Sequence, Set
 from typing import Any, NamedTuple, Protocol
 
-from mgsbpso.core.algorithms.base import Algorithm, Outcome, Swarm, Turn
+from mgsbpso.core.algorithms.base import AnyAlgorithm, Arrays, Outcome, Turn
 from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios
+from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.streams import stream_key
-
-_UNBOUNDED = 10**15
 
 
 class Archives(NamedTuple):
@@ -23,14 +22,14 @@ class RunState(NamedTuple):
     evaluations: int
     improved_in: int  # the last round that improved the central archive
     exhausted: bool  # the last round found nothing to evaluate
-    swarms: tuple[Swarm, ...]  # island by island
+    swarms: tuple[Arrays | None, ...]  # island by island
     archives: Archives
 
 
 class Report(NamedTuple):
     """What a swarm sends back from its turn."""
 
-    swarm: Swarm
+    swarm: Arrays | None
     candidates: Portfolios
     evaluations: int
 
@@ -44,18 +43,18 @@ class Executor(Protocol):
     @property
     def recoveries(self) -> int: ...
 
-    def play(self, swarms: Sequence[Swarm], turns: Sequence[Turn]) -> list[Report]: ...
+    def play(self, swarms: Sequence[Arrays | None], turns: Sequence[Turn]) -> list[Report]: ...
 
     def merge(self, state: RunState, candidates: Sequence[Portfolios]) -> Archives: ...
 
 
-def start_run(algorithm: Algorithm, run: int, first_archive: Portfolios) -> RunState:
+def start_run(algorithm: AnyAlgorithm, run: int, first_archive: Portfolios) -> RunState:
     islands = algorithm.settings.islands
-    swarms: tuple[Swarm, ...] = tuple({} for _ in range(islands * algorithm.swarms))
+    swarms = (None,) * (islands * algorithm.swarms)
     return RunState(run, 0, 0, 0, False, swarms, Archives(first_archive, (first_archive,) * islands))
 
 
-def progress(algorithm: Algorithm, state: RunState) -> float:
+def progress(algorithm: AnyAlgorithm, state: RunState) -> float:
     """The share of the run that is done, if the front improves no more. One means finished."""
     if state.exhausted:
         return 1.0
@@ -63,8 +62,8 @@ def progress(algorithm: Algorithm, state: RunState) -> float:
     return min(max(spent, state.round / algorithm.last_round(state.improved_in)), 1.0)
 
 
-def turns_of(algorithm: Algorithm, state: RunState, deadline: float) -> list[Turn]:
-    budget, count = algorithm.budget or _UNBOUNDED, len(state.swarms)
+def turns_of(algorithm: AnyAlgorithm, state: RunState, deadline: float) -> list[Turn]:
+    budget, count = algorithm.budget or ENDLESS, len(state.swarms)
     turns = []
     for index in range(count):
         island, swarm = divmod(index, algorithm.swarms)
@@ -77,7 +76,7 @@ def turns_of(algorithm: Algorithm, state: RunState, deadline: float) -> list[Tur
 
 
 def advance(
-    algorithm: Algorithm, state: RunState, executor: Executor, deadline: float = math.inf
+    algorithm: AnyAlgorithm, state: RunState, executor: Executor, deadline: float = math.inf
 ) -> RunState:
     if not len(state.archives.central.risk):
         deadline = math.inf  # late is better than nothing to show
@@ -96,7 +95,7 @@ def advance(
     )
 
 
-def optimise_batch(algorithm: Algorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome | None]:
+def optimise_batch(algorithm: AnyAlgorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome[Any] | None]:
     outcomes = [algorithm.optimise(job, turn) if time.time() < turn.deadline else None for job in jobs]
     if algorithm.problem.risk:
         algorithm.problem.risk.raise_failure()
@@ -104,10 +103,10 @@ def optimise_batch(algorithm: Algorithm, jobs: Sequence[Any], turn: Turn) -> lis
 
 
 def play_turn(
-    algorithm: Algorithm,
-    swarm: Swarm,
+    algorithm: AnyAlgorithm,
+    swarm: Arrays | None,
     turn: Turn,
-    optimise: Callable[[Algorithm, Sequence[Any], Turn], list[Outcome | None]] = optimise_batch,
+    optimise: Callable[[AnyAlgorithm, Sequence[Any], Turn], list[Outcome[Any] | None]] = optimise_batch,
 ) -> Report:
     outcomes = optimise(algorithm, algorithm.propose(swarm, turn), turn)
     if not any(outcomes):
@@ -117,7 +116,7 @@ def play_turn(
 
 
 def merge_round(
-    algorithm: Algorithm, archives: Archives, candidates: Sequence[Portfolios], run: int, round_number: int
+    algorithm: AnyAlgorithm, archives: Archives, candidates: Sequence[Portfolios], run: int, round_number: int
 ) -> Archives:
     """Merge each swarm's candidates into its island and the centre, in a fixed order, then migrate."""
     if not any(len(found.risk) for found in candidates) and len(archives.islands) == 1:
@@ -151,10 +150,10 @@ class InProcess:
     workers = frozenset(["this process"])
     recoveries = 0
 
-    def __init__(self, algorithm: Algorithm) -> None:
+    def __init__(self, algorithm: AnyAlgorithm) -> None:
         self.algorithm = algorithm
 
-    def play(self, swarms: Sequence[Swarm], turns: Sequence[Turn]) -> list[Report]:
+    def play(self, swarms: Sequence[Arrays | None], turns: Sequence[Turn]) -> list[Report]:
         return [play_turn(self.algorithm, swarm, turn) for swarm, turn in zip(swarms, turns, strict=True)]
 
     def merge(self, state: RunState, candidates: Sequence[Portfolios]) -> Archives:
@@ -162,7 +161,7 @@ class InProcess:
 
 
 def run_in_process(
-    algorithm: Algorithm, run: int = 0, watch: Callable[[RunState], None] = lambda state: None
+    algorithm: AnyAlgorithm, run: int = 0, watch: Callable[[RunState], None] = lambda state: None
 ) -> RunState:
     """One whole run, here and now. `watch` sees the state after each round."""
     deadline = time.time() + (algorithm.settings.time_limit or math.inf)

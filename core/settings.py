@@ -1,7 +1,7 @@
 """How to search. With a problem, these settings decide the front bit for bit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ from mgsbpso.core.errors import InputError, suggestion
 Options = TypeVar("Options")
 TOPOLOGIES = ("ring", "full", "none")
 MOST_POINTS = 10_000
+ENDLESS = 10**15  # evaluations: the largest budget, which stands for none
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Settings:
         one_of("inner", self.inner, ("auto", "exact", "mgpso"))
         one_of("topology", self.topology, TOPOLOGIES)
         if self.evaluations is not None:
-            checked["evaluations"] = whole_number("evaluations", self.evaluations, 1, 10**15)
+            checked["evaluations"] = whole_number("evaluations", self.evaluations, 1, ENDLESS)
         if self.time_limit is not None:
             checked["time_limit"] = number("time_limit", self.time_limit, 1e-3)
         if self.target_returns is not None:
@@ -76,9 +77,9 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
     return int(value)
 
 
-def one_of(name: str, value: Any, choices: Any) -> str:
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} {value!r} is unknown. {suggestion(value, choices)}")
+        raise InputError(f"{name} {value!r:.60} is unknown. {suggestion(value, choices)}")
     return value
 
 

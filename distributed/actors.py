@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import ray
 
-from mgsbpso.core.algorithms.base import Swarm, Turn
+from mgsbpso.core.algorithms.base import Arrays, Turn
 from mgsbpso.core.fronts.portfolios import Portfolios
 from mgsbpso.core.search import Archives, Report, merge_round, play_turn
 from mgsbpso.distributed.messages import Reply, Shared, fetch, pack, unpack, whereabouts
@@ -23,7 +23,7 @@ class SwarmActor:
 
     def __init__(self, shared: Shared) -> None:
         self.shared = shared
-        self.swarms: list[Swarm] = []
+        self.swarms: list[Arrays | None] = []
         self.dispatchers: list[Dispatcher] = []
         self.threads = ThreadPoolExecutor(_MOST_THREADS)
 
@@ -40,7 +40,7 @@ class SwarmActor:
         work = sum(dispatcher.seconds for dispatcher in self.dispatchers)
         return pack(Reply(reports, whereabouts(), workers, recoveries, work))
 
-    def _play(self, swarm: Swarm, turn: Turn, dispatcher: Dispatcher) -> Report:
+    def _play(self, swarm: Arrays | None, turn: Turn, dispatcher: Dispatcher) -> Report:
         return play_turn(fetch(self.shared), swarm, turn, dispatcher)
 
 

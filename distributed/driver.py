@@ -7,12 +7,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import ray
 
-from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.algorithms.base import AnyAlgorithm
 from mgsbpso.core.errors import ClusterError
+from mgsbpso.distributed.embedded import ray_is_embedded
 from mgsbpso.distributed.executor import Dismissed, OnRay
 from mgsbpso.distributed.messages import share
 from mgsbpso.distributed.nodes import Layout, NodeChecks, plan_layout
-from mgsbpso.distributed.session import ray_is_embedded
 
 log = logging.getLogger("mgsbpso")
 
@@ -23,7 +23,7 @@ _STOPPED = Layout(lanes=0, swarm_actors=0)
 Work = Callable[[OnRay, Callable[[], int]], object]
 
 
-def fan_out(algorithm: Algorithm, waiting: Callable[[], int], work: Work) -> None:
+def fan_out(algorithm: AnyAlgorithm, waiting: Callable[[], int], work: Work) -> None:
     """Call `work(executor, lanes)` in several threads, until no run is `waiting` or in progress.
 
     `work` takes runs until there are none, and puts its run back if an exception passes through it.
@@ -32,7 +32,7 @@ def fan_out(algorithm: Algorithm, waiting: Callable[[], int], work: Work) -> Non
 
 
 class _Driver:
-    def __init__(self, algorithm: Algorithm, waiting: Callable[[], int], work: Work) -> None:
+    def __init__(self, algorithm: AnyAlgorithm, waiting: Callable[[], int], work: Work) -> None:
         self.algorithm, self.waiting, self.work = algorithm, waiting, work
         self.shared = share(algorithm)
         self.checks = NodeChecks()

@@ -8,7 +8,7 @@ from typing import Any
 import ray
 from ray.exceptions import GetTimeoutError, RayTaskError
 
-from mgsbpso.core.algorithms.base import Algorithm, Swarm, Turn
+from mgsbpso.core.algorithms.base import AnyAlgorithm, Arrays, Turn
 from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios
 from mgsbpso.core.search import Archives, Report, RunState, merge_round
 from mgsbpso.distributed import messages
@@ -92,7 +92,7 @@ class OnRay:
 
     def __init__(
         self,
-        algorithm: Algorithm,
+        algorithm: AnyAlgorithm,
         shared: Shared,
         swarm_actors: Callable[[], int],
         dead_nodes: Callable[[], int] = lambda: 0,
@@ -114,7 +114,7 @@ class OnRay:
     def recoveries(self) -> int:
         return self._earlier_recoveries + sum(seat.recoveries for seat in [*self.swarms, self.archive])
 
-    def play(self, swarms: Sequence[Swarm], turns: Sequence[Turn]) -> list[Report]:
+    def play(self, swarms: Sequence[Arrays | None], turns: Sequence[Turn]) -> list[Report]:
         count, self._deadline = self._resize(), turns[0].deadline + GRACE_SECONDS
         for index, seat in enumerate(self.swarms):
             seat.send(turns[index::count], swarms[index::count])

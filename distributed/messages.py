@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import ray
 from ray import cloudpickle, exceptions
 
-from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.algorithms.base import AnyAlgorithm
 from mgsbpso.core.errors import ClusterError, MgsbpsoError
+from mgsbpso.distributed.embedded import ray_is_embedded
 from mgsbpso.distributed.release import mismatch, release
-from mgsbpso.distributed.session import cluster_cpus, ray_is_embedded
+from mgsbpso.distributed.session import cluster_cpus
 
 # Lost processes and machines, as opposed to errors in code, which would only happen again.
 FAULTS = (
@@ -49,7 +50,7 @@ class Reply(NamedTuple):
     work: float = 0.0  # CPU seconds of those tasks
 
 
-_fetched: OrderedDict[str, Algorithm] = OrderedDict()
+_fetched: OrderedDict[str, AnyAlgorithm] = OrderedDict()
 _fetching = threading.Lock()
 
 
@@ -62,7 +63,7 @@ def unpack(message: bytes) -> Any:
     return pickle.loads(message)
 
 
-def share(algorithm: Algorithm) -> Shared:
+def share(algorithm: AnyAlgorithm) -> Shared:
     """Store the market once. The processes of a node then read it from the same memory."""
     rest = copy.copy(algorithm)
     del rest.problem
@@ -79,7 +80,7 @@ def share(algorithm: Algorithm) -> Shared:
     )
 
 
-def fetch(shared: Shared) -> Algorithm:
+def fetch(shared: Shared) -> AnyAlgorithm:
     """The algorithm with its market, read once in each process."""
     key = shared.reference.hex()
     with _fetching:
@@ -90,7 +91,7 @@ def fetch(shared: Shared) -> Algorithm:
         return _fetched[key]
 
 
-def _read(shared: Shared) -> Algorithm:
+def _read(shared: Shared) -> AnyAlgorithm:
     host = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
     if shared.release and shared.release != release():
         raise mismatch(host, release(), shared.release)
@@ -101,7 +102,7 @@ def _read(shared: Shared) -> Algorithm:
             f"The node {host} cannot load this run: {error.client_exc}. "
             "Install whatever your risk function imports on every node."
         ) from None
-    algorithm: Algorithm = unpack(rest)
+    algorithm: AnyAlgorithm = unpack(rest)
     algorithm.problem = problem
     return algorithm
 

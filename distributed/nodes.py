@@ -8,8 +8,8 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from mgsbpso.distributed.embedded import ray_is_embedded
 from mgsbpso.distributed.release import mismatch, release
-from mgsbpso.distributed.session import ray_is_embedded
 
 _ACTOR_BYTES = 250 * 2**20  # measured in docs/scaling.md, with room to spare
 _FEWEST_SWARM_ACTORS = 8  # that a run may have, if memory allows, however few the CPUs

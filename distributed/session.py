@@ -1,53 +1,26 @@
 """Getting a Ray: the caller's, a cluster's, or an embedded one that stays on loopback.
 
-Every private part of Ray that this package touches is here or in joining.py.
+Every private part of Ray that this package touches is here, in embedded.py or in joining.py.
 """
 
 import logging
-import os
-import secrets
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 from mgsbpso.core.errors import ClusterError
+from mgsbpso.distributed.embedded import embedding, skip
 from mgsbpso.distributed.joining import is_loopback, reach
-from mgsbpso.distributed.signals import guarded_group, uninterrupted
+from mgsbpso.distributed.signals import uninterrupted
 
 log = logging.getLogger("mgsbpso")
 
-# Read by the processes that Ray starts.
-_EMBEDDED_ENVIRONMENT = {
-    # A plain Ray listens on every interface and reports usage.
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-    "RAY_ENABLE_AUTO_CONNECT": "0",
-    # Nothing reads these without a dashboard.
-    "RAY_enable_metrics_collection": "0",
-    "RAY_task_events_report_interval_ms": "0",
-    # By default workers yield to every other program, which a run in process would not.
-    "RAY_worker_niceness": "0",
-    # Workers stay in their node's process group, so that one signal ends them all.
-    "RAY_process_group_cleanup_enabled": "0",
-}
-_embedded = False
 _saved_choices: list[bool] = []  # one for each open session
 _sessions_lock = threading.Lock()
-
-
-def ray_is_running() -> bool:
-    """Whether the caller has started Ray, without paying for its import if not."""
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
-
-
-def ray_is_embedded() -> bool:
-    return _embedded
 
 
 def cluster_cpus() -> int:
@@ -56,27 +29,9 @@ def cluster_cpus() -> int:
     return int(ray.cluster_resources().get("CPU", 0))
 
 
-def _skip(*_: Any, **__: Any) -> None:
-    pass
-
-
-@contextmanager
-def loopback_only() -> Iterator[None]:
-    """Any Ray started inside listens on loopback and contacts nothing.
-
-    The constants cover a Ray that was imported earlier. The API server is the process that asks cloud
-    metadata addresses who it is, even with the dashboard off. The two monitors would only slow the start.
-    So would the full node agent, on a busy machine by so much that Ray gives up; a plain install has none.
-    """
-    from ray._private import node, ray_constants, utils
-
-    with (
-        mock.patch.dict(os.environ, _EMBEDDED_ENVIRONMENT),
-        mock.patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False),
-        mock.patch.multiple(node.Node, start_api_server=_skip, start_monitor=_skip, start_log_monitor=_skip),
-        mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
-    ):
-        yield
+def ray_is_running() -> bool:
+    """Whether the caller has started Ray, without paying for its import if not."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
 @contextmanager
@@ -121,32 +76,13 @@ def _no_automatic_start() -> Iterator[None]:
 
 
 def _embed(stack: ExitStack, cpus: int | None) -> None:
-    stack.enter_context(loopback_only())
-    stack.enter_context(mock.patch.object(sys.modules[__name__], "_embedded", True))
-    _provide_token()
     try:
-        stack.enter_context(_tied_to_this_process())
+        stack.enter_context(embedding())
         _start(
             stack, address="local", num_cpus=cpus, num_gpus=0, resources={"TPU": 0}, include_dashboard=False
         )
     except Exception as error:
         raise ClusterError(f"Ray could not start: {error}\nUse the local executor instead.") from error
-
-
-@contextmanager
-def _tied_to_this_process() -> Iterator[None]:
-    """Ray's processes end when this one does, and not before. Left to Ray, some linger for a minute."""
-    from ray._private import node, services
-
-    if os.name != "posix":  # there, Ray has a job object do the same
-        yield
-        return
-    with (
-        guarded_group() as member,
-        mock.patch.object(services, "ConsolePopen", member),
-        mock.patch.object(node.Node, "start_reaper_process", _skip),
-    ):
-        yield
 
 
 def _join(stack: ExitStack, address: str) -> str:
@@ -171,11 +107,19 @@ def _start(stack: ExitStack, **options: Any) -> None:
 
     with (
         uninterrupted(),
-        mock.patch.object(utils, "set_sigterm_handler", _skip),  # Ray's would exit without a checkpoint
-        mock.patch.object(worker, "listen_error_messages", _skip),  # pages about faults that are recovered
+        _outside_other_checkouts(),
+        mock.patch.object(utils, "set_sigterm_handler", skip),  # Ray's would exit without a checkpoint
+        mock.patch.object(worker, "listen_error_messages", skip),  # pages about faults that are recovered
     ):
         stack.callback(_stop)
         ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
+
+
+def _outside_other_checkouts() -> AbstractContextManager[None]:
+    """Ray puts the current folder first on its workers' path, where a checkout would hide this install."""
+    here = Path("mgsbpso", "__init__.py")
+    is_other = here.exists() and not here.samefile(str(sys.modules["mgsbpso"].__file__))
+    return chdir(sys.prefix) if is_other else nullcontext()
 
 
 def _stop() -> None:
@@ -183,19 +127,3 @@ def _stop() -> None:
 
     with uninterrupted():
         ray.shutdown(wait_for_processes=True)
-
-
-def _provide_token() -> None:
-    """Ray would make the same file, but announce it, and abort where the home folder is read-only."""
-    if {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
-        return
-    try:
-        path = Path.home() / ".ray" / "auth_token"
-        if not path.exists():
-            path.parent.mkdir(mode=0o700, exist_ok=True)
-            with tempfile.NamedTemporaryFile("w", dir=path.parent) as private, suppress(FileExistsError):
-                private.write(secrets.token_hex(32))
-                private.flush()
-                os.link(private.name, path)
-    except (OSError, RuntimeError):
-        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)

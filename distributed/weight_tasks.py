@@ -7,7 +7,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayTaskError
 
-from mgsbpso.core.algorithms.base import Algorithm, Outcome, Turn
+from mgsbpso.core.algorithms.base import AnyAlgorithm, Outcome, Turn
 from mgsbpso.core.search import optimise_batch
 from mgsbpso.distributed import messages
 from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Place, Shared, pack, unpack
@@ -31,7 +31,7 @@ class Dispatcher:
         self.workers: set[Place] = set()
         self.recoveries = 0
 
-    def __call__(self, algorithm: Algorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome | None]:
+    def __call__(self, algorithm: AnyAlgorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome[Any] | None]:
         count = min(max(int(self.seconds / BATCH_SECONDS), 1), len(jobs))
         if self.shared.cpus:  # enough to even out the load, and no more
             count = min(count, 2 * self.shared.cpus - 1)

@@ -1,37 +1,81 @@
-"""Imports point one way: app, then distributed, then core."""
+"""Imports point one way: down the order that docs/architecture.md shows, and never in a circle."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+APPLICATION, LAYERS = ROOT / "mgsbpso", [ROOT / "distributed", ROOT / "core"]
+# From the top down. A part may import only those after it.
+ORDER = [
+    "cli", "studies", "runs", "allocation", "front", "reports", "mandates", "data", "market", "estimation",
+    "dates", "files", "sizes", "wording", "distributed", "core",
+]  # fmt: skip
 
 
-def imports(folder):
-    found = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                found |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, f"{path} has a relative import"
-                found |= {f"{node.module}.{alias.name}" for alias in node.names}
+def modules():
+    found = {}
+    for folder in (APPLICATION, *LAYERS):
+        for path in folder.rglob("*.py"):
+            parts = path.resolve().relative_to(ROOT).with_suffix("").parts
+            name = ".".join(parts if parts[0] == "mgsbpso" else ("mgsbpso", *parts))
+            found[name.removesuffix(".__init__")] = path
+    del found["mgsbpso"], found["mgsbpso.__main__"]  # they stand above every part
     return found
 
 
+MODULES = modules()
+
+
+def imports(module):
+    """Those inside functions too."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import"
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name in MODULES else node.module
+
+
+IMPORTS = {module: set(imports(module)) for module in MODULES}
+OWN = {module: {name for name in names if name.startswith("mgsbpso")} for module, names in IMPORTS.items()}
+
+
+def part(module):
+    return module.split(".")[1]
+
+
+def test_no_part_reaches_up():
+    assert {part(module) for module in MODULES} == set(ORDER)
+    upward = [
+        (module, name)
+        for module, names in OWN.items()
+        for name in names
+        if name == "mgsbpso" or ORDER.index(part(name)) < ORDER.index(part(module))
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other():
+    graph = {module: names - {module} for module, names in OWN.items()}
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
 @pytest.mark.parametrize(
-    ("folder", "own", "foreign"),
-    [
-        ("core", {"core"}, {"ray", "pandas", "pathlib"}),
-        ("distributed", {"core", "distributed"}, {"pandas"}),
-    ],
+    ("library", "barred"),
+    [("ray", set(ORDER) - {"distributed"}), ("pandas", {"distributed", "core"}), ("pathlib", {"core"})],
 )
-def test_lower_layers_do_not_reach_up(folder, own, foreign):
-    names = [name.split(".") for name in imports(folder)]
-    assert {name[1] for name in names if name[0] == "mgsbpso" and name[1:]} == own
-    assert not {name[0] for name in names} & foreign
+def test_libraries_stay_in_their_layers(library, barred):
+    users = {part(module) for module, names in IMPORTS.items() if library in {n.split(".")[0] for n in names}}
+    assert users
+    assert not users & barred
 
 
-def test_all_of_ray_is_in_distributed():
-    assert "ray" not in {name.split(".")[0] for name in imports("app")}
+def test_the_manual_shows_this_order():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    cells = re.findall(r"^\| (`.*?) \|", page.partition("## The application")[2], flags=re.M)
+    assert re.findall(r"`(\w+)", " ".join(cells)) == ORDER[: -len(LAYERS)]

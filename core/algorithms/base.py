@@ -7,7 +7,7 @@ archive merges the swarm's candidates. Every step is a pure function of its argu
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from mgsbpso.core.errors import InfeasibleError
 from mgsbpso.core.fronts.crowding import bounded
@@ -20,8 +20,13 @@ from mgsbpso.core.streams import stream_key
 PAPER_BUDGET = 250_000
 _TARGET_SLACK = 1e-9  # the tolerance promised on every constraint
 
-# A swarm is named arrays and nothing else, so that it can be stored without pickle. It starts empty.
-Swarm = dict[str, Any]
+# A named tuple of arrays, or of more such tuples, so that it can be stored without pickle.
+Arrays = tuple[Any, ...]
+
+OptionsT = TypeVar("OptionsT")
+SwarmT = TypeVar("SwarmT", bound=Arrays)
+JobT = TypeVar("JobT")
+DetailT = TypeVar("DetailT")
 
 
 class Turn(NamedTuple):
@@ -45,17 +50,18 @@ class Turn(NamedTuple):
         return (self.allowance + jobs - 1 - job) // jobs
 
 
-class Outcome(NamedTuple):
+class Outcome(NamedTuple, Generic[DetailT]):
     """What a weight task returns for one job."""
 
     portfolios: Portfolios
     evaluations: int
-    detail: Any = None  # for the swarm that proposed the job
+    detail: DetailT  # for the swarm that proposed the job
 
 
-class Algorithm(ABC):
+class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
     label: ClassVar[str]
-    Options: ClassVar[type]  # a dataclass of `option` fields
+    Options: type[OptionsT]  # a dataclass of `option` fields
+    Swarm: type[SwarmT]
     swarms: ClassVar[int] = 1  # on each island
     has_islands: ClassVar[bool] = False
     keeps_archive: ClassVar[bool] = True  # False: each round's candidates are the whole front
@@ -66,7 +72,7 @@ class Algorithm(ABC):
         self.problem = problem
         self.settings = settings
         self.richest = richest
-        self.options: Any = read_options(self.Options, settings.options)
+        self.options = read_options(self.Options, settings.options)
         target, highest = max(settings.target_returns or [-math.inf]), richest.gain[0]
         if target > highest + _TARGET_SLACK:
             raise InfeasibleError(
@@ -83,17 +89,17 @@ class Algorithm(ABC):
         return no_portfolios()
 
     @abstractmethod
-    def propose(self, swarm: Swarm, turn: Turn) -> list[Any]:
-        """This round's jobs."""
+    def propose(self, swarm: SwarmT | None, turn: Turn) -> list[JobT]:
+        """This round's jobs. The swarm is None before its first round."""
 
     @abstractmethod
-    def optimise(self, job: Any, turn: Turn) -> Outcome:
+    def optimise(self, job: JobT, turn: Turn) -> Outcome[DetailT]:
         """The weight task."""
 
     @abstractmethod
     def absorb(
-        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
-    ) -> tuple[Swarm, Portfolios]:
+        self, swarm: SwarmT | None, outcomes: Sequence[Outcome[DetailT] | None], turn: Turn
+    ) -> tuple[SwarmT | None, Portfolios]:
         """The swarm's next value, and its candidates. A job cut off by the deadline has None."""
 
     def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
@@ -112,3 +118,6 @@ class Algorithm(ABC):
     def finish(self, archive: Portfolios, deadline: float) -> Portfolios:
         """The non-dominated portfolios to report, by rising risk."""
         return archive
+
+
+AnyAlgorithm = Algorithm[Any, Any, Any, Any]  # as executors see one: they pass its values on unread

@@ -13,18 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import Outcome, Swarm, Turn
+from mgsbpso.core.algorithms.base import Outcome, Turn
 from mgsbpso.core.algorithms.exact import ExactAlgorithm
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import distinct_front, envelope, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, holdings, join, pack_sets, take, unpack_set
 from mgsbpso.core.fronts.spreading import even_levels, evenly_spread
 from mgsbpso.core.model.problem import Problem
-from mgsbpso.core.settings import Settings, option
-from mgsbpso.core.weights.climbing import NO_ASSETS, Climb
+from mgsbpso.core.settings import ENDLESS, Settings, option
+from mgsbpso.core.weights.envelope_task import NO_ASSETS, EnvelopeTask
 
 _LEVELS = 100
-_ENDLESS = 10**15
 _LIFE = 4  # rounds without a better set, after which a particle is reborn at a new level
 _MOST_LEAVING = 6  # holdings that one kick removes
 _STRANGERS = 3  # random assets that it offers in their place
@@ -36,6 +35,13 @@ class Options:
     patience: int = option(10, 1)  # rounds without improvement
     local_search: bool = option(True)
     random_sets: bool = option(False)  # a control: restart every particle every round
+
+
+class Particles(NamedTuple):
+    bests: Ints  # (particles, width) packed sets
+    risks: Floats
+    levels: Ints
+    idle: Ints  # rounds since each found a better set
 
 
 class Job(NamedTuple):
@@ -52,9 +58,10 @@ class Landing(NamedTuple):
     assets: Ints
 
 
-class EnvelopeSwarms(ExactAlgorithm):
+class EnvelopeSwarms(ExactAlgorithm[Options, Particles, Job, Landing]):
     label = "MGSBPSO with exact weights"
     Options = Options
+    Swarm = Particles
     swarms = 2
     has_islands = True
 
@@ -68,27 +75,27 @@ class EnvelopeSwarms(ExactAlgorithm):
     def _grid(self) -> Floats:
         """No floor at all, then even steps from a little under a first guess at the safest return."""
         top, anchor = self.richest.gain[0], holdings(self.richest, 0)[0]
-        safest = self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, _ENDLESS)
+        safest = self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, ENDLESS)
         bottom = min(safest.gain, top) if safest.risk < np.inf else top
         count = _LEVELS if self.problem.plain else _LEVELS // 4  # general solvers are far slower
         return np.unique(np.append(np.linspace(bottom - 0.03 * (top - bottom), top, count), -np.inf))
 
     def first_archive(self, deadline: float) -> Portfolios:
         """One pass down the levels and one back up, each level starting from the last."""
-        climb = Climb(self.optimiser, self.richest, self.levels, _ENDLESS)
+        task = EnvelopeTask(self.optimiser, self.richest, self.levels, ENDLESS)
         assets = holdings(self.richest, 0)[0]
         for index in [*reversed(range(len(self.levels))), *range(1, len(self.levels))]:
-            found, _ = climb.descend(assets, index, steps=self.steps if time.time() < deadline else 0)
+            found, _ = task.descend(assets, index, steps=self.steps if time.time() < deadline else 0)
             assets = found.assets if found.risk < np.inf else assets
-        return self.merge(self.richest, [climb.portfolios()])
+        return self.merge(self.richest, [task.portfolios()])
 
-    def propose(self, swarm: Swarm, turn: Turn) -> list[Job]:
+    def propose(self, swarm: Particles | None, turn: Turn) -> list[Job]:
         count, jobs = self.options.swarm_size, []
         rows = rows_reaching(turn.guides, self.levels)
         for particle in range(count):
             random = Random(turn.key(particle))
-            reborn = not swarm or self.options.random_sets or swarm["idle"][particle] >= _LIFE
-            home = self._some_level(turn, random) if reborn else int(swarm["levels"][particle])
+            reborn = not swarm or self.options.random_sets or swarm.idle[particle] >= _LIFE
+            home = self._some_level(turn, random) if reborn or not swarm else int(swarm.levels[particle])
             starts = []
             for attempt in range(self.tries):
                 # Some sets are best at a single level, so every other try visits one at random.
@@ -97,7 +104,7 @@ class EnvelopeSwarms(ExactAlgorithm):
                 if self.options.random_sets or (reborn and not roams):
                     start = self._scattered(random)
                 else:
-                    here = turn.guides.assets[rows[level]] if roams else swarm["bests"][particle]
+                    here = turn.guides.assets[rows[level]] if roams or not swarm else swarm.bests[particle]
                     start = self._moved(unpack_set(here), level, swarm, turn.guides, rows, random)
                 starts.append((level, *start))
             jobs.append(Job(home, bool(reborn), starts, turn.share(particle, count)))
@@ -112,11 +119,17 @@ class EnvelopeSwarms(ExactAlgorithm):
         return sets.completed(drawn, self.problem, random), NO_ASSETS
 
     def _moved(
-        self, here: sets.Position, level: int, swarm: Swarm, guides: Portfolios, rows: Ints, random: Random
+        self,
+        here: sets.Position,
+        level: int,
+        swarm: Particles | None,
+        guides: Portfolios,
+        rows: Ints,
+        random: Random,
     ) -> tuple[Ints, Ints]:
         """Drawn towards the particle nearest to one nearby level, and the archive's set at another."""
         first, second = (level + (random.random() - random.random()) * len(rows) / 4 for _ in range(2))
-        social = unpack_set(swarm["bests"][abs(swarm["levels"] - first).argmin()]) if swarm else here
+        social = unpack_set(swarm.bests[abs(swarm.levels - first).argmin()]) if swarm else here
         guide = unpack_set(guides.assets[rows[min(max(round(second), 0), len(rows) - 1)]])
         balance = random.random()
         velocity = sets.attraction(2 * balance * random.random(), social, here, random)
@@ -132,24 +145,24 @@ class EnvelopeSwarms(ExactAlgorithm):
         assets = sets.completed(position.difference(leaving).union(strangers), self.problem, random)
         return assets, np.array(leaving, dtype=np.int64)
 
-    def optimise(self, job: Job, turn: Turn) -> Outcome:
-        climb = Climb(self.optimiser, turn.guides, self.levels, job.allowance)
+    def optimise(self, job: Job, turn: Turn) -> Outcome[Landing]:
+        task = EnvelopeTask(self.optimiser, turn.guides, self.levels, job.allowance)
         landing = Landing(job.level, job.reborn, np.inf, NO_ASSETS)
         for level, assets, banned in job.starts:
-            if climb.left > 0:
-                found = climb.explore(assets, level, banned, self.steps)
+            if task.left > 0:
+                found = task.explore(assets, level, banned, self.steps)
                 if level == job.level and found.risk < landing.risk:
                     landing = landing._replace(risk=found.risk, assets=found.assets)
-        return Outcome(climb.portfolios(), climb.evaluations, landing)
+        return Outcome(task.portfolios(), task.evaluations, landing)
 
     def absorb(
-        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
-    ) -> tuple[Swarm, Portfolios]:
+        self, swarm: Particles | None, outcomes: Sequence[Outcome[Landing] | None], turn: Turn
+    ) -> tuple[Particles, Portfolios]:
         count = len(outcomes)
-        bests = [unpack_set(row) for row in swarm["bests"]] if swarm else [frozenset()] * count
-        risks = swarm["risks"].copy() if swarm else np.full(count, np.inf)
-        levels = swarm["levels"].copy() if swarm else np.zeros(count, dtype=np.int64)
-        idle = swarm["idle"] + 1 if swarm else np.full(count, _LIFE)
+        bests = [unpack_set(row) for row in swarm.bests] if swarm else [frozenset()] * count
+        risks = swarm.risks.copy() if swarm else np.full(count, np.inf)
+        levels = swarm.levels.copy() if swarm else np.zeros(count, dtype=np.int64)
+        idle = swarm.idle + 1 if swarm else np.full(count, _LIFE)
         for particle, outcome in enumerate(outcomes):
             if outcome and (
                 outcome.detail.reborn or outcome.detail.risk < risks[particle] - 1e-9 * abs(risks[particle])
@@ -159,7 +172,7 @@ class EnvelopeSwarms(ExactAlgorithm):
                 idle[particle] = 0 if risks[particle] < np.inf else _LIFE
         found = join([outcome.portfolios for outcome in outcomes if outcome])
         changes = envelope(found, self.levels) if len(found.risk) else found
-        return {"bests": pack_sets(bests), "risks": risks, "levels": levels, "idle": idle}, changes
+        return Particles(pack_sets(bests), risks, levels, idle), changes
 
     def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
         joined = join([archive, *candidates])
@@ -188,11 +201,11 @@ class EnvelopeSwarms(ExactAlgorithm):
         dense = np.unique(even_levels(archive.risk, archive.gain, 4 * points))
         front = self._filled(archive, archive, dense)
         picks = front.gain[evenly_spread(front.risk, front.gain, points)]
-        climb = Climb(self.optimiser, front, picks, _ENDLESS)
-        for index, row in enumerate(climb.rows):
+        task = EnvelopeTask(self.optimiser, front, picks, ENDLESS)
+        for index, row in enumerate(task.rows):
             if time.time() < deadline:
-                climb.descend(holdings(front, row)[0], index, steps=self.steps)
-        front = self._filled(front, climb.portfolios(), dense)
+                task.descend(holdings(front, row)[0], index, steps=self.steps)
+        front = self._filled(front, task.portfolios(), dense)
         return take(front, evenly_spread(front.risk, front.gain, points))
 
     def _filled(self, front: Portfolios, sources: Portfolios, levels: Floats) -> Portfolios:

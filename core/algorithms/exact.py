@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.algorithms.base import Algorithm, DetailT, JobT, OptionsT, SwarmT
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.weights.optimiser import Optimiser
@@ -20,7 +20,7 @@ def exact_optimiser(problem: Problem) -> Optimiser:
     return GeneralOptimiser(problem)
 
 
-class ExactAlgorithm(Algorithm):
+class ExactAlgorithm(Algorithm[OptionsT, SwarmT, JobT, DetailT]):
     exact = True
 
     @cached_property

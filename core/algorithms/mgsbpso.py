@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import Algorithm, Outcome, Swarm, Turn
+from mgsbpso.core.algorithms.base import Algorithm, Outcome, Turn
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import kernel
 from mgsbpso.core.fronts.crowding import as_archive, tournament
@@ -35,6 +35,12 @@ class Options:
     random_sets: bool = option(False)  # a control: ignore every guide
 
 
+class Particles(NamedTuple):
+    positions: Ints  # (particles, width) packed sets
+    bests: Ints
+    fitness: Floats
+
+
 class Job(NamedTuple):
     particle: int
     assets: Ints
@@ -46,9 +52,10 @@ class Verdict(NamedTuple):
     kept: Ints  # the set without its zero-weighted assets
 
 
-class Mgsbpso(Algorithm):
+class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
     label = "MGSBPSO with inner MGPSO"
     Options = Options
+    Swarm = Particles
     swarms = 2
     has_islands = True
 
@@ -56,7 +63,7 @@ class Mgsbpso(Algorithm):
         # Random sets seldom satisfy a mandate, so the swarms get one portfolio that does.
         return self.richest if has_mandate(self.problem.limits) else no_portfolios()
 
-    def propose(self, swarm: Swarm, turn: Turn) -> list[Job]:
+    def propose(self, swarm: Particles | None, turn: Turn) -> list[Job]:
         count = self.options.swarm_size
         cap = self.options.inner_size * self.options.inner_iterations
         jobs = []
@@ -70,9 +77,9 @@ class Mgsbpso(Algorithm):
     def _scattered(self, random: Random) -> sets.Position:
         return sets.scattered(self.options.first_set_size, self.problem.eligible, random)
 
-    def _moved(self, swarm: Swarm, particle: int, turn: Turn, random: Random) -> sets.Position:
-        here, own = unpack_set(swarm["positions"][particle]), unpack_set(swarm["bests"][particle])
-        social = guide = unpack_set(swarm["bests"][swarm["fitness"].argmin()])
+    def _moved(self, swarm: Particles, particle: int, turn: Turn, random: Random) -> sets.Position:
+        here, own = unpack_set(swarm.positions[particle]), unpack_set(swarm.bests[particle])
+        social = guide = unpack_set(swarm.bests[swarm.fitness.argmin()])
         if len(turn.guides.risk):
             winner = tournament(as_archive(turn.guides), new_stream(random.getrandbits(64)))
             guide = unpack_set(turn.guides.assets[winner])
@@ -88,7 +95,7 @@ class Mgsbpso(Algorithm):
         position = sets.apply(here, sets.only_additions(velocity))
         return sets.scattered(len(position), universe, random) if self.options.random_sets else position
 
-    def optimise(self, job: Job, turn: Turn) -> Outcome:
+    def optimise(self, job: Job, turn: Turn) -> Outcome[Verdict]:
         stream = new_stream(turn.key(job.particle, 1))
         guides = turn.guides if self.options.warm_start else no_portfolios()
         starts = inner_starts(job.assets, guides, self.options.inner_size, stream)
@@ -103,19 +110,19 @@ class Mgsbpso(Algorithm):
         return Outcome(found, evaluations, Verdict(fitness, job.assets[found.weights[best] > 0]))
 
     def absorb(
-        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
-    ) -> tuple[Swarm, Portfolios]:
+        self, swarm: Particles | None, outcomes: Sequence[Outcome[Verdict] | None], turn: Turn
+    ) -> tuple[Particles, Portfolios]:
         count = len(outcomes)
-        positions = [unpack_set(row) for row in swarm["positions"]] if swarm else [frozenset()] * count
-        bests = [unpack_set(row) for row in swarm["bests"]] if swarm else list(positions)
-        fitness = swarm["fitness"].copy() if swarm else np.full(count, np.inf)
+        positions = [unpack_set(row) for row in swarm.positions] if swarm else [frozenset()] * count
+        bests = [unpack_set(row) for row in swarm.bests] if swarm else list(positions)
+        fitness = swarm.fitness.copy() if swarm else np.full(count, np.inf)
         for particle, outcome in enumerate(outcomes):
             if outcome is not None:
                 positions[particle] = unpack_set(outcome.detail.kept)
                 if outcome.detail.fitness < fitness[particle]:
                     bests[particle], fitness[particle] = positions[particle], outcome.detail.fitness
         candidates = efficient(join([outcome.portfolios for outcome in outcomes if outcome]))
-        return {"positions": pack_sets(positions), "bests": pack_sets(bests), "fitness": fitness}, candidates
+        return Particles(pack_sets(positions), pack_sets(bests), fitness), candidates
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Which algorithm a name means. A new algorithm is one file and one entry here."""
 
-from mgsbpso.core.algorithms.base import Algorithm
+from mgsbpso.core.algorithms.base import AnyAlgorithm
 from mgsbpso.core.algorithms.baselines.mgpso import Mgpso
 from mgsbpso.core.algorithms.baselines.nsga2 import Nsga2
 from mgsbpso.core.algorithms.baselines.sbpso import Sbpso
@@ -13,7 +13,7 @@ from mgsbpso.core.model.feasibility import richest_portfolio
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import Settings, one_of
 
-ALGORITHMS: dict[str, type[Algorithm]] = {
+ALGORITHMS: dict[str, type[AnyAlgorithm]] = {
     "mgsbpso": Mgsbpso,
     "mgpso": Mgpso,
     "sbpso": Sbpso,
@@ -22,7 +22,7 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
 }
 
 
-def choose_algorithm(problem: Problem, settings: Settings) -> type[Algorithm]:
+def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyAlgorithm]:
     kind = ALGORITHMS[one_of("algorithm", settings.algorithm, ALGORITHMS)]
     solvable = problem.risk is None or problem.risk.solvable
     if kind is Mgsbpso and settings.inner != "mgpso" and solvable:
@@ -38,6 +38,6 @@ def choose_algorithm(problem: Problem, settings: Settings) -> type[Algorithm]:
     return kind
 
 
-def make_algorithm(problem: Problem, settings: Settings) -> Algorithm:
+def make_algorithm(problem: Problem, settings: Settings) -> AnyAlgorithm:
     kind = choose_algorithm(problem, settings)
     return kind(problem, settings, richest_portfolio(problem))

@@ -6,7 +6,7 @@ FROM python:3.12-slim
 RUN apt-get update && apt-get install --yes --no-install-recommends wget && rm -rf /var/lib/apt/lists/*
 
 COPY pyproject.toml README.md LICENSE /src/
-COPY app /src/app
+COPY mgsbpso /src/mgsbpso
 COPY core /src/core
 COPY distributed /src/distributed
 RUN pip install --no-cache-dir /src 'ray[default]==2.61.0'

@@ -15,7 +15,7 @@ auth:
 
 file_mounts:
   { ~/mgsbpso/pyproject.toml: ./pyproject.toml, ~/mgsbpso/README.md: ./README.md, ~/mgsbpso/LICENSE: ./LICENSE,
-    ~/mgsbpso/app: ./app, ~/mgsbpso/core: ./core, ~/mgsbpso/distributed: ./distributed }
+    ~/mgsbpso/mgsbpso: ./mgsbpso, ~/mgsbpso/core: ./core, ~/mgsbpso/distributed: ./distributed }
 
 # Every machine needs the same python3, 3.11 or later.
 setup_commands:

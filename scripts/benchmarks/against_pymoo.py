@@ -18,7 +18,7 @@ from mgsbpso.core.algorithms.baselines.nsga2 import Nsga2
 from mgsbpso.core.fronts.metrics import quality
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
-from pymoo_peer import pymoo_front
+from helpers.pymoo_peer import pymoo_front
 
 PRESETS = dict(zip(PORTS, Nsga2.presets, strict=True))
 ALGORITHMS = ("mgsbpso", "mgpso", "sbpso", "nsga2", "spea2")

@@ -14,7 +14,7 @@ import yaml
 from ray._private.authentication_test_utils import reset_auth_token_state
 from ray.cluster_utils import Cluster
 
-from mgsbpso.distributed.session import loopback_only
+from mgsbpso.distributed.embedded import loopback_only
 
 _RETRIES = 2
 _LAUNCHER_FILE = Path(__file__).resolve().parents[2] / "cluster.yaml"

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from oracles import check_front
 
 import mgsbpso
+from helpers.oracles import check_front
 from mgsbpso.cli import app
 
 LIMITS = mgsbpso.Constraints(max_assets=3, min_weight=0.05)

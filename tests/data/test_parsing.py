@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mgsbpso import InputError, load
-from mgsbpso.data import limits
+from mgsbpso import InputError, load, sizes
 from mgsbpso.data.side_tables import column_numbers, read_side_table
 
 EUROPEAN = str.maketrans(",.", ".,")
@@ -171,7 +170,7 @@ def test_files_that_hold_no_market(read, content, message):
 
 @pytest.mark.parametrize("unit", ["bytes", "assets", "periods", "cells"])
 def test_limits(read, prices, monkeypatch, unit):
-    monkeypatch.setattr(limits, f"MAX_{unit.upper()}", 2)
+    monkeypatch.setattr(sizes, f"MAX_{unit.upper()}", 2)
     with pytest.raises(InputError, match=f"{unit} is over the limit of 2"):
         read(prices.to_csv())
 

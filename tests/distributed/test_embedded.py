@@ -10,9 +10,9 @@ import pytest
 import ray  # before any session, as in a user's program
 from numba.core.dispatcher import Dispatcher
 from ray._private import auto_init_hook
-from ray_helpers import alive, assert_identical, hosts_of_sockets, solve, spy_on_steps, wait_until
 
 import mgsbpso
+from helpers.ray_runs import alive, assert_identical, hosts_of_sockets, solve, spy_on_steps, wait_until
 from mgsbpso.distributed import nodes
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 

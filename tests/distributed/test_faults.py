@@ -5,13 +5,14 @@ import runpy
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
 import ray
-from ray_helpers import assert_identical, command, solve, spy_on_steps, wait_until
 
 import mgsbpso
+from helpers.ray_runs import assert_identical, command, solve, spy_on_steps, wait_until
 from mgsbpso import core, distributed
 from mgsbpso.distributed import executor
 from mgsbpso.distributed.session import cluster_cpus, ray_session
@@ -20,9 +21,14 @@ SCRIPTS = Path(__file__).resolve().parents[2] / "scripts"
 
 
 @pytest.fixture(scope="module")
-def cluster():
+def cluster(tmp_path_factory):
+    """Away from the checkout, which Ray would put on every node's path."""
     loopback_cluster = runpy.run_path(SCRIPTS / "cluster" / "loopback.py")["loopback_cluster"]
-    with loopback_cluster() as cluster, ray_session(cluster.address):
+    with (
+        chdir(tmp_path_factory.mktemp("driver")),
+        loopback_cluster() as cluster,
+        ray_session(cluster.address),
+    ):
         yield cluster
 
 

@@ -3,9 +3,9 @@ import socket
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ray_helpers import solve
 
 import mgsbpso
+from helpers.ray_runs import solve
 from mgsbpso.distributed import joining
 from mgsbpso.distributed.nodes import plan_layout
 

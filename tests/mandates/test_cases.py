@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from mandate_checks import assert_keeps_limits, random_market
 
 import mgsbpso
+from helpers.mandate_checks import assert_keeps_limits, random_market
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.weights.general import integer
 

@@ -2,10 +2,10 @@ import json
 
 import pandas as pd
 import pytest
-from mandate_checks import random_market
 from typer.testing import CliRunner
 
 import mgsbpso
+from helpers.mandate_checks import random_market
 from mgsbpso import Constraints, InputError
 from mgsbpso.cli import app
 from mgsbpso.mandates.binding import groups_of

@@ -2,9 +2,9 @@ import os
 
 import numpy as np
 import pytest
-from mandate_checks import assert_keeps_limits, oracle, random_mandate, random_market
 
 import mgsbpso
+from helpers.mandate_checks import assert_keeps_limits, oracle, random_mandate, random_market
 from mgsbpso.core.algorithms.exact import exact_optimiser
 from mgsbpso.runs.plan import make_plan
 

@@ -5,12 +5,12 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from made_fronts import HISTORY, made_front
 from matplotlib.figure import Figure
 from skfolio import measures
 from typer.testing import CliRunner
 
 import mgsbpso
+from helpers.made_fronts import HISTORY, made_front
 from mgsbpso.cli import app
 from mgsbpso.reports import write_reports
 from mgsbpso.reports.charts import convergence_chart

@@ -2,9 +2,9 @@ import re
 
 import numpy as np
 import pytest
-from made_fronts import made_front
 
 import mgsbpso
+from helpers.made_fronts import made_front
 from mgsbpso.reports import write_reports
 
 

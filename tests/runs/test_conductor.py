@@ -4,9 +4,9 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
-from ray_helpers import assert_identical, solve
 
 import mgsbpso
+from helpers.ray_runs import assert_identical, solve
 from mgsbpso.runs import conductor, job
 
 

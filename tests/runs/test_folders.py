@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ray_helpers import assert_identical, solve
 
 import mgsbpso
+from helpers.ray_runs import assert_identical, solve
 from mgsbpso import InputError, reports
+from mgsbpso.core.algorithms.mgsbpso import Mgsbpso
 from mgsbpso.runs import folder as folders
 from mgsbpso.runs.array_files import read_arrays, write_arrays
 from mgsbpso.runs.checkpoint import read_checkpoint
@@ -146,10 +147,10 @@ def test_a_flipped_bit_in_a_checkpoint_is_caught_or_harmless(original, place, bi
     path.write_bytes(whole)
     digest = read_arrays(original / "checkpoint.npz", 1)[0]["job"]
     try:
-        found = read_checkpoint(path, digest)
+        found = read_checkpoint(path, digest, Mgsbpso.Swarm)
     except InputError:
         return
-    np.testing.assert_equal(found, read_checkpoint(original / "checkpoint.npz", digest))
+    np.testing.assert_equal(found, read_checkpoint(original / "checkpoint.npz", digest, Mgsbpso.Swarm))
 
 
 @pytest.mark.parametrize("name", ["run.json", "market.npz"])

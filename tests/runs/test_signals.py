@@ -10,9 +10,9 @@ from contextlib import suppress
 import psutil
 import pytest
 from platformdirs import user_cache_path
-from ray_helpers import alive, assert_identical, command, hosts_of_sockets, solve, wait_until
 
 import mgsbpso
+from helpers.ray_runs import alive, assert_identical, command, hosts_of_sockets, solve, wait_until
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.runs import job
 

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import mgsbpso
 from mgsbpso.cli import app
-from mgsbpso.studies.preparing import prepare
+from mgsbpso.studies.design_from_file import prepare
 from mgsbpso.studies.study_file import read_study_file
 from mgsbpso.studies.tuning import parameter_sets
 

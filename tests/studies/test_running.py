@@ -14,7 +14,7 @@ from mgsbpso.distributed.session import ray_session
 from mgsbpso.distributed.task_pool import run_tasks
 from mgsbpso.files import read_csv
 from mgsbpso.runs.folder import locked
-from mgsbpso.studies import running
+from mgsbpso.studies import runner
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 
@@ -90,13 +90,13 @@ def test_interrupting_and_extending_repeat_no_run(grid, tmp_path):
 
 
 def test_a_failed_run_is_reported_and_tried_again(grid, tmp_path, monkeypatch):
-    run_trial = running.run_trial
+    run_trial = runner.run_trial
 
     def fails_once(market, trial):
         return 1 / 0 if trial[:3] == ("few", "mgpso", 1) else run_trial(market, trial)
 
     with monkeypatch.context() as patch:
-        patch.setattr(running, "run_trial", fails_once)
+        patch.setattr(runner, "run_trial", fails_once)
         results = study(grid, tmp_path)
     assert len(results.runs) == 7
     assert results.failures["error"].tolist() == ["ZeroDivisionError: division by zero"]
@@ -148,7 +148,7 @@ def test_survives_a_kill_and_the_loss_of_its_inputs(tmp_path):
         process.kill()
     assert mgsbpso.open_study(out).unfinished > 0
     shutil.rmtree(inputs)
-    assert_same_numbers(running.resume_study(out, running.Placement("local")), undisturbed)
+    assert_same_numbers(runner.resume_study(out, runner.Placement("local")), undisturbed)
 
 
 def test_on_ray(grid, tmp_path):

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Outcome, Swarm
+from mgsbpso.core.algorithms.base import Outcome
 from mgsbpso.core.algorithms.baselines.variation import Population, Rates, assess, breed
 from mgsbpso.core.algorithms.baselines.whole_market import WholeMarket
 from mgsbpso.core.arrays import Floats, Ints
@@ -38,8 +38,9 @@ class Options:
     preset: str = option("none", choices=("none", "hangseng", "dax100", "ftse100", "sp100", "nikkei225"))
 
 
-class Genetic(WholeMarket):
+class Genetic(WholeMarket[Options, Population]):
     Options = Options
+    Swarm = Population
     presets: ClassVar[Mapping[str, tuple[float, float, float, float]]]
 
     def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
@@ -58,14 +59,16 @@ class Genetic(WholeMarket):
     def ranked(self, risk: Floats, gain: Floats) -> Ints:
         """Places in feasible objectives that come sorted by risk, then by falling gain: the fittest first."""
 
-    def carry_on(self, state: Swarm, subset: Subset, stream: Stream, allowance: int) -> Outcome:
+    def carry_on(
+        self, state: Population | None, subset: Subset, stream: Stream, allowance: int
+    ) -> Outcome[Population]:
         size, spent = self.size, 0
         population = Population(
             np.zeros((2 * size, len(subset.assets))), np.full(2 * size, np.inf), np.full(2 * size, -np.inf)
         )
         if state:
-            for name, values in population._asdict().items():
-                values[:size] = state[name]
+            for values, survivors in zip(population, state, strict=True):
+                values[:size] = survivors
             rows = np.arange(2 * size)
         else:
             population.weights[:size], spent = self.scattered(size, subset, stream), min(size, allowance)
@@ -81,7 +84,7 @@ class Genetic(WholeMarket):
             population.risk[rows[size:]] = np.inf  # the dead must not return after a short last generation
         weights, risk, gain = (values[rows[:size]] for values in population)
         front = efficient(on_one_set(risk, gain, subset.assets, weights))
-        return Outcome(front, spent, Population(weights, risk, gain)._asdict())
+        return Outcome(front, spent, Population(weights, risk, gain))
 
     def _fittest_first(self, population: Population) -> Ints:
         rows = np.lexsort((-population.gain, population.risk))

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from mgsbpso.core.algorithms.base import Outcome, Swarm
+from mgsbpso.core.algorithms.base import Outcome
 from mgsbpso.core.algorithms.baselines.whole_market import WholeMarket
-from mgsbpso.core.fronts.crowding import Archive
 from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream
@@ -16,19 +15,15 @@ class Options:
     swarm_size: int = option(25, 1, 10_000)  # of each of the two swarms
 
 
-class Mgpso(WholeMarket):
+class Mgpso(WholeMarket[Options, Flock]):
     label = "MGPSO"
     Options = Options
+    Swarm = Flock
 
-    def carry_on(self, state: Swarm, subset: Subset, stream: Stream, allowance: int) -> Outcome:
-        if state:
-            archive = Archive(*(state.pop(name) for name in Archive._fields))
-            flock = Flock(archive=archive, **state)
-        else:
+    def carry_on(self, flock: Flock | None, subset: Subset, stream: Stream, allowance: int) -> Outcome[Flock]:
+        if flock is None:
             starts = self.scattered(2 * self.options.swarm_size, subset, stream)
             flock = new_flock(starts, self.settings.points, stream)
         evaluations = min(allowance, self.round_length)
         fly(subset, flock, stream, evaluations, evaluations)  # a patience that cannot run out
-        state = flock._asdict()
-        state |= state.pop("archive")._asdict()
-        return Outcome(archived_portfolios(flock, subset.assets.copy()), evaluations, state)
+        return Outcome(archived_portfolios(flock, subset.assets.copy()), evaluations, flock)

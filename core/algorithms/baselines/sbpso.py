@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import PAPER_BUDGET, Algorithm, Outcome, Swarm, Turn
+from mgsbpso.core.algorithms.base import PAPER_BUDGET, Algorithm, Outcome, Turn
 from mgsbpso.core.algorithms.baselines.pso import minimise
+from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import (
     Portfolios,
     efficient,
@@ -48,9 +49,21 @@ class Search(NamedTuple):
     champion: Portfolios  # the best portfolio so far, if there is one
 
 
-class Sbpso(Algorithm):
+class Particles(NamedTuple):
+    """Every trade-off value's `Search`, as arrays."""
+
+    spent: Ints
+    positions: Ints
+    bests: Ints
+    fitness: Floats
+    owners: Ints  # the search that found each of the champions
+    champions: Portfolios
+
+
+class Sbpso(Algorithm[Options, Particles, Search, Search]):
     label = "SBPSO"
     Options = Options
+    Swarm = Particles
     keeps_archive = False
 
     @property
@@ -61,10 +74,10 @@ class Sbpso(Algorithm):
     def first_archive(self, deadline: float) -> Portfolios:
         return self.richest if has_mandate(self.problem.limits) else no_portfolios()
 
-    def propose(self, swarm: Swarm, turn: Turn) -> list[Search]:
+    def propose(self, swarm: Particles | None, turn: Turn) -> list[Search]:
         return [self._unpacked(swarm, number) for number in range(self.settings.points)]
 
-    def optimise(self, job: Search, turn: Turn) -> Outcome:
+    def optimise(self, job: Search, turn: Turn) -> Outcome[Search]:
         options, points = self.options, self.settings.points
         trade_off = 1 - job.number / max(points - 1, 1)
         budget, spent, champion = (self.budget + points - 1 - job.number) // points, job.spent, job.champion
@@ -110,23 +123,24 @@ class Sbpso(Algorithm):
         return sets.apply(here, sets.only_additions(velocity))
 
     def absorb(
-        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
-    ) -> tuple[Swarm, Portfolios]:
+        self, swarm: Particles | None, outcomes: Sequence[Outcome[Search] | None], turn: Turn
+    ) -> tuple[Particles, Portfolios]:
         searches = [
             outcome.detail if outcome else self._unpacked(swarm, number)
             for number, outcome in enumerate(outcomes)
         ]
         champions = join([search.champion for search in searches])
-        packed = {
-            "spent": np.array([search.spent for search in searches]),
-            "positions": pack_sets(members for search in searches for members in search.positions),
-            "bests": pack_sets(members for search in searches for members in search.bests),
-            "fitness": np.array([search.fitness for search in searches]),
-            "owners": np.flatnonzero([len(search.champion.risk) for search in searches]),
-        }
-        return packed | champions._asdict(), efficient(champions)
+        packed = Particles(
+            spent=np.array([search.spent for search in searches]),
+            positions=pack_sets(members for search in searches for members in search.positions),
+            bests=pack_sets(members for search in searches for members in search.bests),
+            fitness=np.array([search.fitness for search in searches]),
+            owners=np.flatnonzero([len(search.champion.risk) for search in searches]),
+            champions=champions,
+        )
+        return packed, efficient(champions)
 
-    def _unpacked(self, swarm: Swarm, number: int) -> Search:
+    def _unpacked(self, swarm: Particles | None, number: int) -> Search:
         size = self.options.swarm_size
         if not swarm:
             nowhere: list[sets.Position] = [frozenset()] * size
@@ -134,9 +148,9 @@ class Sbpso(Algorithm):
         rows = slice(number * size, (number + 1) * size)
         return Search(
             number,
-            int(swarm["spent"][number]),
-            [unpack_set(row) for row in swarm["positions"][rows]],
-            [unpack_set(row) for row in swarm["bests"][rows]],
-            swarm["fitness"][number].tolist(),
-            take(Portfolios(*(swarm[name] for name in Portfolios._fields)), swarm["owners"] == number),
+            int(swarm.spent[number]),
+            [unpack_set(row) for row in swarm.positions[rows]],
+            [unpack_set(row) for row in swarm.bests[rows]],
+            swarm.fitness[number].tolist(),
+            take(swarm.champions, swarm.owners == number),
         )

@@ -2,10 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Algorithm, Outcome, Swarm, Turn
+from mgsbpso.core.algorithms.base import Algorithm, OptionsT, Outcome, SwarmT, Turn
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.portfolios import Portfolios, holdings, no_portfolios
 from mgsbpso.core.model.limits import has_mandate
@@ -17,14 +18,16 @@ _MOST_EVALUATIONS_A_ROUND = 5000
 _OPERATIONS_A_ROUND = 500_000_000
 
 
-class WholeMarket(Algorithm):
+class WholeMarket(Algorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
     """One population, which one job a round carries forward."""
 
     keeps_archive = False
 
     @abstractmethod
-    def carry_on(self, state: Swarm, subset: Subset, stream: Stream, allowance: int) -> Outcome:
-        """Spend a round. `state` is empty at first and may be changed; its next value is the detail."""
+    def carry_on(
+        self, state: SwarmT | None, subset: Subset, stream: Stream, allowance: int
+    ) -> Outcome[SwarmT]:
+        """Spend a round. `state` is None at first and may be changed; its next value is the detail."""
 
     @property
     def round_length(self) -> int:
@@ -48,15 +51,14 @@ class WholeMarket(Algorithm):
             starts[0, np.searchsorted(subset.assets, assets)] = weights
         return starts
 
-    def propose(self, swarm: Swarm, turn: Turn) -> list[Swarm]:
+    def propose(self, swarm: SwarmT | None, turn: Turn) -> list[SwarmT | None]:
         return [swarm]
 
-    def optimise(self, job: Swarm, turn: Turn) -> Outcome:
+    def optimise(self, job: SwarmT | None, turn: Turn) -> Outcome[SwarmT]:
         subset = self.problem.subset(np.array(self.problem.eligible))
-        state = {name: values.copy() for name, values in job.items()}
-        return self.carry_on(state, subset, new_stream(turn.key(0)), turn.allowance)
+        return self.carry_on(deepcopy(job), subset, new_stream(turn.key(0)), turn.allowance)
 
     def absorb(
-        self, swarm: Swarm, outcomes: Sequence[Outcome | None], turn: Turn
-    ) -> tuple[Swarm, Portfolios]:
+        self, swarm: SwarmT | None, outcomes: Sequence[Outcome[SwarmT] | None], turn: Turn
+    ) -> tuple[SwarmT | None, Portfolios]:
         return (outcomes[0].detail, outcomes[0].portfolios) if outcomes[0] else (swarm, no_portfolios())

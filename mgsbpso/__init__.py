@@ -1,0 +1,68 @@
+"""Efficient frontiers of portfolios you can hold, by multi-guide set-based particle swarms."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mgsbpso.core import __version__
+from mgsbpso.core.errors import ClusterError, InfeasibleError, InputError, MgsbpsoError, NotFoundError
+
+if TYPE_CHECKING:
+    from mgsbpso.allocation.allocate import Allocation, allocate
+    from mgsbpso.data.loading import load
+    from mgsbpso.front import Front
+    from mgsbpso.mandates.constraints import Constraints
+    from mgsbpso.market import Market
+    from mgsbpso.runs.folder import open_run
+    from mgsbpso.runs.solve import resume, solve
+    from mgsbpso.studies.results import Study, open_study
+    from mgsbpso.studies.runner import study
+    from mgsbpso.studies.tuning import tune
+
+# Imported on first use, so that `mgsbpso --help` and Ray's workers load only what they need.
+_HOMES = {
+    "Allocation": "allocation.allocate",
+    "Constraints": "mandates.constraints",
+    "Front": "front",
+    "Market": "market",
+    "Study": "studies.results",
+    "allocate": "allocation.allocate",
+    "load": "data.loading",
+    "open_run": "runs.folder",
+    "open_study": "studies.results",
+    "resume": "runs.solve",
+    "solve": "runs.solve",
+    "study": "studies.runner",
+    "tune": "studies.tuning",
+}
+
+__all__ = [
+    "Allocation",
+    "ClusterError",
+    "Constraints",
+    "Front",
+    "InfeasibleError",
+    "InputError",
+    "Market",
+    "MgsbpsoError",
+    "NotFoundError",
+    "Study",
+    "__version__",
+    "allocate",
+    "load",
+    "open_run",
+    "open_study",
+    "resume",
+    "solve",
+    "study",
+    "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mgsbpso' has no attribute {name!r}")
+    return getattr(import_module(f"mgsbpso.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,173 @@
+"""`allocate` and its result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.allocation.account import Account
+from mgsbpso.allocation.account_limits import AccountLimits
+from mgsbpso.allocation.inputs import chosen_portfolio, open_account
+from mgsbpso.allocation.numbers_by_asset import ByAsset
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.errors import InputError
+from mgsbpso.front import Front
+from mgsbpso.mandates.binding import bind, groups_of
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.wording import listed
+
+_MOVED = 0.05  # sum of the absolute differences at which holdings are no longer those of the run
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Allocation:
+    """Whole shares for one portfolio. Weights are shares of the wealth before fees.
+
+    Attributes:
+        portfolio: Its number in the front.
+        reason: Why it was taken, such as "best Sharpe ratio".
+        table: By asset, after trading: shares, price, value, weight and target.
+        trades: By asset, sales first: side ("buy" or "sell"), shares, price, value and fee.
+        wealth: Cash plus the value of the current shares.
+        fees: Of all trades.
+        cash_left: After trades and fees. Never negative.
+        drift: The sum of |weight - target| over the assets.
+        breaches: The limits of the run that these shares break.
+        notes: What else the user should know before trading.
+    """
+
+    portfolio: int
+    reason: str
+    table: pd.DataFrame
+    trades: pd.DataFrame
+    wealth: float
+    fees: float
+    cash_left: float
+    drift: float
+    breaches: list[str]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        head = f"portfolio {self.portfolio}: cash left {self.cash_left:,.2f}, drift {self.drift:.2%}"
+        breaches = [f"Breaks a limit: {breach}." for breach in self.breaches]
+        return "\n".join(
+            [f"<Allocation of {head}>", self.table.to_string(max_rows=30), *breaches, *self.notes]
+        )
+
+
+def allocate(
+    front: Front,
+    *,
+    cash: float,
+    portfolio: int | str | None = None,
+    prices: "ByAsset | None" = None,
+    current_shares: "ByAsset | None" = None,
+    lot_size: "float | ByAsset" = 1,
+    fee: float | None = None,
+    fixed_fee: float = 0.0,
+) -> Allocation:
+    """The whole lots closest to a portfolio that the cash pays for, fees included.
+
+    Values by asset come as a dict, a Series or the path of a table.
+
+    Args:
+        front: From `solve` or `open_run`.
+        cash: Money at hand besides `current_shares`. With those, 0 rebalances and less than 0 withdraws.
+        portfolio: A row of `front.table`, "best-sharpe" or "minimum-variance". By default the best Sharpe
+            ratio, or minimum variance if no portfolio beats the risk-free rate.
+        prices: By asset. By default the last in the market's data.
+        current_shares: Shares held now, by asset. They are never guessed from the run's current weights.
+        lot_size: Trades are multiples of it: one size, or sizes by asset (others have 1).
+        fee: A fraction of the value of each trade. By default the run's costs.
+        fixed_fee: An amount on each trade.
+
+    Raises:
+        InputError: An input cannot be used, a price is missing, or the money does not cover the fees.
+    """
+    if not isinstance(front, Front):
+        raise InputError(
+            "The first argument must be a Front. Get one from mgsbpso.solve or mgsbpso.open_run."
+        )
+    row, reason = chosen_portfolio(front, portfolio)
+    constraints, assets = Constraints(**front.info["constraints"]), front.market.assets
+    limits = bind(constraints, assets, [])
+    notes = [] if front.info["status"] == "finished" else ["The run is unfinished, so its front may improve."]
+    account = open_account(
+        front.market,
+        front.weights.iloc[row],
+        limits.costs,
+        notes,
+        cash=cash,
+        prices=prices,
+        lot_size=lot_size,
+        current_shares=current_shares,
+        fee=fee,
+        fixed_fee=fixed_fee,
+    )
+    notes += _rebalancing_notes(account, limits.current, assets)
+    account_limits = AccountLimits(account, limits, groups_of(constraints), assets)
+    lots = account_limits.lots()
+    table = _holdings(account, lots)
+    if dropped := table.index[table["shares"] == 0].tolist():
+        notes.append(
+            f"Dropped, since a lot or its fee is too dear for the target: {listed(dropped)}. "
+            "More cash or smaller lots would hold them."
+        )
+    return Allocation(
+        portfolio=row,
+        reason=reason,
+        table=table,
+        trades=_trades(account, lots),
+        wealth=account.wealth,
+        fees=float(account.fees(lots).sum()),
+        cash_left=float(account.cash_left(lots)),
+        drift=account.drift(lots),
+        breaches=account_limits.breaches(lots),
+        notes=notes,
+    )
+
+
+def _rebalancing_notes(account: Account, assumed: Floats, assets: list[str]) -> list[str]:
+    if not assumed.any():
+        return []
+    if not account.current.any():
+        return [
+            "The run rebalances current weights, but no current_shares were given, so everything is bought "
+            "with the cash. Give them to get the trades from what you hold."
+        ]
+    actual = pd.Series(account.current * account.price / account.wealth, account.assets)
+    distance = (actual.reindex(assets, fill_value=0.0) - assumed).abs().sum()
+    if distance <= _MOVED:
+        return []
+    return [
+        f"The current shares and cash are {distance:.1%} away from the current weights that the run assumed, "
+        "so its turnover and costs do not describe these trades. Solve again with today's weights."
+    ]
+
+
+def _holdings(account: Account, lots: Ints) -> pd.DataFrame:
+    columns = {
+        "shares": _counts(account.shares(lots)),
+        "price": account.price,
+        "value": account.values(lots),
+        "weight": account.weights(lots),
+        "target": account.target,
+    }
+    return pd.DataFrame(columns, pd.Index(account.assets, name="asset")).iloc[np.flatnonzero(account.target)]
+
+
+def _trades(account: Account, lots: Ints) -> pd.DataFrame:
+    shares = account.trades(lots).astype(float)
+    columns = {
+        "side": np.where(shares > 0, "buy", "sell"),
+        "shares": _counts(abs(shares)),
+        "price": account.price,
+        "value": abs(account.amounts(lots)).astype(float),
+        "fee": account.fees(lots).astype(float),
+    }
+    trades = pd.DataFrame(columns, pd.Index(account.assets, name="asset")).iloc[np.flatnonzero(shares)]
+    return trades.sort_values(["side", "value"], ascending=False)  # sales first, since they pay for the rest
+
+
+def _counts(shares: Floats) -> Floats | Ints:
+    return shares.astype(np.int64) if (shares % 1 == 0).all() and shares.max() < 2**63 else shares

@@ -1,0 +1,135 @@
+"""Check what the user gave, and gather it into an account."""
+
+from collections.abc import Collection
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.allocation.account import Account
+from mgsbpso.allocation.numbers_by_asset import ByAsset, by_asset
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.core.settings import number, one_of, whole_number
+from mgsbpso.dates import period_name
+from mgsbpso.front import Front
+from mgsbpso.market import Market
+from mgsbpso.wording import listed, quoted
+
+_MOST_FEE = 0.1  # above it, a percentage or an amount was surely meant
+_MOST_LOTS = 1e14  # floats still count these exactly
+
+
+def chosen_portfolio(front: Front, wanted: int | str | None) -> tuple[int, str]:
+    """Its number, and why it is the one."""
+    if wanted is not None and not isinstance(wanted, str):
+        return whole_number("portfolio", wanted, 0, len(front) - 1), "as chosen"
+    if wanted is not None:
+        one_of("portfolio", wanted, ("best-sharpe", "minimum-variance"))
+    if wanted == "minimum-variance":
+        return front.minimum_variance, "minimum variance"
+    if front.best_sharpe is not None:
+        return front.best_sharpe, "best Sharpe ratio"
+    if wanted:
+        raise InputError(
+            "No portfolio returns more than the risk-free rate, so none has a best Sharpe ratio. "
+            "Choose minimum-variance or a portfolio's number."
+        )
+    return front.minimum_variance, "minimum variance, since none beats the risk-free rate"
+
+
+def open_account(
+    market: Market,
+    target: "pd.Series[float]",
+    costs: Floats,
+    notes: list[str],
+    *,
+    cash: float,
+    prices: "ByAsset | None",
+    lot_size: "float | ByAsset",
+    current_shares: "ByAsset | None",
+    fee: float | None,
+    fixed_fee: float,
+) -> Account:
+    """`costs` are the run's, by asset of the market."""
+    known = set(market.assets)
+    quotes = {} if prices is None else by_asset("prices", prices, known)
+    current = (
+        {} if current_shares is None else by_asset("current_shares", current_shares, known | set(quotes))
+    )
+    current = {asset: shares for asset, shares in current.items() if shares}
+    _refuse_unknown("current_shares", current, known | set(quotes), " To sell it, give its price in prices.")
+    if outside := [asset for asset in current if asset not in known]:
+        notes.append(f"Sold in full, since the run's market does not have them: {listed(outside)}.")
+    target = target[target > 0].sort_values(ascending=False, kind="stable")
+    assets = list(dict.fromkeys([*target.index, *current]))
+    account = Account(
+        assets=assets,
+        target=np.array(target.reindex(assets, fill_value=0.0)),
+        price=_prices(market, assets, quotes, notes),
+        lot_size=_lot_sizes(lot_size, assets, known | set(quotes)),
+        current=np.array([current.get(asset, 0.0) for asset in assets]),
+        fee=_fees(fee, pd.Series(costs, market.assets), assets, notes),
+        fixed_fee=number("fixed_fee", fixed_fee, 0),
+        cash=number("cash", cash),
+    )
+    with np.errstate(over="ignore", divide="ignore"):
+        lot_values = account.price * account.lot_size
+        sizes = np.r_[abs(account.cash), account.fixed_fee, account.current * account.price, lot_values]
+        if not sizes.sum() / lot_values.min() < _MOST_LOTS:
+            raise InputError(
+                "The amounts are too large beside the cheapest lot. Check cash, prices and lot_size."
+            )
+    if account.wealth <= 0:
+        raise InputError(f"Cash and current shares come to {account.wealth:,.2f}. Give more cash.")
+    return account
+
+
+def _refuse_unknown(what: str, names: Collection[str], known: set[str], remedy: str = "") -> None:
+    for name in names:
+        if name not in known:
+            hint = suggestion(name, sorted(known))
+            raise InputError(f"{what} names {quoted(name)}, which is not in the market. {hint}{remedy}")
+
+
+def _prices(market: Market, assets: list[str], quotes: dict[str, float], notes: list[str]) -> Floats:
+    stored = {} if market.prices is None else market.prices.dropna().to_dict()
+    prices = stored | quotes
+    if missing := [asset for asset in assets if not prices.get(asset, 0) > 0]:
+        raise InputError(
+            f"There is no positive price for {listed(missing)}. Give prices: a table of asset, price."
+        )
+    last = None if market.returns is None else market.returns.index[-1]
+    source = "the last in the run's data" + (
+        f" ({period_name(last)})" if isinstance(last, pd.Timestamp) else ""
+    )
+    if not quotes:
+        notes.append(f"Prices are {source}. Give today's as prices before you trade.")
+    elif old := [asset for asset in assets if asset not in quotes]:
+        notes.append(f"No price was given for {listed(old)}. Theirs are {source}.")
+    return np.array([prices[asset] for asset in assets])
+
+
+def _lot_sizes(given: "float | ByAsset", assets: list[str], known: set[str]) -> Floats:
+    if isinstance(given, Real | float):
+        sizes = dict.fromkeys(assets, number("lot_size", given))
+    else:
+        sizes = by_asset("lot_size", given, known)
+        _refuse_unknown("lot_size", sizes, known)
+    for asset, size in sizes.items():
+        if size <= 0:
+            raise InputError(f"lot_size is {size:g} for {quoted(asset)}. Give a positive number of shares.")
+    return np.array([sizes.get(asset, 1.0) for asset in assets])
+
+
+def _fees(fee: float | None, costs: "pd.Series[float]", assets: list[str], notes: list[str]) -> Floats:
+    if fee is None:
+        if costs.any():
+            notes.append("The run's trading costs are charged as fees. Give fee to replace them.")
+        return np.array(costs.reindex(assets, fill_value=costs.max()))
+    if number("fee", fee, 0) > _MOST_FEE:
+        raise InputError(
+            f"fee is {fee:g}, but it is a fraction of the value traded, up to {_MOST_FEE:g}. "
+            f"For {fee:g}%, give {fee / 100:g}. For an amount on each trade, use fixed_fee."
+        )
+    return np.full(len(assets), float(fee))

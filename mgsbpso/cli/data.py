@@ -1,0 +1,57 @@
+"""`mgsbpso data`: see how a file is understood, and fetch the named markets."""
+
+from typing import Annotated
+
+import typer
+
+from mgsbpso.cli import data_options as options
+from mgsbpso.core.settings import one_of
+from mgsbpso.wording import printable
+
+app = typer.Typer(help="Inspect a data file, or fetch the OR-Library markets.", no_args_is_help=True)
+
+
+@app.command()
+def inspect(
+    context: typer.Context,
+    data: Annotated[list[str], typer.Argument(help="Files, a folder, or a name such as demo.")],
+    covariance: options.Covariance = None,
+    log_returns: options.LogReturns = None,
+    half_life: options.HalfLife = None,
+    uneven: options.Uneven = None,
+    periods_per_year: options.PeriodsPerYear = None,
+    values: options.Values = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    field: options.Field = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Show how data is understood: layout, prices or returns, frequency, span, assets and gaps."""
+    from mgsbpso.data.inspection import inspection
+
+    given = {name: context.params[name] for name in options.LOAD_OPTIONS if context.params[name] is not None}
+    typer.echo(inspection(data, given))
+
+
+@app.command()
+def fetch(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="hangseng, dax100, ftse100, sp100 or nikkei225. Default: all.", show_default=False
+        ),
+    ] = None,
+    base_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="A mirror of OR-Library's files.", show_default=False)
+    ] = None,
+) -> None:
+    """Download the named markets and their true frontiers from OR-Library into the user's cache."""
+    from mgsbpso.data import named
+
+    for name in names or ():
+        one_of("The market", name, list(named.MARKETS))
+    for name in names or named.MARKETS:
+        for path, downloaded in named.fetch(name, base_url or named.BASE_URL):
+            typer.echo(printable(f"{name}: {'fetched' if downloaded else 'already have'} {path}"))
+    typer.echo("Data: OR-Library (J. E. Beasley); Chang, Meade, Beasley and Sharaiha (2000).")

@@ -1,0 +1,44 @@
+"""Commands on a folder that already exists."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mgsbpso.cli.placement_options import Address, Cpus, Executor
+from mgsbpso.cli.study import continue_study
+from mgsbpso.cli.terminal import say
+
+Folder = Annotated[
+    Path, typer.Argument(metavar="DIR", help="A folder made by solve or study.", show_default=False)
+]
+
+
+def resume(folder: Folder, executor: Executor = None, address: Address = None, cpus: Cpus = None) -> None:
+    """Continue an unfinished run or study to the result that it would have reached undisturbed."""
+    from mgsbpso.cli.summary import show_front, status_display
+    from mgsbpso.runs.solve import resume as resume_run
+    from mgsbpso.studies.store import is_study
+
+    if is_study(folder):
+        return continue_study(folder, executor or "auto", address, cpus)
+    with status_display() as on_status:
+        front = resume_run(
+            folder, executor=executor or "auto", address=address, cpus=cpus, on_status=on_status
+        )
+    show_front(front, folder)
+
+
+def report(folder: Folder) -> None:
+    """Build report.html again from a stored run or study."""
+    from mgsbpso.reports import write_reports
+    from mgsbpso.runs.folder import open_run
+    from mgsbpso.studies.store import is_study
+
+    if is_study(folder):
+        from mgsbpso.studies.runner import report_study
+
+        report_study(folder)
+    else:
+        write_reports(folder, open_run(folder))
+    say(f"Open {folder / 'report.html'}")

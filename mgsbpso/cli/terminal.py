@@ -1,0 +1,52 @@
+"""Messages and progress: a bar on a terminal, plain lines in a log. Users' text is never markup."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from mgsbpso.wording import printable
+
+output = Console(markup=False, highlight=False, emoji=False)
+messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def say(text: str, error: bool = False) -> None:
+    (messages if error else output).print("\n".join(map(printable, text.split("\n"))), soft_wrap=True)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), error=True)
+
+
+def show_log() -> None:
+    log = logging.getLogger("mgsbpso")
+    log.handlers, log.propagate = [_Handler()], False
+    log.setLevel(logging.INFO)
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[float, str], None]]:
+    """Yields `show(share done, text)`."""
+    if messages.is_terminal:
+        text = TextColumn("{task.description}", markup=False)
+        columns = BarColumn(bar_width=12), TaskProgressColumn(), TimeElapsedColumn(), text
+        with Progress(*columns, console=messages, transient=True, refresh_per_second=4) as bar:
+            task = bar.add_task("starting", total=1.0)
+            yield lambda share, text: bar.update(task, completed=share, description=printable(text))
+        return
+    due = 0.0
+
+    def show(share: float, text: str) -> None:
+        nonlocal due
+        if time.monotonic() >= due or share >= 1:
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            say(f"{share:4.0%} {text}", error=True)
+
+    yield show

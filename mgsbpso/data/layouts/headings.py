@@ -1,0 +1,187 @@
+"""Which column holds which asset, given the header rows."""
+
+from typing import NamedTuple
+
+from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.data.layouts import words
+from mgsbpso.wording import listed, quoted
+
+
+class Choice(NamedTuple):
+    columns: list[int]
+    names: list[str]  # "" stands for the file's name
+    fields: list[str]  # the headings, such as Adj Close, that were read; none in a plain wide table
+    layout: str
+
+
+class Wish(NamedTuple):
+    """What the user said about the column to read."""
+
+    field: str | None
+    returns: bool
+
+    def vocabulary(self) -> set[str]:
+        return words.FIELDS | {words.word(self.field)} - {""} if self.field else words.FIELDS
+
+    def pick(self, headings: dict[int, str]) -> int | None:
+        """The best of one asset's columns."""
+        if self.field:
+            exact = [column for column, heading in headings.items() if heading == self.field]
+            wanted = words.word(self.field)
+            alike = [column for column, heading in headings.items() if words.word(heading) == wanted != ""]
+            return next(iter(exact + alike), None)
+        order = [*words.RETURNS, *words.PREFERENCE] if self.returns else words.PREFERENCE
+        found = {column: words.known(heading, order) for column, heading in headings.items()}
+        ranked = sorted((order.index(word), column) for column, word in found.items() if word)
+        if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
+            twins = listed(quoted(headings[column]) for _, column in ranked[:2])
+            raise InputError(f"two columns could be the price: {twins}. Rename one, or choose with --field.")
+        return ranked[0][1] if ranked else None
+
+    def failure(self, headings: list[str]) -> InputError:
+        distinct = list(dict.fromkeys(filter(None, headings)))
+        if self.field:
+            return InputError(
+                f"no column of numbers is headed {quoted(self.field)}. {suggestion(self.field, distinct)}"
+            )
+        return InputError(
+            f"cannot tell which column holds the prices: {listed(distinct, 12)}. Name it with --field."
+        )
+
+
+def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, notes: list[str]) -> Choice:
+    """`header` has the nearest row first, and `columns` are those that hold numbers."""
+    vocabulary = wish.vocabulary()
+    field_rows = [row for row in header if _is_field_row([row[at] for at in columns], vocabulary, wish)]
+    if field_rows:
+        fields = max(field_rows, key=lambda row: _field_merit([row[at] for at in columns], vocabulary))
+        if names := _asset_row(header, fields, columns):
+            return _best_of_each(names, _spread(fields, columns), wish, "multi-row header", notes)
+        own = {column: fields[column] for column in columns}
+        if not _names_many(own, vocabulary):
+            labelled = (
+                row[columns[0]] for row in header if row is not fields and words.known(row[0], words.SYMBOLS)
+            )
+            unknown = [heading for heading in own.values() if not words.known(heading, vocabulary)]
+            if unknown and not wish.field:
+                notes.append(f"Read the file as one asset, and ignored: {listed(map(quoted, unknown))}.")
+            return _best_of_each(dict.fromkeys(columns, next(labelled, "")), own, wish, "one asset", notes)
+    names_row = main_row(header, columns)
+    headings = {column: names_row[column] for column in columns}
+    if splits := _split(headings, vocabulary):
+        return _from_splits(headings, splits, wish, notes)
+    if wish.field:
+        raise wish.failure(list(headings.values()))
+    return Choice(columns, list(headings.values()), [], "wide table")
+
+
+def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
+    """The row that tells the columns apart best."""
+
+    def merit(row: list[str]) -> tuple[int, bool, bool]:
+        distinct = len({row[column] for column in columns} - {""})
+        return distinct, bool(words.known(row[0], words.SYMBOLS)), bool(words.known(row[0], words.DATES))
+
+    return max(header, key=merit)
+
+
+def _is_field_row(headings: list[str], vocabulary: set[str], wish: Wish) -> bool:
+    given = [heading for heading in headings if heading]
+    found = [words.known(heading, vocabulary) for heading in given]
+    sure = {word for heading, word in zip(given, found, strict=True) if not words.looks_like_ticker(heading)}
+    if wish.field and words.word(wish.field) in set(found) - {""}:
+        return True
+    count = sum(map(bool, found))
+    if {"open", "high", "low"} <= set(found) or (sure & words.SURE_PRICES and (count > 1 or len(given) < 7)):
+        return True
+    are_ranks = set(found) <= {"low", "mid", "high", "value", ""} and len(set(found)) > 1  # sorted portfolios
+    return count > len(given) / 2 and max(map(len, sure), default=0) > 1 and not are_ranks
+
+
+def _field_merit(headings: list[str], vocabulary: set[str]) -> tuple[bool, int]:
+    found = [words.known(heading, vocabulary) for heading in headings]
+    return not words.SURE_PRICES.isdisjoint(found), sum(map(bool, found))
+
+
+def _spread(row: list[str], columns: list[int]) -> dict[int, str]:
+    """Headings, each reaching right over empty cells as a merged cell does."""
+    reached, current = [], ""
+    for at, cell in enumerate(row):
+        is_label = at < columns[0] and words.known(
+            cell, [*words.DATES, *words.TICKERS, "attributes", "price"]
+        )
+        current = current if is_label else cell or current
+        reached.append(current)
+    return {column: reached[column] for column in columns}
+
+
+def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -> dict[int, str] | None:
+    """The assets' names from another header row, if that tells apart columns with the same field."""
+    spread_fields = _spread(fields, columns)
+    has_repeats = len(set(spread_fields.values())) < len(columns)
+    best, most = None, 0
+    for row in sorted(header, key=lambda row: not words.known(row[0], words.SYMBOLS)):
+        names = _spread(row, columns)
+        if row is fields or not all(names.values()) or words.known(row[0], ["currency", "unit", "units"]):
+            continue
+        is_asset_row = has_repeats or words.known(row[0], words.SYMBOLS)
+        pairs = len({(names[column], spread_fields[column]) for column in columns})
+        if is_asset_row and len(set(names.values())) > 1 and pairs > most:
+            best, most = names, pairs
+    return best
+
+
+def _split(headings: dict[int, str], vocabulary: set[str]) -> dict[int, tuple[str, str]]:
+    """The asset and field of each heading that has both, if the header is made that way."""
+    telling = {word for word in vocabulary if len(word) > 2}
+    splits = {
+        column: split
+        for column, heading in headings.items()
+        if words.word(heading) not in vocabulary and (split := words.split_heading(heading, telling))
+    }
+    found = {words.word(field) for _, field in splits.values()}
+    has_several = len({name for name, _ in splits.values()}) < len(splits)
+    is_whole = len(splits) == len(headings)
+    # A name such as "Gold Price" or "Total Return" is split only where the other names show a pattern.
+    if found & (words.SURE_PRICES | (vocabulary - words.FIELDS)):
+        is_pattern = (has_several and 2 * len(splits) >= len(headings)) or (is_whole and len(found) == 1)
+    else:
+        is_pattern = has_several and is_whole and bool(found & {"return", "ret", "nav", "last"})
+    return splits if is_pattern else {}
+
+
+def _names_many(headings: dict[int, str], vocabulary: set[str]) -> bool:
+    """True of Close (AAPL), Close (MSFT), but not of Close (USD), Open (USD)."""
+    splits = _split(headings, vocabulary)
+    return len(splits) == len(headings) and len({name for name, _ in splits.values()}) > 1
+
+
+def _from_splits(
+    headings: dict[int, str], splits: dict[int, tuple[str, str]], wish: Wish, notes: list[str]
+) -> Choice:
+    rest = [heading for column, heading in headings.items() if column not in splits]
+    if rest:
+        notes.append(
+            f"Ignored columns that do not name both an asset and a field: {listed(map(quoted, rest))}."
+        )
+    names = {column: name for column, (name, _) in splits.items()}
+    fields = {column: field for column, (_, field) in splits.items()}
+    return _best_of_each(names, fields, wish, "wide table", notes)
+
+
+def _best_of_each(
+    names: dict[int, str], fields: dict[int, str], wish: Wish, layout: str, notes: list[str]
+) -> Choice:
+    by_asset: dict[str, dict[int, str]] = {}
+    for column, name in names.items():
+        by_asset.setdefault(name, {})[column] = fields[column]
+    picks = {name: wish.pick(own) for name, own in by_asset.items()}
+    chosen = {name: column for name, column in picks.items() if column is not None}
+    if not chosen:
+        raise wish.failure(list(fields.values()))
+    if len(chosen) < len(picks):
+        notes.append(
+            f"Dropped, with no column of prices: {listed(name for name in picks if name not in chosen)}."
+        )
+    read = list(dict.fromkeys(fields[column] for column in chosen.values()))
+    return Choice(list(chosen.values()), list(chosen), read, layout)

@@ -1,0 +1,106 @@
+"""A table's rows, columns and header rows, checked to line up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Ints
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.layouts import words
+from mgsbpso.data.layouts.headings import main_row
+from mgsbpso.data.layouts.table_bounds import Block
+from mgsbpso.data.reading.cells import DATE, NUMBER
+from mgsbpso.data.reading.grid import Grid
+from mgsbpso.wording import counted
+
+
+class Part(NamedTuple):
+    grid: Grid
+    rows: Ints
+    columns: Ints
+    header: list[list[str]]  # the nearest row first
+
+    def titles(self) -> dict[int, str]:
+        """Each column's heading. A word for dates counts in whichever row it is."""
+        columns = [int(column) for column in self.columns]
+        main = main_row(self.header, columns)
+        titles = {column: main[column] for column in columns}
+        for column in columns[:3]:
+            dated = (row[column] for row in self.header if words.known(row[column], words.DATES))
+            titles[column] = next(dated, titles[column])
+        return titles
+
+    def numeric(self, excluded: list[int]) -> list[int]:
+        """Columns with more figures than words."""
+        kinds = self.grid.kinds[np.ix_(self.rows, self.columns)]
+        figures = (kinds == NUMBER).sum(axis=0)
+        chosen = self.columns[(figures > 0) & (figures >= (kinds > NUMBER).sum(axis=0))]
+        return [int(column) for column in np.setdiff1d(chosen, excluded)]
+
+    def side_by_side(self, dated: list[int]) -> list["Part"]:
+        """A part for each column of dates, if each series has its own as in a terminal's export."""
+        numeric = self.numeric(dated)
+        if len(dated) < 2 or len(set(np.searchsorted(dated, numeric)) - {0}) < len(dated):
+            return []
+        titles = self.titles()
+        alike = len({words.word(self.header[0][column]).rstrip("0123456789") for column in dated}) == 1
+        if not alike and any(words.known(titles[column], words.SURE_PRICES) for column in numeric):
+            return []  # one series, with a second date such as that of a dividend
+        parts = []
+        for start, end in zip(dated, [*dated[1:], self.grid.codes.shape[1]], strict=True):
+            grid = self.grid.columns(start, end)
+            rows = self.rows[(grid.kinds[self.rows] >= NUMBER).any(axis=1)]
+            columns = np.flatnonzero(grid.codes[rows].any(axis=0))
+            parts.append(Part(grid, rows, columns, [row[start:end] for row in self.header]))
+        return parts
+
+
+def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
+    columns = np.flatnonzero(grid.codes[block.rows].any(axis=0))
+    headed = columns[1:] if len(columns) > 1 else columns
+    header = [
+        grid.row(row)
+        for row in block.above[::-1]
+        if grid.codes[row, headed].any() or words.known(grid.row(row)[columns[0]], words.DATES)
+    ]
+    if grid.delimiter:
+        _check_short_rows(grid, block.rows, notes)
+        if header or (len(block.above) and not (grid.kinds[block.rows[0]] == DATE).any()):
+            header = _lined_up(grid, block, header)
+    if not header:
+        notes.append("There is no header, so each column is named by its position.")
+        header = [[f"column {at + 1}" if at in columns else "" for at in range(grid.codes.shape[1])]]
+    return Part(grid, block.rows, columns, header)
+
+
+def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[str]]:
+    named = int(grid.widths[block.above].max())
+    beyond = (grid.kinds[block.rows, named:] == NUMBER).any(axis=1)
+    if not beyond.any():
+        return header
+    # R and pandas may leave out the heading of the row labels.
+    counts = grid.texts(grid.codes[block.rows[:3], 0]) in (["0", "1", "2"], ["1", "2", "3"])
+    fullest = max(header, key=lambda row: sum(map(bool, row)), default=[""])
+    unheaded_dates = grid.kinds[block.rows[0], 0] == DATE and not words.known(fullest[0], words.DATES)
+    if (counts or unheaded_dates) and (grid.widths[block.rows] == named + 1).all():
+        return [["", *row[:-1]] if row is fullest else row for row in header]
+    row = block.rows[beyond.argmax()]
+    raise InputError(
+        f"{grid.place(row)} has {grid.widths[row]} cells, but the header has {named}. Name every column, "
+        "and put quotation marks around numbers that contain the delimiter."
+    )
+
+
+def _check_short_rows(grid: Grid, rows: Ints, notes: list[str]) -> None:
+    """Some programs leave out empty cells at the end of a line. One short line among full ones is damage."""
+    usual = int(np.median(grid.widths[rows]))
+    short = rows[(grid.widths[rows] < usual) & (grid.kinds[rows] == NUMBER).any(axis=1)]
+    if len(short) == 1 and np.count_nonzero(grid.codes[rows, usual - 1]) == len(rows) - 1:
+        cause = "The file looks truncated" if short[0] == rows[-1] else "Its values may have shifted"
+        raise InputError(
+            f"{grid.place(short[0])} has {grid.widths[short[0]]} cells, but the others have {usual}. "
+            f"{cause}: complete or remove that line."
+        )
+    if len(short) and grid.codes[rows, grid.widths[short].min() :].any():
+        lines = counted(len(short), "short line")
+        notes.append(f"Took the last cells of {lines} as missing, first on {grid.place(short[0])}.")

@@ -1,0 +1,167 @@
+"""`load`: from a name, a file, several files or a folder to a market."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.data.demo import demo_market, demo_size
+from mgsbpso.data.layouts.given import assemble
+from mgsbpso.data.named import MARKETS, find_named
+from mgsbpso.data.options import Options
+from mgsbpso.data.reading.formats import blaming
+from mgsbpso.data.sources import Found, Reading, combine, files_in, gathered_notes, read_file
+from mgsbpso.market import Market, Table
+from mgsbpso.wording import listed, printable
+
+Data = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def load(
+    data: Data,
+    *,
+    covariance: str = "auto",
+    log_returns: bool = False,
+    half_life: float | None = None,
+    uneven: str = "auto",
+    periods_per_year: float | None = None,
+    values: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    field: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Market:
+    """Read a market. Its `summary` says how the data was understood, and its `notes` what was changed.
+
+    Args:
+        data: A CSV, TSV, xlsx, Parquet or OR-Library file, several files, a folder, or a name: demo, demo:N,
+            hangseng, dax100, ftse100, sp100 or nikkei225.
+        covariance: "sample", "ledoit-wolf", or "auto", which shrinks when assets outnumber periods.
+        log_returns: Use log returns, not simple returns.
+        half_life: Halve a return's weight with every so many periods of age.
+        uneven: For uneven histories: "trim" the dates, "drop" the short assets, or "auto": keep most data.
+        periods_per_year: For annualised figures; by default from the dates.
+        values: What the numbers are: "prices", "returns" (0.01) or "percent" (1.0).
+        date_order: How to read 01/02/03: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark: "point" or "comma".
+        field: The column to read for each asset; by default the adjusted close.
+        sheet: A sheet's name or number, or the number of one of a text file's stacked tables.
+        encoding: A text file's encoding.
+
+    Raises:
+        InputError: The data is unreadable or ambiguous. The message names the option that settles it.
+    """
+    options = Options(
+        covariance, log_returns, half_life, uneven, periods_per_year,
+        values, date_order, decimal, field, sheet, encoding,
+    )  # fmt: skip
+    return read_market(data, options)[0]
+
+
+def read_market(data: Data, options: Options) -> tuple[Market, Reading | None]:
+    """The market, and the history as its files gave it."""
+    items = _items(data)
+    first, reading = items[0], None
+    if len(items) == 1 and isinstance(first, str) and (size := demo_size(first)):
+        market, source = _demo(size, first, options), [first]
+    elif len(items) == 1 and isinstance(first, str) and first in MARKETS:
+        market, reading = _from_files([find_named(first)], first, options)
+        source = [first]
+    else:
+        paths = [_existing(item) for item in items]
+        source = [os.path.abspath(path) for path in paths]  # noqa: PTH100 (links keep their names)
+        market, reading = _from_files(paths, listed((Path(each).stem for each in source), 2), options)
+    market.summary = "\n".join(map(printable, market.summary.split("\n", 1)))
+    market.notes = [printable(note) for note in market.notes]
+    market._source = {"data": source, **options.changed()}
+    return market, reading
+
+
+def _items(data: Data) -> list[str | os.PathLike[str]]:
+    single = isinstance(data, str | os.PathLike | pd.DataFrame | dict) or not isinstance(data, Iterable)
+    items: list[object] = [data] if single else list(data)  # type: ignore[arg-type]
+    paths = [item for item in items if isinstance(item, str | os.PathLike) and item != ""]
+    if not items or len(paths) < len(items):
+        raise InputError(
+            "Give a path, a list of paths, or a name such as 'demo'. For data in memory, use "
+            "Market.from_prices, from_returns or from_moments."
+        )
+    return paths
+
+
+def _existing(item: str | os.PathLike[str]) -> Path:
+    path = Path(os.path.expanduser(item))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises for an overlong name)
+        return path
+    if "://" in str(item):
+        raise InputError(f"{item}: only local files are read. Download it first.")
+    try:
+        nearby = [each.name for each in path.parent.iterdir() if not each.name.startswith(".")]
+    except (OSError, ValueError):
+        nearby = []
+    hint = suggestion(path.name, ["demo", *MARKETS, *sorted(nearby)[:5000]])
+    raise InputError(f"{item}: there is no such file, folder or market. {hint}")
+
+
+def _demo(size: int, name: str, options: Options) -> Market:
+    market = demo_market(size, name)
+    if market.returns is not None and options.changed().keys() & {"covariance", "log_returns", "half_life"}:
+        prices = market.prices
+        market = Market.from_returns(market.returns, name=name, **options.estimation())
+        market.prices = prices
+        market.summary = market.summary.replace(" asset", " synthetic asset", 1)
+    market.periods_per_year = options.periods_per_year or market.periods_per_year
+    return market
+
+
+def _from_files(paths: list[Path], name: str, options: Options) -> tuple[Market, Reading | None]:
+    notes: list[str] = []
+    files = [file for path in paths for file in (files_in(path, notes) if path.is_dir() else [path])]
+    found = [each for file in dict.fromkeys(files) for each in read_file(file, options)]
+    name, reading = printable(name), None
+    with blaming(listed(paths, 2) if len(paths) > 1 else paths[0]):
+        if all(each.table for each in found):
+            reading = combine(found, options, notes)
+            build = Market.from_prices if reading.is_prices else Market.from_returns
+            market = build(_without_constants(reading, notes), name=name, **options.estimation())
+            market.summary += f"\nRead as: {reading.layout}; {reading.values}"
+        else:
+            market = _from_given(found, name, options, notes)
+    market.notes[:0] = gathered_notes(found) + notes
+    return market, reading
+
+
+def _from_given(found: list[Found], name: str, options: Options, notes: list[str]) -> Market:
+    if len(found) == 1 and found[0].orlib:
+        given: tuple[ArrayLike, Table] = found[0].orlib
+    elif all(each.pieces for each in found):
+        given = assemble([piece for each in found for piece in each.pieces])
+    else:
+        odd = next(each.origin for each in found if not each.table)
+        raise InputError(
+            f"{odd} holds no history of prices or returns, so it cannot be joined to the other files. "
+            "Load it alone, or leave it out."
+        )
+    if unused := sorted(options.changed().keys() & {"covariance", "log_returns", "half_life", "values"}):
+        flags = listed(f"--{option.replace('_', '-')}" for option in unused)
+        notes.append(f"{flags} had no effect, since the means and covariance are given.")
+    per_year = options.periods_per_year or found[0].periods_per_year
+    return Market.from_moments(*given, name=name, periods_per_year=per_year)
+
+
+def _without_constants(reading: Reading, notes: list[str]) -> pd.DataFrame:
+    """In a file, a price that never moves is a stale quote, and it would pass for a riskless asset."""
+    frame = reading.frame
+    highest = frame.max()
+    constant = (highest == frame.min()) & (frame.count() > 2) & (reading.is_prices | (highest == 0))
+    if constant.all():
+        raise InputError(
+            f"no value ever changes in {listed(frame.columns)}. Give prices or returns that move."
+        )
+    if constant.any():
+        notes.append(f"Dropped, since the value never changes: {listed(frame.columns[constant])}.")
+    return frame.loc[:, ~constant]

@@ -1,0 +1,154 @@
+"""Delimited text: its encoding, its delimiter and its rows."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import islice
+
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.reading.grid import Grid, grid_from_rows
+from mgsbpso.wording import quoted
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5", "koi8_r", "cp874"]
+# Commas come after the others, because they also appear inside numbers.
+DELIMITERS = "\t;|,"
+_FIGURE = re.compile(r"\W{0,3}\d[^;|\t]{0,40}")
+_SAMPLE = 2_000_000
+
+
+def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    chosen = encoding or _encoding(content, notes)
+    try:
+        text = content.decode(chosen)
+        text.encode()  # some codecs let half a character through
+    except LookupError as error:
+        raise InputError(f"{quoted(chosen)} is not an encoding. Give one such as utf-8 or cp1252.") from error
+    except ValueError as error:
+        raise InputError(
+            f"it is not {chosen} text ({error}). Give --encoding, or get a whole copy."
+        ) from error
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text and not re.search("[\x01-\x08\x1a]", text):
+        text = re.sub(r'(?<!\0)\0+(?=[,;|"\t\r\n])', "", text)  # the padding of fixed-width exports
+    if "\0" in text:
+        raise InputError("it is not a text, xlsx or Parquet file. Export it as CSV.")
+    if re.match(r"\s*(<(!doctype|html|\?xml|table|head)|\[?\s*\{\s*\")", text[:200], re.IGNORECASE):
+        raise InputError("it holds HTML, XML or JSON, perhaps from a failed download. Export it as CSV.")
+    return text
+
+
+def _encoding(content: bytes, notes: list[str]) -> str:
+    for mark, name in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return name
+    head = content[:4000]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if _decodes(content, "utf-8"):
+        return "utf-8"
+    mixed = content.decode(errors="replace")
+    if 2 * mixed.count("\ufffd") < len(re.findall("[\xa0-\u024f]", mixed)):
+        line = mixed.count("\n", 0, mixed.index("\ufffd")) + 1
+        raise InputError(
+            f"line {line} is not UTF-8, but the rest is. Type that line again, or give --encoding."
+        )
+    guess = _code_page(content)
+    notes.append(f"The text is not UTF-8, and was read as {guess}. If names look wrong, give --encoding.")
+    return guess
+
+
+def _code_page(content: bytes) -> str:
+    western = "cp1252" if _decodes(content, "cp1252") else "latin-1"
+    # Western text has lone accents. Whole words of high bytes mean another script.
+    words = [
+        word for word in re.findall(rb"[\x40-\xff]+", content[:20_000]) if re.search(rb"[\x80-\xff]{3}", word)
+    ]
+    if not words:
+        return western
+    if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff]+|[\xc0-\xdf]+", word) for word in words):
+        return "cp1251" if _decodes(content, "cp1251") else western  # too few words for the library to tell
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(b" ".join(words[:-1] or words), cp_isolation=_CODE_PAGES)
+    return next((match.encoding for match in matches if _decodes(content, match.encoding)), western)
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
+    declared = re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text[:200], re.IGNORECASE)
+    if declared:
+        text = text[declared.end() :]
+    text = re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '="' in text else text  # ="0005" keeps zeros in Excel
+    delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
+    grid = grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
+    if (
+        grid.codes.shape[1] == 1
+        and len(grid.codes)
+        and text.startswith('"')
+        and re.search("[,;\t]", grid.row(0)[0])
+    ):
+        # A spreadsheet that took each line for one cell has put it in quotation marks.
+        text = "\n".join(grid.texts(grid.codes[:, 0]))
+        delimiter = _delimiter(text[:_SAMPLE], delimiters)
+        return grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
+    return grid
+
+
+def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    # Held as bytes, since StringIO takes four for each character.
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline=None)
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        yield reader.line_num, cells
+
+
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    done = 0
+    unclosed = "line {}: a quotation mark is never closed, or a cell is far too long. Correct that line."
+    try:
+        for line, cells in _split(text, delimiter):
+            swallowed = line > done + 1 and any(
+                delimiter in part and _FIGURE.match(part) for cell in cells for part in cell.split("\n")[1:]
+            )
+            if swallowed:
+                raise InputError(unclosed.format(done + 1))
+            yield done + 1, cells
+            done = line
+    except csv.Error as error:
+        raise InputError(unclosed.format(done + 1)) from error
+
+
+def _delimiter(sample: str, delimiters: str) -> str:
+    """The first delimiter that splits most of the lines with figures, or else most of the lines."""
+    with_figures, any_split = {}, {}
+    for delimiter in delimiters:
+        try:
+            rows = [cells for _, cells in islice(_split(sample, delimiter), 300) if len(cells) > 1]
+        except csv.Error:
+            rows = []
+        if delimiter == "\t" and sample.count(",\t") + sample.count("\t,") > sample.count("\t") / 2:
+            rows = []  # tabs that only pad
+        rows = [cells for cells in rows if any(cells[1:])]
+        any_split[delimiter] = len(rows)
+        with_figures[delimiter] = sum(any(map(_FIGURE.fullmatch, cells)) for cells in rows)
+    votes = with_figures if max(with_figures.values()) > 1 else any_split
+    most = max(votes.values())
+    return next(mark for mark in delimiters if votes[mark] > 0.6 * most) if most else ","

@@ -1,0 +1,62 @@
+"""Limits on counts and weights that arithmetic alone shows to be impossible."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mgsbpso.core.arrays import Flags, Floats
+from mgsbpso.core.model.limits import SLACK
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.wording import counted, listed
+
+
+def simple_clashes(
+    constraints: Constraints,
+    assets: Sequence[str],
+    min_weight: float,
+    upper: Floats,
+    required: Flags,
+    excluded: Flags,
+) -> Iterator[str]:
+    def named(flags: Flags) -> str:
+        return listed(assets[place] for place in np.flatnonzero(flags).tolist())
+
+    least, most, needed = (
+        constraints.min_assets or 1,
+        constraints.max_assets or len(assets),
+        int(required.sum()),
+    )
+    too_tight = (upper < min_weight) | (upper == 0)
+    eligible = ~excluded & ~too_tight
+    if (required & excluded).any():
+        yield f"{named(required & excluded)} cannot be both required and excluded. Drop one of the two."
+    if too_tight.all() or (required & too_tight).any():
+        who = "every asset" if too_tight.all() else f"the required {named(required & too_tight)}"
+        cap = upper.max() if too_tight.all() else upper[required & too_tight].max()
+        yield f"max_weight {cap:g} leaves no room for {who} at min_weight {min_weight:g}. Raise max_weight."
+    if least > eligible.sum():
+        yield (
+            f"at least {counted(least, 'asset')} must be held (min_assets), but only {eligible.sum()} of the "
+            f"market's {len(assets)} may be. Lower min_assets, or exclude fewer."
+        )
+    if least > most:
+        yield f"min_assets {least} is above max_assets {most}. Change one of them."
+    if needed > most:
+        yield f"{needed} assets are required, but max_assets is {most}. Raise it, or require fewer."
+    if (fewest := max(least, needed)) * min_weight > 1 + SLACK:
+        yield (
+            f"{fewest} assets of at least {min_weight:g} need {fewest * min_weight:g}, more than the whole "
+            f"portfolio. Lower min_weight or {'min_assets' if least >= needed else 'the number required'}."
+        )
+    affordable = int((1 + SLACK) / min_weight) if min_weight > 1 / len(assets) else len(assets)
+    count = min(most, affordable, int(eligible.sum()))
+    caps = np.concatenate([upper[required], np.sort(upper[eligible & ~required])[::-1]])[:count]
+    if caps.sum() < 1 - SLACK:
+        size = f"of at most {caps[0]:g}" if np.ptp(caps) == 0 else "at their max_weight"
+        if count == constraints.max_assets:
+            remedy = "Raise max_weight or max_assets."
+        elif count == eligible.sum():
+            remedy = "No other asset may be held: raise max_weight."
+        else:
+            remedy = f"min_weight {min_weight:g} leaves no room for another: lower it, or raise max_weight."
+        yield f"{counted(count, 'asset')} {size} reach only {caps.sum():g}. {remedy}"

@@ -1,0 +1,89 @@
+"""What a portfolio may hold."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from mgsbpso.core.errors import InputError
+from mgsbpso.core.settings import whole_number
+from mgsbpso.mandates.groups import checked_group_limits, checked_groups, limited_groups
+from mgsbpso.mandates.mandate_files import read_per_asset
+from mgsbpso.mandates.values import fraction, is_path, per_asset, sorted_names
+
+File = str | os.PathLike[str]
+PerAsset = Mapping[str, float] | Iterable[float] | File
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constraints:
+    """Limits on long-only, fully invested portfolios. Weights are fractions of one.
+
+    A file is read at once, and its values take its place.
+
+    Attributes:
+        max_assets: The most holdings.
+        min_assets: The fewest holdings. Equal to `max_assets`, it asks for exactly that many.
+        min_weight: The smallest weight of a held asset.
+        max_weight: One cap for all; caps by name (others are free) or in the market's order; or a file.
+        required: Assets that every portfolio holds.
+        excluded: Assets that none holds.
+        groups: Who belongs where: {"Tech": ["A", "B"]}, {"A": "Tech"}, several such dicts by the name of
+            their grouping, or a file with the columns asset, sector, region and so on. Groups may overlap.
+        group_limits: {"Tech": {"lower": 0.1, "upper": 0.3, "max_assets": 2}}, or a file with those columns.
+            The name of a grouping limits each of its groups.
+        current_weights: What is held now, by name, in order or in a file. What is short of one is cash.
+        max_turnover: The most that the sum of |new - current| may be: buying plus selling, from 0 to 2.
+        costs: The cost of trading a unit of weight, netted from return. Given as `max_weight` is.
+    """
+
+    max_assets: int | None = None
+    min_assets: int | None = None
+    min_weight: float = 0.0
+    max_weight: float | PerAsset = 1.0
+    required: Iterable[str] = ()
+    excluded: Iterable[str] = ()
+    groups: Mapping[str, Any] | File | None = None
+    group_limits: Mapping[str, Mapping[str, float]] | File | None = None
+    current_weights: PerAsset | None = None
+    max_turnover: float | None = None
+    costs: float | PerAsset = 0.0
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            object.__setattr__(self, each.name, each.default if value is None else _checked(each.name, value))
+        given = given_limits(self)
+        if isinstance(self.current_weights, float):
+            raise InputError("current_weights is one number. Give weights by asset name, or a file of them.")
+        for name, partner in _PARTNERS.items():
+            if name in given and partner not in given:
+                raise InputError(f"{name} has no meaning without {partner}. Give both, or neither.")
+        limited_groups(given.get("groups", {}), given.get("group_limits", {}))
+
+
+_PARTNERS = {"max_turnover": "current_weights", "groups": "group_limits", "group_limits": "groups"}
+
+
+def _checked(name: str, value: Any) -> Any:
+    match name:
+        case "max_assets" | "min_assets":
+            return whole_number(name, value, 1)
+        case "min_weight":
+            return fraction(name, value)
+        case "max_turnover":
+            return fraction(name, value, most=2.0)
+        case "required" | "excluded":
+            return sorted_names(value)
+        case "groups":
+            return checked_groups(value) or None
+        case "group_limits":
+            return checked_group_limits(value) or None
+        case _:
+            return read_per_asset(name, value) if is_path(value) else per_asset(name, value)
+
+
+def given_limits(constraints: Constraints) -> dict[str, Any]:
+    """The limits that were set, as JSON values from which `Constraints(**values)` is the same again."""
+    values = {each.name: (getattr(constraints, each.name), each.default) for each in fields(constraints)}
+    return {name: value for name, (value, default) in values.items() if value != default}

@@ -1,0 +1,188 @@
+"""The charts of a run's page, as Plotly figures. A point's `customdata` is the portfolio that it picks."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.reports.page import Figure, label
+from mgsbpso.reports.view import ASSET, BOUND, FRONTIER, HELD, PICKED, View
+from mgsbpso.wording import printable, shortened
+
+_MOST_ROWS = 30
+_MOST_ROUNDS = 300
+_ROUNDING = 1e-9
+
+
+def frontier_chart(view: View) -> Figure:
+    """Its first trace is the frontier, and its last the ring around the picked portfolio."""
+    points, assets, is_custom = view.points, view.drawn_assets, view.measure.name == "custom"
+    place = (
+        f"Return %{{y:.3~%}}<br>{view.measure.heading} %{{x:{'.4g' if is_custom else '.3~%'}}}<extra></extra>"
+    )
+
+    def trace(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
+        return {
+            "name": name,
+            "x": x,
+            "y": y,
+            "mode": "markers",
+            "hovertemplate": f"{name}<br>{place}",
+        } | style
+
+    traces = [
+        trace(
+            "Frontier",
+            points["x"],
+            points["y"],
+            mode="lines+markers",
+            customdata=view.order,
+            hovertemplate="Portfolio %{customdata}<br>" + place,
+            marker={"color": FRONTIER, "size": 7},
+            line={"width": 1},
+            zorder=1,
+        )
+    ]
+    if view.bound is not None:
+        line = {"color": BOUND, "dash": "dash", "width": 1.5}
+        traces.append(
+            trace(
+                "Relaxed bound",
+                view.bound,
+                points["y"],
+                mode="lines",
+                line=line,
+                hoverinfo="skip",
+                hovertemplate=None,
+            )
+        )
+    for held, colour, name in ((False, ASSET, "Assets never held"), (True, HELD, "Assets held")):
+        if len(some := assets[assets["held"] == held]):
+            names = [label(shortened(asset)) for asset in some.index]
+            style = {
+                "text": names,
+                "hovertemplate": "%{text}<br>" + place,
+                "marker": {"color": colour, "size": 5},
+            }
+            traces.append(trace(name, some["x"], some["y"], **style))
+    if view.front.runs:
+        each = pd.concat(map(view.points_of, view.front.runs))
+        marker = {"color": "#88ccee", "size": 4}
+        traces.append(
+            trace("Single runs", each["x"], each["y"], marker=marker, hoverinfo="skip", hovertemplate=None)
+        )
+    if view.current_point:
+        x, y = view.current_point
+        traces.append(
+            trace("Current portfolio", [x], [y], marker={"color": "black", "symbol": "x", "size": 10})
+        )
+    ring = {"color": PICKED, "symbol": "circle-open", "size": 16, "line": {"width": 3}}
+    traces.append(
+        {
+            "x": [],
+            "y": [],
+            "mode": "markers",
+            "marker": ring,
+            "hoverinfo": "skip",
+            "showlegend": False,
+            "zorder": 2,
+        }
+    )
+    layout = {
+        "xaxis": _axis(view.measure.axis_title, range=view.window[0], tickformat="" if is_custom else "~%"),
+        "yaxis": _axis(view.return_title, range=view.window[1], tickformat="~%"),
+        "hovermode": "closest",
+    }
+    return {"data": traces, "layout": layout}
+
+
+def weights_chart(view: View) -> Figure:
+    """A row for each of the main assets, in the order in which they come in as return rises."""
+    weights = view.front.weights.iloc[view.order]
+    main = weights[weights.max().nlargest(_MOST_ROWS).index]
+    centres = np.arange(len(main)) @ main.to_numpy() / main.sum().to_numpy()
+    main = main.iloc[:, np.argsort(centres, kind="stable")]
+    names, rows = [printable(name) for name in main.columns], main.to_numpy().T
+    if others := weights.shape[1] - main.shape[1]:
+        names.append(f"{others:,} more")
+        rows = np.vstack([rows, weights.drop(columns=main.columns).sum(axis=1)])
+    ticks = np.unique(np.linspace(0, len(main) - 1, 5).round().astype(int))
+    heatmap = {
+        "type": "heatmap",
+        "z": np.where(rows > 0, rows.round(6), np.nan),
+        "text": [[label(shortened(name))] * len(main) for name in names],
+        "customdata": [view.order] * len(names),
+        "hovertemplate": "%{text}: %{z:.2%} of portfolio %{customdata}<extra></extra>",
+        "hoverongaps": False,
+        "colorscale": [[0, "#e3eef9"], [0.12, "#8fbce6"], [0.4, FRONTIER], [1, "#0a1f3d"]],
+        "zmin": 0,
+        "zmax": main.to_numpy().max(),
+        "ygap": 1,
+        "colorbar": {"tickformat": "~%", "thickness": 10, "outlinewidth": 0},
+    }
+    plain = {"showgrid": False, "zeroline": False, "fixedrange": True}
+    returns = view.figures["Return"].to_numpy()[view.order[ticks]]
+    layout = {
+        "height": 110 + 17 * max(len(names), 4),
+        "margin": {"t": 10},
+        "xaxis": _axis(
+            f"Portfolios by return, {view.measure.basis}",
+            tickvals=ticks,
+            ticktext=returns,
+            ticks="outside",
+            **plain,
+        ),
+        "yaxis": {
+            "tickvals": range(len(names)),
+            "ticktext": [label(shortened(name, 18)) for name in names],
+            "autorange": "reversed",
+            **plain,
+        },
+    }
+    return {"data": [heatmap], "layout": layout}
+
+
+def shortfalls(history: pd.DataFrame) -> "pd.Series[float]":
+    """The share by which each round's hypervolume is below the best that any run reached."""
+    volumes = history["hypervolume"].astype(float)
+    shares = (1 - volumes / volumes.max()).fillna(0.0)
+    return shares.where(shares > _ROUNDING, 0.0)
+
+
+def convergence_chart(history: pd.DataFrame) -> Figure:
+    """Gains shrink by orders of magnitude, so the scale is logarithmic, with a floor that stands for zero."""
+    shares = shortfalls(history)
+    floor = math.floor(math.log10(shares[shares > 0].min())) - 1
+    powers = range(floor, math.ceil(math.log10(shares.max())) + 1)
+    traces = []
+    for run, rounds in history.assign(share=shares).groupby("run"):
+        some = rounds.iloc[np.unique(np.linspace(0, len(rounds) - 1, _MOST_ROUNDS).round().astype(int))]
+        traces.append(
+            {
+                "name": f"Run {run}",
+                "x": some["evaluations"],
+                "y": np.log10(np.maximum(some["share"], 10.0**floor)),
+                "text": [f"{100 * share:.3g}%" for share in some["share"]],
+                "mode": "lines+markers" if len(some) < 40 else "lines",
+                "line": {"shape": "hv", "width": 1.5},
+                "hovertemplate": "%{text} short after %{x:,} evaluations",
+            }
+        )
+    ticks = ["0", *(f"{10.0 ** (power + 2):.{max(-power - 2, 0)}f}%" for power in powers[1:])]
+    layout = {
+        "xaxis": _axis("Evaluations", rangemode="tozero"),
+        "yaxis": _axis(
+            "Hypervolume short of the best",
+            tickvals=powers,
+            ticktext=ticks,
+            range=(floor - 0.2, powers[-1] + 0.2),
+            zeroline=False,
+        ),
+        "showlegend": 1 < len(traces) <= 10,
+    }
+    return {"data": traces, "layout": layout}
+
+
+def _axis(title: str, **style: Any) -> dict[str, Any]:
+    return {"title": {"text": title}} | style

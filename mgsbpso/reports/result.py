@@ -1,0 +1,45 @@
+"""What reports read of a front. `Front` draws itself with them, so they cannot import it."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import pandas as pd
+
+from mgsbpso.market import Market
+
+
+class Result(Protocol):
+    @property
+    def table(self) -> pd.DataFrame: ...
+
+    @property
+    def weights(self) -> pd.DataFrame: ...
+
+    @property
+    def market(self) -> Market: ...
+
+    @property
+    def history(self) -> pd.DataFrame: ...
+
+    @property
+    def notes(self) -> list[str]: ...
+
+    @property
+    def info(self) -> dict[str, Any]: ...
+
+    @property
+    def runs(self) -> Sequence["Result"]: ...
+
+    @property
+    def evaluations(self) -> int: ...
+
+    @property
+    def minimum_variance(self) -> int: ...
+
+    @property
+    def sharpe(self) -> "pd.Series[float]": ...
+
+    @property
+    def best_sharpe(self) -> int | None: ...
+
+    def __len__(self) -> int: ...

@@ -1,0 +1,74 @@
+"""report.html of one run."""
+
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.reports.charts import convergence_chart, frontier_chart, shortfalls, weights_chart
+from mgsbpso.reports.page import TEMPLATES, render_page
+from mgsbpso.reports.picker import picker_data
+from mgsbpso.reports.view import View
+from mgsbpso.wording import counted, listed
+
+
+def run_page(view: View) -> str:
+    front, info = view.front, view.front.info
+    figures = {"frontier": frontier_chart(view), "weights": weights_chart(view)}
+    if shortfalls(front.history).any():
+        figures["convergence"] = convergence_chart(front.history)
+    source = dict(info.get("data") or {})
+    if "data" in source:  # reports get passed on, and need not tell where the files are kept
+        source["data"] = [PurePath(item).name for item in source["data"]]
+    search = {
+        "method": info["method"],
+        "evaluations": f"{front.evaluations:,}",
+        "seconds": f"{info['seconds']:.1f}",
+        "executor": info["executor"],
+        "versions": ", ".join(f"{name} {version}" for name, version in info["versions"].items()),
+        "input_digest": info["input_digest"],
+    }
+    return render_page(
+        TEMPLATES / "run.html",
+        title=view.title,
+        figures=figures,
+        view=view,
+        picker=picker_data(view),
+        overview=view.overview(np.arange(len(front))),
+        convergence=_convergence(front.history),
+        notes_given=[*view.market.notes, *front.notes],
+        limits=_described(info["constraints"]),
+        settings=_described(source | info["settings"]),
+        search=_described(search),
+    )
+
+
+def _convergence(history: pd.DataFrame) -> str:
+    if history.empty:
+        return "No rounds of search were run."
+    if not shortfalls(history).any():
+        return f"The hypervolume did not change in {counted(len(history), 'round')} of search."
+    best = history.groupby("run")["hypervolume"].cummax()
+    gained = best.groupby(history["run"]).diff().fillna(np.inf) > 1e-9 * best
+    last_gain = history[gained].groupby("run")["evaluations"].max()
+    spent = history.groupby("run")["evaluations"].max()
+    late = int((last_gain > 0.9 * spent).sum())
+    advice = " More evaluations may improve the front." if late else ""
+    if len(spent) == 1:
+        return f"The last gain came after {last_gain.iloc[0]:,} of {spent.iloc[0]:,} evaluations.{advice}"
+    return f"{late} of {len(spent)} runs still gained in the last tenth of their evaluations.{advice}"
+
+
+def _described(values: Mapping[str, Any]) -> dict[str, str]:
+    """Under the names that `solve` takes, without those that were left unset."""
+    return {name: _text(value) for name, value in values.items() if value not in (None, {}, [], ())}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return listed((f"{name}: {_text(item)}" for name, item in value.items()), most=12)
+    if isinstance(value, list | tuple):
+        return listed(map(_text, value), most=12)
+    return f"{value:g}" if isinstance(value, float) else str(value)

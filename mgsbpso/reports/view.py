@@ -1,0 +1,168 @@
+"""A front in the units that are shown, shared by the page, the picture and the notebook."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.mandates.binding import bind
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.reports.measures import Measure, percent, relaxed_bound
+from mgsbpso.reports.result import Result
+from mgsbpso.wording import listed
+
+_MOST_ASSETS_DRAWN = 2500
+_MOST_HELD_MARKED = 300
+_MAIN_ASSETS = 6
+FRONTIER, BOUND, ASSET, HELD, PICKED = "#1f5fa8", "#2a9d8f", "#c3c9d1", "#5b6675", "#d9541e"
+
+Span = tuple[float, float]
+
+
+class View:
+    def __init__(self, front: Result) -> None:
+        self.front, self.market = front, front.market
+        self.measure = Measure.of(front.info["settings"], self.market.periods_per_year)
+        self.periods = self.market.periods_per_year or 1.0
+        self.title = f"Efficient frontier of {self.market.name}"
+        self.return_title = f"Expected return, {self.measure.basis}"
+        self.points = self.points_of(front)
+        self.order: Ints = self.points.index.to_numpy()  # rows for target returns come in the user's order
+        self.held: Ints = pd.Index(self.market.assets).get_indexer(front.weights.columns).astype(np.int64)
+
+    def points_of(self, front: Result) -> pd.DataFrame:
+        """x and y of each portfolio, by rising return."""
+        table = front.table
+        points = {"x": self.measure.shown(table["risk"]), "y": table["return"] * self.periods}
+        return pd.DataFrame(points).sort_values("y", kind="stable")
+
+    @cached_property
+    def bound(self) -> Floats | None:
+        """The relaxed frontier's x at each of `points`."""
+        if "gap" not in self.front.table:
+            return None
+        risk, gap = self.front.table[["risk", "gap"]].to_numpy()[self.order].T
+        return self.measure.shown(relaxed_bound(risk, gap, may_be_negative=not self.measure.is_squared))
+
+    @cached_property
+    def marks(self) -> dict[str, int]:
+        """The portfolios worth a name. The last is the one to show first."""
+        marks = {}
+        if self.measure.name != "variance":
+            marks[f"Minimum {self.measure.noun}"] = int(self.front.table["risk"].argmin())
+        marks["Minimum variance"] = self.front.minimum_variance
+        if (best := self.front.best_sharpe) is not None:
+            marks["Best Sharpe"] = best
+        return marks
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        return Constraints(**self.front.info["constraints"])
+
+    @cached_property
+    def current_weights(self) -> "pd.Series[float] | None":
+        """What a rebalancing run starts from, without the assets that it does not hold."""
+        if self.constraints.current_weights is None:
+            return None
+        weights = pd.Series(bind(self.constraints, self.market.assets, []).current, self.market.assets)
+        return weights[weights > 0] if weights.any() else None
+
+    @cached_property
+    def current_point(self) -> tuple[float, float] | None:
+        weights = self.current_weights
+        if weights is None or not self.measure.applies_to(self.market):
+            return None
+        assets = pd.Index(self.market.assets).get_indexer(weights.index).astype(np.int64)
+        risk = self.measure.contributions(self.market, assets, np.array([weights])).sum()
+        return float(self.measure.shown(risk)), float(
+            self.market.mean[weights.index] @ weights
+        ) * self.periods
+
+    @cached_property
+    def assets(self) -> pd.DataFrame:
+        """x and y of every single asset; none under a user's own measure."""
+        if not self.measure.applies_to(self.market):
+            return pd.DataFrame(columns=["x", "y"], dtype=float)
+        risk = self.measure.of_single_assets(self.market)
+        return pd.DataFrame({"x": self.measure.shown(risk), "y": self.market.mean * self.periods})
+
+    @cached_property
+    def main_assets(self) -> pd.DataFrame:
+        """The few of `assets` with the largest weights in any portfolio, largest first."""
+        return self.assets.reindex(self.front.weights.max().nlargest(_MAIN_ASSETS).index).dropna()
+
+    @cached_property
+    def drawn_assets(self) -> pd.DataFrame:
+        """`assets` and whether each is held, less those that others would cover in a large market."""
+        largest = self.front.weights.max().nlargest(_MOST_HELD_MARKED).index
+        assets = self.assets.assign(held=self.assets.index.isin(self.front.weights.columns))
+        size = np.ptp(self.window, axis=1) / 150
+        kept = assets
+        while len(kept) > _MOST_ASSETS_DRAWN:
+            kept = assets[assets.index.isin(largest) | ~(self.assets // size).duplicated()]
+            size = size * 1.4
+        return kept
+
+    @cached_property
+    def window(self) -> tuple[Span, Span]:
+        """The frontier, its main assets and the bulk of the rest, whose wildest would squash it."""
+        x, y = [*self.points["x"]], [*self.points["y"]]
+        if self.bound is not None:
+            x += [*self.bound[np.isfinite(self.bound)]]
+        if self.current_point:
+            x.append(self.current_point[0])
+            y.append(self.current_point[1])
+        if len(self.assets):
+            outlying = 0.0 if len(self.assets) <= 30 else 0.1
+            shown = pd.concat([self.assets.quantile([outlying, 1 - outlying]), self.main_assets])
+            x += [*shown["x"]]
+            y += [*shown["y"]]
+        return _padded(x), _padded(y)
+
+    @cached_property
+    def figures(self) -> pd.DataFrame:
+        """Each portfolio's figures as text."""
+        table, measure, root = self.front.table, self.measure, np.sqrt(self.periods)
+        columns = {}
+        if targets := self.front.info["settings"].get("target_returns"):
+            columns["Target"] = [percent(target * self.periods) for target in targets]
+        columns["Return"] = [*map(percent, table["return"] * self.periods)]
+        columns[measure.heading] = [*map(measure.text, measure.shown(table["risk"]))]
+        columns["Volatility"] = [*map(percent, table["volatility"] * root)]
+        columns["Sharpe"] = [f"{ratio:.2f}" for ratio in self.front.sharpe * root]
+        columns["Holdings"] = [f"{count:,}" for count in table["holdings"]]
+        for name in ("gap", "turnover"):
+            if name in table:
+                columns[name.title()] = [f"{share:.2%}".replace("inf%", "n/a") for share in table[name]]
+        return pd.DataFrame(columns, index=table.index)
+
+    def overview(self, rows: Ints) -> pd.DataFrame:
+        """`figures` of some portfolios, between their numbers and their largest holdings."""
+        weights, names = self.front.weights.to_numpy(), self.front.weights.columns.tolist()
+        largest = [
+            ", ".join(
+                f"{listed([names[asset]])} {weights[row, asset]:.0%}"
+                for asset in np.argsort(-weights[row], kind="stable")[:3]
+                if weights[row, asset] > 0
+            )
+            for row in rows
+        ]
+        return self.figures.iloc[rows].assign(Largest=largest).rename_axis("Portfolio").reset_index()
+
+    @property
+    def units(self) -> str:
+        if not self.market.periods_per_year:
+            return "Figures are per period of the data, whose frequency is not known."
+        cvar = " CVaR is the loss in one period." if self.measure.name == "cvar" else ""
+        return f"Figures are annualised at {self.periods:g} periods a year, without compounding.{cvar}"
+
+    @property
+    def is_unfinished(self) -> bool:
+        return bool(self.front.info.get("status") != "finished")
+
+
+def _padded(values: list[float]) -> Span:
+    low, high = float(min(values)), float(max(values))
+    margin = 0.06 * (high - low) if high - low > 1e-9 * abs(high) else 0.1 * abs(high) or 0.01
+    return low - margin, high + margin

@@ -1,0 +1,109 @@
+"""Config files: TOML, or a run's own run.json, with the tables data, constraints and settings."""
+
+import json
+import os
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.data.loading import load
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.market import Market
+from mgsbpso.runs.array_files import check_format
+from mgsbpso.runs.folder import MARKET
+from mgsbpso.runs.solve import solve
+from mgsbpso.runs.stored_market import read_market
+
+FORMAT_VERSION = 1
+_MOST_BYTES = 50 * 2**20
+
+KEYS = {
+    "data": list(signature(load).parameters),
+    "constraints": [each.name for each in fields(Constraints)],
+    "settings": [
+        name for name in signature(solve).parameters if name not in ("market", "constraints", "on_status")
+    ],
+}
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A TOML or JSON file as a dict."""
+    try:
+        if path.stat().st_size > _MOST_BYTES:
+            raise ValueError("it is far too large")
+        content = path.read_bytes()
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return dict(json.loads(text) if path.suffix == ".json" else tomllib.loads(text))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}. Correct it, and save it as UTF-8 TOML.") from error
+
+
+def checked_table(path: Path, place: str, table: Any, known: Collection[str]) -> dict[str, Any]:
+    """A table with known keys only. Dashes, as in flags, stand for underscores."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{path}: {place} must be a table of keys and values.")
+    checked = {key.replace("-", "_"): value for key, value in table.items()}
+    for key in checked:
+        if key not in known:
+            homes = [
+                name
+                for name, keys in KEYS.items()
+                if key in keys and (name in known or known in KEYS.values())
+            ]
+            hint = f"It belongs under [{homes[0]}]." if homes else suggestion(key, known)
+            raise InputError(f"{path}: {place} has an unknown key {key!r}. {hint}")
+    return checked
+
+
+@dataclass(frozen=True)
+class Config:
+    data: dict[str, Any] = field(default_factory=dict)
+    constraints: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    stored_market: Path | None = None  # beside a run.json
+
+    def market(self, flags: dict[str, Any]) -> Market:
+        """A repeated run uses its stored market, which cannot have changed, unless data flags are given."""
+        if self.stored_market and not flags:
+            return read_market(self.stored_market)
+        options = self.data | flags
+        if "data" not in options:
+            raise InputError("No data was given. Name a file, or try `mgsbpso solve demo`.")
+        return load(**options)
+
+
+def read_config(path: Path) -> Config:
+    """File names in it are relative to its own folder."""
+    document = read_document(path)
+    is_run = "input_digest" in document  # run.json has results beside the tables
+    if not is_run:
+        checked_table(path, "the top level", document, [*KEYS, "format_version"])
+    if not isinstance(version := document.get("format_version", 1), int):
+        raise InputError(f"{path}: format_version is {version!r}. Give {FORMAT_VERSION}.")
+    check_format(path, {"format_version": version}, FORMAT_VERSION)
+    if isinstance(document.get("data"), str | list):
+        document["data"] = {"data": document["data"]}
+    data, constraints, settings = (
+        checked_table(path, f"[{name}]", document.get(name) or {}, keys) for name, keys in KEYS.items()
+    )
+
+    def beside(item: Any) -> Any:
+        is_file = isinstance(item, str) and item and os.path.lexists(path.parent / item)
+        return str(path.parent / item) if is_file else item
+
+    if "data" in data:
+        data["data"] = [
+            beside(item) for item in (data["data"] if isinstance(data["data"], list) else [data["data"]])
+        ]
+    for name in constraints.keys() - {"required", "excluded"}:
+        constraints[name] = beside(constraints[name])
+    if "out" in settings:
+        settings["out"] = path.parent / str(settings["out"])
+    stored = path.parent / MARKET
+    return Config(data, constraints, settings, stored if is_run and stored.exists() else None)

@@ -1,0 +1,109 @@
+"""From archives to the tables that users read."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.core.algorithms.exact import exact_optimiser
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.errors import NotFoundError
+from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
+from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
+from mgsbpso.core.moments import covariance_times
+from mgsbpso.core.search import RunState
+from mgsbpso.front import Front
+from mgsbpso.runs.plan import Plan
+
+
+def make_front(
+    plan: Plan,
+    states: Sequence[RunState],
+    history: pd.DataFrame,
+    info: dict[str, Any],
+    deadline: float = math.inf,
+) -> Front:
+    """The best of all runs together, with each run's own front beside it when there are several."""
+    algorithm, notes = plan.algorithm, list(plan.notes)
+    states = [state for state in states if len(state.archives.central.risk)]
+    if not states:
+        raise NotFoundError(
+            "No portfolio was found within this budget, though one exists. Allow more evaluations or time."
+        )
+    archives = [state.archives.central for state in states]
+    merged = algorithm.merge(archives[0], archives[1:]) if len(archives) > 1 else archives[0]
+    portfolios = _rows(plan, algorithm.finish(merged, deadline), notes)
+    table, weights = _tables(plan, portfolios)
+    if plan.wants_bound:
+        table["gap"] = _gaps(plan, portfolios)
+    if not plan.settings.target_returns and len(table) < plan.settings.points:
+        notes.append(f"The front has {len(table)} distinct portfolios, not {plan.settings.points}.")
+    if table["return"].max() <= plan.risk_free:
+        notes.append(
+            f"No portfolio returns more than the risk-free rate of {plan.risk_free:g} a period, so none "
+            "has a best Sharpe ratio: holding cash beats them all."
+        )
+    runs = []
+    for state in states if plan.settings.runs > 1 else ():
+        own_notes: list[str] = []
+        own = _tables(plan, _rows(plan, algorithm.finish(state.archives.central, deadline), own_notes))
+        runs.append(
+            Front(
+                table=own[0],
+                weights=own[1],
+                market=plan.market,
+                history=history[history["run"] == state.run].reset_index(drop=True),
+                notes=own_notes,
+                info=info | {"run": state.run, "evaluations": state.evaluations},
+            )
+        )
+    return Front(
+        table=table, weights=weights, market=plan.market, history=history, notes=notes, info=info, runs=runs
+    )
+
+
+def _rows(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
+    if not plan.settings.target_returns:
+        return distinct_front(front)
+    targets, richest = np.array(plan.settings.target_returns), plan.algorithm.richest
+    if missed := int(np.sum(targets > front.gain.max() + 1e-9)):
+        notes.append(
+            f"The search did not reach {missed} of the targets. They get the highest-return portfolio."
+        )
+    front = efficient(join([front, richest]))
+    return take(front, rows_reaching(front, targets))
+
+
+def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFrame]:
+    problem, held = plan.problem, portfolios.weights > 0
+    assets = np.unique(portfolios.assets[held])
+    weights = np.zeros((len(held), len(assets)))
+    weights[np.nonzero(held)[0], np.searchsorted(assets, portfolios.assets[held])] = portfolios.weights[held]
+    variance = portfolios.risk
+    if problem.risk is not None:
+        variance = np.maximum(
+            (covariance_times(problem.moments_of(assets), weights) * weights).sum(axis=1), 0
+        )
+    columns = {
+        "return": portfolios.gain,
+        "variance": variance,
+        "volatility": np.sqrt(variance),
+        "holdings": held.sum(axis=1),
+        "risk": portfolios.risk,
+    }
+    if (current := problem.limits.current).any():
+        columns["turnover"] = abs(weights - current[assets]).sum(axis=1) + np.delete(current, assets).sum()
+    index = pd.RangeIndex(len(held), name="portfolio")
+    names = pd.Index([plan.market.assets[asset] for asset in assets], name="asset")
+    return pd.DataFrame(columns, index=index), pd.DataFrame(weights, index=index, columns=names)
+
+
+def _gaps(plan: Plan, portfolios: Portfolios) -> Floats:
+    levels, level_of = np.unique(portfolios.gain, return_inverse=True)
+    bounds = exact_optimiser(plan.problem).relaxed(levels, plan.algorithm.richest)[0].risk[level_of]
+    excess = portfolios.risk - bounds
+    rounding = 1e-14 * abs(portfolios.risk).max() + 1e-9 * abs(bounds)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(excess > rounding, excess / abs(bounds), 0.0)

@@ -1,0 +1,198 @@
+"""`solve` and `resume`."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from mgsbpso.core.compiled import on_compile
+from mgsbpso.core.errors import InputError
+from mgsbpso.distributed.signals import reliable_interrupts
+from mgsbpso.front import Front
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.market import Market
+from mgsbpso.runs.array_files import reading
+from mgsbpso.runs.conductor import Placement, Status
+from mgsbpso.runs.folder import (
+    INFO,
+    MARKET,
+    install,
+    locked,
+    open_run,
+    prepare,
+    read_info,
+    refuse_overwriting,
+    workplace,
+)
+from mgsbpso.runs.job import Job, library_versions
+from mgsbpso.runs.plan import Plan, make_plan
+from mgsbpso.runs.stored_market import market_digest, read_market, write_market
+
+log = logging.getLogger("mgsbpso")
+
+
+def solve(
+    market: Market,
+    constraints: Constraints | None = None,
+    *,
+    algorithm: str = "mgsbpso",
+    inner: str = "auto",
+    risk: str | Callable[..., float] = "variance",
+    confidence: float = 0.95,
+    points: int = 50,
+    target_returns: Iterable[float] | None = None,
+    risk_free: float = 0.0,
+    bound: bool | None = None,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    runs: int = 1,
+    islands: int | None = None,
+    topology: str | None = None,
+    migration_interval: int | None = None,
+    migrants: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    executor: str = "auto",
+    address: str | None = None,
+    cpus: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    on_status: Callable[[Status], None] | None = None,
+) -> Front:
+    """Find the efficient frontier. Without a time limit, a seed gives the same front on any executor.
+
+    Args:
+        market: From `load` or `Market.from_...`.
+        constraints: Limits on what is held. By default, long-only and fully invested.
+        algorithm: "mgsbpso", "mgpso", "sbpso", "nsga2" or "spea2".
+        inner: MGSBPSO's weight optimiser: "mgpso" as in the paper, "exact", or "auto": exact if it can.
+        risk: "variance", "semivariance", "cvar", or a function of an array of weights in the market's order.
+        confidence: CVaR's level.
+        points: How many portfolios to spread along the frontier.
+        target_returns: Instead of points, one portfolio for each of these, in order, returning at least it.
+        risk_free: The rate per period for Sharpe ratios.
+        bound: Whether to report gaps to the relaxed frontier. By default, up to 5,000 assets.
+        evaluations: The budget of each run. By default exact weights stop when the front stops improving,
+            and the paper's algorithms take 250,000.
+        time_limit: Seconds after which the best front so far is returned.
+        seed: Decides every random draw.
+        runs: Independent runs. The front is the best of all, and `front.runs` has each.
+        islands: Pairs of swarms in each run.
+        topology: Who sends migrants to whom: "ring", "full" or "none".
+        migration_interval: Rounds between migrations.
+        migrants: Portfolios that an island receives in each.
+        options: The algorithm's own settings, such as {"swarm_size": 25}.
+        executor: "local", "ray", or "auto", which moves to Ray once a job proves long enough to repay it.
+        address: Of a Ray cluster to join.
+        cpus: For the embedded Ray. By default, all.
+        out: A run folder for results and checkpoints.
+        overwrite: Replace a run that is already in `out`.
+        on_status: Called after each round with a row of the history.
+
+    Raises:
+        InputError: The data or settings cannot be used.
+        InfeasibleError: No portfolio satisfies the constraints, or reaches a target.
+    """
+    began = time.time()
+    placement = Placement(executor, address, cpus)
+    plan = make_plan(
+        market,
+        constraints,
+        algorithm=algorithm,
+        inner=inner,
+        risk=risk,
+        confidence=confidence,
+        points=points,
+        target_returns=target_returns,
+        risk_free=risk_free,
+        bound=bound,
+        evaluations=evaluations,
+        time_limit=time_limit,
+        seed=seed,
+        runs=runs,
+        islands=islands,
+        topology=topology,
+        migration_interval=migration_interval,
+        migrants=migrants,
+        options=options,
+    )
+    with reliable_interrupts(), announcing_compiles():
+        if out is None:
+            return Job(plan, None, began).run(placement, on_status)
+        folder = Path(out)
+        if not overwrite and os.path.exists(folder / INFO):  # noqa: PTH110 (Path.exists can raise)
+            with locked(folder):  # of the two refusals, a run in progress matters more
+                refuse_overwriting(folder)
+        _ = plan.algorithm  # a mistake must surface before the folder is touched
+        with locked(folder):
+            if not overwrite:
+                refuse_overwriting(folder)
+            place = prepare(folder)
+            write_market(place / MARKET, market)
+            return Job(plan, place, began, folder).run(placement, on_status)
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    risk: Callable[..., float] | None = None,
+    executor: str = "auto",
+    address: str | None = None,
+    cpus: int | None = None,
+    on_status: Callable[[Status], None] | None = None,
+) -> Front:
+    """Continue an unfinished run to the front that it would have reached undisturbed.
+
+    A run on your own `risk` function needs it again, since code is never stored. The rest is as in `solve`.
+    """
+    began, folder, placement = time.time(), Path(folder), Placement(executor, address, cpus)
+    if workplace(folder) == folder and read_info(folder)["status"] == "finished":  # it may be read-only
+        log.info("%s is already finished.", folder)
+        return open_run(folder)
+    with locked(folder), reliable_interrupts(), announcing_compiles():
+        place = workplace(folder)
+        info = read_info(place)
+        if info["status"] == "finished":
+            install(place, folder)
+            return open_run(folder)
+        return Job(_stored_plan(place, info, risk), place, began, folder).run(placement, on_status)
+
+
+def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] | None) -> Plan:
+    market = read_market(folder / MARKET)
+    _refuse_changed_input(market, info["input_digest"])
+    with reading(folder / INFO, "Restore it, or start a new run."):
+        if (info["settings"]["risk"] == "custom") != (risk is not None):
+            raise InputError(
+                f"{folder}: pass risk= to mgsbpso.resume if, and only if, the run used your own function."
+            )
+        for name, was in info.get("versions", {}).items():
+            if (now := library_versions().get(name, was)) != was:
+                log.warning("The run began with %s %s, not %s, so its front may differ.", name, was, now)
+        settings = info["settings"] | ({"risk": risk} if risk else {})
+        return make_plan(market, Constraints(**info["constraints"]), **settings)
+
+
+def announcing_compiles() -> AbstractContextManager[None]:
+    return on_compile(lambda: log.warning("Compiling kernels: first run only, under a minute."))
+
+
+def _refuse_changed_input(market: Market, digest: str) -> None:
+    from mgsbpso.data.loading import load  # the readers are slow to import
+
+    if market_digest(market) != digest:
+        raise InputError(f"{MARKET} is not the market that {INFO} describes. Restore it, or start a new run.")
+    options = dict(market._source or {})
+    data = options.pop("data", [])
+    if not data or not all(Path(item).is_absolute() for item in data):  # in memory, or a named market
+        return
+    if not all(Path(item).exists() for item in data):
+        log.warning("%s is gone: continuing with the copy in the run folder.", ", ".join(data))
+    elif market_digest(load(data, **options)) != digest:
+        raise InputError(
+            f"The input has changed since this run began: {', '.join(data)}. Restore it, move it away to "
+            "continue on the run folder's copy, or start a new run."
+        )

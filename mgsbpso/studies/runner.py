@@ -1,0 +1,196 @@
+"""`study`: run whatever a study folder still lacks, here or on Ray."""
+
+import logging
+import os
+import shlex
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mgsbpso.core.errors import InputError, MgsbpsoError
+from mgsbpso.core.settings import whole_number
+from mgsbpso.distributed.session import cluster_cpus, ray_session
+from mgsbpso.market import Market
+from mgsbpso.runs.conductor import Placement
+from mgsbpso.runs.folder import locked
+from mgsbpso.runs.solve import announcing_compiles
+from mgsbpso.studies.design import Design, Trial
+from mgsbpso.studies.design_from_file import Prepared, prepare
+from mgsbpso.studies.outputs import write_outputs
+from mgsbpso.studies.references import computed_reference
+from mgsbpso.studies.results import Study, open_study
+from mgsbpso.studies.store import Store, refuse_foreign
+from mgsbpso.studies.study_file import Source, StudyFile, read_study_file, truth
+from mgsbpso.studies.trials import Record, rehearse, run_trial
+
+log = logging.getLogger("mgsbpso")
+
+Progress = Callable[[int, int], None]
+Folder = str | os.PathLike[str]
+
+_RAY_COST_SECONDS = 15.0  # to start it, load kernels in its workers and stop it
+_TRIAL_SECONDS = 2.0  # in process, to learn how long a run takes
+
+
+def study(
+    source: Source,
+    out: Folder | None = None,
+    *,
+    seeds: int | None = None,
+    quick: bool = False,
+    holm: bool | None = None,
+    executor: str | None = None,
+    address: str | None = None,
+    cpus: int | None = None,
+    on_progress: Progress | None = None,
+) -> Study:
+    """Run a grid of markets, algorithms and seeds. Runs that `out` already holds are not repeated.
+
+    Args:
+        source: "paper", a study file, or its tables as a dict, in which a market may be a `Market`.
+        out: The study's folder, unless the file names one.
+        seeds: Independent runs of each algorithm on each market, in place of the file's number.
+        quick: At most 5 seeds and a tenth of the evaluations.
+        holm: Whether to apply Holm's correction, in place of the file's choice.
+        executor: "local", "ray", or by default "auto": Ray once the study proves long enough to repay it.
+        address: Of a Ray cluster to join.
+        cpus: For the embedded Ray. By default, all.
+        on_progress: Called with the number of runs that have ended, and the number in all.
+
+    Raises:
+        InputError: The study cannot be run as written, or `out` has runs from other data or settings.
+            A run that fails raises nothing: it is listed in the result's `failures`.
+    """
+    file = read_study_file(source)
+    if holm is not None:
+        file = replace(file, holm=truth("holm", holm))
+    place = {"out": out, "executor": executor, "address": address, "cpus": cpus}
+    return run_file(file, place, seeds, quick, on_progress)
+
+
+def run_file(
+    file: StudyFile,
+    place: dict[str, Any],
+    seeds: int | None,
+    quick: bool,
+    on_progress: Progress | None,
+    tuning: bool = False,
+) -> Study:
+    """`place` has out, executor, address and cpus. Where one is None, the file's own counts."""
+    given = {key: value for key, value in place.items() if value is not None}
+    place = ({"out": file.place.get("out")} if given.keys() - {"out"} else file.place) | given
+    if (out := place.pop("out", None)) is None:
+        raise InputError("A study needs a folder. Give --out DIR.")
+    placement, store = Placement(**place), Store(Path(out))
+    refuse_foreign(store.folder)
+    with announcing_compiles():
+        prepared = prepare(
+            file, None if seeds is None else whole_number("seeds", seeds, 1, 100_000), quick, tuning
+        )
+        with locked(store.folder):
+            _set_up(store, prepared)
+            return _complete(store, prepared.design, prepared.markets, placement, on_progress)
+
+
+def resume_study(folder: Path, placement: Placement, on_progress: Progress | None = None) -> Study:
+    """Continue from the folder alone, on its own copies of the markets."""
+    store = Store(folder)
+    with locked(folder), announcing_compiles():
+        design = store.read_design()
+        markets = {name: store.read_market(problem) for name, problem in design.problems.items()}
+        for name, problem in design.problems.items():
+            store.read_reference(name, problem)
+        return _complete(store, design, markets, placement, on_progress)
+
+
+def report_study(folder: Path) -> None:
+    """Write the tables, pictures and report.html again from the stored runs."""
+    write_outputs(open_study(folder))
+
+
+def _set_up(store: Store, prepared: Prepared) -> None:
+    problems = prepared.design.problems
+    references = {
+        name: given or computed_reference(prepared.markets[name], problems[name])
+        for name, given in prepared.references.items()
+    }
+    store.write_design(prepared.design)
+    for name, market in prepared.markets.items():
+        store.write_market(problems[name], market)
+        store.write_reference(name, problems[name], references[name])
+
+
+def _complete(
+    store: Store,
+    design: Design,
+    markets: Mapping[str, Market],
+    placement: Placement,
+    on_progress: Progress | None,
+) -> Study:
+    store.sweep()
+    trials = list(design.trials())
+    waiting = deque(trial for trial in trials if not store.has(trial))
+    ended = len(trials) - len(waiting)
+    log.info("%d runs in all, %d already stored.", len(trials), ended)
+
+    def deliver(trial: Trial, outcome: Record | BaseException) -> None:
+        nonlocal ended
+        if isinstance(outcome, BaseException):
+            message = (
+                str(outcome) if isinstance(outcome, MgsbpsoError) else f"{type(outcome).__name__}: {outcome}"
+            )
+            log.warning("Run %d of %s on %s failed: %s", trial.run, trial.algorithm, trial.market, message)
+            store.write_failure(trial, message)
+        else:
+            store.write_record(trial, outcome)
+        ended += 1
+        if on_progress:
+            on_progress(ended, len(trials))
+
+    try:
+        for trial in waiting:  # compile here, once, rather than in every worker at the same time
+            rehearse(markets[trial.market], trial)
+        if not placement.is_ray:
+            _in_process(waiting, markets, deliver, placement.cores if placement.executor == "auto" else 1)
+        if waiting:
+            _on_ray(waiting, markets, deliver, placement)
+        results = open_study(store.folder)
+        write_outputs(results)
+    except KeyboardInterrupt:
+        log.warning(
+            "Finished runs are stored. Continue with: mgsbpso resume %s", shlex.quote(str(store.folder))
+        )
+        raise
+    return results
+
+
+Deliver = Callable[[Trial, Record | BaseException], None]
+
+
+def _in_process(waiting: deque[Trial], markets: Mapping[str, Market], deliver: Deliver, cores: int) -> None:
+    """Take runs from `waiting` until none is left, or Ray on so many cores would finish the rest sooner."""
+    began, done = time.time(), 0
+    while waiting:
+        trial = waiting.popleft()
+        try:
+            outcome: Record | Exception = run_trial(markets[trial.market], trial)
+        except Exception as error:
+            outcome = error
+        deliver(trial, outcome)
+        spent, done = time.time() - began, done + 1
+        saved = spent / done * len(waiting) * (1 - 1 / min(cores, len(waiting) or 1))
+        if spent > _TRIAL_SECONDS and saved > _RAY_COST_SECONDS:
+            return
+
+
+def _on_ray(
+    waiting: deque[Trial], markets: Mapping[str, Market], deliver: Deliver, placement: Placement
+) -> None:
+    from mgsbpso.distributed.task_pool import run_tasks
+
+    with ray_session(placement.address, placement.cpus) as description:
+        log.info("Executor: ray (%s, %d CPUs).", description, cluster_cpus())
+        run_tasks(run_trial, markets, ((trial.market, trial) for trial in waiting), deliver)

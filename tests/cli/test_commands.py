@@ -1,0 +1,131 @@
+"""The command line, as a user meets it."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import mgsbpso
+from mgsbpso.cli import main
+
+ORLIB = "2\n.01 .1\n.02 .2\n1 1 1.0\n1 2 {}\n2 2 1.0\n"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in an empty folder. Gives (exit status, all that it printed)."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def command(*words):
+        monkeypatch.setattr(sys, "argv", ["mgsbpso", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return command
+
+
+@pytest.mark.parametrize("words", [["--help"], ["solve", "--help"], ["study", "--help"]])
+def test_help_imports_nothing_heavy(words):
+    command = [sys.executable, "-X", "importtime", "-m", "mgsbpso", *words]
+    finished = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in finished.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"ray", "numba", "pandas"}
+
+
+def test_a_run_folder_holds_the_front_exactly(run, tmp_path):
+    status, printed = run(
+        "solve", "demo:30", "--max-assets", 4, "--required", "TECH001", "--points", 9, "--out", "out"
+    )
+    assert status == 0
+    assert all(words in printed for words in ("synthetic", "min variance", "best Sharpe", "executor local"))
+    expected = mgsbpso.solve(
+        mgsbpso.load("demo:30"), mgsbpso.Constraints(max_assets=4, required=["TECH001"]), points=9
+    )
+    table = pd.read_csv(tmp_path / "out" / "front.csv", index_col="portfolio")
+    pd.testing.assert_frame_equal(table, expected.table, check_exact=True)
+    assert mgsbpso.open_run("out").weights.equals(expected.weights)
+    assert (tmp_path / "out" / "frontier.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_flags_override_a_config_file_and_run_json_repeats_the_run(run, tmp_path):
+    (tmp_path / "job").mkdir()
+    mgsbpso.load("demo:12").returns.add(1).cumprod().mul(50).to_csv(tmp_path / "job" / "prices.csv")
+    (tmp_path / "job" / "job.toml").write_text(
+        '[data]\ndata = "prices.csv"\nlog_returns = true\n[constraints]\nmax-assets = 2\nmin_weight = 0.1\n'
+        '[settings]\ninner = "mgpso"\nevaluations = 2000\nseed = 5\n'
+    )
+    assert run("solve", "--config", "job/job.toml", "--max-assets", 3, "--out", "first")[0] == 0
+    info = json.loads((tmp_path / "first" / "run.json").read_text())
+    assert info["constraints"] == {"max_assets": 3, "min_weight": 0.1}
+    assert (info["seed"], info["evaluations"], info["data"]["log_returns"]) == (5, 2000, True)
+    (tmp_path / "job" / "prices.csv").unlink()
+    assert run("solve", "--config", "first/run.json", "--out", "second")[0] == 0
+    assert (tmp_path / "first" / "weights.csv").read_bytes() == (
+        tmp_path / "second" / "weights.csv"
+    ).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("[constraints]\nmax_asets = 3", "Did you mean 'max_assets'"),
+        ("max_assets = 3", "belongs under [constraints]"),
+        ("[settings]\nmax_assets = 3", "belongs under [constraints]"),
+        ("[settings\n", "line 1"),
+        ("format_version = 99", "Upgrade"),
+        ("settings = 3", "must be a table"),
+        ('[constraints]\nmax_assets = "few"', "max_assets is 'few'"),
+    ],
+)
+def test_a_bad_config_file_is_explained(run, tmp_path, content, words):
+    (tmp_path / "job.toml").write_text(content)
+    status, printed = run("solve", "demo:5", "--config", "job.toml")
+    assert status == 2
+    assert words in printed
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["demo", "--max-assets", 5, "--max-weight", 0.15], "5 assets of at most 0.15 reach only 0.75"),
+        (["demo", "--target-returns", "0.001,0.5"], "highest reachable return"),
+        (["demo", "--min-weight", 5], "give 0.05"),
+        (["demo", "--excluded", "TECH01"], "Did you mean"),
+        (["demo", "--options", "patience"], "NAME=VALUE"),
+        (["absent.csv"], "absent.csv"),
+        ([], "No data"),
+    ],
+)
+def test_bad_requests_exit_2_and_leave_no_folder(run, tmp_path, words, message):
+    status, printed = run("solve", *words)
+    assert status == 2
+    assert message in printed
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("content", [ORLIB.format("0.5")[:-8], ORLIB.format("nan"), ORLIB.format("1.8")])
+def test_a_broken_market_file_exits_2_and_is_named(run, tmp_path, content):
+    (tmp_path / "port.txt").write_text(content)
+    status, printed = run("solve", "port.txt")
+    assert status == 2
+    assert "port.txt" in printed
+
+
+def test_a_first_run_says_that_it_compiles_and_the_next_does_not(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    script = (
+        "from mgsbpso.core.streams import new_stream, uniform\n"
+        "from mgsbpso.runs.solve import announcing_compiles\n"
+        "with announcing_compiles(): uniform(new_stream(1))"
+    )
+    first, second = (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert "Compiling" in first.stderr
+    assert not second.stderr
