@@ -7,6 +7,7 @@ Hot loops are written as `row += scale * other`, which vectorises without reorde
 import hashlib
 import os
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -62,21 +63,42 @@ def leaf(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A kernel compiled as part of its one caller. Each level of calls compiles all beneath it again."""
-    return _compile(function, _nrt=True, inline="always")
+    return _compile(function, _nrt=False, inline="always")
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """When each of our kernels was compiled rather than loaded. Those that it calls are part of it."""
+
+    def __init__(self) -> None:
+        self.spans: list[tuple[float, float]] = []
+        self.starts: list[float] = []
+        self.watchers: list[Callable[[], None]] = []
+
+    def on_start(self, happening: Any) -> None:
+        if happening.data["dispatcher"].py_func.__module__.startswith("mgsbpso"):
+            self.starts.append(time.time())
+            for watcher in self.watchers:
+                watcher()
+
+    def on_end(self, happening: Any) -> None:
+        if happening.data["dispatcher"].py_func.__module__.startswith("mgsbpso"):
+            start = self.starts.pop()
+            self.spans += [] if self.starts else [(start, time.time())]
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def seconds_compiling(since: float) -> float:
+    return sum(end - start for start, end in _compilations.spans if start >= since)
 
 
 @contextmanager
 def on_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once if any kernel has to be compiled rather than loaded."""
-    once = cache(notify)
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, happening: Any) -> None:
-            if happening.data["dispatcher"].py_func.__module__.startswith("mgsbpso"):
-                once()
-
-        def on_end(self, happening: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    _compilations.watchers.append(once := cache(notify))
+    try:
         yield
+    finally:
+        _compilations.watchers.remove(once)

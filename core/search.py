@@ -83,13 +83,14 @@ def advance(
     reports = executor.play(state.swarms, turns_of(algorithm, state, deadline))
     archives = executor.merge(state, [report.candidates for report in reports])
     evaluations = sum(report.evaluations for report in reports)
-    improved = algorithm.has_improved(state.archives.central, archives.central)
+    was_cut = time.time() >= deadline  # such a round cannot show that there is no more to find
+    improved = was_cut or algorithm.has_improved(state.archives.central, archives.central)
     return RunState(
         run=state.run,
         round=state.round + 1,
         evaluations=state.evaluations + evaluations,
         improved_in=state.round + 1 if improved else state.improved_in,
-        exhausted=evaluations == 0,
+        exhausted=evaluations == 0 and not was_cut,
         swarms=tuple(report.swarm for report in reports),
         archives=archives,
     )
@@ -165,6 +166,7 @@ def run_in_process(
 ) -> RunState:
     """One whole run, here and now. `watch` sees the state after each round."""
     deadline = time.time() + (algorithm.settings.time_limit or math.inf)
+    algorithm.prepare(deadline)
     state, executor = start_run(algorithm, run, algorithm.first_archive(deadline)), InProcess(algorithm)
     while progress(algorithm, state) < 1 and (state.round == 0 or time.time() < deadline):
         state = advance(algorithm, state, executor, deadline)

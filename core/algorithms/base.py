@@ -82,8 +82,18 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
 
     @property
     def budget(self) -> int | None:
-        """Evaluations for one run, or None to go on until `has_stalled`."""
+        """Evaluations for one run, or None to go on until `last_round`."""
         return self.settings.evaluations or PAPER_BUDGET
+
+    def rehearse(self) -> None:
+        """Call every kernel briefly, so that none is compiled on the search's time, or in each worker."""
+        turn = Turn(self.settings.seed, 0, 0, 0, 0, 0.0, 1000, math.inf, no_portfolios())
+        jobs = self.propose(None, turn)
+        swarm, found = self.absorb(None, [self.optimise(jobs[0], turn)] * len(jobs), turn)
+        self.propose(swarm, turn._replace(guides=self.merge(self.richest, [found])))
+
+    def prepare(self, deadline: float) -> None:
+        """Work that all runs share, done before they start and again before they resume."""
 
     def first_archive(self, deadline: float) -> Portfolios:
         return no_portfolios()
@@ -111,8 +121,12 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
     def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
         return True
 
-    def last_round(self, improved_in: int) -> float:
+    def stall_round(self, improved_in: int) -> int:
         """The round after which the search has stalled, if the front last improved in `improved_in`."""
+        return 0
+
+    def last_round(self, improved_in: int) -> float:
+        """The round after which it ends, unless the budget ends it first."""
         return math.inf
 
     def finish(self, archive: Portfolios, deadline: float) -> Portfolios:

@@ -1,15 +1,17 @@
 """With no limit on holdings there is nothing to search: one job solves the whole frontier."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mgsbpso.core.algorithms.base import Outcome, Turn
 from mgsbpso.core.algorithms.exact import ExactAlgorithm
+from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import distinct_front
-from mgsbpso.core.fronts.portfolios import Portfolios, join, no_portfolios
-from mgsbpso.core.fronts.spreading import even_levels
+from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, no_portfolios, take
+from mgsbpso.core.fronts.spreading import even_levels, evenly_spread
 
 _SKETCH_POINTS = 16  # enough to measure distance along a convex curve
 
@@ -24,23 +26,34 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
     Options = Options
     Swarm = tuple[()]
 
+    def first_archive(self, deadline: float) -> Portfolios:
+        return self.richest
+
     def propose(self, swarm: tuple[()] | None, turn: Turn) -> list[int]:
         return [0]
 
     def optimise(self, job: int, turn: Turn) -> Outcome[None]:
-        if self.settings.target_returns:
-            return Outcome(*self.optimiser.relaxed(self.target_levels(), self.richest), None)
-        safest, first = self.optimiser.relaxed(np.array([-np.inf]), self.richest)
-        if self.settings.points == 1:
-            return Outcome(safest, first, None)
-        top = self.richest.gain[0]
+        solved: list[tuple[Portfolios, int]] = []
+
+        def solve(levels: Floats) -> Portfolios:
+            solved.append(self.optimiser.relaxed(levels, self.richest, turn.deadline))
+            return efficient(solved[-1][0])
+
+        targets = self.settings.target_returns
+        front = solve(self.target_levels()) if targets else self._spread(solve, turn.deadline)
+        return Outcome(front, sum(evaluations for _, evaluations in solved), None)
+
+    def _spread(self, solve: Callable[[Floats], Portfolios], deadline: float) -> Portfolios:
+        """If time runs out, as much of the frontier as is known by then."""
+        points, top = self.settings.points, self.richest.gain[0]
+        safest = solve(np.array([-np.inf]))
+        if points == 1 or not len(safest.risk):
+            return safest
         # The curve turns fastest near the top, where few assets are left.
         shares = np.linspace(1, 0, _SKETCH_POINTS)[1:] ** 1.5
-        sketch, second = self.optimiser.relaxed(top - shares * max(top - safest.gain[0], 0), self.richest)
-        sketch = distinct_front(join([safest, sketch]))
-        levels = np.minimum(even_levels(sketch.risk, sketch.gain, self.settings.points)[1:], top)
-        front, third = self.optimiser.relaxed(levels, self.richest)
-        return Outcome(join([safest, front]), first + second + third, None)
+        sketch = distinct_front(join([safest, solve(top - shares * max(top - safest.gain[0], 0))]))
+        front = solve(np.minimum(even_levels(sketch.risk, sketch.gain, points)[1:], top))
+        return join([safest if time.time() < deadline else sketch, front])
 
     def absorb(
         self, swarm: tuple[()] | None, outcomes: Sequence[Outcome[None] | None], turn: Turn
@@ -50,5 +63,13 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
     def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
         return distinct_front(join([archive, *candidates]))
 
+    def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
+        return False
+
     def last_round(self, improved_in: int) -> float:
-        return 1
+        return improved_in + 1
+
+    def finish(self, archive: Portfolios, deadline: float) -> Portfolios:
+        if self.settings.target_returns:
+            return archive
+        return take(archive, evenly_spread(archive.risk, archive.gain, self.settings.points))

@@ -7,17 +7,7 @@ import numpy as np
 
 from mgsbpso.core.algorithms.base import Algorithm, DetailT, JobT, OptionsT, SwarmT
 from mgsbpso.core.arrays import Floats
-from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.weights.optimiser import Optimiser
-from mgsbpso.core.weights.plain import PlainOptimiser
-
-
-def exact_optimiser(problem: Problem) -> Optimiser:
-    if problem.plain:
-        return PlainOptimiser(problem)
-    from mgsbpso.core.weights.general.optimiser import GeneralOptimiser  # its solvers are slow to import
-
-    return GeneralOptimiser(problem)
 
 
 class ExactAlgorithm(Algorithm[OptionsT, SwarmT, JobT, DetailT]):
@@ -25,7 +15,7 @@ class ExactAlgorithm(Algorithm[OptionsT, SwarmT, JobT, DetailT]):
 
     @cached_property
     def optimiser(self) -> Optimiser:
-        return exact_optimiser(self.problem)
+        return Optimiser(self.problem)
 
     def __getstate__(self) -> dict[str, Any]:
         """Each process builds its own optimiser, with its own caches."""
@@ -34,6 +24,9 @@ class ExactAlgorithm(Algorithm[OptionsT, SwarmT, JobT, DetailT]):
     @property
     def budget(self) -> int | None:
         return self.settings.evaluations
+
+    def rehearse(self) -> None:
+        self.optimiser.relaxed(self.richest.gain, self.richest)
 
     def target_levels(self) -> Floats:
         return np.unique(np.minimum(self.settings.target_returns or (), self.richest.gain[0]))

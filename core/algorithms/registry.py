@@ -38,6 +38,6 @@ def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyAlgorithm]
     return kind
 
 
-def make_algorithm(problem: Problem, settings: Settings) -> AnyAlgorithm:
+def make_algorithm(problem: Problem, settings: Settings, notes: list[str]) -> AnyAlgorithm:
     kind = choose_algorithm(problem, settings)
-    return kind(problem, settings, richest_portfolio(problem))
+    return kind(problem, settings, richest_portfolio(problem, notes))

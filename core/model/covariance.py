@@ -1,96 +1,60 @@
-"""Rows and blocks of a covariance that may never be formed whole."""
+"""Entries and rows of a covariance that may never be formed whole."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.compiled import kernel, leaf
+from mgsbpso.core.compiled import leaf
+from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.moments import Moments
+from mgsbpso.core.structs import Struct
 
-_CACHE_BYTES = 32 * 2**20
-
-
-class RowCache(NamedTuple):
-    """Recently computed rows of a factor covariance. Asset i can only be in slot i % slots."""
-
-    owners: Ints
-    rows: Floats
+_MOST_STORED_BYTES = 128 * 2**20  # reserved; only the rows that are used take memory
 
 
-def new_row_cache(moments: Moments) -> RowCache:
-    size = len(moments.mean)
-    slots = 0 if len(moments.dense) else max(min(size // 2, _CACHE_BYTES // (8 * size)), 1)
-    return RowCache(np.full(slots, -1), np.empty((slots, size)))
+@dataclass
+class Covariance(Struct):
+    """One process's view. An entry has the same bits whether or not its row has been stored."""
+
+    rows: Floats  # (assets, assets), or (0, 0) where that would take too much memory
+    is_stored: Ints  # (assets,)
+    loadings: Floats  # (assets, factors)
+    specific: Floats
+    variances: Floats
 
 
-@leaf
-def _factor_row(factors: Floats, asset: int, row: Floats) -> None:
-    """Four factors a pass, because storing the row is the slow part."""
-    row.fill(0.0)
-    whole = len(factors) // 4 * 4
-    for f in range(0, whole, 4):
-        a, b, c, d = factors[f], factors[f + 1], factors[f + 2], factors[f + 3]
-        on_a, on_b, on_c, on_d = a[asset], b[asset], c[asset], d[asset]
-        for j in range(len(row)):
-            row[j] += (on_a * a[j] + on_b * b[j]) + (on_c * c[j] + on_d * d[j])
-    for f in range(whole, len(factors)):
-        on_a = factors[f, asset]
-        for j in range(len(row)):
-            row[j] += on_a * factors[f, j]
+def covariance_of(moments: Moments) -> Covariance:
+    size, is_dense = len(moments.mean), len(moments.dense) > 0
+    stored = size if not is_dense and 8 * size**2 <= _MOST_STORED_BYTES else 0
+    return Covariance(
+        moments.dense if is_dense else np.empty((stored, stored)),
+        np.full(size, int(is_dense)),
+        moments.factors.T,
+        moments.specific,
+        moments.variances,
+    )
 
 
 @leaf
-def copy_row(moments: Moments, cache: RowCache, asset: int, row: Floats) -> None:
-    if len(moments.dense):
-        for j in range(len(row)):
-            row[j] = moments.dense[asset, j]
+def fill_entries(covariance: Covariance, asset: int, others: Ints, entries: Floats) -> None:
+    """The asset's covariance with each of `others`."""
+    if covariance.is_stored[asset]:
+        row = covariance.rows[asset]
+        for k in range(len(others)):
+            entries[k] = row[np.uint64(others[k])]
         return
-    slot = asset % len(cache.owners)
-    if cache.owners[slot] != asset:
-        _factor_row(moments.factors, asset, cache.rows[slot])
-        cache.rows[slot, asset] += moments.specific[asset]
-        cache.owners[slot] = asset
-    for j in range(len(row)):
-        row[j] = cache.rows[slot, j]
-
-
-@kernel
-def covariance_block(moments: Moments, assets: Ints) -> Floats:
-    size = len(assets)
-    block, loadings = np.zeros((size, size)), np.zeros(size)
-    if len(moments.dense):
-        for i in range(size):
-            for j in range(size):
-                block[i, j] = moments.dense[assets[i], assets[j]]
-        return block
-    for factor in range(len(moments.factors)):
-        for i in range(size):
-            loadings[i] = moments.factors[factor, assets[i]]
-        for i in range(size):
-            scale = loadings[i]
-            for j in range(size):
-                block[i, j] += scale * loadings[j]
-    for i in range(size):
-        block[i, i] += moments.specific[assets[i]]
-    return block
-
-
-@kernel
-def marginal_risks(moments: Moments, assets: Ints, weights: Floats) -> Floats:
-    """The covariance times a sparse portfolio, for every asset."""
-    total = np.zeros(len(moments.mean))
-    for factor in range(len(moments.factors)):
-        exposure = 0.0
-        for i in range(len(assets)):
-            exposure += weights[i] * moments.factors[factor, assets[i]]
-        for j in range(len(total)):
-            total[j] += exposure * moments.factors[factor, j]
-    for i in range(len(assets)):
-        asset, weight = assets[i], weights[i]
-        if len(moments.dense):
-            for j in range(len(total)):
-                total[j] += weight * moments.dense[asset, j]
+    for k in range(len(others)):
+        other = others[k]
+        if covariance.is_stored[other]:
+            entries[k] = covariance.rows[other, asset]
         else:
-            total[asset] += weight * moments.specific[asset]
-    return total
+            entries[k] = dot(covariance.loadings[asset], covariance.loadings[other])
+            entries[k] += covariance.specific[asset] if other == asset else 0.0
+
+
+@leaf
+def store_row(covariance: Covariance, asset: int, everyone: Ints) -> None:
+    if len(covariance.rows) and not covariance.is_stored[asset]:
+        fill_entries(covariance, asset, everyone, covariance.rows[asset])
+        covariance.is_stored[asset] = 1

@@ -8,14 +8,13 @@ from mgsbpso.core.fronts.portfolios import Portfolios, stack
 from mgsbpso.core.model.evaluate import evaluate
 from mgsbpso.core.model.limits import SLACK, has_mandate
 from mgsbpso.core.model.problem import Problem
-from mgsbpso.core.weights.qp import fill_richest
 
 
 class ClashError(InfeasibleError):
     """The limits cannot all hold. Whoever knows their names can say which."""
 
 
-def richest_portfolio(problem: Problem) -> Portfolios:
+def richest_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
     """The feasible portfolio with the highest net return.
 
     Raises ClashError if there is none, and NotFoundError if that cannot be decided.
@@ -25,9 +24,9 @@ def richest_portfolio(problem: Problem) -> Portfolios:
     if not has_mandate(limits) and (equal_caps or problem.convex):
         found = _best_prefix(problem)
     else:
-        from mgsbpso.core.weights.general.integer import richest_weights  # HiGHS is slow to import
+        from mgsbpso.core.weights.programmes.integer import richest_weights  # HiGHS is slow to import
 
-        found = richest_weights(limits, problem.moments.mean)
+        found = richest_weights(limits, problem.moments.mean, notes)
     if found is None:
         raise ClashError("No portfolio can exist: the limits clash. Loosen one of them.")
     assets, weights = found
@@ -48,8 +47,18 @@ def _best_prefix(problem: Problem) -> tuple[Ints, Floats] | None:
     least = max(limits.min_assets, len(problem.required))
     best, highest = None, -np.inf
     for size in range(least, min(max(least, len(problem.required) + fills), limits.max_assets) + 1):
-        assets, weights = ranked[:size], np.empty(size)
-        fits = fill_richest(mean[assets], limits.min_weight, limits.upper[assets], weights)
-        if fits and (gain := float((weights * mean[assets]).sum())) > highest:
+        assets = ranked[:size]
+        weights = _filled(mean[assets], limits.min_weight, limits.upper[assets])
+        if abs(weights.sum() - 1) <= SLACK and (gain := float((weights * mean[assets]).sum())) > highest:
             best, highest = (assets, weights), gain
     return best
+
+
+def _filled(mean: Floats, floor: float, caps: Floats) -> Floats:
+    """The floor for all, and the rest of the budget for the highest means in turn."""
+    order = np.argsort(-mean, kind="stable")
+    room = caps[order] - floor
+    left = 1 - floor * len(mean) - (np.cumsum(room) - room)
+    weights = np.empty(len(mean))
+    weights[order] = np.where(left > SLACK / 100, np.minimum(floor + left, caps[order]), floor)
+    return weights

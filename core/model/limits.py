@@ -50,25 +50,19 @@ def make_limits(size: int, **given: Any) -> Limits:
     upper = np.where(limits.upper < limits.min_weight, 0.0, np.minimum(limits.upper, 1.0))
     affordable = int((1 + SLACK) / max(limits.min_weight, 1 / (size + 1)))
     most = min(limits.max_assets, affordable, int(np.count_nonzero(upper)))
-    return limits._replace(upper=frozen(upper), max_assets=most)
+    needs_all = limits.min_weight > 0 and limits.min_assets >= np.count_nonzero(upper)
+    required = limits.required | (needs_all & (upper > 0))
+    return limits._replace(upper=frozen(upper), required=frozen(required, np.bool_), max_assets=most)
 
 
 def is_convex(limits: Limits) -> bool:
-    """Whether nothing counts holdings or sets a smallest one."""
+    """Whether nothing counts holdings, and no asset has a choice between zero and a smallest weight."""
     eligible = limits.upper > 0
     counts_groups = np.any(limits.group_max_assets < limits.groups[:, eligible].sum(axis=1))
-    return bool(limits.min_weight == 0 and limits.max_assets >= eligible.sum() and not counts_groups)
+    has_choice = limits.min_weight > 0 and (eligible & ~limits.required).any()
+    return bool(not has_choice and limits.max_assets >= eligible.sum() and not counts_groups)
 
 
 def has_mandate(limits: Limits) -> bool:
     """Whether groups, turnover or costs tie the weights together."""
     return bool(len(limits.groups) or limits.max_turnover < math.inf or limits.costs.any())
-
-
-def relaxed(limits: Limits) -> Limits:
-    """The same limits without the combinatorial ones. Their frontier is a lower bound on risk."""
-    size = len(limits.upper)
-    kept = limits._asdict()
-    for name in ("min_weight", "required", "min_assets", "max_assets"):
-        del kept[name]
-    return make_limits(size, **kept | {"group_max_assets": np.full(len(limits.groups), size)})

@@ -57,13 +57,13 @@ class Problem:
 
     @cached_property
     def plain(self) -> bool:
-        """Variance under bounds and counts alone: what the compiled QP solves."""
+        """Variance under bounds and counts alone."""
         return self.risk is None and not has_mandate(self.limits)
 
     @cached_property
     def _unlimited(self) -> bool:
         uncapped = bool(np.all(self.limits.upper[self.eligible] >= 1))
-        return self.convex and uncapped and not has_mandate(self.limits)
+        return self.convex and uncapped and not self.limits.min_weight and not has_mandate(self.limits)
 
     @cached_property
     def _holdings(self) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numba
 
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.arrays import Ints
 from mgsbpso.core.compiled import cached
 
 
@@ -20,18 +20,13 @@ class ScenarioRisk:
 
     name: str
     measure: ClassVar[Callable[..., float]]
-    solvable = False  # True needs an entry in weights.general.objectives
+    solvable = False  # True needs its programme in weights.programmes
 
     def __init__(self, confidence: float) -> None:
         self.parameter = confidence
 
     def address(self, assets: Ints) -> int:
         return int(_compiled(type(self).measure).address)
-
-    def of(self, returns: Floats) -> float:
-        """The risk of a portfolio with these returns."""
-        function, scratch = _compiled(type(self).measure).ctypes, returns.copy()
-        return float(function(scratch.ctypes.data_as(function.argtypes[0]), len(scratch), self.parameter))
 
     def raise_failure(self) -> None:
         pass

@@ -1,24 +1,33 @@
 """The exact weight task: descend at one return level, then carry any gain along the envelope."""
 
-import numpy as np
+import math
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import rows_reaching
-from mgsbpso.core.fronts.portfolios import Portfolios, holdings, stack
-from mgsbpso.core.weights.optimiser import Found, Optimiser
+from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios, stack
+from mgsbpso.core.weights.optimiser import NO_ASSETS, Found, Optimiser
+from mgsbpso.core.weights.search.local_search import PROGRESS
 
-NO_ASSETS = np.empty(0, dtype=np.int64)
-_GAIN = 1e-9  # a smaller relative improvement is rounding
+_NOTHING = no_portfolios()
 _NEAR = 0.02  # frontiers cross, so a set this close to the envelope is followed to the next level
 
 
-class EnvelopeTask:
-    """Improvements on one envelope, within an allowance of evaluations."""
+class Envelope:
+    """A sorted front as it stands at each of the rising levels."""
 
-    def __init__(self, optimiser: Optimiser, front: Portfolios, levels: Floats, allowance: int) -> None:
-        self.optimiser, self.front, self.levels, self.allowance = optimiser, front, levels, allowance
-        self.rows = rows_reaching(front, levels)
-        self.ceilings = front.risk[self.rows]
+    def __init__(self, front: Portfolios, levels: Floats) -> None:
+        rows = rows_reaching(front, levels)
+        self.front, self.sets = front, front.assets[rows]
+        self.levels: list[float] = levels.tolist()
+        self.risks: list[float] = front.risk[rows].tolist()
+
+
+class EnvelopeTask:
+    """Improvements on one envelope, within an allowance of evaluations and of steps in each descent."""
+
+    def __init__(self, optimiser: Optimiser, envelope: Envelope, allowance: int, steps: int) -> None:
+        self.optimiser, self.allowance, self.steps = optimiser, allowance, steps
+        self.levels, self.anchors, self.ceilings = envelope.levels, envelope.sets, envelope.risks.copy()
         self.evaluations = 0
         self.gains: list[Found] = []
 
@@ -27,48 +36,50 @@ class EnvelopeTask:
         return self.allowance - self.evaluations
 
     def portfolios(self) -> Portfolios:
-        return stack([found[:4] for found in self.gains])
+        return stack([found[:4] for found in self.gains]) if self.gains else _NOTHING
 
-    def descend(
-        self, assets: Ints, index: int, banned: Ints = NO_ASSETS, steps: float = np.inf
-    ) -> tuple[Found, bool]:
-        """The local optimum at one level, and whether it beats the envelope."""
-        anchor = holdings(self.front, self.rows[index])[0]
-        found = self.optimiser.descend(
-            assets, float(self.levels[index]), anchor, banned, int(min(self.left, steps))
-        )
+    def descend(self, assets: Ints, index: int, banned: Ints = NO_ASSETS, known: float = math.inf) -> Found:
+        """The local optimum at one level. If it beats the envelope, it is kept."""
+        anchor, steps = self.anchors[index], min(self.left, self.steps)
+        found = self.optimiser.descend(assets, self.levels[index], anchor, banned, steps, known)
         self.evaluations += found.evaluations
-        ceiling = self.ceilings[index]
-        wins = bool(found.risk < ceiling - _GAIN * abs(ceiling))
-        if wins:
+        if self._excess(found.risk, index) < -PROGRESS:
             self.gains.append(found)
             self.ceilings[index] = found.risk
-        return found, wins
-
-    def explore(self, assets: Ints, index: int, banned: Ints = NO_ASSETS, steps: float = np.inf) -> Found:
-        found, wins = self.descend(assets, index, banned, steps)
-        ceiling = self.ceilings[index]
-        # A set that merely equals the envelope has been followed before.
-        if wins or _GAIN * abs(ceiling) < found.risk - ceiling < _NEAR * abs(ceiling):
-            for direction in (1, -1):
-                self._follow(found.assets, index, direction, wins, steps)
         return found
 
-    def _follow(self, assets: Ints, index: int, direction: int, winning: bool, steps: float) -> None:
+    def explore(self, assets: Ints, index: int, banned: Ints) -> Found:
+        found = self.descend(assets, index, banned, self.ceilings[index])
+        # A set that merely equals the envelope has been followed before.
+        has_won = self._has_won(found)
+        if has_won or PROGRESS < self._excess(found.risk, index) < _NEAR:
+            for direction in (1, -1):
+                self._follow(found.assets, index, direction, has_won)
+        return found
+
+    def _excess(self, risk: float, index: int) -> float:
+        return (risk - self.ceilings[index]) / (abs(self.ceilings[index]) + 1e-300)
+
+    def _has_won(self, found: Found) -> bool:
+        return bool(self.gains) and self.gains[-1] is found
+
+    def _follow(self, assets: Ints, index: int, direction: int, is_winning: bool) -> None:
         while self.left > 0 and 0 <= index + direction < len(self.levels):
-            if winning:
-                index += direction
-            else:
-                ahead = np.arange(index + direction, len(self.levels) if direction > 0 else -1, direction)
-                ceilings = self.ceilings[ahead[: self.left]]
-                levels = self.levels[ahead[: self.left]]
-                risk = self.optimiser.trace(assets, levels, ceilings + _NEAR * abs(ceilings)).risk
-                self.evaluations += len(risk)
-                beaten = np.flatnonzero(risk < (ceilings - 2 * _GAIN * abs(ceilings))[: len(risk)])
-                if not len(beaten):
-                    return
-                index = int(ahead[beaten[0]])
-            found, winning = self.descend(assets, index, steps=steps)
-            if found.risk == np.inf:
+            ahead = range(index + direction, len(self.levels) if direction > 0 else -1, direction)
+            if (crossing := ahead[0] if is_winning else self._crossing(assets, ahead[: self.left])) is None:
                 return
-            assets = found.assets
+            found = self.descend(assets, crossing, known=self.ceilings[crossing])
+            if found.risk == math.inf:
+                return
+            assets, index, is_winning = found.assets, crossing, self._has_won(found)
+
+    def _crossing(self, assets: Ints, ahead: range) -> int | None:
+        """The first level at which the set beats the envelope, if it stays near it until then."""
+        rows = self.optimiser.trace(assets, (self.levels[index] for index in ahead))
+        for index, row in zip(ahead, rows, strict=True):
+            self.evaluations += 1
+            if (excess := self._excess(row[0], index)) < -2 * PROGRESS:
+                return index
+            if excess > _NEAR:
+                break
+        return None

@@ -1,9 +1,27 @@
-"""What the envelope search asks of an exact weight optimiser."""
+"""The exact weight optimiser. Its results depend on their arguments alone, whatever it has cached."""
 
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.fronts.portfolios import Portfolios
+from mgsbpso.core.errors import NotFoundError
+from mgsbpso.core.fronts.portfolios import Portfolios, holdings, stack
+from mgsbpso.core.model.evaluate import evaluate
+from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.weights.programmes.convex import Relaxation
+from mgsbpso.core.weights.programmes.least_risk import least_risk
+from mgsbpso.core.weights.programmes.screens import passes
+from mgsbpso.core.weights.programmes.universe import Universe, tightened, universe_of
+from mgsbpso.core.weights.programmes.working_set import Row, portfolio_of, start_with
+from mgsbpso.core.weights.search.local_search import Workspace, local_optimum, workspace
+
+NO_ASSETS = np.empty(0, dtype=np.int64)
+UNSOLVED: Row = math.nan, math.nan, NO_ASSETS, np.empty(0)
+_ROOM_TO_GROW = 32  # holdings that one descent may add, beyond doubling the set
 
 
 class Found(NamedTuple):
@@ -16,18 +34,91 @@ class Found(NamedTuple):
     evaluations: int  # sets whose weights were solved on the way
 
 
-class Optimiser(Protocol):
-    """Levels are lower bounds on net return, and may be minus infinity. Results depend on arguments alone."""
+class Optimiser:
+    """Levels are lower bounds on net return, and may be minus infinity."""
 
-    def descend(self, assets: Ints, level: float, anchor: Ints, banned: Ints, allowance: int) -> Found:
-        """Trim `assets`, which include the required ones, to a feasible set, then improve it by local search.
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.relaxed_universe = problem, universe_of(problem)
+        self.universe = tightened(self.relaxed_universe, problem)
+        self._workspaces = lru_cache(32)(partial(workspace, self.universe))
 
-        Where they cannot reach the level, borrow from `anchor`, a set that can. `banned` assets may not
-        enter until the first dead end. The local search tries at most `allowance` sets.
+    def descend(
+        self, assets: Ints, level: float, anchor: Ints, banned: Ints, allowance: int, known: float = math.inf
+    ) -> Found:
+        """Round `assets`, which include the required ones, to a feasible set, and improve it by local search.
+
+        Where they cannot reach the level, borrow from `anchor`, a packed set that can. `banned` assets may
+        not enter until the first dead end. The search tries at most `allowance` sets. It ends when it meets
+        `known`, the risk of a local optimum that was found before, or has no prospect of doing so.
         """
+        universe, evaluations = self.universe, 0
+        for start, is_feasible in _starts(assets, anchor, banned):
+            size = len(start)
+            space = self._workspace(max(size, min(universe.max_assets, 2 * size + _ROOM_TO_GROW)) + 2)
+            left = allowance - evaluations
+            risk, more = local_optimum(universe, space, start, is_feasible, level, banned, left, known)
+            row, evaluations = portfolio_of(universe, space.working, risk), evaluations + more
+            if math.isnan(risk) and passes(universe.screens, start):
+                row = self._robustly(universe, start, universe.mandate.floors[start], level)
+            if row[0] < np.inf:
+                return Found(*row, evaluations)
+        return Found(np.inf, -np.inf, NO_ASSETS, np.empty(0), evaluations)
 
-    def trace(self, assets: Ints, levels: Floats, ceilings: Floats) -> Portfolios:
-        """A feasible set at each level in turn, ending with the first that is not under its ceiling."""
+    def trace(self, assets: Ints, levels: Iterable[float]) -> Iterator[Row]:
+        """One set that keeps the limits on counts, at each level in turn. Make no other call meanwhile."""
+        universe, working = self.universe, self._workspace(len(assets)).working
+        start_with(universe, working, assets, True)
+        for level in levels:
+            risk = least_risk(universe, working, level, math.inf)
+            if math.isnan(risk):
+                yield self._robustly(universe, assets, universe.mandate.floors[assets], level)
+            else:
+                yield portfolio_of(universe, working, risk)
 
-    def relaxed(self, levels: Floats, richest: Portfolios) -> tuple[Portfolios, int]:
-        """The optimum without combinatorial limits at each of the rising levels, and the evaluations."""
+    def relaxed(
+        self, levels: Floats, richest: Portfolios, deadline: float = math.inf, most_held: float = math.inf
+    ) -> tuple[Portfolios, int]:
+        """The optimum without combinatorial limits at each of the rising levels, and the evaluations.
+
+        It works downwards, so that each answer can reach the next level. The risk is NaN at the levels that
+        are left when time runs out, or when more than `most_held` assets would be held.
+        """
+        universe, mandate = self.relaxed_universe, self.relaxed_universe.mandate
+        relaxation = Relaxation(universe, holdings(richest, 0)[0])
+        rows = [UNSOLVED] * len(levels)
+        for index, level in reversed(list(enumerate(levels.tolist()))):
+            if (row := relaxation.solve(level, deadline, most_held)) is None:
+                break
+            if not row[0] < np.inf:  # the level can be reached, so rounding is to blame
+                assets = np.flatnonzero(mandate.caps[0])
+                row = self._robustly(universe, assets, (mandate.floors * mandate.required)[assets], level)
+                if row[0] == np.inf:
+                    raise NotFoundError(
+                        f"The limits leave too little room to solve in at the return {level:.10g}. "
+                        "Loosen the tightest of them."
+                    )
+                relaxation.restart(row[2])
+            rows[index] = row
+        return stack(rows), relaxation.evaluations
+
+    def _workspace(self, slots: int) -> Workspace:
+        return self._workspaces(slots + -slots % 4)
+
+    def _robustly(self, universe: Universe, assets: Ints, floors: Floats, level: float) -> Row:
+        from mgsbpso.core.weights.programmes.fallback import robust_weights  # SciPy is slow to import
+
+        weights = robust_weights(universe, assets, floors, level)
+        if weights is None:
+            return np.inf, -np.inf, NO_ASSETS, np.empty(0)
+        assets, weights = assets[weights > 0], weights[weights > 0]
+        return *evaluate(self.problem.subset(assets), weights), assets, weights
+
+
+def _starts(assets: Ints, anchor: Ints, banned: Ints) -> Iterator[tuple[Ints, bool]]:
+    """Sets to try in turn, and whether each is known to be feasible."""
+    yield assets, False
+    anchor = anchor[anchor >= 0]
+    borrowed = set(anchor.tolist()).difference(banned.tolist(), assets.tolist())
+    if borrowed:
+        yield np.append(assets, sorted(borrowed)), False
+    yield anchor, True

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from mgsbpso.allocation.account import Account
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.weights.general.solvers import new_highs, run_highs
+from mgsbpso.core.solver.highs import new_highs, run_highs
 
 _MOST_NODES = 300  # a count, unlike a time limit, gives the same trades on every run
 _MOST_TO_PROVE = 40  # holdings; beyond it the last hundredth of the drift is not worth the wait

@@ -39,7 +39,7 @@ def show_front(front: Front, folder: Path) -> None:
         figures[risk] = table["risk"].map("{:.4g}".format)
     figures |= {"Sharpe": front.sharpe.map("{:.3f}".format), "held": table["holdings"].map(str)}
     if "gap" in table:
-        figures["gap"] = table["gap"].map("{:.2%}".format)
+        figures["gap"] = table["gap"].map(lambda gap: f"{gap:.2%}" if np.isfinite(gap) else "n/a")
     shown = Table("#", *figures, "", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for column in shown.columns[:-1]:
         column.justify, column.no_wrap = "right", True
@@ -53,6 +53,7 @@ def show_front(front: Front, folder: Path) -> None:
     info = front.info
     say(
         f"{len(table)} portfolios, figures per period. {info['method']}: {front.evaluations:,} evaluations "
-        f"in {info['seconds']:.1f} s, executor {info['executor']}."
+        f"in {info['seconds']:.1f} s, executor {info['executor']}"
+        f"{', cut short' if info.get('cut_short') else ''}."
     )
     say(f"Results are in {folder}. Open {folder / 'report.html'}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.model.limits import make_limits
-from mgsbpso.core.weights.general.integer import richest_weights
+from mgsbpso.core.weights.programmes.integer import richest_weights
 from mgsbpso.mandates.binding import bound_values, groups_of
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.mandates.values import spread
@@ -50,7 +50,7 @@ def explain_clash(constraints: Constraints, assets: Sequence[str]) -> str:
             else:
                 trial[limit.field][limit.place] = limit.value
         try:
-            return richest_weights(make_limits(size, **trial), np.zeros(size)) is None
+            return richest_weights(make_limits(size, **trial), np.zeros(size), []) is None
         except NotFoundError:
             return False
 

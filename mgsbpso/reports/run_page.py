@@ -38,7 +38,9 @@ def run_page(view: View) -> str:
         picker=picker_data(view),
         overview=view.overview(np.arange(len(front))),
         convergence=_convergence(front.history),
-        notes_given=[*view.market.notes, *front.notes],
+        notes_given=[*front.notes, *view.market.notes]
+        if info.get("cut_short")
+        else [*view.market.notes, *front.notes],
         limits=_described(info["constraints"]),
         settings=_described(source | info["settings"]),
         search=_described(search),

@@ -134,7 +134,9 @@ class View:
         columns["Holdings"] = [f"{count:,}" for count in table["holdings"]]
         for name in ("gap", "turnover"):
             if name in table:
-                columns[name.title()] = [f"{share:.2%}".replace("inf%", "n/a") for share in table[name]]
+                columns[name.title()] = [
+                    f"{share:.2%}" if np.isfinite(share) else "n/a" for share in table[name]
+                ]
         return pd.DataFrame(columns, index=table.index)
 
     def overview(self, rows: Ints) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from mgsbpso.core.algorithms.base import AnyAlgorithm
 from mgsbpso.core.errors import ClusterError, InputError
 from mgsbpso.core.fronts.metrics import Scale, hypervolume
-from mgsbpso.core.search import Executor, InProcess, RunState, advance, progress, start_run, turns_of
+from mgsbpso.core.search import Executor, InProcess, RunState, advance, progress, start_run
 from mgsbpso.core.settings import one_of, whole_number
 from mgsbpso.distributed.session import cluster_cpus, ray_is_running, ray_session
 
@@ -93,6 +93,7 @@ class Conductor:
         self._scale = Scale(0.0, abs(top.risk[0]) or 1.0, top.gain[0], abs(top.gain[0] - means.min()) or 1.0)
 
     def start(self) -> None:
+        self.algorithm.prepare(self.deadline)
         if not self.states:
             first = self.algorithm.first_archive(self.deadline)
             self.states += [
@@ -103,7 +104,7 @@ class Conductor:
         self._done = sum(progress(self.algorithm, state) for state in self.states)
         self._waiting = deque(state.run for state in self.states if progress(self.algorithm, state) < 1)
         if placement.is_ray:
-            self._rehearse()
+            self.algorithm.rehearse()
             self._on_ray(placement)
         elif placement.executor == "auto" and placement.cores > 1:
             self._on_whichever_pays(placement)
@@ -157,17 +158,6 @@ class Conductor:
             self.executor = "ray"
             log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())
             fan_out(self.algorithm, lambda: len(self._waiting), self._work)
-
-    def _rehearse(self) -> None:
-        """Compile here, once, rather than in every worker at the same time: two turns of one job each."""
-        algorithm = self.algorithm
-        if not self._waiting or (algorithm.exact and not algorithm.problem.plain):
-            return  # general solvers are slow, and not compiled
-        turn = turns_of(algorithm, self.states[self._waiting[0]], math.inf)[0]._replace(allowance=1000)
-        jobs = algorithm.propose(None, turn)
-        outcomes = [algorithm.optimise(jobs[0], turn)] * len(jobs)
-        swarm, found = algorithm.absorb(None, outcomes, turn)
-        algorithm.propose(swarm, turn._replace(guides=algorithm.merge(algorithm.richest, [found])))
 
     def _work(
         self,

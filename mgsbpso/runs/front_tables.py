@@ -1,21 +1,26 @@
 """From archives to the tables that users read."""
 
 import math
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.algorithms.exact import exact_optimiser
+from mgsbpso.core.algorithms.exact import ExactAlgorithm
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
 from mgsbpso.core.moments import covariance_times
-from mgsbpso.core.search import RunState
+from mgsbpso.core.search import RunState, progress
+from mgsbpso.core.weights.optimiser import Optimiser
 from mgsbpso.front import Front
 from mgsbpso.runs.plan import Plan
+from mgsbpso.wording import counted
+
+_BOUND_SECONDS = 0.2  # at least, beyond the deadline
 
 
 def make_front(
@@ -27,7 +32,7 @@ def make_front(
 ) -> Front:
     """The best of all runs together, with each run's own front beside it when there are several."""
     algorithm, notes = plan.algorithm, list(plan.notes)
-    states = [state for state in states if len(state.archives.central.risk)]
+    every_state, states = states, [state for state in states if len(state.archives.central.risk)]
     if not states:
         raise NotFoundError(
             "No portfolio was found within this budget, though one exists. Allow more evaluations or time."
@@ -35,9 +40,12 @@ def make_front(
     archives = [state.archives.central for state in states]
     merged = algorithm.merge(archives[0], archives[1:]) if len(archives) > 1 else archives[0]
     portfolios = _rows(plan, algorithm.finish(merged, deadline), notes)
+    if info["status"] == "finished" and (reason := _why_cut_short(plan, every_state, time.time() > deadline)):
+        notes.insert(0, reason)
+        info = info | {"cut_short": True}
     table, weights = _tables(plan, portfolios)
     if plan.wants_bound:
-        table["gap"] = _gaps(plan, portfolios)
+        table["gap"] = _gaps(plan, portfolios, deadline, notes)
     if not plan.settings.target_returns and len(table) < plan.settings.points:
         notes.append(f"The front has {len(table)} distinct portfolios, not {plan.settings.points}.")
     if table["return"].max() <= plan.risk_free:
@@ -47,7 +55,7 @@ def make_front(
         )
     runs = []
     for state in states if plan.settings.runs > 1 else ():
-        own_notes: list[str] = []
+        own_notes = notes[:1] if info.get("cut_short") else []
         own = _tables(plan, _rows(plan, algorithm.finish(state.archives.central, deadline), own_notes))
         runs.append(
             Front(
@@ -62,6 +70,19 @@ def make_front(
     return Front(
         table=table, weights=weights, market=plan.market, history=history, notes=notes, info=info, runs=runs
     )
+
+
+def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str | None:
+    algorithm, settings = plan.algorithm, plan.settings
+    if any(progress(algorithm, state) < 1 for state in states) or (is_late and algorithm.exact):
+        limit = f"The time limit of {settings.time_limit:g} s"
+    elif any(not run.exhausted and run.round < algorithm.stall_round(run.improved_in) for run in states):
+        limit = f"The budget of {settings.evaluations:,} evaluations"
+    else:
+        return None
+    if not any(state.evaluations for state in states):
+        return f"{limit} cut the search short before it began. These portfolios may be far from efficient."
+    return f"{limit} cut the search short. Allow more, and the front may improve."
 
 
 def _rows(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
@@ -100,10 +121,20 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
     return pd.DataFrame(columns, index=index), pd.DataFrame(weights, index=index, columns=names)
 
 
-def _gaps(plan: Plan, portfolios: Portfolios) -> Floats:
+def _gaps(plan: Plan, portfolios: Portfolios, deadline: float, notes: list[str]) -> Floats:
+    """NaN where the bound is not known."""
     levels, level_of = np.unique(portfolios.gain, return_inverse=True)
-    bounds = exact_optimiser(plan.problem).relaxed(levels, plan.algorithm.richest)[0].risk[level_of]
+    deadline = max(deadline, time.time()) + max(_BOUND_SECONDS, 0.04 * (plan.settings.time_limit or 0))
+    algorithm = plan.algorithm
+    optimiser = algorithm.optimiser if isinstance(algorithm, ExactAlgorithm) else Optimiser(plan.problem)
+    try:
+        bounds = optimiser.relaxed(levels, algorithm.richest, deadline)[0].risk[level_of]
+    except NotFoundError as error:
+        notes.append(f"There are no gaps, because the lower bound failed. {error}")
+        return np.full(len(level_of), np.nan)
+    if missing := int(np.isnan(bounds).sum()):
+        notes.append(f"There was no time to bound {counted(missing, 'portfolio')}, whose gap is left empty.")
     excess = portfolios.risk - bounds
-    rounding = 1e-14 * abs(portfolios.risk).max() + 1e-9 * abs(bounds)
+    rounding = 1e-14 * abs(portfolios.risk).max() + 2e-9 * abs(bounds)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(excess > rounding, excess / abs(bounds), 0.0)
+        return np.where(excess <= rounding, 0.0, excess / abs(bounds))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import math
 import platform
 import shlex
 import time
@@ -15,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from mgsbpso.core import __version__
+from mgsbpso.core.compiled import seconds_compiling
 from mgsbpso.core.errors import MgsbpsoError
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.front import Front
@@ -28,6 +30,7 @@ from mgsbpso.runs.stored_market import market_digest
 log = logging.getLogger("mgsbpso")
 
 _CHECKPOINT_SECONDS = 2.0
+_LEAST_SECONDS = 0.1  # of search, however little of the time limit is left
 _WRITING_SECONDS = 1.5  # for the report and picture
 
 
@@ -53,7 +56,7 @@ class Job:
             saved = read_checkpoint(folder / CHECKPOINT, self.digest, plan.algorithm.Swarm)
         spent = saved.history[-1].seconds if saved.history else 0.0
         self.conductor = Conductor(plan.algorithm, began - spent, *saved)
-        self.limit = self.conductor.deadline
+        self.asked = began
         self.next_checkpoint = 0.0
 
     def run(self, placement: Placement, on_status: Callable[[Status], None] | None) -> Front:
@@ -66,10 +69,9 @@ class Job:
             conductor.watchers.append(on_status)
         try:
             with reliable_interrupts():
-                conductor.start()
-                self._reserve_time_to_finish()
+                due = self._start()
                 conductor.conduct(placement)
-                front = self._front("finished", self.limit)
+                front = self._front("finished", due)
         except KeyboardInterrupt:
             self._keep_progress(with_front=True)
             raise
@@ -89,16 +91,27 @@ class Job:
             raise
         install(folder, home)
 
-    def _reserve_time_to_finish(self) -> None:
-        """Spreading the points and bounding them takes time too. Measure it on the first archive."""
-        if self.plan.settings.time_limit is None:
-            return
+    def _start(self) -> float:
+        """Start the runs, keeping back time to finish them. Returns when the front is due."""
+        conductor, settings = self.conductor, self.plan.settings
+        if settings.time_limit is None:
+            conductor.start()
+            return math.inf
+        self.plan.algorithm.rehearse()
+        conductor.began += seconds_compiling(since=self.asked)
         began = time.time()
-        if began < self.limit and self._has_portfolios():
-            make_front(self.plan, self.conductor.states[:1], self._history(), {}, self.limit)
-        reserve = 1.2 * (time.time() - began) * self.plan.settings.runs
-        writing = min(_WRITING_SECONDS, self.plan.settings.time_limit / 4) if self.folder else 0.0
-        self.conductor.deadline -= reserve + writing
+        due = (
+            conductor.began
+            + settings.time_limit
+            - min(_WRITING_SECONDS, settings.time_limit / 4) * bool(self.folder)
+        )
+        conductor.deadline = due = max(due, began + _LEAST_SECONDS)
+        conductor.start()
+        # Spreading the points takes about as long as the opening did, and the bound may take longer.
+        finishing = max((time.time() - began) * settings.runs, 0.05 * settings.time_limit)
+        if self.plan.algorithm.exact and not self.plan.problem.convex:
+            conductor.deadline -= min(finishing, (due - began) / 4)
+        return due
 
     def _has_portfolios(self) -> bool:
         return any(len(state.archives.central.risk) for state in self.conductor.states)

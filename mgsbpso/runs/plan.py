@@ -68,7 +68,7 @@ class Plan:
     def algorithm(self) -> AnyAlgorithm:
         """Raises InputError or InfeasibleError before any search."""
         try:
-            return make_algorithm(self.problem, self.settings)
+            return make_algorithm(self.problem, self.settings, self.notes)
         except ClashError:
             from mgsbpso.mandates.minimal_clash import explain_clash  # HiGHS is slow to import
 

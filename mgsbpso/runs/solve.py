@@ -169,11 +169,15 @@ def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] 
             raise InputError(
                 f"{folder}: pass risk= to mgsbpso.resume if, and only if, the run used your own function."
             )
+        changes = []
         for name, was in info.get("versions", {}).items():
             if (now := library_versions().get(name, was)) != was:
-                log.warning("The run began with %s %s, not %s, so its front may differ.", name, was, now)
+                changes.append(f"The run began with {name} {was}, not {now}, so its front may differ.")
+                log.warning("%s", changes[-1])
         settings = info["settings"] | ({"risk": risk} if risk else {})
-        return make_plan(market, Constraints(**info["constraints"]), **settings)
+        plan = make_plan(market, Constraints(**info["constraints"]), **settings)
+        plan.notes.extend(changes)
+        return plan
 
 
 def announcing_compiles() -> AbstractContextManager[None]:

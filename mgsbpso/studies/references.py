@@ -21,7 +21,7 @@ EXACT = "the exact convex front"
 POOLED = "the pooled best of all runs"
 
 _EXACT_POINTS = 2000  # as many as OR-Library's
-_SLOW_EXACT_POINTS = 200  # for general solvers and large markets
+_SLOW_EXACT_POINTS = 200  # for mandates, other risks and large markets
 _LARGE_MARKET = 1000
 
 

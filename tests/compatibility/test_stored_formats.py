@@ -3,13 +3,16 @@
 import json
 import shutil
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import mgsbpso
 from helpers.oracles import check_front
 from mgsbpso.cli import app
+from mgsbpso.core.algorithms.envelope_swarms import EnvelopeSwarms
 
 LIMITS = mgsbpso.Constraints(max_assets=3, min_weight=0.05)
 
@@ -46,6 +49,22 @@ def test_a_checkpoint_resumes_from_where_it_stopped(stored, name):
     assert front.evaluations >= json.loads((folder / "run.json").read_text())["settings"]["evaluations"]
     assert len(front.history) > len(before.history)
     assert front.history["seconds"][: len(before.history)].equals(before.history["seconds"])
+
+
+def test_an_exact_search_from_an_earlier_release_keeps_its_finds_and_says_that_its_course_changed(stored):
+    folder = stored / "interrupted-exact"
+    with np.load(folder / "checkpoint.npz") as arrays:
+        risk, gain = arrays["0/archive/0/risk"], arrays["0/archive/0/gain"]
+    archives = []
+    with mock.patch.object(
+        EnvelopeSwarms, "finish", lambda _, archive, __: archives.append(archive) or archive
+    ):
+        front = mgsbpso.resume(folder)
+    is_as_good = (archives[0].risk[:, None] <= risk * (1 + 1e-12)) & (
+        archives[0].gain[:, None] >= gain - 1e-11
+    )
+    assert is_as_good.any(axis=0).all()
+    assert any("began with mgsbpso 0.1.0" in note for note in front.notes)
 
 
 def test_a_study_opens_and_takes_more_seeds(stored):

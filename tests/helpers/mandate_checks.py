@@ -9,6 +9,7 @@ import pandas as pd
 import mgsbpso
 
 TOLERANCE = 1e-9
+TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
 def random_market(seed, size, periods=60, drift=0.002):
@@ -104,7 +105,7 @@ def allowed_sets(market, limits):
             yield np.array(row, dtype=float)
 
 
-def oracle(market, limits, risk=None, target=None, sets=None):
+def oracle(market, limits, risk=None, target=None, sets=None, **settings):
     """The least risk at a target, or with no risk the highest return, by Clarabel on every set. Or NaN."""
     returns, size = 100 * market.returns.to_numpy(), len(market.assets)
     weights, held = cp.Variable(size), cp.Parameter(size)
@@ -131,5 +132,50 @@ def oracle(market, limits, risk=None, target=None, sets=None):
     }[risk]
     problem, best = cp.Problem(cp.Minimize(objective), rules), np.inf
     for held.value in allowed_sets(market, limits) if sets is None else sets:
-        best = min(best, problem.solve("CLARABEL"))
+        best = min(best, problem.solve("CLARABEL", **settings))
     return best / unit if best < np.inf else np.nan
+
+
+def awkward_convex_case(seed):
+    """(market, limits, risk): singular, degenerate and badly scaled, around a feasible portfolio."""
+    random = np.random.default_rng(seed)
+    size = int(random.choice([12, 25, 50, 90]))
+    periods = int(random.choice([size // 3 + 2, size - 2, 3 * size]))
+    returns = random_market(seed, size, periods).returns.to_numpy().copy()
+    if random.random() < 0.4:
+        returns *= np.exp(random.uniform(-np.log(500), 0, size))
+    if random.random() < 0.4:
+        returns[:, random.choice(size, 3)] = returns[:, :1]
+    if random.random() < 0.3:
+        returns[:, random.choice(size, 2)] = random.choice([0.0, 1e-4], 2)
+    frame = pd.DataFrame(returns, columns=[f"A{i}" for i in range(size)])
+    market = mgsbpso.Market.from_returns(frame, covariance="sample")
+    count = int(random.choice([count for count in (1, 4, 5, 10, 20, 25, 50) if count <= size]))
+    held = random.choice(market.assets, count, replace=False).tolist()
+    limits = {"max_weight": 1 / count, "groups": {}, "group_limits": {}}
+    for group in range(random.integers(0, 4)):
+        members = random.choice(market.assets, random.integers(2, size), replace=False).tolist()
+        total = len(set(members) & set(held)) / count
+        limits["groups"][f"G{group}"] = members
+        sides = [("lower",), ("upper",), ("lower", "upper")][random.integers(3)]
+        limits["group_limits"][f"G{group}"] = dict.fromkeys(sides, total)
+    if random.random() < 0.5:
+        limits["current_weights"] = dict.fromkeys(held, 1 / count)
+        limits["max_turnover"] = min(2 * random.integers(0, count + 1) / count, random.choice([0.4, 2]))
+    if random.random() < 0.3:
+        limits["costs"] = 0.0005
+    return market, limits, ("variance", "semivariance", "cvar")[seed % 3]
+
+
+def convex_error(market, limits, risk, points=4):
+    """The most by which a convex front's risk exceeds Clarabel's, as a share of a typical asset's risk."""
+    front = mgsbpso.solve(market, mgsbpso.Constraints(**limits), risk=risk, points=points, executor="local")
+    assert_keeps_limits(front, limits)
+    table, everyone = front.table, [np.ones(len(market.assets))]
+    top = oracle(market, limits, sets=everyone)
+    assert table["return"].max() >= top - 1e-8
+    # The top row is judged by its return alone: there Clarabel's tolerance buys it a lower risk.
+    targets = [None, *table["return"][1:-1]]
+    least = [oracle(market, limits, risk, target, everyone, **TIGHT) for target in targets]
+    scale = market.returns.std().mean() ** (1 if risk == "cvar" else 2)
+    return float(np.max(table["risk"][: len(least)] - np.array(least))) / scale

@@ -42,7 +42,7 @@ def least_variance(mean, covariance, level, lower=0.0, upper=1.0):
     size, scale = len(mean), 1 / (covariance.diagonal().max() or 1.0)
     rows = np.vstack([np.ones(size), -100 * mean, -np.eye(size), np.eye(size)])
     bounds = np.concatenate(
-        [[1, -100 * max(level, mean.min() - 1)], np.full(size, -lower), np.ones(size) * upper]
+        [[1, -100 * max(level, mean.min() - 1)], -np.ones(size) * lower, np.ones(size) * upper]
     )
     settings = clarabel.DefaultSettings()
     settings.verbose = False

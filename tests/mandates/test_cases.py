@@ -4,7 +4,7 @@ import pytest
 import mgsbpso
 from helpers.mandate_checks import assert_keeps_limits, random_market
 from mgsbpso.core.errors import NotFoundError
-from mgsbpso.core.weights.general import integer
+from mgsbpso.core.weights.programmes import integer
 
 MARKET = random_market(0, 36)
 A = MARKET.assets

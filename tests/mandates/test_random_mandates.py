@@ -4,8 +4,15 @@ import numpy as np
 import pytest
 
 import mgsbpso
-from helpers.mandate_checks import assert_keeps_limits, oracle, random_mandate, random_market
-from mgsbpso.core.algorithms.exact import exact_optimiser
+from helpers.mandate_checks import (
+    assert_keeps_limits,
+    awkward_convex_case,
+    convex_error,
+    oracle,
+    random_mandate,
+    random_market,
+)
+from mgsbpso.core.weights.optimiser import Optimiser
 from mgsbpso.runs.plan import make_plan
 
 RISKS = "variance", "semivariance", "cvar"
@@ -71,6 +78,11 @@ def test_convex_frontier_is_exact(risk, periods):
         assert front.table["risk"][row] == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(2 * CASES))
+def test_singular_degenerate_and_badly_scaled_mandates_agree_with_clarabel(seed):
+    assert convex_error(*awkward_convex_case(seed)) <= 1e-6
+
+
 @pytest.mark.parametrize("risk", RISKS)
 def test_a_descent_does_not_depend_on_earlier_calls(risk):
     market, random = random_market(2, 30), np.random.default_rng(0)
@@ -83,7 +95,7 @@ def test_a_descent_does_not_depend_on_earlier_calls(risk):
         found = {i: optimiser.descend(starts[i], level, anchor, anchor[:1], 1000) for i in order}
         return {i: (each.risk, each.weights.tobytes(), each.evaluations) for i, each in found.items()}
 
-    used = exact_optimiser(plan.problem)
+    used = Optimiser(plan.problem)
     first = results(used, range(8))
-    assert first == results(used, range(8)) == results(exact_optimiser(plan.problem), range(7, -1, -1))
+    assert first == results(used, range(8)) == results(Optimiser(plan.problem), range(7, -1, -1))
     assert all(np.isfinite(found[0]) for found in first.values())

@@ -101,7 +101,7 @@ def test_streams_are_uniform_and_independent():
 
 @pytest.fixture(scope="module")
 def midway():
-    algorithm = make_algorithm(free_problem(40), Settings(inner="mgpso", evaluations=60_000))
+    algorithm = make_algorithm(free_problem(40), Settings(inner="mgpso", evaluations=60_000), [])
     states = []
     run_in_process(algorithm, watch=states.append)
     assert isinstance(algorithm, Mgsbpso)
@@ -135,6 +135,6 @@ def test_a_one_asset_set_is_evaluated_directly(midway):
 
 def test_the_inner_swarm_stops_after_three_fruitless_iterations(midway):
     twins = Problem(dense_moments(np.zeros(2), np.zeros((2, 2))), make_limits(2))
-    algorithm = make_algorithm(twins, Settings(inner="mgpso", options={"warm_start": False}))
+    algorithm = make_algorithm(twins, Settings(inner="mgpso", options={"warm_start": False}), [])
     outcome = algorithm.optimise(Job(0, np.arange(2), 10_000), midway[2][0])
     assert outcome.evaluations == (1 + 3) * algorithm.options.inner_size

@@ -1,0 +1,43 @@
+"""The one hot loop of the exact optimiser, in explicit vector instructions.
+
+Its rows are short. The compiler's own version spends most of its time on them in overlap checks and a scalar
+remainder, and is slow to compile at each of its many uses.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_scaled(_: Any, total: Any, scale: Any, row: Any, count: Any) -> Any:
+    """total[:count] += scale * row[:count], for contiguous floats that do not overlap. For kernels only."""
+    if total.layout != "C" or row.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, source = (
+            context.make_array(signature.args[at])(context, builder, arguments[at]).data for at in (0, 2)
+        )
+        count, word = arguments[3], arguments[3].type
+
+        def add(at: Any, lanes: int) -> None:
+            vector = ir.VectorType(ir.DoubleType(), lanes)
+            first = builder.insert_element(vector(None), arguments[1], word(0))
+            scales = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes)(None))
+            to, of = (
+                builder.bitcast(builder.gep(data, [at]), vector.as_pointer()) for data in (target, source)
+            )
+            product = builder.fmul(scales, builder.load(of, align=8))
+            builder.store(builder.fadd(builder.load(to, align=8), product), to, align=8)
+
+        with cgutils.for_range_slice(builder, word(0), builder.and_(count, word(-8)), word(8)) as (at, _):
+            add(at, 8)
+        for lanes in (4, 2, 1):
+            with builder.if_then(cgutils.is_not_null(builder, builder.and_(count, word(lanes)))):
+                add(builder.and_(count, word(-2 * lanes)), lanes)
+
+    return types.void(total, types.float64, row, types.intp), generate

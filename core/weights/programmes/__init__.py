@@ -1,0 +1,1 @@
+"""The best weights on a given set of assets, or on the whole market."""

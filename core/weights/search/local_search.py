@@ -1,0 +1,169 @@
+"""Local search on sets at one return level, with exact weights for every set that is tried."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgsbpso.core.arrays import Ints
+from mgsbpso.core.compiled import inlined, leaf
+from mgsbpso.core.structs import Struct
+from mgsbpso.core.weights.programmes.least_risk import least_risk
+from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after, relief
+from mgsbpso.core.weights.programmes.universe import Universe
+from mgsbpso.core.weights.programmes.working_set import (
+    WorkingSet,
+    admit,
+    copy_set,
+    dismiss,
+    free_slot,
+    set_floor,
+    start_with,
+    working_set,
+)
+from mgsbpso.core.weights.search.moves import Moves, no_moves, rank_moves
+from mgsbpso.core.weights.search.neighbourhood import Neighbourhood, ban, follow_move, neighbourhood, survey
+
+PROGRESS = 1e-9  # a smaller relative gain is rounding
+_DROPS_TRIED = 3  # in a row, before a set is given up
+
+
+@dataclass
+class Workspace(Struct):
+    working: WorkingSet
+    backup: WorkingSet  # as it was before the change that is being tried
+    around: Neighbourhood
+    moves: Moves
+    is_needed: Ints  # (slots,) the set has failed without it
+    evaluations: int
+
+
+def workspace(universe: Universe, slots: int) -> Workspace:
+    working = working_set(universe, slots)
+    backup = working_set(universe, slots, backup_of=working)
+    return Workspace(
+        working, backup, neighbourhood(universe, slots), no_moves(), np.zeros(slots, np.int64), 0
+    )
+
+
+@leaf
+def _next_to_drop(universe: Universe, space: Workspace) -> int:
+    """A member without weight, or else the lightest of those that break the most ceilings."""
+    best, best_score = NOBODY, -np.inf
+    for slot in range(len(space.is_needed)):
+        asset, weight = space.working.members[slot], space.working.weights[slot]
+        if asset != NOBODY and not universe.mandate.required[asset] and not space.is_needed[slot]:
+            count = relief(universe.screens, space.around.spare, asset)
+            score = count - weight if weight > 0.0 else np.inf
+            if count >= 0 and score > best_score:
+                best, best_score = slot, score
+    return best
+
+
+@inlined
+def _round(universe: Universe, space: Workspace, level: float, risk: float) -> float:
+    """Make a set feasible that has been solved without floors: drop the lightest, solve again, and repeat."""
+    mandate, working, members = universe.mandate, space.working, space.working.members
+    space.is_needed.fill(0)
+    refusals = 0
+    nobody = int(np.int64(NOBODY))  # a literal would compile the callee twice
+    while risk < np.inf:
+        fill_spare(universe.screens, members, space.around.spare)
+        slot = _next_to_drop(universe, space) if refusals < _DROPS_TRIED else NOBODY
+        is_dust = slot != NOBODY and working.weights[slot] <= mandate.floors[members[slot]] / 2
+        if is_dust and working.weights[slot] == 0.0:
+            dismiss(mandate, working, slot)
+            continue
+        copy_set(universe.measure, working, space.backup)
+        if not is_dust and passes_after(universe.screens, space.around.spare, nobody, nobody):
+            for each in range(len(members)):
+                set_floor(mandate, working, each, mandate.floors[members[each]])
+            risk = least_risk(universe, working, level, np.inf)
+            if risk != np.inf:
+                return risk
+            copy_set(universe.measure, space.backup, working)
+        if slot == NOBODY:
+            return np.inf
+        dismiss(mandate, working, slot)
+        space.evaluations += 1
+        risk, refusals = 0.0, 0 if least_risk(universe, working, level, np.inf) < np.inf else refusals + 1
+        if refusals:
+            copy_set(universe.measure, space.backup, working)
+            space.is_needed[slot] = 1
+    return risk
+
+
+@inlined
+def _improve(
+    universe: Universe, space: Workspace, level: float, risk: float, forced: int, allowance: int
+) -> float:
+    """Take the first of the most promising moves that lowers the risk, or that empties the `forced` slot."""
+    working, around, moves = space.working, space.around, space.moves
+    needed = PROGRESS * abs(risk) + 1e-15 if forced == NOBODY else -np.inf
+    rank_moves(universe, working, around, moves, forced, -needed)
+    copy_set(universe.measure, working, space.backup)
+    slot = free_slot(working)
+    for move in range(len(moves.change)):
+        leaving, column = moves.leaving[move], moves.entering[move]
+        if leaving == column == NOBODY or space.evaluations >= allowance:
+            break
+        if column != NOBODY and slot == NOBODY:
+            continue
+        if column != NOBODY:
+            admit(universe, working, slot, around.pool[column], around.floors[column])
+        if leaving != NOBODY:
+            dismiss(universe.mandate, working, leaving)
+        space.evaluations += 1
+        tried = least_risk(universe, working, level, risk - needed)
+        if tried < np.inf:
+            follow_move(universe, working, around, slot, column)
+            return tried
+        copy_set(universe.measure, space.backup, working)
+    return risk
+
+
+@inlined
+def _slot_of(working: WorkingSet, asset: int) -> int:
+    slot = NOBODY
+    for each in range(len(working.members)):
+        slot = each if working.members[each] == asset else slot
+    return slot
+
+
+@leaf
+def local_optimum(
+    universe: Universe,
+    space: Workspace,
+    assets: Ints,
+    is_feasible: bool,
+    level: float,
+    banned: Ints,
+    allowance: int,
+    known: float,
+) -> tuple[float, int]:
+    """The risk, as `least_risk` gives it, and the evaluations. `Optimiser.descend` explains the arguments.
+
+    A set that `is_feasible` is not rounded. Instead its banned members are moved out, one by one.
+    """
+    start_with(universe, space.working, assets, is_feasible)
+    risk, space.evaluations = least_risk(universe, space.working, level, np.inf), 1
+    if not is_feasible:
+        risk = _round(universe, space, level, risk)
+    known, surveyed_at, is_stuck = known * universe.scale, np.inf, True
+    to_force = len(banned) if is_feasible else 0
+    while risk < np.inf and space.evaluations < allowance:
+        if not to_force and abs(risk - known) <= PROGRESS * abs(risk):
+            break
+        if is_stuck and len(banned) and surveyed_at < np.inf:
+            banned = banned[:0]
+        elif is_stuck:
+            # A fresh pool seldom gains as much as the last did, so a search that needs more is given up.
+            if risk == surveyed_at or risk - known > abs(surveyed_at - risk):
+                break
+            survey(universe, space.working, space.around, risk)
+            surveyed_at = risk
+        if is_stuck or is_feasible:
+            ban(universe.mandate, space.around, banned)
+        forced = _slot_of(space.working, banned[to_force - 1]) if to_force else NOBODY
+        before, risk = risk, _improve(universe, space, level, risk, forced, allowance)
+        is_stuck, to_force = risk == before and not to_force, max(to_force - 1, 0)
+    return risk, space.evaluations

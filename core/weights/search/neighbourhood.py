@@ -1,0 +1,267 @@
+"""A model of the risk around a portfolio, from which moves are ranked.
+
+It is a quadratic: the exact reduced costs, and for curvature the covariance,
+stiffened along the rows that bind. For variance it is exact while no further bound is met. A table holds how
+each holding gives way to each of a pool of candidates, and follows a move with two exchanges.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.compiled import inlined, leaf
+from mgsbpso.core.model.covariance import fill_entries
+from mgsbpso.core.solver.tableau import exchange
+from mgsbpso.core.structs import Struct
+from mgsbpso.core.vectors import add_scaled
+from mgsbpso.core.weights.programmes.least_risk import fill_reduced_costs
+from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
+from mgsbpso.core.weights.programmes.screens import NOBODY
+from mgsbpso.core.weights.programmes.universe import CVAR, VARIANCE, Universe
+from mgsbpso.core.weights.programmes.working_set import WorkingSet, dismiss
+
+_CANDIDATES = 96  # at least
+_TABLE = 3000  # entries, at least: a small set can afford more candidates
+_CAUTION = 2.0  # a pin's curvature, in its bound's multiplier over its weight
+_STIFFNESS = 1e4  # of the budget and the return level, in the holdings' largest variance
+_RIDGE = 1e-9  # in the same unit: keeps a singular covariance invertible
+_GROUP_STIFFNESS = 3.0  # in portfolio variances: other rows may go slack
+_TRUST = 0.7  # in the covariance, as the curvature of another measure of risk
+
+
+@dataclass
+class Neighbourhood(Struct):
+    pool: Ints  # the holdings and the candidates; a place in it is a column
+    width: int  # places in use
+    column: Ints  # (slots,) of each holding, or NOBODY
+    table: Floats  # (slots, pool) minus each holding's response; in holdings' columns, the inverse
+    curvature: Floats  # (pool,) that is left to a candidate once the holdings respond
+    pins: Floats  # (slots,) extra curvature that keeps a holding near the bound that it is on
+    stiffness: Floats  # (rows,)
+    floors: Floats  # (pool,)
+    caps: Floats  # (pool,) zero where an asset may not enter
+    surplus: Floats  # (pool,)
+    scratch: Floats  # (2, pool)
+    scores: Floats  # (assets,)
+    spare: Floats  # (screens,)
+    unit: float  # scaled risk for a unit of variance
+    ridge: float
+
+
+def neighbourhood(universe: Universe, slots: int) -> Neighbourhood:
+    size, columns = len(universe.everyone), slots + max(_CANDIDATES, _TABLE // slots)
+    return Neighbourhood(
+        pool=np.zeros(size + 1, np.int64),
+        width=0,
+        column=np.zeros(slots, np.int64),
+        table=np.zeros((slots, columns)),
+        curvature=np.zeros(columns),
+        pins=np.zeros(slots),
+        stiffness=np.zeros(len(universe.mandate.sides)),
+        floors=np.zeros(columns),
+        caps=np.zeros(columns),
+        surplus=np.zeros(columns),
+        scratch=np.zeros((2, columns)),
+        scores=np.zeros(size),
+        spare=np.zeros(len(universe.screens.need)),
+        unit=1.0,
+        ridge=0.0,
+    )
+
+
+@inlined
+def _select(scores: Floats, assets: Ints, count: int) -> None:
+    """Bring the `count` assets with the lowest scores to the front: quickselect, without branches."""
+    start, end = 0, len(assets)
+    while start < count < end:
+        middle = (start + end) // 2
+        chosen, split = assets[middle], start
+        assets[middle], threshold = assets[end - 1], scores[chosen]
+        for i in range(start, end - 1):
+            asset = assets[i]
+            assets[i], assets[split] = assets[split], asset
+            split += (scores[asset] < threshold) | ((scores[asset] == threshold) & (asset < chosen))
+        assets[end - 1], assets[split] = assets[split], chosen
+        start, end = (split + 1, end) if split < count else (start, split)
+
+
+@leaf
+def least_between(curvature: float, slope: float, floor: float, cap: float) -> float:
+    """The least of curvature t^2 + 2 slope t between the bounds."""
+    weight = -slope / curvature
+    weight = weight if weight < cap else cap
+    weight = weight if weight > floor else floor
+    return (curvature * weight + 2.0 * slope) * weight
+
+
+@leaf
+def bound_costs(working: WorkingSet, slot: int) -> tuple[float, float]:
+    """What the holding's bounds cost: for a unit of weight, and in all."""
+    programme, least, total = working.programme, np.inf, 0.0
+    for variable in range(slot, len(programme.matrix) - 1, len(working.members)):
+        if programme.upper[variable] > 0.0:
+            is_fixed = programme.lower[variable] == programme.upper[variable]
+            least = min(least, np.inf if is_fixed else abs(programme.slope[variable]))
+            total += programme.slope[variable] * programme.value[variable]
+    return least, total
+
+
+@leaf
+def _enter(universe: Universe, working: WorkingSet, around: Neighbourhood, slot: int, column: int) -> None:
+    pool, table, entries, row = (
+        around.pool[: around.width],
+        around.table,
+        around.scratch[0],
+        around.table[slot],
+    )
+    asset, columns = pool[column], universe.mandate.columns[0]
+    fill_entries(universe.covariance, asset, pool, entries)
+    for limit in range(len(around.stiffness)):
+        scale = around.stiffness[limit] * columns[limit, asset]
+        for j in range(len(pool) if scale != 0.0 else 0):
+            entries[j] += scale * columns[limit, np.uint64(pool[j])]
+    add_scaled(row, 1.0, entries, len(pool))
+    for other in around.column:
+        if other != NOBODY:
+            row[other] = 0.0
+    for other in range(len(table)):
+        if around.column[other] != NOBODY:
+            add_scaled(row, entries[around.column[other]], table[other], len(pool))
+    pin = _CAUTION * bound_costs(working, slot)[0] / (around.unit * working.weights[slot] + 1e-300)
+    around.pins[slot] = min(pin, around.ridge / _RIDGE * _STIFFNESS)
+    row[column] = max(row[column], 0.0) + around.ridge + around.pins[slot]
+    scale = 1.0 / row[column]
+    for j in range(len(pool)):
+        around.curvature[j] -= scale * row[j] * row[j]
+    exchange(table, len(table), len(pool), slot, column)
+    around.column[slot], around.caps[column] = column, 0.0
+
+
+@inlined
+def _leave(around: Neighbourhood, slot: int, cap: float) -> None:
+    table, column, row = around.table, around.column[slot], around.table[slot, : around.width]
+    stiffness = 1.0 / row[column]
+    for j in range(len(row)):
+        around.curvature[j] += stiffness * row[j] * row[j]
+    around.curvature[column] = stiffness - around.pins[slot]
+    exchange(table, len(table), len(row), slot, column)
+    row.fill(0.0)
+    around.column[slot], around.caps[column] = NOBODY, cap
+
+
+@leaf
+def _cap(caps: Floats, asset: int) -> float:
+    return float(caps[0, asset] + caps[-1, asset] * (len(caps) - 1))
+
+
+@leaf
+def _surplus(mandate: Mandate, working: WorkingSet, asset: int) -> float:
+    """The most that an asset can return beyond the level. A set whose surplus is negative cannot reach it."""
+    above = (
+        -working.programme.linear[len(working.programme.matrix) + RETURN] - mandate.columns[0, RETURN, asset]
+    )
+    return float(above * (_cap(mandate.caps, asset) if above > 0.0 else mandate.floors[asset]))
+
+
+@inlined
+def _variance(universe: Universe, working: WorkingSet, risk: float) -> float:
+    if universe.measure == VARIANCE:
+        return risk / universe.scale
+    total, entries = 0.0, working.scratch[1]
+    for slot in range(len(working.members)):
+        fill_entries(universe.covariance, working.assets[slot], working.assets, entries)
+        for other in range(len(working.members)):
+            total += working.weights[slot] * entries[other] * working.weights[other]
+    return total
+
+
+@inlined
+def _choose_pool(universe: Universe, working: WorkingSet, around: Neighbourhood, variance: float) -> None:
+    """The holdings, then the candidates that would lower the risk most on their own."""
+    mandate, variances, scores, pool = (
+        universe.mandate,
+        universe.covariance.variances,
+        around.scores,
+        around.pool,
+    )
+    fill_reduced_costs(universe, working, universe.everyone, scores)
+    held, candidates, surplus, least = 0, len(around.curvature) - len(working.members), 1e-11, np.inf
+    for asset in working.members:
+        if asset != NOBODY:
+            pool[held], held, own = asset, held + 1, _surplus(mandate, working, asset)
+            surplus, least = surplus + own, min(least, own)
+    needed = (least if held == universe.max_assets else min(least, 0.0)) - surplus  # by the easiest move
+    half, floors, caps = 0.5 / around.unit, mandate.floors, mandate.caps[0]
+    for asset in range(len(scores)):
+        score = least_between(
+            variances[asset] + variance + 1e-300, half * scores[asset], floors[asset] + 1e-9, caps[asset]
+        )
+        scores[asset] = (
+            score if (caps[asset] > 0.0) & (_surplus(mandate, working, asset) >= needed) else np.inf
+        )
+    for asset in pool[:held]:
+        scores[asset] = np.inf
+    count = held
+    for asset in range(len(scores)):
+        pool[count] = asset
+        count += scores[asset] < np.inf
+    _select(scores, pool[held:count], candidates)
+    around.width = min(count, held + candidates)
+
+
+@leaf
+def survey(universe: Universe, working: WorkingSet, around: Neighbourhood, risk: float) -> None:
+    """Choose the pool and fill the table, around a solved set."""
+    mandate, variances = universe.mandate, universe.covariance.variances
+    variance, around.unit = _variance(universe, working, risk), universe.scale
+    if universe.measure != VARIANCE and variance > 0.0 and risk != 0.0:
+        around.unit = _TRUST * abs(risk) / variance / (2.0 if universe.measure == CVAR else 1.0)
+    _choose_pool(universe, working, around, variance)
+    largest = 1e-6 / around.unit
+    for slot in range(len(working.members)):
+        around.column[slot], around.pins[slot] = NOBODY, 0.0
+        around.table[slot].fill(0.0)
+        largest = max(largest, variances[working.members[slot]] * (working.members[slot] != NOBODY))
+    around.ridge = _RIDGE * largest
+    for row in range(len(around.stiffness)):
+        binds = mandate.is_equality[row] or working.programme.value[len(working.programme.matrix) + row] > 0.0
+        around.stiffness[row] = binds * (
+            _STIFFNESS * largest if row <= RETURN else _GROUP_STIFFNESS * variance
+        )
+    for j in range(around.width):
+        asset = around.pool[j]
+        around.curvature[j], around.floors[j] = variances[asset], mandate.floors[asset]
+        around.surplus[j] = _surplus(mandate, working, asset)
+        for row in range(len(around.stiffness)):
+            around.curvature[j] += around.stiffness[row] * mandate.columns[0, row, asset] ** 2
+    column = int(np.int64(0))  # a literal would compile `_enter` twice
+    for slot in range(len(working.members)):
+        if working.members[slot] != NOBODY:
+            _enter(universe, working, around, slot, column)
+            column += 1
+
+
+@leaf
+def follow_move(
+    universe: Universe, working: WorkingSet, around: Neighbourhood, slot: int, column: int
+) -> None:
+    """After a solve in which `column`, unless NOBODY, took the slot. Members left without weight go."""
+    if column != NOBODY:
+        _enter(universe, working, around, slot, column)
+    for each in range(len(working.members)):
+        if around.column[each] != NOBODY and working.weights[each] == 0.0:
+            dismiss(universe.mandate, working, each)
+            _leave(around, each, _cap(universe.mandate.caps, around.pool[around.column[each]]))
+
+
+@leaf
+def ban(mandate: Mandate, around: Neighbourhood, banned: Ints) -> None:
+    """Let every candidate enter but these."""
+    for column in range(around.width):
+        around.caps[column] = _cap(mandate.caps, around.pool[column])
+        for asset in banned:
+            around.caps[column] *= around.pool[column] != asset
+    for column in around.column:
+        if column != NOBODY:
+            around.caps[column] = 0.0

@@ -1,0 +1,83 @@
+"""One set's weights: by the active-set method, from any earlier basis, and by its fallback."""
+
+import math
+
+import numpy as np
+import pytest
+
+import mgsbpso
+from helpers.mandate_checks import assert_keeps_limits, awkward_convex_case, oracle
+from helpers.oracles import KINDS, least_variance, random_moments
+from mgsbpso.core.model.limits import make_limits
+from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.moments import dense_moments
+from mgsbpso.core.weights import optimiser
+from mgsbpso.core.weights.optimiser import Optimiser
+from mgsbpso.core.weights.programmes import convex
+
+
+@pytest.fixture(params=["active set", "fallback"])
+def solver(request, monkeypatch):
+    if request.param == "fallback":
+        for module in (optimiser, convex):
+            monkeypatch.setattr(module, "least_risk", lambda *_: math.nan)
+    else:
+        monkeypatch.delattr(Optimiser, "_robustly")
+    return request.param
+
+
+def traced(mean, covariance, levels, lower=0.0, upper=1.0):
+    size = len(mean)
+    limits = make_limits(size, min_weight=lower, upper=np.ones(size) * upper)
+    return Optimiser(Problem(dense_moments(mean, covariance), limits)).trace(np.arange(size), levels)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_agrees_with_clarabel_from_level_to_level(kind, solver):
+    feasible = 0
+    for seed in range(60 if solver == "active set" else 12):
+        random = np.random.default_rng(seed)
+        size = int(random.integers(1, 25))
+        mean, covariance = random_moments(seed, size, kind)
+        lower = random.choice([0, 0, 0.01, 1 / size])
+        upper = np.maximum(
+            random.choice([1, 1, 0.5, 0.25, 2 / size], size if seed % 2 else 1), lower
+        ) * np.ones(size)
+        levels = random.permutation([-np.inf, *random.uniform(mean.min(), mean.max() + 1e-4, 3)]).tolist()
+        for level, row in zip(levels, traced(mean, covariance, levels, lower, upper), strict=True):
+            risk, gain, assets, weights = row
+            assert risk == pytest.approx(
+                least_variance(mean, covariance, level, lower, upper), rel=1e-6, abs=1e-12
+            )
+            if np.isfinite(risk):
+                feasible += 1
+                assert weights.sum() == pytest.approx(1, abs=1e-11)
+                assert gain == pytest.approx(weights @ mean[assets], abs=1e-13)
+                assert gain >= level - 1e-12
+                assert (lower <= weights).all()
+                assert (weights <= upper[assets]).all()
+    assert feasible > 10
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e4])
+def test_units_do_not_matter(scale):
+    mean, covariance = random_moments(0, 12)
+    answers = [next(traced(mean * s, covariance * s**2, [0.004 * s], 0.01)) for s in (1.0, scale)]
+    np.testing.assert_allclose(answers[0][3], answers[1][3], atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_whole_frontier_under_a_mandate(seed, solver):
+    market, limits, risk = awkward_convex_case(seed + 4)
+    front = mgsbpso.solve(market, mgsbpso.Constraints(**limits), risk=risk, points=2)
+    assert_keeps_limits(front, limits)
+    least = oracle(market, limits, risk, sets=[np.ones(len(market.assets))])
+    assert front.table["risk"][0] == pytest.approx(least, rel=1e-5, abs=1e-9)
+
+
+def test_a_set_that_the_solver_fails_on_is_not_thrown_away(monkeypatch):
+    monkeypatch.setattr(optimiser, "local_optimum", lambda *_: (math.nan, 1))
+    mean, covariance = random_moments(0, 8)
+    problem = Problem(dense_moments(mean, covariance), make_limits(8, max_assets=3))
+    found = Optimiser(problem).descend(np.arange(3), -np.inf, np.array([7]), optimiser.NO_ASSETS, 10)
+    assert found.risk == pytest.approx(least_variance(mean[:3], covariance[:3, :3], -np.inf))
