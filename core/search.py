@@ -84,7 +84,7 @@ def advance(
     archives = executor.merge(state, [report.candidates for report in reports])
     evaluations = sum(report.evaluations for report in reports)
     was_cut = time.time() >= deadline  # such a round cannot show that there is no more to find
-    improved = was_cut or algorithm.has_improved(state.archives.central, archives.central)
+    improved = was_cut or algorithm.has_improved(state.archives.central, archives.central, evaluations)
     return RunState(
         run=state.run,
         round=state.round + 1,

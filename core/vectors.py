@@ -1,7 +1,7 @@
-"""The one hot loop of the exact optimiser, in explicit vector instructions.
+"""The two hot loops of the exact optimiser, in explicit vector instructions.
 
-Its rows are short. The compiler's own version spends most of its time on them in overlap checks and a scalar
-remainder, and is slow to compile at each of its many uses.
+The compiler's own `add_scaled` spends short rows on overlap checks and a scalar remainder, and is slow to
+compile at each of its many uses. It will not vectorise a sum at all, unless it may choose the order.
 """
 
 from typing import Any
@@ -41,3 +41,32 @@ def add_scaled(_: Any, total: Any, scale: Any, row: Any, count: Any) -> Any:
                 add(builder.and_(count, word(-2 * lanes)), lanes)
 
     return types.void(total, types.float64, row, types.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def long_dot(_: Any, left: Any, right: Any) -> Any:
+    """In sixteen running sums, and so in the same order on every processor. For kernels only."""
+    if left.layout != "C" or right.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arrays = [context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 1)]
+        count, word = arrays[0].nitems, arrays[0].nitems.type
+
+        def add_products(start: Any, end: Any, first: Any) -> Any:
+            total, lanes = cgutils.alloca_once_value(builder, first), getattr(first.type, "count", 1)
+            with cgutils.for_range_slice(builder, start, end, word(lanes)) as (at, _):
+                places = (builder.bitcast(builder.gep(array.data, [at]), total.type) for array in arrays)
+                product = builder.fmul(*(builder.load(place, align=8) for place in places))
+                builder.store(builder.fadd(builder.load(total), product), total)
+            return builder.load(total)
+
+        whole = builder.and_(count, word(-16))
+        sums = add_products(word(0), whole, ir.VectorType(ir.DoubleType(), 16)(None))
+        for half in (8, 4, 2, 1):
+            lanes = ir.VectorType(ir.IntType(32), half)
+            halves = (builder.shuffle_vector(sums, sums, lanes([*range(at, at + half)])) for at in (0, half))
+            sums = builder.fadd(*halves)
+        return add_products(whole, count, builder.extract_element(sums, word(0)))
+
+    return types.float64(left, right), generate

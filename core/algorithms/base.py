@@ -118,7 +118,7 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
     def emigrants(self, archive: Portfolios, count: int, key: int) -> Portfolios:
         return take(archive, evenly_spread(archive.risk, archive.gain, count))
 
-    def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
+    def has_improved(self, before: Portfolios, after: Portfolios, evaluations: int) -> bool:
         return True
 
     def stall_round(self, improved_in: int) -> int:

@@ -63,7 +63,7 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
     def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
         return distinct_front(join([archive, *candidates]))
 
-    def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
+    def has_improved(self, before: Portfolios, after: Portfolios, evaluations: int) -> bool:
         return False
 
     def last_round(self, improved_in: int) -> float:

@@ -24,7 +24,7 @@ from mgsbpso.core.weights.programmes.working_set import Row
 
 _LEVELS = 100
 _ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
-_WORTHWHILE = 2e-5  # the mean relative gain in a round, below which it counts as idle
+_WORTHWHILE = 2e-8  # the mean relative gain for an evaluation, below which a round counts as idle
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,9 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
         rows = range(len(archive.risk))
         return take(archive, sets.sample(rows, min(count, len(rows)), Random(key)))
 
-    def has_improved(self, before: Portfolios, after: Portfolios) -> bool:
+    def has_improved(self, before: Portfolios, after: Portfolios, evaluations: int) -> bool:
         old, new = (front.risk[rows_reaching(front, self.levels)] for front in (before, after))
-        return bool(np.mean((old - new) / (abs(old) + 1e-300)) > _WORTHWHILE)
+        return bool(np.mean((old - new) / (abs(old) + 1e-300)) > _WORTHWHILE * evaluations)
 
     def stall_round(self, improved_in: int) -> int:
         return improved_in + max(self.options.patience, improved_in // 2)

@@ -6,9 +6,9 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import leaf
-from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.moments import Moments
 from mgsbpso.core.structs import Struct
+from mgsbpso.core.vectors import long_dot
 
 _MOST_STORED_BYTES = 128 * 2**20  # reserved; only the rows that are used take memory
 
@@ -49,7 +49,7 @@ def fill_entries(covariance: Covariance, asset: int, others: Ints, entries: Floa
         if covariance.is_stored[other]:
             entries[k] = covariance.rows[other, asset]
         else:
-            entries[k] = dot(covariance.loadings[asset], covariance.loadings[other])
+            entries[k] = long_dot(covariance.loadings[asset], covariance.loadings[other])
             entries[k] += covariance.specific[asset] if other == asset else 0.0
 
 

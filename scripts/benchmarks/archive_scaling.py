@@ -96,6 +96,7 @@ def check(archives: Any, expected: Any) -> None:
 
 def costs_of(settings: dict[str, Any]) -> dict[str, str]:
     algorithm = algorithm_for(settings, REAL_ISLANDS)
+    algorithm.prepare(math.inf)
     first, recorder = algorithm.first_archive(math.inf), Recorder(algorithm)
     state: RunState = start_run(algorithm, 0, first)
     for _ in range(ROUNDS):

@@ -10,8 +10,10 @@ import mgsbpso
 
 
 def main() -> None:
-    from mgsbpso.core.model import covariance, evaluate
-    from mgsbpso.core.weights import mgpso, moves
+    from mgsbpso.core.model import evaluate
+    from mgsbpso.core.solver import programme, tableau
+    from mgsbpso.core.weights import mgpso
+    from mgsbpso.core.weights.search import moves
 
     market, limits = mgsbpso.load("demo"), mgsbpso.Constraints(max_assets=10, min_weight=0.01)
     header("first run, compiling", "seconds")
@@ -21,9 +23,9 @@ def main() -> None:
     for kernel in (
         evaluate.combine_rows,
         mgpso._move,
-        covariance._factor_row,
-        moves._responses,
-        moves.rank_moves,
+        programme.multiply,
+        tableau.exchange,
+        moves._fill_changes,
     ):
         assembly = next(iter(kernel.inspect_asm().values()))
         row(

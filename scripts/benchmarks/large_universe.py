@@ -1,4 +1,4 @@
-"""Time and memory as the universe grows tenfold, at a fixed budget. Each size has a process of its own."""
+"""Time and memory as the universe grows tenfold, by default settings. Each size has its own process."""
 
 import resource
 import subprocess
@@ -8,21 +8,18 @@ from common import header, row, timed
 
 import mgsbpso
 
-BUDGET = 20_000
-
 
 def measure(size: int) -> None:
-    limits = mgsbpso.Constraints(max_assets=20, min_weight=0.01)
+    limits = mgsbpso.Constraints(max_assets=30)
     mgsbpso.solve(mgsbpso.load("demo"), limits, evaluations=500)
-    settings = {"evaluations": BUDGET, "bound": False, "executor": "local"}
-    _, seconds = timed(lambda: mgsbpso.solve(mgsbpso.load(f"demo:{size}"), limits, **settings))
+    _, seconds = timed(lambda: mgsbpso.solve(mgsbpso.load(f"demo:{size}"), limits, executor="local"))
     print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
 def main() -> None:
-    header(f"K = 20, {BUDGET:,} evaluations", "seconds", "peak MB")
+    header("K = 30", "seconds", "peak MB")
     results = []
-    for size in (2000, 20_000):
+    for size in (10_000, 100_000):
         printed = subprocess.run(
             [sys.executable, __file__, str(size)], check=True, capture_output=True
         ).stdout

@@ -5,11 +5,10 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.model.covariance import store_row
-from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.solver.active_set import BOUND_TOLERANCE, FAILED, OPTIMAL, solve
 from mgsbpso.core.solver.programme import clear_basis
 from mgsbpso.core.solver.tableau import add_curvature
-from mgsbpso.core.vectors import add_scaled
+from mgsbpso.core.vectors import add_scaled, long_dot
 from mgsbpso.core.weights.programmes.mandate import RETURN
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet
@@ -48,7 +47,7 @@ def _risk(universe: Universe, working: WorkingSet) -> float:
         total = 0.0
         for slot in range(slots):
             if working.weights[slot] > 0.0:
-                total += working.weights[slot] * dot(working.weights, matrix[slot, :slots])
+                total += working.weights[slot] * long_dot(working.weights, matrix[slot, :slots])
         return max(total / 2, 0.0)
     if universe.measure == SEMIVARIANCE:
         return _shortfall(working.returns, 0.0, 2)
@@ -128,33 +127,46 @@ def _fill_stress(universe: Universe, working: WorkingSet, stress: Floats) -> Non
 
 
 @leaf
+def _add_entries(universe: Universe, costs: Floats, scale: float, row: Floats, assets: Ints) -> None:
+    if scale != 0.0 and assets is universe.everyone:
+        add_scaled(costs, scale, row, len(costs))
+    elif scale != 0.0:
+        for k in range(len(assets)):
+            costs[k] += scale * row[np.uint64(assets[k])]
+
+
+@leaf
 def fill_reduced_costs(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
     """The rise in scaled risk for a first unit of each asset. Those of members mean nothing."""
-    covariance, programme, slots = universe.covariance, working.programme, len(working.members)
-    by_rows = universe.measure == VARIANCE and len(covariance.rows) > 0
+    covariance, programme = universe.covariance, working.programme
     costs.fill(0.0)
-    if not by_rows:
-        exposures = covariance.loadings if universe.measure == VARIANCE else universe.scenarios
-        stress = working.scratch[0, : exposures.shape[1]]
+    if universe.measure == VARIANCE and len(covariance.rows):
+        for slot in range(len(working.members)):
+            if working.weights[slot] > 0.0:
+                asset = working.members[slot]
+                store_row(covariance, asset, universe.everyone)
+                _add_entries(
+                    universe,
+                    costs,
+                    2 * universe.scale * working.weights[slot],
+                    covariance.rows[asset],
+                    assets,
+                )
+    else:
+        stress = working.scratch[0, : len(universe.by_stress)]
         _fill_stress(universe, working, stress)
-        for k in range(len(assets)):
-            costs[k] = dot(exposures[assets[k]], stress)
-    for term in range(0 if by_rows else slots, slots + len(universe.mandate.sides)):
-        if term < slots:
-            scale = 2 * universe.scale * working.weights[term]
-        else:
-            scale = programme.value[len(programme.matrix) + term - slots]
-        if scale == 0.0:
-            continue
-        if term < slots:
-            store_row(covariance, working.members[term], universe.everyone)
-        row = (
-            covariance.rows[working.members[term]]
-            if term < slots
-            else universe.mandate.columns[0, term - slots]
-        )
         if assets is universe.everyone:
-            add_scaled(costs, scale, row, len(costs))
+            for term in range(len(stress)):
+                _add_entries(universe, costs, stress[term], universe.by_stress[term], assets)
         else:
+            exposures = covariance.loadings if universe.measure == VARIANCE else universe.scenarios
             for k in range(len(assets)):
-                costs[k] += scale * row[np.uint64(assets[k])]
+                costs[k] = long_dot(exposures[assets[k]], stress)
+    for row in range(len(universe.mandate.sides)):
+        _add_entries(
+            universe,
+            costs,
+            programme.value[len(programme.matrix) + row],
+            universe.mandate.columns[0, row],
+            assets,
+        )

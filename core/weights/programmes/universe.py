@@ -20,6 +20,7 @@ class Universe(Struct):
     everyone: Ints  # 0, 1, 2, ...
     covariance: Covariance
     scenarios: Floats  # (assets, periods) scaled, and for semivariance centred
+    by_stress: Floats  # (periods or factors, assets) the scenarios, or else the loadings, transposed
     mandate: Mandate
     screens: Screens
     max_assets: int
@@ -37,16 +38,18 @@ def universe_of(problem: Problem) -> Universe:
     scenarios, periods = problem.scenarios, problem.scenarios.shape[1]
     if measure == SEMIVARIANCE:
         scenarios = (scenarios - scenarios.mean(axis=1, keepdims=True)) / np.sqrt(periods - 1)
+    scenarios = scenarios / np.sqrt(typical)
     return Universe(
         everyone=np.arange(problem.size),
         covariance=covariance_of(problem.moments),
-        scenarios=(scenarios / np.sqrt(typical)),
+        scenarios=scenarios,
+        by_stress=scenarios.T if periods else problem.moments.factors,
         mandate=mandate_of(problem.limits, problem.moments.mean),
         screens=screens_of(problem.limits),
         max_assets=problem.limits.max_assets,
         measure=measure,
         tail=(1 - problem.risk.parameter) * periods if problem.risk else 0.0,
-        largest_move=1 + float(abs(scenarios).max(initial=0) / np.sqrt(typical)),
+        largest_move=1 + float(abs(scenarios).max(initial=0)),
         scale=typical ** (-0.5 if measure == CVAR else -1.0),
     )
 

@@ -11,10 +11,9 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import leaf
 from mgsbpso.core.model.covariance import fill_entries
-from mgsbpso.core.model.evaluate import dot
 from mgsbpso.core.solver.programme import Programme, clear_basis, copy_basis, programme_on
 from mgsbpso.core.structs import Struct
-from mgsbpso.core.vectors import add_scaled
+from mgsbpso.core.vectors import add_scaled, long_dot
 from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
@@ -71,14 +70,15 @@ def admit(universe: Universe, working: WorkingSet, slot: int, asset: int, floor:
     elif universe.measure == SEMIVARIANCE:
         downside = working.scratch[1, : len(working.is_below)]
         for period in range(len(downside)):
-            downside[period] = working.is_below[period] * universe.scenarios[asset, period] / universe.scale
+            downside[period] = working.is_below[period] * universe.scenarios[asset, period]
         for other in range(slots):
-            curvature[other] = dot(downside, universe.scenarios[working.assets[other]])
+            curvature[other] = long_dot(downside, universe.scenarios[working.assets[other]])
+    scale = 2 * universe.scale if universe.measure == VARIANCE else 2.0
     for piece in range(len(mandate.caps)):
         variable = slot + piece * slots
         programme.upper[variable], programme.value[variable] = mandate.caps[piece, asset], 0.0
         for other in range(len(matrix) - 1):
-            entry = 2 * universe.scale * curvature[other if other < slots else other - slots]
+            entry = scale * curvature[other if other < slots else other - slots]
             matrix[variable, other] = matrix[other, variable] = entry
         for row in range(rows):
             matrix[variable, len(matrix) + row] = mandate.columns[piece, row, asset]

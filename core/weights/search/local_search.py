@@ -9,7 +9,7 @@ from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after, relief
-from mgsbpso.core.weights.programmes.universe import Universe
+from mgsbpso.core.weights.programmes.universe import CVAR, Universe
 from mgsbpso.core.weights.programmes.working_set import (
     WorkingSet,
     admit,
@@ -93,6 +93,28 @@ def _round(universe: Universe, space: Workspace, level: float, risk: float) -> f
 
 
 @inlined
+def _try_move(
+    universe: Universe, space: Workspace, leaving: int, column: int, slot: int, level: float, cutoff: float
+) -> float:
+    """The risk once the candidate in `column` has taken the free `slot`, and `leaving` has gone."""
+    working, around, upper = space.working, space.around, space.working.programme.upper
+    if column != NOBODY:
+        admit(universe, working, slot, around.pool[column], around.floors[column])
+    cap = upper[slot]
+    # With no curvature a newcomer first jumps to its cap, and the way back takes many pivots.
+    is_held_back = universe.measure == CVAR and column != NOBODY and leaving != NOBODY
+    if is_held_back:
+        upper[slot] = min(cap, around.floors[column] + 2 * working.weights[leaving])
+    if leaving != NOBODY:
+        dismiss(universe.mandate, working, leaving)
+    risk = least_risk(universe, working, level, cutoff)
+    if is_held_back and risk < np.inf:
+        upper[slot] = cap
+        risk = least_risk(universe, working, level, cutoff)
+    return risk
+
+
+@inlined
 def _improve(
     universe: Universe, space: Workspace, level: float, risk: float, forced: int, allowance: int
 ) -> float:
@@ -108,12 +130,8 @@ def _improve(
             break
         if column != NOBODY and slot == NOBODY:
             continue
-        if column != NOBODY:
-            admit(universe, working, slot, around.pool[column], around.floors[column])
-        if leaving != NOBODY:
-            dismiss(universe.mandate, working, leaving)
         space.evaluations += 1
-        tried = least_risk(universe, working, level, risk - needed)
+        tried = _try_move(universe, space, leaving, column, slot, level, risk - needed)
         if tried < np.inf:
             follow_move(universe, working, around, slot, column)
             return tried
