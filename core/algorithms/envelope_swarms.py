@@ -26,7 +26,7 @@ _LIFE = 4  # rounds without a better set, after which a particle is reborn at a 
 _MOST_LEAVING = 10  # holdings that one kick removes
 _STRANGERS = 3  # random assets that it offers in their place
 _MOST_TRIES = 8  # of a particle in a round
-_LEVELS_A_TRY = 60  # open levels for which each particle tries one set in a round
+_LEVELS_A_TRY = 50  # open levels for which each particle tries one set in a round
 _EXCESS_A_TRY = 0.005  # likewise, for the particles' usual excess over the envelope
 _FEW_LEVELS = 16  # with fewer open levels, some particles rest
 _SMALL_SET = 8  # holdings, below which descents are so cheap that more are made, and most from random sets
@@ -106,7 +106,7 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         More where there are more levels to search, or where particles stay further above the envelope.
         """
         each = max(
-            min(open_levels / _FEW_LEVELS, 1) * max(_SMALL_SET / self.problem.limits.max_assets, 1),
+            min(open_levels / _FEW_LEVELS, 1) * max(_SMALL_SET / (self.problem.limits.max_assets + 1), 1),
             open_levels / _LEVELS_A_TRY,
         )
         if swarm and (found := swarm.risks < np.inf).any():
@@ -121,7 +121,7 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         )
 
     def _scattered(self, random: Random) -> tuple[Ints, Ints]:
-        drawn = sets.scattered(min(3 * self.problem.limits.max_assets, 30), self.problem.eligible, random)
+        drawn = sets.scattered(min(self.problem.limits.max_assets + 8, 30), self.problem.eligible, random)
         return sets.completed(drawn, self.problem, random), NO_ASSETS
 
     def _moved(self, here: sets.Position, level: int, guides: _Guides, random: Random) -> tuple[Ints, Ints]:

@@ -1,23 +1,24 @@
 """Exact weights beside those of release 0.1, in processor time. Name some parts to run only those.
 
-Each job has a process of its own. The release comes from this checkout's history, and is stopped after
+The release comes from this checkout's history, and is stopped after
 `MGSBPSO_CAP` seconds (by default 240), with its best front so far.
 """
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import PORTS, header, row, timed
-from exact_jobs import DOWNSIDE, HARD, job, least_cvar_by_highs
+from exact_jobs import DOWNSIDE, HARD, Job, job, least_cvar_by_highs
 
 import mgsbpso
 
@@ -26,39 +27,36 @@ CAP_SECONDS = float(os.environ.get("MGSBPSO_CAP", 240))
 SEEDS = 5
 
 
-def measure(name: str, seeds: int) -> list[dict]:
-    """In the child, with whichever mgsbpso is on its path."""
-    market, limits, settings, _ = job(name)
-    brief = {"risk": settings.get("risk", "variance"), "evaluations": 200}
-    mgsbpso.solve(mgsbpso.load("demo:20"), mgsbpso.Constraints(max_assets=3), executor="local", **brief)
-    results = []
-    for seed in range(seeds):
-        history, began = [], time.process_time()
+@cache
+def warmed_job(name: str) -> Job:
+    chosen = job(name)
+    brief = {"risk": chosen.settings.get("risk", "variance"), "evaluations": 200, "executor": "local"}
+    mgsbpso.solve(mgsbpso.load("demo:20"), mgsbpso.Constraints(max_assets=3), **brief)
+    return chosen
 
-        def watch(status, history=history):
-            history.append(status)
-            if status.seconds > CAP_SECONDS:
-                raise KeyboardInterrupt
 
-        with tempfile.TemporaryDirectory() as folder:
-            # Only a folder keeps a stopped run's front, but writing one would swamp a quick job's time.
-            out, front = folder if is_release() and name in (*HARD, *DOWNSIDE) else None, None
-            with suppress(KeyboardInterrupt):
-                given = {"executor": "local", "seed": seed, "out": out, "on_status": watch}
-                front = mgsbpso.solve(market, limits, **given, **settings)
-            seconds, is_capped = time.process_time() - began, front is None
-            if out:
-                front, seconds = mgsbpso.open_run(folder), min(seconds, history[-1].seconds)
-        results.append(
-            {
-                "seconds": seconds,
-                "capped": is_capped,
-                "risk": front.table["risk"].tolist(),
-                "step": 1e6 / np.median([status.evaluations_per_second for status in history]),
-                "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-            }
-        )
-    return results
+def measure(name: str, seed: int) -> dict:
+    """In a child, with whichever mgsbpso is on its path."""
+    market, limits, settings, _ = warmed_job(name)
+    history, began = [], time.process_time()
+
+    def watch(status):
+        history.append(status)
+        if status.seconds > CAP_SECONDS:
+            raise KeyboardInterrupt
+
+    with tempfile.TemporaryDirectory() as folder:
+        # Only a folder keeps a stopped run's front. The time to write it is left out.
+        out, front = folder if is_release() and name in (*HARD, *DOWNSIDE) else None, None
+        with suppress(KeyboardInterrupt):
+            front = mgsbpso.solve(
+                market, limits, executor="local", seed=seed, out=out, on_status=watch, **settings
+            )
+        seconds, is_capped = time.process_time() - began, front is None
+        if out:
+            front, seconds = mgsbpso.open_run(folder), min(seconds, history[-1].seconds)
+    step = 1e6 / np.median([status.evaluations_per_second for status in history])
+    return {"seconds": seconds, "capped": is_capped, "risk": front.table["risk"].tolist(), "step": step}
 
 
 def is_release() -> bool:
@@ -79,10 +77,32 @@ def unpack_release(folder: Path) -> None:
         (folder / layer).rename(folder / "mgsbpso" / layer)
 
 
-def child(*words: object, **environment: str):
-    command = [sys.executable, __file__, "--child", *map(str, words)]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    return json.loads(done.stdout) if done.returncode == 0 else sys.exit(done.stderr)
+@contextmanager
+def child(environment: dict) -> Iterator[Callable]:
+    """Yields `ask(name, seed)`."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        [sys.executable, __file__, "--child"], env=os.environ | environment, **pipes
+    ) as process:
+
+        def ask(name: str, seed: int = 0):
+            print(name, seed, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield ask
+
+
+def in_turns(
+    names, old: dict, old_seeds: int, seeds: int
+) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
+    """Seed by seed, so that a drift in the machine's speed falls on both."""
+    with child(old) as ask_release, child({}) as ask:
+        for name in names:
+            before, now = [], []
+            for seed in range(seeds):
+                before += [ask_release(name, seed)] if seed < old_seeds else []
+                now.append(ask(name, seed))
+            yield name, pd.DataFrame(before), pd.DataFrame(now)
 
 
 def compare(names, old: dict, old_seeds: int, seeds: int) -> None:
@@ -91,8 +111,7 @@ def compare(names, old: dict, old_seeds: int, seeds: int) -> None:
         "job", "0.1, s", "now, s", "ratio", "0.1, excess", "now, excess", "worst seed", "µs a set, 0.1", "now"
     )
     ratios = []
-    for name in names:
-        before, now = pd.DataFrame(child(name, old_seeds, **old)), pd.DataFrame(child(name, seeds))
+    for name, before, now in in_turns(names, old, old_seeds, seeds):
         best = job(name).best_risks
         best = before["risk"][0] if best is None else best
         then, excess = ((np.array([*runs["risk"]]) / best - 1).mean(axis=1) for runs in (before, now))
@@ -116,7 +135,7 @@ def downside(old: dict) -> None:
         lambda level=level: least_cvar_by_highs(market, limits, level) for level in settings["target_returns"]
     ]
     proven, seconds = zip(*(timed(each, time.process_time) for each in solve), strict=True)
-    ours = child("small-cvar", 1)[0]
+    ours = measure("small-cvar", 0)
     print(
         f"HiGHS proves small-cvar in {sum(seconds):.2f} s, against {ours['seconds']:.2f} s. "
         f"Our worst excess over it is {max(np.array(ours['risk']) / proven - 1):.5%}."
@@ -125,14 +144,19 @@ def downside(old: dict) -> None:
 
 def best_known(old: dict) -> None:
     names = [f"{name}_k{most}" for name in [*PORTS, "sp457"] for most in (5, 10)]
-    compare([*names, "nasdaq2196_k5"], old, 2 * SEEDS, 2 * SEEDS)
+    compare([*names, "nasdaq2196_k5"], old, 4 * SEEDS, 4 * SEEDS)
 
 
 def compiling(old: dict) -> None:
     header("first run, compiling, in turns", "0.1, s", "now, s")
     for attempt in range(2):
-        with tempfile.TemporaryDirectory() as empty:
-            seconds = [child("first", **each | {"NUMBA_CACHE_DIR": empty}) for each in (old, {})]
+        seconds = []
+        for environment in (old, {}):
+            with (
+                tempfile.TemporaryDirectory() as empty,
+                child(environment | {"NUMBA_CACHE_DIR": empty}) as ask,
+            ):
+                seconds.append(ask("first"))
         row([attempt + 1, *(f"{each:.1f}" for each in seconds)])
 
 
@@ -146,6 +170,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
-        print(json.dumps(first_solve() if sys.argv[2] == "first" else measure(sys.argv[2], int(sys.argv[3]))))
+        for name, seed in map(str.split, sys.stdin):
+            print(json.dumps(first_solve() if name == "first" else measure(name, int(seed))), flush=True)
     else:
         main()
