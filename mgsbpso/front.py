@@ -18,7 +18,8 @@ class Front:
 
     Attributes:
         table: A row for each portfolio: return (net of costs), variance, volatility, holdings and risk.
-            Under a limit on holdings, gap is the share by which risk exceeds the relaxed lower bound.
+            Under a limit on holdings, gap is the share by which risk exceeds the relaxed lower bound,
+            or NaN where a note explains that the bound is missing.
             With current weights, turnover is the sum of the absolute changes.
         weights: Portfolios by assets, without the assets that no portfolio holds.
         market: The market that was searched.

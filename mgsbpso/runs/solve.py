@@ -77,7 +77,7 @@ def solve(
         bound: Whether to report gaps to the relaxed frontier. By default, up to 5,000 assets.
         evaluations: The budget of each run. By default exact weights stop when the front stops improving,
             and the paper's algorithms take 250,000.
-        time_limit: Seconds after which the best front so far is returned.
+        time_limit: Seconds after which the best front so far is returned, with a note. Compiling is extra.
         seed: Decides every random draw.
         runs: Independent runs. The front is the best of all, and `front.runs` has each.
         islands: Pairs of swarms in each run.
