@@ -9,6 +9,7 @@ from bisect import bisect
 from collections.abc import Callable, Sequence
 from functools import cache
 from random import Random
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -105,14 +106,15 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
 
         More where there are more levels to search, or where particles stay further above the envelope.
         """
+        size = self.problem.limits.max_assets
         each = max(
-            min(open_levels / _FEW_LEVELS, 1) * max(_SMALL_SET / (self.problem.limits.max_assets + 1), 1),
+            min(open_levels / _FEW_LEVELS, 1) * max(_SMALL_SET / (size + 1), 1),
             open_levels / _LEVELS_A_TRY,
         )
         if swarm and (found := swarm.risks < np.inf).any():
             best = risks[swarm.levels[found]]
-            excess = np.median((swarm.risks[found] - best) / (abs(best) + 1e-300))
-            each = max(each, float(excess) / _EXCESS_A_TRY)
+            excess = (swarm.risks[found] - best) / (abs(best) + 1e-300)
+            each = max(each, median(excess.tolist()) / _EXCESS_A_TRY)
         return math.ceil(self.options.swarm_size * min(each, _MOST_TRIES))
 
     def _some_level(self, turn: Turn, chances: list[float], random: Random) -> int:

@@ -85,7 +85,8 @@ def completed(position: Position, problem: Problem, random: Random) -> Ints:
         if missing:
             members = members.union(outsiders(missing, problem.eligible, members, random))
         assets = np.array(sorted(members), dtype=np.int64)
-        reach = sum(sorted(limits.upper[assets].tolist())[-limits.max_assets :])
-        if reach >= 1 - SLACK or len(members) == len(problem.eligible):
+        if problem.uncapped or len(members) == len(problem.eligible):
+            return assets
+        if sum(sorted(limits.upper[assets].tolist())[-limits.max_assets :]) >= 1 - SLACK:
             return assets
         missing = 1 + len(members) // 4

@@ -61,9 +61,12 @@ class Problem:
         return self.risk is None and not has_mandate(self.limits)
 
     @cached_property
+    def uncapped(self) -> bool:
+        return bool(np.all(self.limits.upper[self.eligible] >= 1))
+
+    @cached_property
     def _unlimited(self) -> bool:
-        uncapped = bool(np.all(self.limits.upper[self.eligible] >= 1))
-        return self.convex and uncapped and not self.limits.min_weight and not has_mandate(self.limits)
+        return self.convex and self.uncapped and not self.limits.min_weight and not has_mandate(self.limits)
 
     @cached_property
     def _holdings(self) -> Ints:

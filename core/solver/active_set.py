@@ -51,13 +51,12 @@ def _refresh(programme: Programme) -> float:
             slope[item] += programme.linear[item]
             magnitude += abs(value[item]) * (1.0 + matrix[item, item] if item < len(matrix) else 1.0)
         tolerance = _DUAL_TOLERANCE * abs(_lagrangian(programme)) + _ROUNDING * magnitude
+        row_rounding = _ROUNDING * (10 if refinement else 0.1)  # refine once even for a trace
         correction[:size].fill(0.0)
         is_exact = True
         for place in range(size):
             item = programme.item[place]
-            if not abs(slope[item]) <= (
-                tolerance if item < len(matrix) else _ROUNDING * (10 if refinement else 0.1)
-            ):
+            if not abs(slope[item]) <= (tolerance if item < len(matrix) else row_rounding):
                 add_scaled(correction, slope[item], programme.tableau[place], size)
                 is_exact = False
         if is_exact:
@@ -191,6 +190,8 @@ def _mend(programme: Programme, item: int, tolerance: float) -> int:
         bound = programme.upper[item] if sense > 0.0 else programme.lower[item]
         attach(programme, item)
     for _ in range(10 + 2 * len(programme.value)):
+        if programme.size + 2 > len(programme.tableau):  # rounding has let dependent rows into the basis
+            return FAILED
         smallest = _SMALLEST_PIVOT * _find_step(programme, item, sense)
         blocker, length = _ratio_test(programme, item, tolerance, smallest)
         rate = sign * programme.tableau[programme.place[item], programme.place[item]]
@@ -215,9 +216,8 @@ def _mend(programme: Programme, item: int, tolerance: float) -> int:
             entering = blocker if is_blocked else item
             pivot(programme, entering, item if is_paired else entering)
         if is_paired:  # the rest of the way has no curvature, so it leaves the dual conditions alone
-            _find_step(
-                programme, item, bound - programme.value[item] if was_basic else -programme.slope[item]
-            )
+            rest = bound - programme.value[item] if was_basic else -programme.slope[item]
+            _find_step(programme, item, rest)
             _take_step(programme, 1.0)
         is_mended = is_paired or not is_blocked
         for each in (blocker, item if is_mended else OUTSIDE):

@@ -41,7 +41,7 @@ class Programme(Struct):
 def programme_on(matrix: Floats) -> Programme:
     """With every bound at zero, and an empty basis."""
     variables, items = matrix.shape
-    places = min(items, 2 * variables) + 2  # basic rows are independent, so no more than the variables
+    places = min(items, 2 * variables) + 3  # basic rows are independent, so no more than the variables
     linear, lower, upper, value, slope, step, response = np.zeros((7, items))
     return Programme(
         matrix,

@@ -116,7 +116,8 @@ class Optimiser:
 
 def _starts(assets: Ints, anchor: Ints, banned: Ints) -> Iterator[tuple[Ints, bool]]:
     """Sets to try in turn, and whether each is known to be feasible."""
-    yield assets, False
+    if len(assets):
+        yield assets, False
     anchor = anchor[anchor >= 0]
     borrowed = set(anchor.tolist()).difference(banned.tolist(), assets.tolist())
     if borrowed:

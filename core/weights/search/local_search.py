@@ -75,20 +75,26 @@ def _round(universe: Universe, space: Workspace, level: float, risk: float) -> f
             continue
         copy_set(universe.measure, working, space.backup)
         if not is_dust and passes_after(universe.screens, space.around.spare, nobody, nobody):
+            is_above = True
             for each in range(len(members)):
                 set_floor(mandate, working, each, mandate.floors[members[each]])
-            risk = least_risk(universe, working, level, np.inf)
-            if risk != np.inf:
-                return risk
+                is_above &= members[each] == NOBODY or working.weights[each] >= mandate.floors[members[each]]
+            floored = (
+                risk if is_above and len(mandate.caps) == 1 else least_risk(universe, working, level, np.inf)
+            )
+            if floored != np.inf:
+                return floored
             copy_set(universe.measure, space.backup, working)
         if slot == NOBODY:
             return np.inf
         dismiss(mandate, working, slot)
         space.evaluations += 1
-        risk, refusals = 0.0, 0 if least_risk(universe, working, level, np.inf) < np.inf else refusals + 1
-        if refusals:
+        dropped = least_risk(universe, working, level, np.inf)
+        if dropped < np.inf:
+            risk, refusals = dropped, 0
+        else:
             copy_set(universe.measure, space.backup, working)
-            space.is_needed[slot] = 1
+            space.is_needed[slot], refusals = 1, refusals + 1
     return risk
 
 

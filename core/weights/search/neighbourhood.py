@@ -1,8 +1,8 @@
 """A model of the risk around a portfolio, from which moves are ranked.
 
-It is a quadratic: the exact reduced costs, and for curvature the covariance,
-stiffened along the rows that bind. For variance it is exact while no further bound is met. A table holds how
-each holding gives way to each of a pool of candidates, and follows a move with two exchanges.
+It is a quadratic: the exact reduced costs, and for curvature the covariance, stiffened along the rows that
+bind. For variance it is exact while no further bound is met. A table holds how each holding gives way to each
+of a pool of candidates, and follows a move with two exchanges.
 """
 
 from dataclasses import dataclass
@@ -109,12 +109,9 @@ def bound_costs(working: WorkingSet, slot: int) -> tuple[float, float]:
 
 @leaf
 def _enter(universe: Universe, working: WorkingSet, around: Neighbourhood, slot: int, column: int) -> None:
-    pool, table, entries, row = (
-        around.pool[: around.width],
-        around.table,
-        around.scratch[0],
-        around.table[slot],
-    )
+    """Give a candidate the slot's empty row of the table, and make it a holding."""
+    pool, entries = around.pool[: around.width], around.scratch[0]
+    table, row = around.table, around.table[slot]
     asset, columns = pool[column], universe.mandate.columns[0]
     fill_entries(universe.covariance, asset, pool, entries)
     for limit in range(len(around.stiffness)):
@@ -156,11 +153,9 @@ def _cap(caps: Floats, asset: int) -> float:
 
 
 @leaf
-def _surplus(mandate: Mandate, working: WorkingSet, asset: int) -> float:
+def _surplus(mandate: Mandate, side: float, asset: int) -> float:
     """The most that an asset can return beyond the level. A set whose surplus is negative cannot reach it."""
-    above = (
-        -working.programme.linear[len(working.programme.matrix) + RETURN] - mandate.columns[0, RETURN, asset]
-    )
+    above = side - mandate.columns[0, RETURN, asset]
     return float(above * (_cap(mandate.caps, asset) if above > 0.0 else mandate.floors[asset]))
 
 
@@ -177,19 +172,17 @@ def _variance(universe: Universe, working: WorkingSet, risk: float) -> float:
 
 
 @inlined
-def _choose_pool(universe: Universe, working: WorkingSet, around: Neighbourhood, variance: float) -> None:
+def _choose_pool(
+    universe: Universe, working: WorkingSet, around: Neighbourhood, variance: float, side: float
+) -> None:
     """The holdings, then the candidates that would lower the risk most on their own."""
-    mandate, variances, scores, pool = (
-        universe.mandate,
-        universe.covariance.variances,
-        around.scores,
-        around.pool,
-    )
+    mandate, variances = universe.mandate, universe.covariance.variances
+    scores, pool = around.scores, around.pool
     fill_reduced_costs(universe, working, universe.everyone, scores)
     held, candidates, surplus, least = 0, len(around.curvature) - len(working.members), 1e-11, np.inf
     for asset in working.members:
         if asset != NOBODY:
-            pool[held], held, own = asset, held + 1, _surplus(mandate, working, asset)
+            pool[held], held, own = asset, held + 1, _surplus(mandate, side, asset)
             surplus, least = surplus + own, min(least, own)
     needed = (least if held == universe.max_assets else min(least, 0.0)) - surplus  # by the easiest move
     half, floors, caps = 0.5 / around.unit, mandate.floors, mandate.caps[0]
@@ -197,9 +190,7 @@ def _choose_pool(universe: Universe, working: WorkingSet, around: Neighbourhood,
         score = least_between(
             variances[asset] + variance + 1e-300, half * scores[asset], floors[asset] + 1e-9, caps[asset]
         )
-        scores[asset] = (
-            score if (caps[asset] > 0.0) & (_surplus(mandate, working, asset) >= needed) else np.inf
-        )
+        scores[asset] = score if (caps[asset] > 0.0) & (_surplus(mandate, side, asset) >= needed) else np.inf
     for asset in pool[:held]:
         scores[asset] = np.inf
     count = held
@@ -217,7 +208,8 @@ def survey(universe: Universe, working: WorkingSet, around: Neighbourhood, risk:
     variance, around.unit = _variance(universe, working, risk), universe.scale
     if universe.measure != VARIANCE and variance > 0.0 and risk != 0.0:
         around.unit = _TRUST * abs(risk) / variance / (2.0 if universe.measure == CVAR else 1.0)
-    _choose_pool(universe, working, around, variance)
+    side = -working.programme.linear[len(working.programme.matrix) + RETURN]  # of the level's row
+    _choose_pool(universe, working, around, variance, side)
     largest = 1e-6 / around.unit
     for slot in range(len(working.members)):
         around.column[slot], around.pins[slot] = NOBODY, 0.0
@@ -232,7 +224,7 @@ def survey(universe: Universe, working: WorkingSet, around: Neighbourhood, risk:
     for j in range(around.width):
         asset = around.pool[j]
         around.curvature[j], around.floors[j] = variances[asset], mandate.floors[asset]
-        around.surplus[j] = _surplus(mandate, working, asset)
+        around.surplus[j] = _surplus(mandate, side, asset)
         for row in range(len(around.stiffness)):
             around.curvature[j] += around.stiffness[row] * mandate.columns[0, row, asset] ** 2
     column = int(np.int64(0))  # a literal would compile `_enter` twice
