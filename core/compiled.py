@@ -6,15 +6,17 @@ Hot loops are written as `row += scale * other`, which vectorises without reorde
 
 import hashlib
 import os
+import pickle
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba.core import event
 from platformdirs import user_cache_dir
 
@@ -30,11 +32,35 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256("".join([source, *map(_source_digest, imported)]).encode()).hexdigest()[:16]
 
 
+@cache
+def _processor() -> str:
+    """Machines that share a home folder would otherwise race to number their kernels in one index."""
+    name = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    with suppress(RuntimeError):  # some platforms do not tell
+        features = features or binding.get_host_cpu_features().flatten()
+    return f"{name}-{hashlib.sha256(str(features).encode()).hexdigest()[:8]}"
+
+
+@cache
+def _sound(folder: str) -> str:
+    """Without the files that a full disk or a power cut has cut short. Numba compiles those kernels again."""
+    for parent, _, names in os.walk(folder):
+        for path in (f"{parent}{os.sep}{name}" for name in names if name.endswith((".nbi", ".nbc"))):
+            with suppress(OSError), open(path, "rb") as file:  # noqa: PTH123 (core has no paths)
+                file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+                if file.read() != pickle.STOP:
+                    os.remove(path)  # noqa: PTH107
+    return folder
+
+
 def cached(compiler: Callable[..., Any], function: Function, **options: Any) -> Any:
     """Apply a Numba decorator, caching in the user's folder so that a read-only install works too."""
     users_choice = numba.config.CACHE_DIR
     base = users_choice or f"{user_cache_dir('mgsbpso')}{os.sep}kernels"
-    numba.config.CACHE_DIR = f"{base}{os.sep}{_source_digest(function.__module__)}"
+    numba.config.CACHE_DIR = _sound(
+        f"{base}{os.sep}{_processor()}{os.sep}{_source_digest(function.__module__)}"
+    )
     try:
         return compiler(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # nowhere to write

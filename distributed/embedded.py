@@ -66,6 +66,8 @@ def embedding() -> Iterator[None]:
         mock.patch.object(sys.modules[__name__], "_embedded", True),
         _tied_to_this_process(),
     ):
+        # A job's runtime_env names files in another Ray. `loopback_only` puts the variable back.
+        os.environ.pop("RAY_JOB_CONFIG_JSON_ENV_VAR", None)
         yield
 
 

@@ -27,10 +27,16 @@ def is_loopback(address: str) -> bool:
     return address.startswith(("127.", "localhost:", "[::1]:"))
 
 
+def address_in_environment() -> str | None:
+    """The cluster that Ray Jobs or KubeRay has named. A dashboard's URL there is meant for `ray job`."""
+    address = os.environ.get("RAY_ADDRESS", "")
+    return address if address == "auto" or _HOST_AND_PORT.fullmatch(address) else None
+
+
 def reach(address: str) -> str:
     """HOST:PORT of a cluster that this process may join."""
     if address == "auto":
-        address = os.environ.get("RAY_ADDRESS") or address
+        address = address_in_environment() or address
     if address != "auto":
         _knock(address)
     command = [sys.executable, "-P", "-m", __name__, address]

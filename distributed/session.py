@@ -14,7 +14,7 @@ from unittest import mock
 
 from mgsbpso.core.errors import ClusterError
 from mgsbpso.distributed.embedded import embedding, skip
-from mgsbpso.distributed.joining import is_loopback, reach
+from mgsbpso.distributed.joining import address_in_environment, is_loopback, reach
 from mgsbpso.distributed.signals import uninterrupted
 
 log = logging.getLogger("mgsbpso")
@@ -27,6 +27,11 @@ def cluster_cpus() -> int:
     import ray
 
     return int(ray.cluster_resources().get("CPU", 0))
+
+
+def in_ray_worker() -> bool:
+    ray = sys.modules.get("ray")
+    return ray is not None and ray_is_running() and ray.get_runtime_context().worker.mode == ray.WORKER_MODE
 
 
 def ray_is_running() -> bool:
@@ -48,7 +53,7 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
             description = "the Ray that was already running"
             if address or cpus:
                 log.warning("Ray is already running, so %s is ignored.", "address" if address else "cpus")
-        elif address:
+        elif address := address or (None if cpus else address_in_environment()):
             description = f"the Ray cluster at {_join(stack, address)}"
         else:
             _embed(stack, cpus)

@@ -111,6 +111,7 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
             min(open_levels / _FEW_LEVELS, 1) * max(_SMALL_SET / (size + 1), 1),
             open_levels / _LEVELS_A_TRY,
         )
+        each *= 2 if self.problem.risk else 1  # other risks rank their moves only roughly
         if swarm and (found := swarm.risks < np.inf).any():
             best = risks[swarm.levels[found]]
             excess = (swarm.risks[found] - best) / (abs(best) + 1e-300)

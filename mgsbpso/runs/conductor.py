@@ -15,7 +15,8 @@ from mgsbpso.core.errors import ClusterError, InputError
 from mgsbpso.core.fronts.metrics import Scale, hypervolume
 from mgsbpso.core.search import Executor, InProcess, RunState, advance, progress, start_run
 from mgsbpso.core.settings import one_of, whole_number
-from mgsbpso.distributed.session import cluster_cpus, ray_is_running, ray_session
+from mgsbpso.distributed.joining import address_in_environment
+from mgsbpso.distributed.session import cluster_cpus, in_ray_worker, ray_is_running, ray_session
 
 log = logging.getLogger("mgsbpso")
 
@@ -24,6 +25,7 @@ _RAY_START_SECONDS = 10.0  # with its actors and workers
 _RAY_STOP_SECONDS = 1.0  # with the wait for the last jobs
 _RAY_ROUND_SECONDS = 0.01
 _RAY_TASK_SECONDS = 0.05  # of work: a round divides no finer
+_PRESUMED_CLUSTER_CPUS = 16  # before it has been joined
 _TRIAL_SECONDS = 3.0  # in process, to learn how long the job will be
 
 
@@ -60,15 +62,26 @@ class Placement:
                 "cpus sizes an embedded Ray, not a cluster at an address. Leave one of them out."
             )
 
+        if (self.executor == "ray" or self.address) and in_ray_worker():
+            raise InputError(
+                "Inside a Ray task or actor, a search on Ray would wait for the CPUs that its caller holds. "
+                "Leave executor and address out, and it stays in that process."
+            )
+
     @property
     def is_ray(self) -> bool:
         """Whether Ray is settled on before the job's length is known."""
         return self.executor == "ray" or (
-            self.executor == "auto" and (bool(self.address) or ray_is_running())
+            self.executor == "auto" and (bool(self.address) or (ray_is_running() and not in_ray_worker()))
         )
 
     @property
     def cores(self) -> int:
+        """That a move to Ray would bring."""
+        if in_ray_worker():
+            return 1
+        if address_in_environment() and not self.cpus:
+            return _PRESUMED_CLUSTER_CPUS
         here = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.cpus or here or 1
 

@@ -10,6 +10,7 @@ A run's folder stays on the head node, in ~/mgsbpso-runs/RUN.
 import argparse
 import base64
 import gzip
+import hashlib
 import io
 import logging
 import os
@@ -22,7 +23,10 @@ import tarfile
 import tempfile
 import time
 import zlib
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobSubmissionClient
@@ -30,6 +34,10 @@ from ray.job_submission import JobSubmissionClient
 from mgsbpso.cli.terminal import say
 from mgsbpso.core.errors import ClusterError, InputError, MgsbpsoError
 
+Answer = TypeVar("Answer")
+
+_INPUTS = "mgsbpso-inputs.tar.gz"
+_MOST_UPLOAD_BYTES = 99 * 2**20  # the dashboard refuses a request of 100 MiB
 _RUNS = '"$HOME"/mgsbpso-runs'
 _LINK_PATIENCE_SECONDS = 300
 _PACKED = "packed:"  # the folder travels in a job's log, the one channel that every kind of cluster has
@@ -94,40 +102,71 @@ def start(client: JobSubmissionClient, arguments: argparse.Namespace) -> str:
             if not Path(extra).exists() or staged(extra, Path(folder)) != extra:
                 raise InputError(f"--with {extra}: give a file or folder under this one, by a relative path.")
         words = shlex.join([arguments.command, *(staged(word, Path(folder)) for word in arguments.words)])
-        inputs = {"working_dir": folder} if any(Path(folder).iterdir()) else {}
-        launch(client, run, f"{words} --out {_RUNS}/{run}", inputs)
+        with tempfile.TemporaryDirectory() as upload:
+            unpacking = packed(Path(folder), Path(upload, _INPUTS))
+            launch(client, run, f"{words} --out {_RUNS}/{run}", {"working_dir": upload}, unpacking)
     return run
 
 
-def launch(client: JobSubmissionClient, run: str, words: str, inputs: dict[str, str]) -> None:
-    entrypoint = f"python -P -m mgsbpso {words} --address auto"
+def packed(folder: Path, archive: Path) -> str:
+    """Put the inputs in one file, since Ray leaves out whatever a .gitignore among them names.
+
+    Returns the shell words that check it on arrival, and unpack it.
+    """
+    with tarfile.open(archive, "w:gz", compresslevel=3) as inputs:
+        for path in sorted(folder.iterdir()):
+            inputs.add(path, path.name)
+    if (size := archive.stat().st_size) > _MOST_UPLOAD_BYTES:
+        raise InputError(
+            f"The inputs come to {size / 2**20:.0f} MiB compressed, "
+            f"and Ray takes {_MOST_UPLOAD_BYTES / 2**20:.0f}. "
+            "Copy them to the head node yourself, and give paths that exist only there."
+        )
+    digest = hashlib.sha256(archive.read_bytes()).hexdigest()
+    damaged = "{ echo 'Error: the inputs arrived damaged. Submit them again.'; exit 2; }"
+    check = f"echo '{digest}  {archive.name}' | sha256sum --check --status"
+    return f"{check} && tar -xzf {archive.name} || {damaged}; "
+
+
+def launch(
+    client: JobSubmissionClient, run: str, words: str, inputs: dict[str, str], first: str = ""
+) -> None:
+    entrypoint = f"{first}python -P -m mgsbpso {words} --address auto"
     job = client.submit_job(entrypoint=entrypoint, runtime_env=inputs, metadata={"mgsbpso_run": run})
     say(f"Run {run} is Ray job {job}.")
 
 
+def patiently(request: Callable[[], Answer]) -> Answer:
+    """Ask again across breaks in the link and a server's own errors. For requests that change nothing."""
+    patience = time.monotonic() + _LINK_PATIENCE_SECONDS
+    while True:
+        try:
+            return request()
+        except (OSError, RuntimeError) as error:
+            is_passing = isinstance(error, OSError) or re.search(r"status code 5\d\d", str(error))
+            if not is_passing or time.monotonic() > patience:
+                raise
+        time.sleep(1)
+
+
 def latest_job(client: JobSubmissionClient, run: str) -> str | None:
-    jobs = [job for job in client.list_jobs() if (job.metadata or {}).get("mgsbpso_run") == run]
+    jobs = [job for job in patiently(client.list_jobs) if (job.metadata or {}).get("mgsbpso_run") == run]
     return max(jobs, key=lambda job: job.start_time or 0).submission_id if jobs else None
 
 
 def follow(client: JobSubmissionClient, job: str, show: bool = True) -> int:
     """Wait for a job, across breaks in the link. Returns its exit status."""
-    shown, heard = 0, time.monotonic()
+    shown = 0
     while True:
-        try:
-            info = client.get_job_info(job)
-            lines = client.get_job_logs(job).split("\n")[:-1] if show else []
-        except OSError:
-            if time.monotonic() > heard + _LINK_PATIENCE_SECONDS:
-                raise
-        else:
-            for line in lines[shown:]:
-                say(line)
-            shown, heard = max(shown, len(lines)), time.monotonic()
-            if info.status.is_terminal():
-                if show and info.status == "FAILED" and info.driver_exit_code is None:
-                    say(str(info.message), error=True)
-                return 0 if info.status == "SUCCEEDED" else 2 if info.driver_exit_code == 2 else 1
+        info = patiently(lambda: client.get_job_info(job))
+        lines = patiently(lambda: client.get_job_logs(job)).split("\n")[:-1] if show else []
+        for line in lines[shown:]:
+            say(line)
+        shown = max(shown, len(lines))
+        if info.status.is_terminal():
+            if show and info.status == "FAILED" and info.driver_exit_code is None:
+                say(str(info.message), error=True)
+            return 0 if info.status == "SUCCEEDED" else 2 if info.driver_exit_code == 2 else 1
         time.sleep(1)
 
 
@@ -137,14 +176,16 @@ def download(client: JobSubmissionClient, run: str, out: Path) -> None:
     marked = f"""awk '{{ print "{_PACKED}" $0; fflush() }}'"""
     job = client.submit_job(entrypoint=f"cd {_RUNS}/{run} && tar -czf - . | base64 -w 2000 | {marked}")
     failed = follow(client, job, show=False)
-    packed = "".join(re.findall(rf"^{_PACKED}(\S+)$", client.get_job_logs(job), flags=re.MULTILINE))
-    client.delete_job(job)
+    log = patiently(lambda: client.get_job_logs(job))
+    encoded = "".join(re.findall(rf"^{_PACKED}(\S+)$", log, flags=re.MULTILINE))
+    with suppress(OSError, RuntimeError):  # only tidiness
+        client.delete_job(job)
     if failed:
         raise ClusterError(f"The head node has no folder for the run {run}.")
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent) as folder:
         try:
-            with tarfile.open(fileobj=io.BytesIO(gzip.decompress(base64.b64decode(packed)))) as archive:
+            with tarfile.open(fileobj=io.BytesIO(gzip.decompress(base64.b64decode(encoded)))) as archive:
                 archive.extractall(Path(folder, "run"), filter="data")
         except (ValueError, EOFError, zlib.error, gzip.BadGzipFile, tarfile.TarError) as error:
             raise ClusterError(f"The folder arrived damaged ({error}). Try `fetch {run}` again.") from error
@@ -175,7 +216,7 @@ def submit(arguments: argparse.Namespace) -> int:
         else:
             download(client, run, out)
         return status
-    except (KeyboardInterrupt, OSError):
+    except (KeyboardInterrupt, OSError, RuntimeError):
         say(f"The run stays on the cluster. Get it with: {again} fetch {run}", error=True)
         raise
 

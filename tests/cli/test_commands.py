@@ -1,6 +1,7 @@
 """The command line, as a user meets it."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -116,16 +117,29 @@ def test_a_broken_market_file_exits_2_and_is_named(run, tmp_path, content):
     assert "port.txt" in printed
 
 
-def test_a_first_run_says_that_it_compiles_and_the_next_does_not(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+def compiles(**environment):
+    """Whether a fresh process says that it has to compile a kernel."""
     script = (
         "from mgsbpso.core.streams import new_stream, uniform\n"
         "from mgsbpso.runs.solve import announcing_compiles\n"
         "with announcing_compiles(): uniform(new_stream(1))"
     )
-    first, second = (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-        for _ in range(2)
-    )
-    assert "Compiling" in first.stderr
-    assert not second.stderr
+    words = [sys.executable, "-c", script]
+    said = subprocess.run(
+        words, capture_output=True, text=True, check=True, env=os.environ | environment
+    ).stderr
+    assert not said or "Compiling" in said
+    return bool(said)
+
+
+def test_kernels_are_compiled_once_for_each_processor_and_again_if_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert compiles()
+    assert not compiles()
+    for suffix in ("nbi", "nbc"):
+        for path in tmp_path.rglob(f"*.{suffix}"):
+            path.write_bytes(b"")
+        assert compiles()
+    assert compiles(NUMBA_CPU_NAME="generic")
+    assert len(list(tmp_path.iterdir())) == 2
+    assert not compiles()

@@ -2,7 +2,9 @@ import copy
 import re
 import runpy
 import shlex
+import subprocess
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import ray
@@ -72,8 +74,8 @@ def test_every_kuberay_pod_has_the_token_and_warm_kernels():
         assert (warming["image"], warming["volumeMounts"]) == (node["image"], node["volumeMounts"])
 
 
-def test_submit_uploads_the_files_that_a_command_names(tmp_path, monkeypatch):
-    staged = runpy.run_path(ROOT / "scripts/cluster/submit.py")["staged"]
+def test_submit_uploads_the_files_that_a_command_names(submit, tmp_path, monkeypatch):
+    staged = submit["staged"]
     here, upload = tmp_path / "here", tmp_path / "upload"
     for path in (here / "data" / "my prices.csv", tmp_path / "caps.csv"):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -92,3 +94,31 @@ def test_submit_uploads_the_files_that_a_command_names(tmp_path, monkeypatch):
     files = sent[0], sent[1].removeprefix("--max-weight="), sent[4]
     assert [(upload / name).read_text() for name in files] == ["my prices.csv", "caps.csv", "caps.csv"]
     assert all((upload / name).resolve().is_relative_to(upload) for name in files)
+
+
+@pytest.fixture
+def submit():
+    return runpy.run_path(ROOT / "scripts/cluster/submit.py")
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_inputs_arrive_whole_or_not_at_all(submit, tmp_path, is_damaged):
+    sent, there = tmp_path / "sent", tmp_path / "there"
+    (sent / "prices").mkdir(parents=True)
+    there.mkdir()
+    for name, text in {".gitignore": "*.csv", "A.csv": "1"}.items():
+        (sent / "prices" / name).write_text(text)
+    words = submit["packed"](sent, there / "inputs.tar.gz")
+    assert [path.name for path in there.iterdir()] == ["inputs.tar.gz"]  # nothing for Ray to ignore
+    with (there / "inputs.tar.gz").open("ab") as archive:
+        archive.write(b"\0" * is_damaged)
+    done = subprocess.run(f"{words} cat prices/A.csv", shell=True, cwd=there, capture_output=True, text=True)
+    assert (done.returncode, done.stdout[:18]) == ((2, "Error: the inputs ") if is_damaged else (0, "1"))
+
+
+def test_submit_asks_again_after_a_servers_error_but_not_after_a_refusal(submit):
+    request = mock.Mock(side_effect=[RuntimeError("Request failed with status code 503: busy."), "answer"])
+    assert submit["patiently"](request) == "answer"
+    request = mock.Mock(side_effect=[RuntimeError("Request failed with status code 404: no job."), "answer"])
+    with pytest.raises(RuntimeError, match="404"):
+        submit["patiently"](request)

@@ -102,6 +102,18 @@ class TestTwoCpus:
         actors = [int(process) for part, process in seen if part != "optimise"]
         wait_until(lambda: not any(map(psutil.pid_exists, actors)))  # the caller's Ray is left as it was
 
+    def test_solve_inside_more_tasks_than_cpus_stays_in_each(self):
+        @ray.remote(num_cpus=1)
+        def inside(executor):
+            try:
+                return mgsbpso.solve(mgsbpso.load("demo:20"), points=3, executor=executor).info["executor"]
+            except mgsbpso.InputError as error:
+                return str(error)
+
+        *used, refusal = ray.get([inside.remote(each) for each in ["auto"] * 4 + ["ray"]], timeout=200)
+        assert used == ["local"] * 4
+        assert "Inside a Ray task" in refusal
+
     def test_every_socket_is_on_loopback(self):
         hosts = hosts_of_sockets([psutil.Process(), *psutil.Process().children(recursive=True)])
         assert hosts

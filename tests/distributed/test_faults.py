@@ -4,6 +4,7 @@ import os
 import runpy
 import shutil
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from pathlib import Path
@@ -16,6 +17,7 @@ from helpers.ray_runs import assert_identical, command, solve, spy_on_steps, wai
 from mgsbpso import core, distributed
 from mgsbpso.distributed import executor
 from mgsbpso.distributed.session import cluster_cpus, ray_session
+from mgsbpso.distributed.task_pool import run_tasks
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "scripts"
 
@@ -182,6 +184,37 @@ def test_a_node_with_another_version_is_refused_at_the_start(cluster, tmp_path):
             solve(executor="ray")
     finally:
         cluster.kill(old)
+
+
+def test_a_studys_task_on_a_silent_node_is_sent_again(cluster, tmp_path):
+    def work(folder, task):
+        if not any(folder.iterdir()):
+            (folder / ray.get_runtime_context().get_node_id()).touch()
+            time.sleep(600)
+        return task
+
+    while len(cluster.workers) < 2:
+        cluster.add()
+    delivered = {}
+    tasks = work, {"folder": tmp_path}, [("folder", "only")], delivered.__setitem__
+    future = ThreadPoolExecutor(1).submit(run_tasks, *tasks)
+    wait_until(lambda: any(tmp_path.iterdir()))
+    (silent,) = (node for node in cluster.workers if (tmp_path / node.node_id).exists())
+    cluster.freeze(silent)
+    try:
+        future.result(timeout=90)
+    finally:
+        cluster.kill(silent)
+    assert delivered == {"only": "only"}
+
+
+@pytest.mark.usefixtures("workers")
+def test_the_cluster_in_ray_address_is_joined(cluster, tmp_path):
+    words = "solve", "demo:20", "--executor", "ray", "--out", tmp_path
+    with command(*words, env=os.environ | {"RAY_ADDRESS": cluster.address}) as process:
+        output = process.communicate(timeout=300)[0]
+    assert process.returncode == 0, output
+    assert f"the Ray cluster at {cluster.address}" in output
 
 
 def test_a_refused_token_gets_a_remedy(cluster, tmp_path):
