@@ -30,7 +30,9 @@ _MOST_TRIES = 8  # of a particle in a round
 _LEVELS_A_TRY = 50  # open levels for which each particle tries one set in a round
 _EXCESS_A_TRY = 0.005  # likewise, for the particles' usual excess over the envelope
 _FEW_LEVELS = 16  # with fewer open levels, some particles rest
-_SMALL_SET = 8  # holdings, below which descents are so cheap that more are made, and most from random sets
+_SMALL_SET = 8  # holdings, up to which a descent from a random set is about as quick as from a near one
+_MANY_SETS = 38  # the logarithm of their number, below which there are fewer local optima to miss
+_TINY_SET = 5  # below which descents are so cheap that more are made
 _PROVEN = 1e-7  # a level this close to its bound is not searched
 
 
@@ -107,11 +109,11 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         More where there are more levels to search, or where particles stay further above the envelope.
         """
         size = self.problem.limits.max_assets
-        each = max(
-            min(open_levels / _FEW_LEVELS, 1) * max(_SMALL_SET / (size + 1), 1),
-            open_levels / _LEVELS_A_TRY,
-        )
-        each *= 2 if self.problem.risk else 1  # other risks rank their moves only roughly
+        variety = min(size * math.log(len(self.problem.eligible)) / _MANY_SETS, 1) ** 0.5
+        least = min(open_levels / _FEW_LEVELS, 1) * max(_TINY_SET / size, 1)
+        each = max(least, variety * open_levels / _LEVELS_A_TRY)
+        if self.problem.risk and self.problem.risk.name == "cvar":  # it has kinks, so its moves rank badly
+            each *= 2
         if swarm and (found := swarm.risks < np.inf).any():
             best = risks[swarm.levels[found]]
             excess = (swarm.risks[found] - best) / (abs(best) + 1e-300)
