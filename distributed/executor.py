@@ -14,9 +14,9 @@ from mgsbpso.core.search import Archives, Report, RunState, merge_round
 from mgsbpso.distributed import messages
 from mgsbpso.distributed.actors import ArchiveActor, SwarmActor
 from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Place, Reply, Shared, pack, unpack
-from mgsbpso.distributed.nodes import is_overdue
 
 _POLL_SECONDS = 0.2
+_OVERDUE_SECONDS = 5.0  # beyond twice the last step's time
 GRACE_SECONDS = 0.7  # after the deadline, for jobs that began before it
 
 
@@ -71,7 +71,10 @@ class Seat:
         raise Dismissed
 
     def _is_stranded(self) -> bool:
-        return self.dead_nodes() > self.dead_at_birth and is_overdue(self.sent, self.step_seconds)
+        """Ray does not fail the tasks that a live actor sent to a node that went silent, even once that
+        node is declared dead. So an actor that has outlived a node, and is overdue, is given up."""
+        is_overdue = time.monotonic() - self.sent > 2 * self.step_seconds + _OVERDUE_SECONDS
+        return is_overdue and self.dead_nodes() > self.dead_at_birth
 
     def _patience(self, deadline: float) -> float:
         return min(max(deadline - time.time(), 0.001), _POLL_SECONDS)

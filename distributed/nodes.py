@@ -1,6 +1,5 @@
 """What the cluster's nodes offer, and whether each has this mgsbpso."""
 
-import math
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,7 +14,6 @@ from mgsbpso.distributed.release import mismatch, release
 _ACTOR_BYTES = 250 * 2**20  # measured in docs/scaling.md, with room to spare
 _FEWEST_SWARM_ACTORS = 8  # that a run may have, if memory allows, however few the CPUs
 _ANSWER_SECONDS = 20
-_OVERDUE_SECONDS = 5.0  # beyond twice the usual time
 
 
 class Layout(NamedTuple):
@@ -28,12 +26,6 @@ def plan_layout(cpus: int, memory: float, islands: int, swarms: int) -> Layout:
     room = int(memory / 2 / _ACTOR_BYTES)
     swarm_actors = max(min(islands * swarms, max(2 * cpus, _FEWEST_SWARM_ACTORS), room - 1), 1)
     return Layout(max(min(cpus // islands, room // (swarm_actors + 1)), 1), swarm_actors)
-
-
-def is_overdue(sent: float, usual_seconds: float) -> bool:
-    """Ray does not fail the tasks on a node that went silent, even once that node is declared dead. So work
-    that has outlived a node, and is overdue, is sent again. `sent` is as time.monotonic()."""
-    return time.monotonic() - sent > 2 * usual_seconds + _OVERDUE_SECONDS
 
 
 def _question() -> Callable[[], str]:
@@ -60,14 +52,11 @@ class NodeChecks:
         self.asked: set[str] = set()
         self.pending: dict[Any, str] = {}
         self.dead: set[str] = set()
-        self.last_death = -math.inf  # of a node that was seen alive, as time.monotonic()
 
     def poll(self, seconds: float = 0.0) -> None:
         """Raises ClusterError if an answer that has come shows other code."""
         for node in [] if ray_is_embedded() else ray.nodes():  # type: ignore[no-untyped-call]
             if not node["Alive"]:
-                if node["NodeID"] in self.asked and node["NodeID"] not in self.dead:
-                    self.last_death = time.monotonic()
                 self.dead.add(node["NodeID"])
             elif node["NodeID"] not in self.asked:
                 self.asked.add(node["NodeID"])

@@ -1,28 +1,20 @@
 """Whole runs as plain Ray tasks: no actors to start, and only a few tasks in flight at a time."""
 
-import time
 from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import ray
 from ray.exceptions import RayError
 
-from mgsbpso.distributed.nodes import NodeChecks, is_overdue
+from mgsbpso.distributed.nodes import NodeChecks
 from mgsbpso.distributed.session import cluster_cpus
 
 Task = TypeVar("Task")
 
 _RETRIES = 3  # after a lost worker or node; an error in the code would only happen again
 _TASKS_A_CPU = 2  # one running and one queued, which is also what makes a cluster grow
-_NEWS_SECONDS = 3.0
 _POLL_SECONDS = 0.2
-
-
-class _Flight(NamedTuple, Generic[Task]):
-    key: str
-    task: Task
-    sent: float
 
 
 @ray.remote(num_cpus=1, max_retries=_RETRIES)
@@ -42,34 +34,20 @@ def run_tasks(
     """
     stored = {key: ray.put(value) for key, value in shared.items()}
     waiting, checks = iter(tasks), NodeChecks()
-    flying: dict[Any, _Flight[Task]] = {}
-    longest = 0.0
-
-    def send(key: str, task: Task) -> None:
-        flying[pooled_task.remote(work, stored[key], task)] = _Flight(key, task, time.monotonic())
-
+    flying: dict[Any, Task] = {}
     try:
         while True:
             checks.poll()  # a node that joins later may hold other code
-            for reference, flight in list(flying.items()):
-                # Until the news of a death has spread, a task could be sent to the same node again.
-                if flight.sent < checks.last_death + _NEWS_SECONDS < time.monotonic() and is_overdue(
-                    flight.sent, longest
-                ):
-                    ray.cancel(reference, force=True)
-                    send(*flying.pop(reference)[:2])
             room = _TASKS_A_CPU * max(cluster_cpus(), 1) - len(flying)
             for key, task in islice(waiting, max(room, 0)):
-                send(key, task)
+                flying[pooled_task.remote(work, stored[key], task)] = task
             if not flying:
                 return
             ended = ray.wait(list(flying), timeout=_POLL_SECONDS)[0]
             if ended:  # on a large cluster, many more will have ended with it
                 ended = ray.wait(list(flying), num_returns=len(flying), timeout=0)[0]
             for reference in ended:
-                flight = flying.pop(reference)
-                longest = max(longest, time.monotonic() - flight.sent)
-                deliver(flight.task, _result(reference))
+                deliver(flying.pop(reference), _result(reference))
     finally:
         for reference in flying:
             ray.cancel(reference, force=True)

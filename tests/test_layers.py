@@ -77,5 +77,7 @@ def test_libraries_stay_in_their_layers(library, barred):
 
 def test_the_manual_shows_this_order():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    cells = re.findall(r"^\| (`.*?) \|", page.partition("## The application")[2], flags=re.M)
+    cells = re.findall(
+        r"^\| (`.*?) \|", page.partition("## The application")[2].partition("\n## ")[0], flags=re.M
+    )
     assert re.findall(r"`(\w+)", " ".join(cells)) == ORDER[: -len(LAYERS)]

@@ -55,13 +55,6 @@ class LoopbackCluster:
                 process.kill()
         self._cluster.remove_node(node, allow_graceful=False)
 
-    def freeze(self, node: Any) -> None:
-        """As a cut link does: its connections stay open, and nothing answers."""
-        raylet = _raylet(node)
-        for process in [raylet, *raylet.children(recursive=True)]:
-            with suppress(psutil.Error):
-                process.suspend()
-
     def processes(self, title: str) -> list[psutil.Process]:
         """This cluster's processes that run `title`, such as SwarmActor or weight_task."""
         found = []

@@ -4,7 +4,6 @@ import os
 import runpy
 import shutil
 import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from pathlib import Path
@@ -17,7 +16,6 @@ from helpers.ray_runs import assert_identical, command, solve, spy_on_steps, wai
 from mgsbpso import core, distributed
 from mgsbpso.distributed import executor
 from mgsbpso.distributed.session import cluster_cpus, ray_session
-from mgsbpso.distributed.task_pool import run_tasks
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "scripts"
 
@@ -184,28 +182,6 @@ def test_a_node_with_another_version_is_refused_at_the_start(cluster, tmp_path):
             solve(executor="ray")
     finally:
         cluster.kill(old)
-
-
-def test_a_studys_task_on_a_silent_node_is_sent_again(cluster, tmp_path):
-    def work(folder, task):
-        if not any(folder.iterdir()):
-            (folder / ray.get_runtime_context().get_node_id()).touch()
-            time.sleep(600)
-        return task
-
-    while len(cluster.workers) < 2:
-        cluster.add()
-    delivered = {}
-    tasks = work, {"folder": tmp_path}, [("folder", "only")], delivered.__setitem__
-    future = ThreadPoolExecutor(1).submit(run_tasks, *tasks)
-    wait_until(lambda: any(tmp_path.iterdir()))
-    (silent,) = (node for node in cluster.workers if (tmp_path / node.node_id).exists())
-    cluster.freeze(silent)
-    try:
-        future.result(timeout=90)
-    finally:
-        cluster.kill(silent)
-    assert delivered == {"only": "only"}
 
 
 @pytest.mark.usefixtures("workers")
