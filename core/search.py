@@ -1,164 +1,140 @@
-"""A run as a value, and the steps that advance it by one round. Both executors call these."""
+"""A run as a value: islands that play legs on their own, and meet to merge and to send migrants.
+
+Where one leg ends and the next begins changes nothing, so each executor cuts them as it likes.
+"""
 
 import math
 import time
-from collections.abc import Callable, Sequence, Set
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm, Arrays, Outcome, Turn
-from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios
-from mgsbpso.core.settings import ENDLESS
+import numpy as np
+
+from mgsbpso.core.algorithms.base import AnyAlgorithm, here
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.fronts.portfolios import Portfolios
+from mgsbpso.core.islands import Island, Leg, has_nothing_to_show, island_progress, play_leg, play_turns
+from mgsbpso.core.settings import ENDLESS, Settings
 from mgsbpso.core.streams import stream_key
 
-
-class Archives(NamedTuple):
-    central: Portfolios
-    islands: tuple[Portfolios, ...]
+# Migrants on their way: by the number of rounds after which they arrive, and then by island.
+Migrants = Mapping[int, Sequence[Portfolios]]
 
 
 class RunState(NamedTuple):
     run: int
-    round: int  # rounds completed
-    evaluations: int
-    improved_in: int  # the last round that improved the central archive
-    exhausted: bool  # the last round found nothing to evaluate
-    swarms: tuple[Arrays | None, ...]  # island by island
-    archives: Archives
+    islands: tuple[Island, ...]
+    central: Portfolios  # the best of all islands
+    migrants: Migrants
+
+    @property
+    def round(self) -> int:
+        return max(island.round for island in self.islands)
+
+    @property
+    def evaluations(self) -> int:
+        return sum(island.evaluations for island in self.islands)
 
 
-class Report(NamedTuple):
-    """What a swarm sends back from its turn."""
+class Meeting(NamedTuple):
+    """How a run stands after a leg, and how it got there."""
 
-    swarm: Arrays | None
-    candidates: Portfolios
-    evaluations: int
+    state: RunState
+    marks: Floats  # (evaluations, progress, best island's hypervolume) before the leg and after each round
+    workers: int = 1  # processes that searched
+    recoveries: int = 0
 
 
 class Executor(Protocol):
-    """Where the two halves of a round happen."""
-
-    @property
-    def workers(self) -> Set[Any]: ...
-
-    @property
-    def recoveries(self) -> int: ...
-
-    def play(self, swarms: Sequence[Arrays | None], turns: Sequence[Turn]) -> list[Report]: ...
-
-    def merge(self, state: RunState, candidates: Sequence[Portfolios]) -> Archives: ...
+    def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
+        """Leg after leg, while the run `goes_on`."""
 
 
 def start_run(algorithm: AnyAlgorithm, run: int, first_archive: Portfolios) -> RunState:
-    islands = algorithm.settings.islands
-    swarms = (None,) * (islands * algorithm.swarms)
-    return RunState(run, 0, 0, 0, False, swarms, Archives(first_archive, (first_archive,) * islands))
+    swarms = (None,) * algorithm.swarms
+    islands = tuple(Island(number, swarms, first_archive) for number in range(algorithm.settings.islands))
+    return RunState(run, islands, first_archive, {})
 
 
 def progress(algorithm: AnyAlgorithm, state: RunState) -> float:
-    """The share of the run that is done, if the front improves no more. One means finished."""
-    if state.exhausted:
-        return 1.0
-    spent = state.evaluations / (algorithm.budget or math.inf)
-    return min(max(spent, state.round / algorithm.last_round(state.improved_in)), 1.0)
+    """That of the island with the furthest to go. One means finished."""
+    return min(island_progress(algorithm, island) for island in state.islands)
 
 
-def turns_of(algorithm: AnyAlgorithm, state: RunState, deadline: float) -> list[Turn]:
-    budget, count = algorithm.budget or ENDLESS, len(state.swarms)
-    turns = []
-    for index in range(count):
-        island, swarm = divmod(index, algorithm.swarms)
-        allowance = (budget - state.evaluations + count - 1 - index) // count
-        place = algorithm.settings.seed, state.run, island, swarm, state.round
-        turns.append(
-            Turn(*place, state.evaluations / budget, allowance, deadline, state.archives.islands[island])
-        )
-    return turns
+def goes_on(algorithm: AnyAlgorithm, state: RunState, deadline: float) -> bool:
+    has_time = time.time() < deadline or all(map(has_nothing_to_show, state.islands))
+    return has_time and any(island_progress(algorithm, island) < 1 for island in state.islands)
 
 
-def advance(
-    algorithm: AnyAlgorithm, state: RunState, executor: Executor, deadline: float = math.inf
-) -> RunState:
-    if not len(state.archives.central.risk):
-        deadline = math.inf  # late is better than nothing to show
-    reports = executor.play(state.swarms, turns_of(algorithm, state, deadline))
-    archives = executor.merge(state, [report.candidates for report in reports])
-    evaluations = sum(report.evaluations for report in reports)
-    was_cut = time.time() >= deadline  # such a round cannot show that there is no more to find
-    improved = was_cut or algorithm.has_improved(state.archives.central, archives.central, evaluations)
-    return RunState(
-        run=state.run,
-        round=state.round + 1,
-        evaluations=state.evaluations + evaluations,
-        improved_in=state.round + 1 if improved else state.improved_in,
-        exhausted=evaluations == 0 and not was_cut,
-        swarms=tuple(report.swarm for report in reports),
-        archives=archives,
-    )
+def migration_period(settings: Settings) -> int:
+    """No leg may cross a multiple of this."""
+    migrates = settings.islands > 1 and settings.topology != "none" and settings.migrants
+    return settings.migration_interval if migrates else ENDLESS
 
 
-def optimise_batch(algorithm: AnyAlgorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome[Any] | None]:
-    outcomes = [algorithm.optimise(job, turn) if time.time() < turn.deadline else None for job in jobs]
-    if algorithm.problem.risk:
-        algorithm.problem.risk.raise_failure()
-    return outcomes
+def arrivals(state: RunState, leg: Leg, island: int) -> Portfolios | None:
+    due = state.migrants.get(leg.rounds[0])
+    return due[island] if due else None
 
 
-def play_turn(
-    algorithm: AnyAlgorithm,
-    swarm: Arrays | None,
-    turn: Turn,
-    optimise: Callable[[AnyAlgorithm, Sequence[Any], Turn], list[Outcome[Any] | None]] = optimise_batch,
-) -> Report:
-    outcomes = optimise(algorithm, algorithm.propose(swarm, turn), turn)
-    if not any(outcomes):
-        return Report(swarm, no_portfolios(), 0)
-    swarm, candidates = algorithm.absorb(swarm, outcomes, turn)
-    return Report(swarm, candidates, sum(outcome.evaluations for outcome in outcomes if outcome))
+def merge_islands(
+    algorithm: AnyAlgorithm, archives: Sequence[Portfolios], run: int, rounds: int
+) -> tuple[Portfolios, Migrants]:
+    """The central archive after so many rounds, and any migrants that leave then.
 
-
-def merge_round(
-    algorithm: AnyAlgorithm, archives: Archives, candidates: Sequence[Portfolios], run: int, round_number: int
-) -> Archives:
-    """Merge each swarm's candidates into its island and the centre, in a fixed order, then migrate."""
-    if not any(len(found.risk) for found in candidates) and len(archives.islands) == 1:
-        return archives
-    central = algorithm.merge(archives.central if algorithm.keeps_archive else no_portfolios(), candidates)
-    if len(archives.islands) == 1:
-        return Archives(central, (central,))
-    settings, each = algorithm.settings, algorithm.swarms
-    islands = [
-        algorithm.merge(archive, candidates[island * each : (island + 1) * each])
-        for island, archive in enumerate(archives.islands)
+    They arrive at the next migration, so that no island has to wait for this merge, or for its neighbour.
+    """
+    settings, period = algorithm.settings, migration_period(algorithm.settings)
+    central = algorithm.merge(archives[0], archives[1:]) if len(archives) > 1 else archives[0]
+    if rounds % period:
+        return central, {}
+    # The centre holds the best of all islands, so "full" costs one message an island, not one a pair.
+    sources = [central] * len(archives) if settings.topology == "full" else [archives[-1], *archives[:-1]]
+    leaving = [
+        algorithm.emigrants(source, settings.migrants, stream_key(settings.seed, run, island, rounds))
+        for island, source in enumerate(sources)
     ]
-    if (
-        settings.topology != "none"
-        and settings.migrants
-        and (round_number + 1) % settings.migration_interval == 0
-    ):
-        # The centre holds the best of all islands, so "full" costs one message an island, not one a pair.
-        sources = [central] * len(islands) if settings.topology == "full" else [islands[-1], *islands[:-1]]
-        for island, source in enumerate(sources):
-            key = stream_key(settings.seed, run, island, round_number)
-            islands[island] = algorithm.merge(
-                islands[island], [algorithm.emigrants(source, settings.migrants, key)]
-            )
-    return Archives(central, tuple(islands))
+    return central, {rounds + period: leaving}
+
+
+def meet(
+    state: RunState,
+    played: Sequence[tuple[Island, Floats]],
+    merge: Callable[[Sequence[Portfolios], int, int], tuple[Portfolios, Migrants]],
+) -> Meeting:
+    """Put together what the islands did in a leg. `merge` is `merge_islands`, wherever it runs."""
+    islands = tuple(island for island, _ in played)
+    rounds = max(island.round for island in islands)
+    marks = np.empty((len(played), max(len(own) for _, own in played), 3))
+    for row, (_, own) in zip(marks, played, strict=True):
+        row[: len(own)], row[len(own) :] = own, own[-1]
+    overall = np.column_stack(
+        [marks[..., 0].sum(axis=0), marks[..., 1].min(axis=0), marks[..., 2].max(axis=0)]
+    )
+    if len(overall) == 1:
+        return Meeting(state, overall)
+    central, leaving = merge([island.archive for island in islands], state.run, rounds)
+    travelling = {due: migrants for due, migrants in state.migrants.items() if due >= rounds}
+    return Meeting(RunState(state.run, islands, central, {**travelling, **leaving}), overall)
 
 
 class InProcess:
-    """The executor that needs no Ray."""
-
-    workers = frozenset(["this process"])
-    recoveries = 0
+    """The executor that needs no Ray. Its legs are single rounds."""
 
     def __init__(self, algorithm: AnyAlgorithm) -> None:
         self.algorithm = algorithm
 
-    def play(self, swarms: Sequence[Arrays | None], turns: Sequence[Turn]) -> list[Report]:
-        return [play_turn(self.algorithm, swarm, turn) for swarm, turn in zip(swarms, turns, strict=True)]
-
-    def merge(self, state: RunState, candidates: Sequence[Portfolios]) -> Archives:
-        return merge_round(self.algorithm, state.archives, candidates, state.run, state.round)
+    def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
+        algorithm = self.algorithm
+        while goes_on(algorithm, state, deadline):
+            leg = Leg(state.run, range(state.round, state.round + 1), deadline)
+            played = [
+                play_leg(algorithm, island, leg, arrivals(state, leg, island.number), play_turns)
+                for island in state.islands
+            ]
+            meeting = meet(state, played, lambda *news: merge_islands(algorithm, *news))
+            state = meeting.state
+            yield meeting
 
 
 def run_in_process(
@@ -167,8 +143,7 @@ def run_in_process(
     """One whole run, here and now. `watch` sees the state after each round."""
     deadline = time.time() + (algorithm.settings.time_limit or math.inf)
     algorithm.prepare(deadline)
-    state, executor = start_run(algorithm, run, algorithm.first_archive(deadline)), InProcess(algorithm)
-    while progress(algorithm, state) < 1 and (state.round == 0 or time.time() < deadline):
-        state = advance(algorithm, state, executor, deadline)
-        watch(state)
+    state = start_run(algorithm, run, algorithm.first_archive(deadline, here(algorithm)))
+    for meeting in InProcess(algorithm).play(state, deadline):
+        watch(state := meeting.state)
     return state

@@ -55,6 +55,11 @@ class Settings:
             object.__setattr__(self, name, value)
 
 
+def default_migration_interval(islands: int) -> int:
+    """The driver hears from every island between two migrations, so many islands must meet less often."""
+    return max(Settings.migration_interval, islands // 8)
+
+
 def _targets(given: Any) -> tuple[float, ...]:
     listed = list(given) if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
     if not 0 < len(listed) <= MOST_POINTS:

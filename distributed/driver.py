@@ -1,97 +1,100 @@
 """The fan-out of independent runs over lanes of actors, whose number follows the cluster's size."""
 
-import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from typing import Protocol
 
-import ray
-
-from mgsbpso.core.algorithms.base import AnyAlgorithm
-from mgsbpso.core.errors import ClusterError
-from mgsbpso.distributed.embedded import ray_is_embedded
-from mgsbpso.distributed.executor import Dismissed, OnRay
+from mgsbpso.core.algorithms.base import AnyAlgorithm, Spread
+from mgsbpso.core.search import Executor
+from mgsbpso.distributed.archive import Archive
+from mgsbpso.distributed.executor import Dismissed, OnRay, Room
 from mgsbpso.distributed.messages import share
-from mgsbpso.distributed.nodes import Layout, NodeChecks, plan_layout
+from mgsbpso.distributed.nodes import Capacity, Demand, Survey
+from mgsbpso.distributed.weight_tasks import Dispatcher
 
-log = logging.getLogger("mgsbpso")
-
-_SURVEY_SECONDS = 1.0
-_REMINDER_SECONDS = 60.0
-_STOPPED = Layout(lanes=0, swarm_actors=0)
-
-Work = Callable[[OnRay, Callable[[], int]], object]
+_POLL_SECONDS = 0.15
 
 
-def fan_out(algorithm: AnyAlgorithm, waiting: Callable[[], int], work: Work) -> None:
-    """Call `work(executor, lanes)` in several threads, until no run is `waiting` or in progress.
+class Runs(Protocol):
+    """A job's runs, as the driver sees them."""
 
-    `work` takes runs until there are none, and puts its run back if an exception passes through it.
-    """
-    _Driver(algorithm, waiting, work).drive()
+    def waiting(self) -> int: ...
+
+    def work(self, executor: Executor, lanes: Callable[[], int]) -> None:
+        """Take runs until there are none. Put a run back if an exception passes through."""
+
+    def meanwhile(self, has_help: Callable[[], bool]) -> None:
+        """No actor is ready. It may search in this process until one is."""
 
 
-class _Driver:
-    def __init__(self, algorithm: AnyAlgorithm, waiting: Callable[[], int], work: Work) -> None:
-        self.algorithm, self.waiting, self.work = algorithm, waiting, work
-        self.shared = share(algorithm)
-        self.checks = NodeChecks()
-        self.layout = _STOPPED
-        self.lanes: dict[int, Future[None]] = {}
-        self.next_reminder = 0.0
+class Driver:
+    """Use it inside a `ray_session`, once the algorithm is prepared."""
 
-    def drive(self) -> None:
-        try:
-            with ThreadPoolExecutor(self.algorithm.settings.runs) as threads:
-                try:
-                    while self.lanes or self.waiting():
-                        self._survey()
-                        free = [lane for lane in range(self.layout.lanes) if lane not in self.lanes]
-                        for lane in free[: self.waiting()]:
-                            self.lanes[lane] = threads.submit(self._lane, lane)
-                        self._collect()
-                finally:
-                    self.layout = _STOPPED
-        except Exception:
-            self._blame_a_node()
-            raise
+    def __init__(self, algorithm: AnyAlgorithm) -> None:
+        self.algorithm, self.shared = algorithm, share(algorithm)
+        self.survey, self.demand = Survey(), Demand()
+        self.capacity = Capacity(cpus=0, actors=0)
+        self.lanes: dict[int, OnRay] = {}
+        self.playing: dict[int, Future[None]] = {}
 
-    def _survey(self) -> None:
-        if self.layout is not _STOPPED and ray_is_embedded():
-            return  # it neither grows nor shrinks
-        self.checks.poll()
-        resources, settings = ray.cluster_resources(), self.algorithm.settings
-        cpus = int(resources.get("CPU", 0))
-        layout = plan_layout(cpus, resources.get("memory", 0), settings.islands, self.algorithm.swarms)
-        self.layout = layout._replace(lanes=min(layout.lanes, settings.runs))
-        if cpus:
-            self.next_reminder = 0.0
-        elif time.monotonic() >= self.next_reminder:
-            self.next_reminder = time.monotonic() + _REMINDER_SECONDS
-            log.warning("The cluster has no CPUs yet. Waiting for workers to join: see `ray status`.")
+    def spread(self) -> Spread:
+        """For the work before and after the runs."""
+        return Dispatcher(self.algorithm, self.shared, self.survey.capacity().cpus)
 
-    def _collect(self) -> None:
-        done = wait(self.lanes.values(), _SURVEY_SECONDS, FIRST_COMPLETED).done
-        self.lanes = {lane: future for lane, future in self.lanes.items() if future not in done}
+    def fan_out(self, runs: Runs) -> None:
+        with self.survey.blaming_nodes(), ExitStack() as stack:
+            self.runs, self.archive = runs, stack.enter_context(closing(Archive(self.algorithm, self.shared)))
+            stack.callback(self._close_lanes)
+            stack.callback(self.demand.close)
+            self.threads = stack.enter_context(ThreadPoolExecutor(self.algorithm.settings.runs))
+            try:
+                while self.playing or runs.waiting():
+                    self._step()
+            finally:
+                self.capacity = Capacity(cpus=0, actors=0)  # which dismisses every lane
+
+    def _step(self) -> None:
+        for lane in self._ready_lanes():
+            self.playing[lane] = self.threads.submit(self._play, lane)
+        if not self.playing:
+            self.runs.meanwhile(lambda: bool(self._ready_lanes()))
+            time.sleep(_POLL_SECONDS if self.runs.waiting() else 0)
+        done = wait(self.playing.values(), _POLL_SECONDS, FIRST_COMPLETED).done
+        self.playing = {lane: future for lane, future in self.playing.items() if future not in done}
         for future in done:
             future.result()
 
-    def _lane(self, lane: int) -> None:
-        def swarm_actors() -> int:
-            layout = self.layout
-            return layout.swarm_actors if lane < layout.lanes else 0
+    def _ready_lanes(self) -> list[int]:
+        """Fit the idle lanes to the cluster and to the waiting runs. Returns those that have an actor."""
+        self.capacity, waiting = self.survey.capacity(), self.runs.waiting()
+        if self.shared.may_grow:
+            self.demand.ask(
+                (waiting + len(self.playing)) * self.algorithm.settings.islands - self.capacity.cpus
+            )
+        wanted = [lane for lane in range(self._lane_count()) if lane not in self.playing][:waiting]
+        for lane in self.lanes.keys() - self.playing.keys() - set(wanted):
+            self.lanes.pop(lane).crew.close()
+        for lane in set(wanted) - self.lanes.keys():
+            self.lanes[lane] = OnRay(self.algorithm, self.shared, self.archive, partial(self._room, lane))
+        return [lane for lane in wanted if self.lanes[lane].crew.muster(self._room(lane).actors)]
 
-        executor = OnRay(self.algorithm, self.shared, swarm_actors, lambda: len(self.checks.dead))
-        try:
-            self.work(executor, lambda: max(self.layout.lanes, 1))
-        except Dismissed:
-            pass
-        finally:
-            executor.close()
+    def _lane_count(self) -> int:
+        """Runs in progress at once: as many as can have an actor for each island."""
+        settings, actors = self.algorithm.settings, self.capacity.actors
+        return min(max(actors // settings.islands, min(actors, 1)), settings.runs)
 
-    def _blame_a_node(self) -> None:
-        """A node that has just joined without this package fails in many ways. Name the real cause."""
-        try:
-            self.checks.wait()
-        except ClusterError as cause:
-            raise cause from None
+    def _room(self, lane: int) -> Room:
+        capacity = self.capacity
+        actors = min(self.algorithm.settings.islands, capacity.actors) if lane < self._lane_count() else 0
+        return Room(actors, max(capacity.cpus // max(actors * len(self.lanes), 1), 1))
+
+    def _play(self, lane: int) -> None:
+        with suppress(Dismissed):
+            self.runs.work(self.lanes[lane], lambda: max(self._lane_count(), 1))
+
+    def _close_lanes(self) -> None:
+        for executor in self.lanes.values():
+            executor.crew.close()

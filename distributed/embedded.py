@@ -2,14 +2,12 @@
 
 import os
 import secrets
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
+from mgsbpso.distributed.internals import GUARDS, NO_AUTOMATIC_START, PROCESS_STARTER, replaced, require
 from mgsbpso.distributed.signals import guarded_group
 
 # Read by the processes that Ray starts.
@@ -27,6 +25,7 @@ _EMBEDDED_ENVIRONMENT = {
     # Workers stay in their node's process group, so that one signal ends them all.
     "RAY_process_group_cleanup_enabled": "0",
 }
+JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # set by Ray Jobs, for the driver of that job alone
 _embedded = False
 
 
@@ -34,57 +33,46 @@ def ray_is_embedded() -> bool:
     return _embedded
 
 
-def skip(*_: Any, **__: Any) -> None:
-    pass
-
-
 @contextmanager
 def loopback_only() -> Iterator[None]:
-    """Any Ray started inside listens on loopback and contacts nothing.
-
-    The constants cover a Ray that was imported earlier. The API server is the process that asks cloud
-    metadata addresses who it is, even with the dashboard off. The two monitors would only slow the start.
-    So would the full node agent, on a busy machine by so much that Ray gives up; a plain install has none.
-    """
-    from ray._private import node, ray_constants, utils
-
-    with (
-        mock.patch.dict(os.environ, _EMBEDDED_ENVIRONMENT),
-        mock.patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False),
-        mock.patch.multiple(node.Node, start_api_server=skip, start_monitor=skip, start_log_monitor=skip),
-        mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
-    ):
+    """Any Ray started inside listens on loopback and contacts nothing. Raises UnguardedError if it might."""
+    require(GUARDS | NO_AUTOMATIC_START)
+    with _environment(_EMBEDDED_ENVIRONMENT), replaced(GUARDS):
         yield
 
 
 @contextmanager
 def embedding() -> Iterator[None]:
-    """A Ray started inside is the embedded one."""
-    _provide_token()
+    """A Ray started inside is the embedded one, and its processes end when this one does."""
+    global _embedded
     with (
         loopback_only(),
-        mock.patch.object(sys.modules[__name__], "_embedded", True),
-        _tied_to_this_process(),
+        _environment({JOB_CONFIG: None}),
+        # Left to Ray, some linger for a minute. On Windows it has a job object do the same.
+        guarded_group() if os.name == "posix" else nullcontext() as member,
+        replaced({PROCESS_STARTER: member} if member else {}),
     ):
-        # A job's runtime_env names files in another Ray. `loopback_only` puts the variable back.
-        os.environ.pop("RAY_JOB_CONFIG_JSON_ENV_VAR", None)
-        yield
+        _provide_token()
+        _embedded = True
+        try:
+            yield
+        finally:
+            _embedded = False
 
 
 @contextmanager
-def _tied_to_this_process() -> Iterator[None]:
-    """Ray's processes end when this one does, and not before. Left to Ray, some linger for a minute."""
-    from ray._private import node, services
+def _environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    def apply(chosen: Mapping[str, str | None]) -> None:
+        for name, value in chosen.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
 
-    if os.name != "posix":  # there, Ray has a job object do the same
+    before = {name: os.environ.get(name) for name in values}
+    apply(values)
+    try:
         yield
-        return
-    with (
-        guarded_group() as member,
-        mock.patch.object(services, "ConsolePopen", member),
-        mock.patch.object(node.Node, "start_reaper_process", skip),
-    ):
-        yield
+    finally:
+        apply(before)
 
 
 def _provide_token() -> None:

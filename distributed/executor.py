@@ -1,152 +1,153 @@
-"""The Ray executor: one run's actors. The driver has every value, so any step can be played again."""
+"""The Ray executor. Each swarm actor has its next leg queued while the last is merged, so none waits.
 
-import math
+The driver has the run as it stood at the last meeting, so whatever is lost after it can be played again.
+"""
+
 import time
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import ray
 from ray.exceptions import GetTimeoutError, RayTaskError
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm, Arrays, Turn
-from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios
-from mgsbpso.core.search import Archives, Report, RunState, merge_round
+from mgsbpso.core.algorithms.base import AnyAlgorithm
+from mgsbpso.core.fronts.portfolios import Portfolios
+from mgsbpso.core.islands import Leg, has_nothing_to_show
+from mgsbpso.core.search import Meeting, Migrants, RunState, arrivals, goes_on, meet, migration_period
 from mgsbpso.distributed import messages
-from mgsbpso.distributed.actors import ArchiveActor, SwarmActor
-from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Place, Reply, Shared, pack, unpack
+from mgsbpso.distributed.actors import Order, Reply, SwarmActor
+from mgsbpso.distributed.archive import Archive
+from mgsbpso.distributed.crew import Crew
+from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Shared, pack, unpack
 
 _POLL_SECONDS = 0.2
-_OVERDUE_SECONDS = 5.0  # beyond twice the last step's time
-GRACE_SECONDS = 0.7  # after the deadline, for jobs that began before it
+_GRACE_SECONDS = 0.4  # after the deadline, for jobs that began before it
+_LEG_SECONDS = 0.5  # what a stop or a fault may cost, and how stale the status may be
+_SECONDS_AN_ISLAND = 0.004  # at least, so that meetings take a small part of the driver's time
+
+
+class Room(NamedTuple):
+    """What a run may use just now."""
+
+    actors: int
+    cpus_each: int
 
 
 class Dismissed(Exception):
     """These actors are no longer wanted: the job has stopped, or the cluster has shrunk."""
 
 
-class Seat:
-    """One actor, replaced when it dies."""
-
-    def __init__(
-        self,
-        kind: Any,
-        shared: Shared,
-        is_wanted: Callable[[], bool],
-        dead_nodes: Callable[[], int] = lambda: 0,
-    ) -> None:
-        self.kind, self.shared, self.is_wanted, self.dead_nodes = kind, shared, is_wanted, dead_nodes
-        self.actor, self.dead_at_birth = kind.remote(shared), dead_nodes()
-        self.sent = self.step_seconds = 0.0
-        self.holds: Sequence[Any] = ()
-        self.last: Reply | None = None
-        self.recoveries = 0
-
-    def send(self, message: Any, values: Sequence[Any]) -> None:
-        is_held = list(map(id, values)) == list(map(id, self.holds))
-        self.request, self.holds, self.sent = (message, values), (), time.monotonic()
-        self.answer = self.actor.step.remote(pack((message, None if is_held else values)))
-
-    def receive(self, deadline: float = math.inf) -> Any:
-        """The step's result, or None if it is still missing at the deadline."""
-        attempts = 1
-        while self.is_wanted():
-            try:
-                self.last = reply = unpack(ray.get(self.answer, timeout=self._patience(deadline)))
-            except FAULTS as fault:
-                if attempts == MOST_ATTEMPTS:
-                    raise messages.kept_dying("An actor", fault) from None
-                attempts += 1
-                self._replace()
-            except RayTaskError as error:
-                raise messages.original(error) from None
-            except GetTimeoutError:
-                if time.time() > deadline:
-                    return None
-                if self._is_stranded():
-                    self._replace()
-            else:
-                self.step_seconds = time.monotonic() - self.sent
-                self.recoveries += reply.recoveries
-                return reply.result
-        raise Dismissed
-
-    def _is_stranded(self) -> bool:
-        """Ray does not fail the tasks that a live actor sent to a node that went silent, even once that
-        node is declared dead. So an actor that has outlived a node, and is overdue, is given up."""
-        is_overdue = time.monotonic() - self.sent > 2 * self.step_seconds + _OVERDUE_SECONDS
-        return is_overdue and self.dead_nodes() > self.dead_at_birth
-
-    def _patience(self, deadline: float) -> float:
-        return min(max(deadline - time.time(), 0.001), _POLL_SECONDS)
-
-    def _replace(self) -> None:
-        if self.is_wanted():
-            ray.kill(self.actor)  # it may only be out of reach
-            self.actor, self.dead_at_birth = self.kind.remote(self.shared), self.dead_nodes()
-            self.recoveries += 1
-            self.send(*self.request)
+class _Lost(Exception):
+    """A swarm actor died."""
 
 
 class OnRay:
     """Plays one run at a time, on actors that it keeps from run to run."""
 
     def __init__(
-        self,
-        algorithm: AnyAlgorithm,
-        shared: Shared,
-        swarm_actors: Callable[[], int],
-        dead_nodes: Callable[[], int] = lambda: 0,
+        self, algorithm: AnyAlgorithm, shared: Shared, archive: Archive, room: Callable[[], Room]
     ) -> None:
-        """`swarm_actors` says how many it may have just now. Zero dismisses it."""
-        self.algorithm, self.shared, self.swarm_actors = algorithm, shared, swarm_actors
-        self.dead_nodes = dead_nodes
-        self.swarms: list[Seat] = []
-        self.archive = self._seat(ArchiveActor)
-        self._deadline = math.inf
-        self._earlier_recoveries = 0
+        self.algorithm, self.archive, self.room = algorithm, archive, room
+        self.crew = Crew(lambda: SwarmActor.remote(shared))  # type: ignore[attr-defined]
+        self._leg_rounds = 1
+        self._recoveries = 0
 
-    @property
-    def workers(self) -> set[Place]:
-        """The processes that ran weight tasks in the last round."""
-        return {worker for seat in self.swarms if seat.last for worker in seat.last.workers}
+    def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
+        attempts = 0
+        while goes_on(self.algorithm, state, deadline):
+            actors = self._actors(_POLL_SECONDS * (not self.crew.ready))
+            for spare in self.crew.ready[len(actors) :]:
+                self.crew.dismiss(spare)
+            try:
+                for meeting in self._legs(actors, state, deadline) if actors else ():
+                    state, attempts, self._recoveries = meeting.state, 0, 0
+                    yield meeting
+            except _Lost as lost:
+                attempts, self._recoveries = attempts + 1, self._recoveries + 1
+                if attempts == MOST_ATTEMPTS:
+                    raise messages.kept_dying(lost) from None
 
-    @property
-    def recoveries(self) -> int:
-        return self._earlier_recoveries + sum(seat.recoveries for seat in [*self.swarms, self.archive])
-
-    def play(self, swarms: Sequence[Arrays | None], turns: Sequence[Turn]) -> list[Report]:
-        count, self._deadline = self._resize(), turns[0].deadline + GRACE_SECONDS
-        for index, seat in enumerate(self.swarms):
-            seat.send(turns[index::count], swarms[index::count])
-        reports = [Report(swarm, no_portfolios(), 0) for swarm in swarms]
-        for index, seat in enumerate(self.swarms):
-            if played := seat.receive(self._deadline):
-                reports[index::count], seat.holds = played, [report.swarm for report in played]
-        return reports
-
-    def merge(self, state: RunState, candidates: Sequence[Portfolios]) -> Archives:
-        news, before = (candidates, state.run, state.round), [state.archives.central, *state.archives.islands]
-        self.archive.send(news, before)
-        changes = self.archive.receive(self._deadline)
-        if changes is None:  # out of time, but what the swarms found need not be lost
-            return merge_round(self.algorithm, state.archives, *news)
-        self.archive.holds = after = [changes.get(index, old) for index, old in enumerate(before)]
-        return Archives(after[0], tuple(after[1:]))
-
-    def close(self) -> None:
-        for seat in [*self.swarms, self.archive]:
-            ray.kill(seat.actor)
-
-    def _seat(self, kind: Any) -> Seat:
-        return Seat(kind, self.shared, lambda: self.swarm_actors() > 0, self.dead_nodes)
-
-    def _resize(self) -> int:
-        count = self.swarm_actors()
-        if not count:
+    def _actors(self, seconds: float = 0.0) -> list[Any]:
+        if not (wanted := self.room().actors):
             raise Dismissed
-        while len(self.swarms) > count:
-            seat = self.swarms.pop()
-            self._earlier_recoveries += seat.recoveries
-            ray.kill(seat.actor)
-        self.swarms += [self._seat(SwarmActor) for _ in range(count - len(self.swarms))]
-        return count
+        return self.crew.muster(wanted, seconds)
+
+    def _legs(self, actors: list[Any], state: RunState, deadline: float) -> Iterator[Meeting]:
+        """Until the run ends, or other actors are to play it."""
+        first = self._leg(state, state.round, deadline)
+        flying = deque([(first, self._send(actors, state, first, with_islands=True))])
+        began = time.monotonic()
+        while flying and goes_on(self.algorithm, state, deadline):
+            leg, answers = flying.popleft()
+            if self._actors() == actors:
+                ahead = self._leg(state, leg.rounds.stop, deadline)
+                flying.append((ahead, self._send(actors, state, ahead, with_islands=False)))
+            must_finish = all(map(has_nothing_to_show, state.islands))
+            replies = self._receive(actors, answers, float("inf") if must_finish else deadline)
+            if not replies:
+                return
+            meeting = self._meet(state, replies, deadline)
+            state, seconds, began = meeting.state, time.monotonic() - began, time.monotonic()
+            yield meeting
+            if state.round < leg.rounds.stop:  # it has ended, or is out of time
+                return
+            aim = max(_LEG_SECONDS, _SECONDS_AN_ISLAND * len(state.islands))
+            self._leg_rounds = max(min(round(aim * len(leg.rounds) / seconds), 4 * self._leg_rounds), 1)
+
+    def _leg(self, state: RunState, start: int, deadline: float) -> Leg:
+        period = migration_period(self.algorithm.settings)
+        left = period - start % period
+        return Leg(state.run, range(start, start + left // -(-left // self._leg_rounds)), deadline)
+
+    def _send(self, actors: list[Any], state: RunState, leg: Leg, with_islands: bool) -> list[Any]:
+        answers, cpus = [], self.room().cpus_each
+        for place, actor in enumerate(actors):
+            islands = state.islands[place :: len(actors)]
+            migrants = {island.number: arrivals(state, leg, island.number) for island in islands}
+            answers.append(
+                actor.play.remote(pack(Order(leg, cpus, migrants, islands if with_islands else None)))
+            )
+        return answers
+
+    def _receive(self, actors: list[Any], answers: list[Any], deadline: float) -> list[Reply]:
+        """None at all, if one is still missing after the deadline."""
+        replies: list[Reply] = []
+        faults = []
+        for actor, answer in zip(actors, answers, strict=True):
+            try:
+                while (reply := self._poll(answer)) is None:
+                    if time.time() > deadline + _GRACE_SECONDS:
+                        self.crew.dismiss(actor)  # or the next run would queue behind this leg
+                        return []
+                replies.append(reply)
+            except FAULTS as fault:
+                self.crew.dismiss(actor)
+                faults.append(fault)
+        if faults:
+            raise _Lost(faults[0])
+        return replies
+
+    def _poll(self, answer: Any) -> Reply | None:
+        if not self.room().actors:
+            raise Dismissed
+        try:
+            reply: Reply = unpack(ray.get(answer, timeout=_POLL_SECONDS))
+        except GetTimeoutError:
+            return None
+        except RayTaskError as error:
+            raise messages.original(error) from None
+        return reply
+
+    def _meet(self, state: RunState, replies: list[Reply], deadline: float) -> Meeting:
+        def merge(archives: Sequence[Portfolios], run: int, rounds: int) -> tuple[Portfolios, Migrants]:
+            merged, recoveries = self.archive.merge(archives, run, rounds, deadline + _GRACE_SECONDS)
+            self._recoveries += recoveries
+            return merged
+
+        played = sorted((each for reply in replies for each in reply.played), key=lambda each: each[0].number)
+        meeting = meet(state, played, merge)
+        return meeting._replace(
+            workers=len({worker for reply in replies for worker in reply.workers}),
+            recoveries=self._recoveries + sum(reply.recoveries for reply in replies),
+        )

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 from mgsbpso.core.errors import ClusterError
+from mgsbpso.distributed.embedded import JOB_CONFIG
 
 _CONNECT_SECONDS, _ANSWER_SECONDS = 5, 15
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})")
@@ -17,10 +18,13 @@ _REMEDIES = {
     "token": "The Ray cluster at {address} refused this machine's token, or there is none here. Copy "
     "~/.ray/auth_token from the head node, or set RAY_AUTH_TOKEN. If the cluster runs without tokens, "
     "set RAY_AUTH_MODE=disabled.",
-    "outside": "This machine is not a node of the Ray cluster at {address}. " + _USE_JOBS,
-    "silent": "No Ray cluster answers at {address}. Give the head node's own port, usually 6379, and not "
-    "the dashboard's. `ray status` on the head shows whether it is up.",
+    "refused": "Cannot join the Ray cluster at {address}: {detail}\nUse the Python and Ray that started it. "
+    + _USE_JOBS,
+    "silent": "No Ray cluster answers at {address}, or this machine is not one of its nodes. Give the head "
+    "node's own port, usually 6379, and not the dashboard's. `ray status` on the head shows whether it is "
+    "up. " + _USE_JOBS,
 }
+_VERDICT = "\nverdict: "
 
 
 def is_loopback(address: str) -> bool:
@@ -41,13 +45,15 @@ def reach(address: str) -> str:
         _knock(address)
     command = [sys.executable, "-P", "-m", __name__, address]
     environment = os.environ | ({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if is_loopback(address) else {})
+    environment.pop(JOB_CONFIG, None)
     try:
         trial = subprocess.run(command, env=environment, capture_output=True, timeout=_ANSWER_SECONDS)
-        verdict = (trial.stdout.decode().split() or ["silent"])[-1]
+        said = trial.stdout.decode(errors="replace").partition(_VERDICT)[2]
     except subprocess.TimeoutExpired:
-        verdict = "silent"
+        said = ""
+    verdict, _, detail = (said.strip() or "silent").partition(" ")
     if verdict in _REMEDIES:
-        raise ClusterError(_REMEDIES[verdict].format(address=address))
+        raise ClusterError(_REMEDIES[verdict].format(address=address, detail=detail))
     return verdict
 
 
@@ -69,23 +75,16 @@ def _knock(address: str) -> None:
 
 def _verdict(address: str) -> str:
     """The cluster's HOST:PORT, or a key of the remedies. Runs in a process of its own."""
-    from ray._private import services
-    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-    from ray._raylet import GcsClient  # type: ignore[attr-defined]
-    from ray.exceptions import AuthenticationError
+    import ray
 
     try:
-        found = services.canonicalize_bootstrap_address(address)
-    except ConnectionError:
-        return "none"
-    try:
-        ensure_token_if_auth_enabled(create_token_if_missing=False)
-        nodes = GcsClient(address=found).get_all_node_info(timeout=_CONNECT_SECONDS)
-    except AuthenticationError:
-        return "token"
-    here = services.find_node_ids()  # type: ignore[no-untyped-call]
-    return str(found) if any(node.hex() in here for node in nodes) else "outside"
+        ray.init(address=address, log_to_driver=False)
+    except Exception as error:
+        if isinstance(error, ray.exceptions.AuthenticationError) or "authentication" in str(error).lower():
+            return "token"
+        return "none" if address == "auto" and isinstance(error, ConnectionError) else f"refused {error}"
+    return str(ray.get_runtime_context().gcs_address)
 
 
 if __name__ == "__main__":
-    print(_verdict(sys.argv[1]), flush=True)
+    print(_VERDICT + _verdict(sys.argv[1]), flush=True)

@@ -5,7 +5,6 @@ import os
 import pickle
 import threading
 from collections import OrderedDict
-from functools import cache
 from typing import Any, NamedTuple
 
 import ray
@@ -15,7 +14,6 @@ from mgsbpso.core.algorithms.base import AnyAlgorithm
 from mgsbpso.core.errors import ClusterError, MgsbpsoError
 from mgsbpso.distributed.embedded import ray_is_embedded
 from mgsbpso.distributed.release import mismatch, release
-from mgsbpso.distributed.session import cluster_cpus
 
 # Lost processes and machines, as opposed to errors in code, which would only happen again.
 FAULTS = (
@@ -37,17 +35,7 @@ class Shared(NamedTuple):
 
     reference: Any
     release: str | None  # that a process must run to read it
-    cpus: int | None  # of a Ray that cannot grow
-
-
-class Reply(NamedTuple):
-    """An actor's answer to one step."""
-
-    result: Any
-    place: Place
-    workers: frozenset[Place] = frozenset()  # that ran weight tasks for it
-    recoveries: int = 0
-    work: float = 0.0  # CPU seconds of those tasks
+    may_grow: bool  # whether its Ray may get more nodes
 
 
 _fetched: OrderedDict[str, AnyAlgorithm] = OrderedDict()
@@ -75,9 +63,7 @@ def share(algorithm: AnyAlgorithm) -> Shared:
             f"The risk function cannot be sent to Ray's workers: {error.__cause__ or error}\n"
             "Keep files, locks and connections out of it, or use the local executor."
         ) from None
-    return (
-        Shared(reference, None, cluster_cpus()) if ray_is_embedded() else Shared(reference, release(), None)
-    )
+    return Shared(reference, None, False) if ray_is_embedded() else Shared(reference, release(), True)
 
 
 def fetch(shared: Shared) -> AnyAlgorithm:
@@ -107,14 +93,13 @@ def _read(shared: Shared) -> AnyAlgorithm:
     return algorithm
 
 
-@cache
 def whereabouts() -> Place:
     return ray.get_runtime_context().get_node_id(), os.getpid()
 
 
-def kept_dying(what: str, fault: BaseException) -> ClusterError:
+def kept_dying(fault: BaseException) -> ClusterError:
     return ClusterError(
-        f"{what} died {MOST_ATTEMPTS} times in a row. Check the nodes' memory and Ray's logs, "
+        f"An actor died {MOST_ATTEMPTS} times in a row. Check the nodes' memory and Ray's logs, "
         f"usually in /tmp/ray/session_latest/logs. Ray's last report: {fault}"
     )
 

@@ -1,31 +1,31 @@
-"""What the cluster's nodes offer, and whether each has this mgsbpso."""
+"""What the cluster's nodes offer, whether each has this mgsbpso, and asking for more of them."""
 
+import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from mgsbpso.core.errors import ClusterError
 from mgsbpso.distributed.embedded import ray_is_embedded
 from mgsbpso.distributed.release import mismatch, release
 
+log = logging.getLogger("mgsbpso")
+
 _ACTOR_BYTES = 250 * 2**20  # measured in docs/scaling.md, with room to spare
-_FEWEST_SWARM_ACTORS = 8  # that a run may have, if memory allows, however few the CPUs
 _ANSWER_SECONDS = 20
+_SURVEY_SECONDS = 1.0
+_REMINDER_SECONDS = 60.0
+_MOST_ASKED = 1000  # CPUs at a time; the rest are asked for once those have come
 
 
-class Layout(NamedTuple):
-    lanes: int  # runs in progress at once, each with its own actors
-    swarm_actors: int  # in each lane
-
-
-def plan_layout(cpus: int, memory: float, islands: int, swarms: int) -> Layout:
-    """An actor for each swarm and a CPU for each island, while actors take at most half of the memory."""
-    room = int(memory / 2 / _ACTOR_BYTES)
-    swarm_actors = max(min(islands * swarms, max(2 * cpus, _FEWEST_SWARM_ACTORS), room - 1), 1)
-    return Layout(max(min(cpus // islands, room // (swarm_actors + 1)), 1), swarm_actors)
+class Capacity(NamedTuple):
+    cpus: int
+    actors: int  # one for each CPU, as far as memory allows
 
 
 def _question() -> Callable[[], str]:
@@ -51,14 +51,11 @@ class NodeChecks:
     def __init__(self) -> None:
         self.asked: set[str] = set()
         self.pending: dict[Any, str] = {}
-        self.dead: set[str] = set()
 
     def poll(self, seconds: float = 0.0) -> None:
         """Raises ClusterError if an answer that has come shows other code."""
         for node in [] if ray_is_embedded() else ray.nodes():  # type: ignore[no-untyped-call]
-            if not node["Alive"]:
-                self.dead.add(node["NodeID"])
-            elif node["NodeID"] not in self.asked:
+            if node["Alive"] and node["NodeID"] not in self.asked:
                 self.asked.add(node["NodeID"])
                 there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
                 self.pending[_ask.options(scheduling_strategy=there).remote()] = node["NodeManagerAddress"]
@@ -78,3 +75,63 @@ class NodeChecks:
         self.poll()
         while self.pending and time.monotonic() < patience:
             self.poll(0.2)
+
+
+class Survey:
+    """Follows a cluster as nodes come and go."""
+
+    def __init__(self) -> None:
+        self.checks = NodeChecks()
+        self.latest = Capacity(0, 0)
+        self.next_survey = self.next_reminder = 0.0
+
+    def capacity(self) -> Capacity:
+        now = time.monotonic()
+        if now >= self.next_survey:
+            self.checks.poll()
+            resources = ray.cluster_resources()
+            cpus = int(resources.get("CPU", 0))
+            self.latest = Capacity(cpus, min(cpus, max(int(resources.get("memory", 0) / _ACTOR_BYTES), 1)))
+            self.next_survey = now + _SURVEY_SECONDS
+            if cpus:
+                self.next_reminder = 0.0
+            elif now >= self.next_reminder:
+                self.next_reminder = now + _REMINDER_SECONDS
+                log.warning("The cluster has no CPUs yet. Waiting for workers to join: see `ray status`.")
+        return self.latest
+
+    @contextmanager
+    def blaming_nodes(self) -> Iterator[None]:
+        """A node that has just joined without this package fails in many ways. Name the real cause."""
+        try:
+            yield
+        except Exception:
+            try:
+                self.checks.wait()
+            except ClusterError as cause:
+                raise cause from None
+            raise
+
+
+_want_a_cpu = ray.remote(num_cpus=1, max_retries=0)(lambda: None)
+
+
+class Demand:
+    """Empty tasks that queue for CPUs, which is what an autoscaler sees.
+
+    Unlike `request_resources`, they replace nobody's request, and end with their owner, however it ends.
+    """
+
+    def __init__(self) -> None:
+        self.queued: list[Any] = []
+
+    def ask(self, cpus: int) -> None:
+        if cpus <= 0 or ray_is_embedded():
+            return
+        if self.queued:
+            self.queued = ray.wait(self.queued, num_returns=len(self.queued), timeout=0)[1]
+        self.queued += [_want_a_cpu.remote() for _ in range(min(cpus, _MOST_ASKED) - len(self.queued))]
+
+    def close(self) -> None:
+        while self.queued:
+            ray.cancel(self.queued.pop())

@@ -1,25 +1,29 @@
-"""Getting a Ray: the caller's, a cluster's, or an embedded one that stays on loopback.
+"""Getting a Ray: the caller's, a cluster's, or an embedded one that stays on loopback."""
 
-Every private part of Ray that this package touches is here, in embedded.py or in joining.py.
-"""
-
+import inspect
 import logging
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager, nullcontext
+from contextlib import ExitStack, chdir, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from mgsbpso.core.errors import ClusterError
-from mgsbpso.distributed.embedded import embedding, skip
+from mgsbpso.distributed.embedded import embedding
+from mgsbpso.distributed.internals import (
+    GOOD_MANNERS,
+    NO_AUTOMATIC_START,
+    ON_LOOPBACK,
+    UnguardedError,
+    replaced,
+)
 from mgsbpso.distributed.joining import address_in_environment, is_loopback, reach
 from mgsbpso.distributed.signals import uninterrupted
 
 log = logging.getLogger("mgsbpso")
 
-_saved_choices: list[bool] = []  # one for each open session
+_undoings: list[ExitStack] = []  # one for each open session
 _sessions_lock = threading.Lock()
 
 
@@ -68,16 +72,14 @@ def _no_automatic_start() -> Iterator[None]:
 
     Sessions in several threads can end in any order, so only the last one restores Ray's own choice.
     """
-    from ray._private import auto_init_hook
-
     with _sessions_lock:
-        _saved_choices.append(auto_init_hook.enable_auto_connect)
-        auto_init_hook.enable_auto_connect = False
+        _undoings.append(ExitStack())
+        _undoings[-1].enter_context(replaced(NO_AUTOMATIC_START))
     try:
         yield
     finally:
         with _sessions_lock:
-            auto_init_hook.enable_auto_connect = _saved_choices.pop()
+            _undoings.pop().close()
 
 
 def _embed(stack: ExitStack, cpus: int | None) -> None:
@@ -86,16 +88,16 @@ def _embed(stack: ExitStack, cpus: int | None) -> None:
         _start(
             stack, address="local", num_cpus=cpus, num_gpus=0, resources={"TPU": 0}, include_dashboard=False
         )
+    except UnguardedError:
+        raise
     except Exception as error:
         raise ClusterError(f"Ray could not start: {error}\nUse the local executor instead.") from error
 
 
 def _join(stack: ExitStack, address: str) -> str:
-    from ray._private import ray_constants
-
     address = reach(address)
     if is_loopback(address):  # Ray would put this machine's outward address in its place
-        stack.enter_context(mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        stack.enter_context(replaced(ON_LOOPBACK))
     try:
         _start(stack, address=address)
     except Exception as error:
@@ -108,27 +110,21 @@ def _join(stack: ExitStack, address: str) -> str:
 
 def _start(stack: ExitStack, **options: Any) -> None:
     import ray
-    from ray._private import utils, worker
 
-    with (
-        uninterrupted(),
-        _outside_other_checkouts(),
-        mock.patch.object(utils, "set_sigterm_handler", skip),  # Ray's would exit without a checkpoint
-        mock.patch.object(worker, "listen_error_messages", skip),  # pages about faults that are recovered
-    ):
+    with uninterrupted(), chdir(sys.prefix) if starts_elsewhere() else nullcontext(), replaced(GOOD_MANNERS):
         stack.callback(_stop)
         ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
 
 
-def _outside_other_checkouts() -> AbstractContextManager[None]:
+def starts_elsewhere() -> bool:
     """Ray puts the current folder first on its workers' path, where a checkout would hide this install."""
     here = Path("mgsbpso", "__init__.py")
-    is_other = here.exists() and not here.samefile(str(sys.modules["mgsbpso"].__file__))
-    return chdir(sys.prefix) if is_other else nullcontext()
+    return here.exists() and not here.samefile(str(sys.modules["mgsbpso"].__file__))
 
 
 def _stop() -> None:
     import ray
 
+    can_wait = "wait_for_processes" in inspect.signature(ray.shutdown).parameters  # an older Ray cannot
     with uninterrupted():
-        ray.shutdown(wait_for_processes=True)
+        ray.shutdown(**{"wait_for_processes": True} if can_wait else {})

@@ -9,7 +9,6 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
-from unittest import mock
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _RETRY_SECONDS = 0.05
@@ -74,13 +73,15 @@ def reliable_interrupts() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    with mock.patch.object(sys, "unraisablehook", raise_again_soon), _diverted(note):
+    with _diverted(note):
         try:
+            sys.unraisablehook = raise_again_soon
             yield
         except Exception:
             if not arrived:
                 raise
         finally:
+            sys.unraisablehook = report
             for retry in retries:
                 retry.cancel()
     if arrived:

@@ -1,25 +1,37 @@
-"""Whole runs as plain Ray tasks: no actors to start, and only a few tasks in flight at a time."""
+"""Independent pieces of work, such as a study's runs, each played whole by one actor of a pool."""
 
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from itertools import islice
-from typing import Any, TypeVar
+from contextlib import closing
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import ray
 from ray.exceptions import RayError
 
-from mgsbpso.distributed.nodes import NodeChecks
-from mgsbpso.distributed.session import cluster_cpus
+from mgsbpso.distributed import messages
+from mgsbpso.distributed.crew import Crew
+from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS
+from mgsbpso.distributed.nodes import Demand, Survey
 
 Task = TypeVar("Task")
 
-_RETRIES = 3  # after a lost worker or node; an error in the code would only happen again
-_TASKS_A_CPU = 2  # one running and one queued, which is also what makes a cluster grow
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.1
 
 
-@ray.remote(num_cpus=1, max_retries=_RETRIES)
-def pooled_task(work: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
-    return work(shared, task)
+@ray.remote(num_cpus=1)
+class PoolActor:
+    def start(self) -> None:
+        pass
+
+    def run(self, work: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
+        return work(shared, task)
+
+
+class _Entry(NamedTuple, Generic[Task]):
+    key: str
+    task: Task
+    attempt: int = 1
 
 
 def run_tasks(
@@ -31,30 +43,44 @@ def run_tasks(
     """Run `work(shared[key], task)` for each (key, task), inside a `ray_session`.
 
     Each shared value is sent once. `deliver` gets every task as it ends, with its result or its exception.
+    A task whose actor or node is lost is run again.
     """
     stored = {key: ray.put(value) for key, value in shared.items()}
-    waiting, checks = iter(tasks), NodeChecks()
-    flying: dict[Any, Task] = {}
-    try:
-        while True:
-            checks.poll()  # a node that joins later may hold other code
-            room = _TASKS_A_CPU * max(cluster_cpus(), 1) - len(flying)
-            for key, task in islice(waiting, max(room, 0)):
-                flying[pooled_task.remote(work, stored[key], task)] = task
-            if not flying:
-                return
-            ended = ray.wait(list(flying), timeout=_POLL_SECONDS)[0]
-            if ended:  # on a large cluster, many more will have ended with it
-                ended = ray.wait(list(flying), num_returns=len(flying), timeout=0)[0]
-            for reference in ended:
-                deliver(flying.pop(reference), _result(reference))
-    finally:
-        for reference in flying:
-            ray.cancel(reference, force=True)
+    waiting = deque(_Entry(key, task) for key, task in tasks)
+    flying: dict[Any, tuple[Any, _Entry[Task]]] = {}
+    ended: list[tuple[Task, Any]] = []
+    survey, crew = Survey(), Crew(PoolActor.remote)  # type: ignore[attr-defined]
+    with survey.blaming_nodes(), closing(crew), closing(Demand()) as demand:
+        while waiting or flying or ended:
+            capacity, left = survey.capacity(), len(waiting) + len(flying)
+            demand.ask(left - capacity.cpus)
+            crew.muster(min(left, capacity.actors))
+            busy = {actor for actor, _ in flying.values()}
+            for actor in [actor for actor in crew.ready if actor not in busy]:
+                if waiting:
+                    entry = waiting.popleft()
+                    flying[actor.run.remote(work, stored[entry.key], entry.task)] = actor, entry
+                else:
+                    crew.dismiss(actor)
+            while ended:  # only now, so that no actor waits for a result to be stored
+                deliver(*ended.pop(0))
+            for answer in _answers(list(flying)):
+                actor, entry = flying.pop(answer)
+                try:
+                    ended.append((entry.task, ray.get(answer)))
+                except FAULTS as fault:
+                    crew.dismiss(actor)
+                    if entry.attempt < MOST_ATTEMPTS:
+                        waiting.appendleft(entry._replace(attempt=entry.attempt + 1))
+                    else:
+                        ended.append((entry.task, messages.kept_dying(fault)))
+                except RayError as error:
+                    ended.append((entry.task, getattr(error, "cause", None) or error))
 
 
-def _result(reference: Any) -> Any:
-    try:
-        return ray.get(reference)
-    except RayError as error:
-        return getattr(error, "cause", None) or error
+def _answers(awaited: list[Any]) -> list[Any]:
+    if not awaited:
+        time.sleep(_POLL_SECONDS)
+    elif ray.wait(awaited, timeout=_POLL_SECONDS)[0]:  # on a large cluster, many more will have come with it
+        return ray.wait(awaited, num_returns=len(awaited), timeout=0)[0]
+    return []

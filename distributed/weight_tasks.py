@@ -1,59 +1,96 @@
-"""Inner optimisers as remote tasks, in batches long enough to repay the trip."""
+"""Inner optimisers as remote tasks, in batches long enough to repay the trip.
 
+The sender takes a batch itself, and then any jobs whose answers are late. A job's result does not depend on
+where it runs, so a worker that is busy, starting, dead or out of reach costs time and nothing else.
+"""
+
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import ray
 from ray.exceptions import RayTaskError
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm, Outcome, Turn
-from mgsbpso.core.search import optimise_batch
+from mgsbpso.core.algorithms.base import AnyAlgorithm, Arrays, Turn
+from mgsbpso.core.islands import Report, play_turns
 from mgsbpso.distributed import messages
-from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Place, Shared, pack, unpack
+from mgsbpso.distributed.costs import SHORT_ROUND_SECONDS, useful_batches
+from mgsbpso.distributed.messages import FAULTS, Place, Shared, pack, unpack
+from mgsbpso.distributed.nodes import Demand
 
-BATCH_SECONDS = 0.05  # a task costs about 2 ms
+_SECONDS_WORTH_A_NEW_CPU = 0.1  # of work in each round
+_PATIENCE = 2  # jobs' time, for which an answer is awaited before its batch is begun here
+_FORGET_SECONDS = 60.0  # a task on a silent node never ends
+
+Job = Callable[[Any], Any]  # of the algorithm
 
 
 @ray.remote(num_cpus=1, max_retries=0)
-def weight_task(shared: Shared, jobs: bytes, turn: bytes) -> bytes:
-    algorithm, started = messages.fetch(shared), time.thread_time()
-    outcomes = optimise_batch(algorithm, unpack(jobs), unpack(turn))
-    return pack((outcomes, time.thread_time() - started, messages.whereabouts()))
+def weight_task(shared: Shared, jobs: bytes) -> bytes:
+    algorithm = messages.fetch(shared)
+    return pack(([job(algorithm) for job in unpack(jobs)], messages.whereabouts()))
 
 
 class Dispatcher:
-    """Sends a swarm's jobs out. On a cluster, batches follow the work, so that a queue can make it grow."""
+    """A `Spread` over `cpus`, of which the caller holds one."""
 
-    def __init__(self, shared: Shared) -> None:
-        self.shared = shared
-        self.seconds = 2 * BATCH_SECONDS  # of work in the last round
+    def __init__(self, algorithm: AnyAlgorithm, shared: Shared, cpus: int = 1) -> None:
+        self.algorithm, self.shared, self.cpus = algorithm, shared, cpus
+        self.seconds = math.inf  # that the last call's jobs would have taken one CPU
+        self.overtaken: dict[Any, float] = {}  # tasks that still want a CPU, and since when
+        self.demand = Demand()
         self.workers: set[Place] = set()
         self.recoveries = 0
 
-    def __call__(self, algorithm: AnyAlgorithm, jobs: Sequence[Any], turn: Turn) -> list[Outcome[Any] | None]:
-        count = min(max(int(self.seconds / BATCH_SECONDS), 1), len(jobs))
-        if self.shared.cpus:  # enough to even out the load, and no more
-            count = min(count, 2 * self.shared.cpus - 1)
-        told, outcomes = pack(turn), [None] * len(jobs)
-        self.seconds, self.workers, self.recoveries = 0.0, set(), 0
-        batches = list(range(count))
-        for _ in range(MOST_ATTEMPTS):
-            tasks = [weight_task.remote(self.shared, pack(jobs[batch::count]), told) for batch in batches]
-            lost = []
-            for batch, task in zip(batches, tasks, strict=True):
-                try:
-                    outcomes[batch::count], seconds, worker = unpack(ray.get(task))
-                except FAULTS as fault:
-                    lost.append(batch)
-                    last_fault = fault
-                except RayTaskError as error:
-                    raise messages.original(error) from None
-                else:
-                    self.seconds += seconds
-                    self.workers.add(worker)
-            if not lost:
-                return list(outcomes)
-            batches = lost
-            self.recoveries += len(lost)
-        raise messages.kept_dying("A weight task", last_fault)
+    def play_turns(
+        self, swarms: Sequence[Arrays | None], turns: Sequence[Turn], algorithm: AnyAlgorithm
+    ) -> list[Report]:
+        """In a short round a batch is a swarm's whole turn, since that is far less to send than its jobs."""
+        if len(swarms) == 1 or self.seconds > SHORT_ROUND_SECONDS:
+            return play_turns(swarms, turns, algorithm, self)
+        jobs = [partial(play_turns, [swarm], [turn]) for swarm, turn in zip(swarms, turns, strict=True)]
+        return [report for (report,) in self(jobs)]
+
+    def __call__(self, jobs: Sequence[Job]) -> list[Any]:
+        count = max(min(useful_batches(self.seconds), len(jobs), self.cpus - self._still_out()), 1)
+        sent = {weight_task.remote(self.shared, pack(jobs[batch::count])): batch for batch in range(1, count)}
+        if self.shared.may_grow and self.seconds < math.inf:
+            self.demand.ask(min(int(self.seconds / _SECONDS_WORTH_A_NEW_CPU), len(jobs)) - self.cpus)
+        results, began = [None] * len(jobs), time.perf_counter()
+        results[::count] = own = [job(self.algorithm) for job in jobs[::count]]
+        each = (time.perf_counter() - began) / max(len(own), 1)
+        self.seconds, due = each * len(jobs), time.perf_counter() + _PATIENCE * each
+        for task, batch in sent.items():
+            results[batch::count] = self._first_to_finish(task, jobs[batch::count], due)
+        return results
+
+    def _first_to_finish(self, task: Any, jobs: Sequence[Job], due: float) -> list[Any]:
+        done: list[Any] = []
+        for job in jobs:
+            if ray.wait([task], timeout=max(due - time.perf_counter(), 0))[0]:
+                return self._answer(task) or done + [job(self.algorithm) for job in jobs[len(done) :]]
+            done.append(job(self.algorithm))
+        self.overtaken[task] = time.monotonic()
+        return done
+
+    def _answer(self, task: Any) -> list[Any] | None:
+        try:
+            results, worker = unpack(ray.get(task))
+        except FAULTS:
+            self.recoveries += 1
+            return None
+        except RayTaskError as error:
+            raise messages.original(error) from None
+        self.workers.add(worker)
+        return list(results)
+
+    def _still_out(self) -> int:
+        if self.overtaken:
+            for task in ray.wait(list(self.overtaken), num_returns=len(self.overtaken), timeout=0)[0]:
+                del self.overtaken[task]
+                self._answer(task)
+            oldest = time.monotonic() - _FORGET_SECONDS
+            self.overtaken = {task: since for task, since in self.overtaken.items() if since > oldest}
+        return len(self.overtaken)

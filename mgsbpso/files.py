@@ -4,6 +4,7 @@ import os
 import re
 import uuid
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +12,12 @@ from mgsbpso.core.errors import InputError
 
 # A spreadsheet runs a cell that starts like this. Leading apostrophes count, so that guarding is reversible.
 _FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
+# Later versions are exact by themselves, and warn of this option.
+_EXACT_FLOATS: dict[str, Any] = (
+    {"float_precision": "round_trip"}
+    if [int(part) for part in pd.__version__.split(".")[:2]] < [3, 1]
+    else {}
+)
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -53,6 +60,8 @@ def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read back what `write_csv` wrote."""
     try:
         converters = dict.fromkeys(text_columns, unguard_text)
-        return pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""])
+        return pd.DataFrame(
+            pd.read_csv(path, converters=converters, keep_default_na=False, na_values=[""], **_EXACT_FLOATS)
+        )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read it ({error}). Restore the file, or run again.") from error

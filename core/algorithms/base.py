@@ -1,16 +1,17 @@
 """What an algorithm provides, so that any executor can run it.
 
-In each round a swarm proposes jobs, weight tasks optimise them, the swarm absorbs the results, and the
-archive merges the swarm's candidates. Every step is a pure function of its arguments.
+In each round a swarm proposes jobs, weight tasks optimise them, the swarm absorbs the results, and its
+island's archive merges the swarm's candidates. Every step is a pure function of its arguments.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from mgsbpso.core.errors import InfeasibleError
 from mgsbpso.core.fronts.crowding import bounded
+from mgsbpso.core.fronts.metrics import Scale
 from mgsbpso.core.fronts.portfolios import Portfolios, join, no_portfolios, take
 from mgsbpso.core.fronts.spreading import evenly_spread
 from mgsbpso.core.model.problem import Problem
@@ -27,6 +28,17 @@ OptionsT = TypeVar("OptionsT")
 SwarmT = TypeVar("SwarmT", bound=Arrays)
 JobT = TypeVar("JobT")
 DetailT = TypeVar("DetailT")
+ResultT = TypeVar("ResultT")
+
+
+class Spread(Protocol):
+    """Calls independent functions on the algorithm, in any processes, and returns their results in order."""
+
+    def __call__(self, jobs: Sequence[Callable[[Any], ResultT]]) -> list[ResultT]: ...
+
+
+def here(algorithm: "AnyAlgorithm") -> Spread:
+    return lambda jobs: [job(algorithm) for job in jobs]
 
 
 class Turn(NamedTuple):
@@ -37,7 +49,7 @@ class Turn(NamedTuple):
     island: int
     swarm: int
     round: int
-    spent: float  # share of the budget used before this round
+    spent: float  # share of the island's budget used before this round
     allowance: int  # evaluations that this swarm may still use
     deadline: float  # as time.time(); no job starts after it
     guides: Portfolios  # the island's archive
@@ -63,6 +75,7 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
     Options: type[OptionsT]  # a dataclass of `option` fields
     Swarm: type[SwarmT]
     swarms: ClassVar[int] = 1  # on each island
+    spreads: ClassVar[bool] = True  # False: a round is one job
     has_islands: ClassVar[bool] = False
     keeps_archive: ClassVar[bool] = True  # False: each round's candidates are the whole front
     exact: ClassVar[bool] = False
@@ -73,6 +86,9 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
         self.settings = settings
         self.richest = richest
         self.options = read_options(self.Options, settings.options)
+        # A box that depends on the problem alone, so that every run's hypervolume is on one scale.
+        span = abs(richest.gain[0] - problem.moments.mean.min())
+        self.scale = Scale(0.0, abs(richest.risk[0]) or 1.0, richest.gain[0], span or 1.0)
         target, highest = max(settings.target_returns or [-math.inf]), richest.gain[0]
         if target > highest + _TARGET_SLACK:
             raise InfeasibleError(
@@ -95,7 +111,7 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
     def prepare(self, deadline: float) -> None:
         """Work that all runs share, done before they start and again before they resume."""
 
-    def first_archive(self, deadline: float) -> Portfolios:
+    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
         return no_portfolios()
 
     @abstractmethod
@@ -126,10 +142,10 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
         return 0
 
     def last_round(self, improved_in: int) -> float:
-        """The round after which it ends, unless the budget ends it first."""
+        """The round after which an island ends, unless the budget ends it first."""
         return math.inf
 
-    def finish(self, archive: Portfolios, deadline: float) -> Portfolios:
+    def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         """The non-dominated portfolios to report, by rising risk."""
         return archive
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Outcome, Turn
+from mgsbpso.core.algorithms.base import Outcome, Spread, Turn
 from mgsbpso.core.algorithms.exact import ExactAlgorithm
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import distinct_front
@@ -25,8 +25,9 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
     label = "exact convex frontier"
     Options = Options
     Swarm = tuple[()]
+    spreads = False
 
-    def first_archive(self, deadline: float) -> Portfolios:
+    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
         return self.richest
 
     def propose(self, swarm: tuple[()] | None, turn: Turn) -> list[int]:
@@ -69,7 +70,7 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
     def last_round(self, improved_in: int) -> float:
         return improved_in + 1
 
-    def finish(self, archive: Portfolios, deadline: float) -> Portfolios:
+    def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         if self.settings.target_returns:
             return archive
         return take(archive, evenly_spread(archive.risk, archive.gain, self.settings.points))

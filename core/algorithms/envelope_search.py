@@ -4,12 +4,13 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import DetailT, JobT, SwarmT
+from mgsbpso.core.algorithms.base import DetailT, JobT, Spread, SwarmT
 from mgsbpso.core.algorithms.exact import ExactAlgorithm
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import NotFoundError
@@ -23,6 +24,7 @@ from mgsbpso.core.weights.optimiser import NO_ASSETS, UNSOLVED
 from mgsbpso.core.weights.programmes.working_set import Row
 
 _LEVELS = 100
+_STRETCH = 7  # levels in one task of the opening or the finish
 _ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
 _WORTHWHILE = 2e-8  # the mean relative gain for an evaluation, below which a round counts as idle
 
@@ -63,19 +65,41 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
         with suppress(NotFoundError):  # the search can do without
             self.relaxed = self.optimiser.relaxed(self.levels, self.richest, halfway, most_held)[0]
 
-    def first_archive(self, deadline: float) -> Portfolios:
-        """A pass down the levels from the relaxed portfolios, or else from the last, and a pass back up."""
-        task, bounds = self._task(self.richest, self.levels), self.relaxed.risk.tolist()
-        assets, count = holdings(self.richest, 0)[0], len(self.levels)
-        for visit, index in enumerate([*reversed(range(count)), *range(1, count)]):
-            if time.time() > deadline:  # the last set is the best there is for the levels that are left
-                rest = stack(list(self.optimiser.trace(assets, task.levels[: max(count - visit, 0)])))
-                return self.merge(self.richest, [task.portfolios(), rest])
-            if visit < count and bounds[index] < np.inf:
+    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
+        """A pass down the levels from the relaxed portfolios, and a pass back up."""
+        count, kind = len(self.levels), type(self)
+        jobs = [partial(kind._pass_down, stretch=each, deadline=deadline) for each in _stretches(0, count)]
+        front = self.merge(self.richest, spread(jobs))
+        jobs = [
+            partial(kind._pass_up, front=front, stretch=each, deadline=deadline)
+            for each in _stretches(1, count)
+        ]
+        return self.merge(front, spread(jobs))
+
+    def _pass_down(self, stretch: range, deadline: float) -> Portfolios:
+        """A level without a relaxed portfolio starts from the level above."""
+        task, top = self._task(self.richest, self.levels), holdings(self.richest, 0)[0]
+        solved = np.flatnonzero(self.relaxed.risk < np.inf)
+        assets = holdings(self.relaxed, solved[0])[0] if len(solved) else top
+        for index in reversed(stretch):
+            if index in solved:
                 assets = holdings(self.relaxed, index)[0]
-            found = task.descend(assets, index, known=np.inf if visit < count else task.ceilings[index])
-            assets = found.assets if found.risk < np.inf else holdings(self.richest, 0)[0]
-        return self.merge(self.richest, [task.portfolios()])
+            if time.time() > deadline:  # the last set is the best there is for the levels that are left
+                last = task.gains[-1].assets if task.gains else top
+                rest = self.optimiser.trace(last, task.levels[: index + 1] if task.gains else task.levels[:1])
+                return join([task.portfolios(), stack(list(rest))])
+            found = task.descend(assets, index)
+            assets = found.assets if found.risk < np.inf else top
+        return task.portfolios()
+
+    def _pass_up(self, front: Portfolios, stretch: range, deadline: float) -> Portfolios:
+        task = self._task(front, self.levels)
+        assets = task.anchor(stretch[0] - 1)
+        for index in stretch:
+            if time.time() < deadline:
+                found = task.descend(assets, index, known=task.ceilings[index])
+                assets = found.assets if found.risk < np.inf else task.anchor(index)
+        return task.portfolios()
 
     def _task(self, front: Portfolios, levels: Floats) -> EnvelopeTask:
         return EnvelopeTask(self.optimiser, Envelope(front, levels), ENDLESS, self.steps)
@@ -103,27 +127,43 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
         lull = 10 * self.options.patience if self.settings.time_limit else 0
         return max(self.stall_round(improved_in), improved_in + lull)
 
-    def finish(self, archive: Portfolios, deadline: float) -> Portfolios:
+    def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         """Fill in between the levels, pick evenly, and descend once more at each pick."""
         if self.settings.target_returns:
             return archive
-        points = self.settings.points
+        points, kind = self.settings.points, type(self)
         dense = np.unique(even_levels(archive.risk, archive.gain, 4 * points))
-        front = self._filled(archive, archive, dense, deadline)
-        task = self._task(front, front.gain[evenly_spread(front.risk, front.gain, points)])
-        for index, anchor in enumerate(task.anchors):
-            if time.time() < deadline:
-                task.descend(anchor[anchor >= 0], index)
-        front = self._filled(front, task.portfolios(), dense, deadline)
+
+        def filled(front: Portfolios, sources: Portfolios) -> Portfolios:
+            parts = [take(sources, list(rows)) for rows in _stretches(0, len(sources.risk))]
+            jobs = [partial(kind._traced, sources=part, levels=dense, deadline=deadline) for part in parts]
+            return distinct_front(join([front, sources, *spread(jobs)]))
+
+        front = filled(archive, archive)
+        picks = front.gain[evenly_spread(front.risk, front.gain, points)]
+        parts = [picks[rows] for rows in _stretches(0, len(picks))]
+        jobs = [partial(kind._polished, front=front, levels=part, deadline=deadline) for part in parts]
+        front = filled(front, join(spread(jobs)))
         return take(front, evenly_spread(front.risk, front.gain, points))
 
-    def _filled(self, front: Portfolios, sources: Portfolios, levels: Floats, deadline: float) -> Portfolios:
-        """`front` with each source's set solved at the levels up to its neighbours on the search grid."""
+    def _traced(self, sources: Portfolios, levels: Floats, deadline: float) -> Portfolios:
+        """Each source's set, solved at the levels up to its neighbours on the search grid."""
         rows: list[Row] = []
         step = 1.5 * (self.levels[-1] - self.levels[1]) / max(len(self.levels) - 2, 1)
         for row, gain in enumerate(sources.gain):
             if time.time() < deadline:
-                rows += self.optimiser.trace(
-                    holdings(sources, row)[0], levels[abs(levels - gain) <= step].tolist()
-                )
-        return distinct_front(join([front, sources, stack(rows)]))
+                near = levels[abs(levels - gain) <= step].tolist()
+                rows += self.optimiser.trace(holdings(sources, row)[0], near)
+        return stack(rows)
+
+    def _polished(self, front: Portfolios, levels: Floats, deadline: float) -> Portfolios:
+        task = self._task(front, levels)
+        for index in range(len(levels)):
+            if time.time() < deadline:
+                task.descend(task.anchor(index), index)
+        return task.portfolios()
+
+
+def _stretches(start: int, stop: int) -> list[range]:
+    """From the top down. They are the same on any executor, since each is searched on its own."""
+    return [range(max(end - _STRETCH, start), end) for end in range(stop, start, -_STRETCH)]

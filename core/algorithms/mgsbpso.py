@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import Algorithm, Outcome, Turn
+from mgsbpso.core.algorithms.base import Algorithm, Outcome, Spread, Turn
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import kernel
 from mgsbpso.core.fronts.crowding import as_archive, tournament
@@ -59,7 +59,7 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
     swarms = 2
     has_islands = True
 
-    def first_archive(self, deadline: float) -> Portfolios:
+    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
         # Random sets seldom satisfy a mandate, so the swarms get one portfolio that does.
         return self.richest if has_mandate(self.problem.limits) else no_portfolios()
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios, stack
@@ -34,6 +36,10 @@ class EnvelopeTask:
     @property
     def left(self) -> int:
         return self.allowance - self.evaluations
+
+    def anchor(self, index: int) -> Ints:
+        """The envelope's set at a level."""
+        return np.extract(self.anchors[index] >= 0, self.anchors[index])
 
     def portfolios(self) -> Portfolios:
         return stack([found[:4] for found in self.gains]) if self.gains else _NOTHING

@@ -72,7 +72,7 @@ def tune(
 
 
 def continue_study(folder: Path, executor: str, address: str | None, cpus: int | None) -> None:
-    from mgsbpso.runs.conductor import Placement
+    from mgsbpso.runs.placement import Placement
     from mgsbpso.studies.runner import resume_study
 
     with _counting_runs() as on_progress:

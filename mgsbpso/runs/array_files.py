@@ -18,7 +18,10 @@ from mgsbpso.files import write_atomically
 def write_arrays(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     buffer = io.BytesIO()
     encoded = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
-    np.savez(buffer, allow_pickle=False, header=encoded, **arrays)
+    with zipfile.ZipFile(buffer, "w") as stored:  # NumPy's savez cannot refuse pickles before 2.2
+        for name, array in ({"header": encoded} | arrays).items():
+            with stored.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
     write_atomically(path, buffer.getvalue())
 
 

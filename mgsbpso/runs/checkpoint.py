@@ -1,4 +1,4 @@
-"""A job between two rounds, stored so that it continues to the identical front."""
+"""A job between two legs, stored so that it continues to the identical front."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,12 +9,13 @@ import numpy as np
 from mgsbpso.core.algorithms.base import Arrays
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.portfolios import Portfolios
-from mgsbpso.core.search import Archives, RunState
+from mgsbpso.core.islands import Island
+from mgsbpso.core.search import RunState
 from mgsbpso.runs.array_files import read_arrays, reading, write_arrays
 from mgsbpso.runs.conductor import Status
 
-FORMAT_VERSION = 1
-_COUNTERS = ("run", "round", "evaluations", "improved_in", "exhausted")
+FORMAT_VERSION = 2
+_COUNTERS = ("round", "evaluations", "improved_in", "exhausted")
 
 
 class Checkpoint(NamedTuple):
@@ -39,20 +40,27 @@ def _rebuilt(kind: Any, arrays: Mapping[str, Any], prefix: str) -> Any:
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, job_digest: str) -> None:
-    arrays: dict[str, Any] = {"history": np.array(checkpoint.history, dtype=float)}
+    parts: dict[str, Any] = {}
     runs = []
     for state in checkpoint.states:
-        swarms = [_by_name(swarm) if swarm else {} for swarm in state.swarms]
-        runs.append({name: getattr(state, name) for name in _COUNTERS} | {"swarms": list(map(list, swarms))})
-        for number, swarm in enumerate(swarms):
-            arrays |= {f"{state.run}/swarm/{number}/{name}": value for name, value in swarm.items()}
-        for number, archive in enumerate([state.archives.central, *state.archives.islands]):
-            arrays |= {
-                f"{state.run}/archive/{number}/{name}": value for name, value in archive._asdict().items()
+        swarms = [swarm for island in state.islands for swarm in island.swarms]
+        archives = [state.central, *(island.archive for island in state.islands)]
+        lists: dict[str, Any] = {"swarm": swarms, "archive": archives}
+        for name, members in (
+            lists | {f"migrants/{due}": each for due, each in state.migrants.items()}
+        ).items():
+            parts |= {f"{state.run}/{name}/{number}": part for number, part in enumerate(members) if part}
+        runs.append(
+            {
+                "run": state.run,
+                "swarms": [bool(swarm) for swarm in swarms],
+                "islands": [{name: getattr(island, name) for name in _COUNTERS} for island in state.islands],
+                "migrants": list(state.migrants),
             }
-    islands = len(checkpoint.states[0].archives.islands)
-    header = {"format_version": FORMAT_VERSION, "job": job_digest, "islands": islands, "runs": runs}
-    write_arrays(path, header, arrays)
+        )
+    arrays = {f"{key}/{name}": array for key, part in parts.items() for name, array in _by_name(part).items()}
+    header = {"format_version": FORMAT_VERSION, "job": job_digest, "runs": runs}
+    write_arrays(path, header, arrays | {"history": np.array(checkpoint.history, dtype=float)})
 
 
 def read_checkpoint(path: Path, job_digest: str, swarm_type: type[Arrays]) -> Checkpoint:
@@ -61,18 +69,40 @@ def read_checkpoint(path: Path, job_digest: str, swarm_type: type[Arrays]) -> Ch
         header, arrays = read_arrays(path, FORMAT_VERSION)
         if header["job"] != job_digest:
             raise InputError(f"{path} was made with other data or settings than run.json now has. {remedy}")
-        states = []
-        for run in header["runs"]:
-            swarms = tuple(
-                _rebuilt(swarm_type, arrays, f"{run['run']}/swarm/{number}") if names else None
-                for number, names in enumerate(run["swarms"])
-            )
-            central, *islands = (
-                _rebuilt(Portfolios, arrays, f"{run['run']}/archive/{number}")
-                for number in range(1 + header["islands"])
-            )
-            counters = {name: run[name] for name in _COUNTERS}
-            states.append(RunState(**counters, swarms=swarms, archives=Archives(central, tuple(islands))))
+        if header["format_version"] == 1:
+            _upgrade_from_1(header, arrays)
         kinds = Status.__annotations__.values()
         rows = ([kind(value) for kind, value in zip(kinds, row, strict=True)] for row in arrays["history"])
-        return Checkpoint(states, [Status(*row) for row in rows])
+        return Checkpoint(
+            [_state(run, arrays, swarm_type) for run in header["runs"]], [Status(*row) for row in rows]
+        )
+
+
+def _state(run: dict[str, Any], arrays: Mapping[str, Any], swarm_type: type[Arrays]) -> RunState:
+    def part(kind: Any, name: str, number: int) -> Any:
+        return _rebuilt(kind, arrays, f"{run['run']}/{name}/{number}")
+
+    swarms = [
+        part(swarm_type, "swarm", number) if born else None for number, born in enumerate(run["swarms"])
+    ]
+    each = len(swarms) // len(run["islands"])
+    islands = tuple(
+        Island(n, tuple(swarms[n * each : (n + 1) * each]), part(Portfolios, "archive", n + 1), **counters)
+        for n, counters in enumerate(run["islands"])
+    )
+    migrants = {
+        due: [part(Portfolios, f"migrants/{due}", island.number) for island in islands]
+        for due in run["migrants"]
+    }
+    return RunState(run["run"], islands, part(Portfolios, "archive", 0), migrants)
+
+
+def _upgrade_from_1(header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Format 1 counted for a whole run, and its centre could hold finds that no island had kept."""
+    count = header["islands"]
+    for run in header["runs"]:
+        counters = {name: run[name] for name in _COUNTERS}
+        shares = [(run["evaluations"] + count - 1 - island) // count for island in range(count)]
+        run |= {"islands": [counters | {"evaluations": share} for share in shares], "migrants": []}
+        for name in Portfolios._fields:
+            arrays[f"{run['run']}/archive/1/{name}"] = arrays[f"{run['run']}/archive/0/{name}"]

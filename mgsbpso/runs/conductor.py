@@ -1,32 +1,30 @@
-"""Advance a job's runs round by round, on whichever executor suits, keeping their history."""
+"""Advance a job's runs on whichever executor suits, keeping their history."""
 
 import logging
 import math
-import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
+from typing import TYPE_CHECKING, NamedTuple
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm
-from mgsbpso.core.errors import ClusterError, InputError
-from mgsbpso.core.fronts.metrics import Scale, hypervolume
-from mgsbpso.core.search import Executor, InProcess, RunState, advance, progress, start_run
-from mgsbpso.core.settings import one_of, whole_number
-from mgsbpso.distributed.joining import address_in_environment
-from mgsbpso.distributed.session import cluster_cpus, in_ray_worker, ray_is_running, ray_session
+from mgsbpso.core.algorithms.base import AnyAlgorithm, Spread, here
+from mgsbpso.core.errors import ClusterError
+from mgsbpso.core.search import Executor, InProcess, Meeting, RunState, goes_on, progress, start_run
+from mgsbpso.distributed import costs
+from mgsbpso.distributed.internals import UnguardedError
+from mgsbpso.distributed.session import cluster_cpus, ray_is_running, ray_session, starts_elsewhere
+from mgsbpso.distributed.signals import uninterrupted
+from mgsbpso.runs.placement import Placement
+
+if TYPE_CHECKING:
+    from mgsbpso.distributed.driver import Driver
 
 log = logging.getLogger("mgsbpso")
 
-# What Ray costs on a small machine, in seconds.
-_RAY_START_SECONDS = 10.0  # with its actors and workers
-_RAY_STOP_SECONDS = 1.0  # with the wait for the last jobs
-_RAY_ROUND_SECONDS = 0.01
-_RAY_TASK_SECONDS = 0.05  # of work: a round divides no finer
-_PRESUMED_CLUSTER_CPUS = 16  # before it has been joined
-_TRIAL_SECONDS = 3.0  # in process, to learn how long the job will be
+_TRIAL_SECONDS = 0.5  # in process, to learn how long the job will be
 
 
 class Status(NamedTuple):
@@ -43,51 +41,8 @@ class Status(NamedTuple):
     progress: float  # of the whole job, from 0 to 1
 
 
-@dataclass(frozen=True)
-class Placement:
-    executor: str = "auto"
-    address: str | None = None
-    cpus: int | None = None
-
-    def __post_init__(self) -> None:
-        one_of("executor", self.executor, ("auto", "local", "ray"))
-        if self.cpus is not None:
-            whole_number("cpus", self.cpus, 1, 4096)
-        if self.address is not None and not isinstance(self.address, str):
-            raise InputError(f"address is {self.address!r}. Give text: HOST:PORT, or auto.")
-        if self.address and self.executor == "local":
-            raise InputError("An address needs Ray, but the executor is local. Leave one of them out.")
-        if self.address and self.cpus:
-            raise InputError(
-                "cpus sizes an embedded Ray, not a cluster at an address. Leave one of them out."
-            )
-
-        if (self.executor == "ray" or self.address) and in_ray_worker():
-            raise InputError(
-                "Inside a Ray task or actor, a search on Ray would wait for the CPUs that its caller holds. "
-                "Leave executor and address out, and it stays in that process."
-            )
-
-    @property
-    def is_ray(self) -> bool:
-        """Whether Ray is settled on before the job's length is known."""
-        return self.executor == "ray" or (
-            self.executor == "auto" and (bool(self.address) or (ray_is_running() and not in_ray_worker()))
-        )
-
-    @property
-    def cores(self) -> int:
-        """That a move to Ray would bring."""
-        if in_ray_worker():
-            return 1
-        if address_in_environment() and not self.cpus:
-            return _PRESUMED_CLUSTER_CPUS
-        here = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.cpus or here or 1
-
-
 class Conductor:
-    """`states` and `history` are whole after every round, so the job can be saved or stopped at any time."""
+    """`states` and `history` are whole after every leg, so the job can be saved or stopped at any time."""
 
     def __init__(
         self, algorithm: AnyAlgorithm, began: float, states: list[RunState], history: list[Status]
@@ -96,36 +51,65 @@ class Conductor:
         self.algorithm, self.began, self.states, self.history = algorithm, began, states, history
         self.deadline = began + (algorithm.settings.time_limit or math.inf)
         self.executor = "local"
+        self.notes: list[str] = []
         self.watchers: list[Callable[[Status], None]] = []
+        self._session = ExitStack()
+        self._driver: Driver | None = None
+        self._searches_meanwhile = algorithm.settings.time_limit is not None
         self._lock = threading.Lock()
         self._waiting: deque[int] = deque()
         self._done = 0.0  # the sum of all runs' progress
         self._recoveries = history[-1].recoveries if history else 0
-        # A box that depends on the problem alone, so that every run's hypervolume is on one scale.
-        top, means = algorithm.richest, algorithm.problem.moments.mean
-        self._scale = Scale(0.0, abs(top.risk[0]) or 1.0, top.gain[0], abs(top.gain[0] - means.min()) or 1.0)
 
-    def start(self) -> None:
-        self.algorithm.prepare(self.deadline)
+    def spread(self) -> Spread:
+        return self._driver.spread() if self._driver else here(self.algorithm)
+
+    def close(self) -> None:
+        """Leave Ray."""
+        self._driver = None
+        self._session.close()
+
+    def start(self, placement: Placement) -> float:
+        """Returns the seconds that the opening took."""
+        algorithm = self.algorithm
+        algorithm.prepare(self.deadline)
+        needed = costs.STOP_SECONDS + (0 if ray_is_running() else costs.START_SECONDS)
+        if placement.is_ray and self.deadline - time.time() < needed:
+            log.info("The time limit leaves no time for Ray.")
+        elif placement.is_ray:
+            algorithm.rehearse()
+            self._enter_ray(placement, UnguardedError)
+        began = time.time()
         if not self.states:
-            first = self.algorithm.first_archive(self.deadline)
-            self.states += [
-                start_run(self.algorithm, run, first) for run in range(self.algorithm.settings.runs)
-            ]
+            first = algorithm.first_archive(self.deadline, self.spread())
+            self.states += [start_run(algorithm, run, first) for run in range(algorithm.settings.runs)]
+        return time.time() - began
 
     def conduct(self, placement: Placement) -> None:
         self._done = sum(progress(self.algorithm, state) for state in self.states)
         self._waiting = deque(state.run for state in self.states if progress(self.algorithm, state) < 1)
-        if placement.is_ray:
-            self.algorithm.rehearse()
-            self._on_ray(placement)
-        elif placement.executor == "auto" and placement.cores > 1:
-            self._on_whichever_pays(placement)
+        if placement.executor == "auto" and not placement.is_ray and placement.cores > 1:
+            self._move_if_ray_pays(placement)
+        if self._driver:
+            self.deadline -= costs.STOP_SECONDS
+            self._driver.fan_out(self)
         else:
             log.info("Executor: local.")
-            self._work(InProcess(self.algorithm))
+            self.work(InProcess(self.algorithm))
 
-    def _on_whichever_pays(self, placement: Placement) -> None:
+    def _enter_ray(self, placement: Placement, bearable: type[ClusterError]) -> None:
+        try:
+            description = self._session.enter_context(ray_session(placement.address, placement.cpus))
+            from mgsbpso.distributed.driver import Driver
+
+            self._driver, self.executor = Driver(self.algorithm), "ray"
+            log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())
+        except bearable as error:
+            self.close()
+            self.notes.append(f"The run stayed in one process. {error}")
+            log.warning("%s", self.notes[-1])
+
+    def _move_if_ray_pays(self, placement: Placement) -> None:
         first = len(self.history)  # timing starts after this round, which may have had to compile
         began, cpu = time.time(), time.process_time()
 
@@ -133,46 +117,52 @@ class Conductor:
             slowdown = (time.time() - began) / max(time.process_time() - cpu, 1e-3)
             return self._ray_pays(first, placement.cores, max(slowdown, 1.0))
 
-        self._work(InProcess(self.algorithm), should_leave=ray_pays)
-        if not self._waiting:
-            log.info("Executor: local (too short to repay Ray's start-up).")
-            return
-        try:
-            self._on_ray(placement)
-        except ClusterError as error:
-            log.warning("Executor: local after all. %s", error)
-            self.executor = "local"
-            self._work(InProcess(self.algorithm))
+        self.work(InProcess(self.algorithm), should_leave=ray_pays)
+        if self._waiting:
+            self._searches_meanwhile = True
+            with nullcontext() if starts_elsewhere() else self._searching_in_a_thread():
+                self._enter_ray(placement, ClusterError)
 
     def _ray_pays(self, first: int, cores: int, slowdown: float) -> bool:
-        """Whether Ray would finish the rest sooner, judging by the history from row `first`.
-
-        Other programs that slow this one down would slow Ray's start as much.
-        """
-        then, now = self.history[first], self.history[-1]
-        spent, done = now.seconds - then.seconds, now.progress - then.progress
-        if spent < _TRIAL_SECONDS or done <= 0:
+        """Whether Ray would finish the rest sooner, judging by the history from row `first`."""
+        algorithm, then, now = self.algorithm, self.history[first], self.history[-1]
+        spent = now.seconds - then.seconds
+        if spent < _TRIAL_SECONDS or not now.progress:
             return False
-        left = min(spent * (1 - now.progress) / done, self.deadline - time.time())
-        a_round = spent / (len(self.history) - 1 - first)
-        lanes = min(cores, len(self._waiting) + 1)
-        pieces = max(a_round / _RAY_TASK_SECONDS, 2) if self.algorithm.swarms > 1 else 1
-        on_ray = (a_round / min(cores / lanes, pieces) + _RAY_ROUND_SECONDS) / lanes
-        return left * (1 - on_ray / a_round) > slowdown * _RAY_START_SECONDS + _RAY_STOP_SECONDS
+        least = likely = now.seconds * (1 / now.progress - 1)
+        if not algorithm.budget:  # a search that ends when it stalls may well go on for as long again
+            likely = max(least, now.seconds)
+        islands = algorithm.settings.islands
+        a_round = spent / (len(self.history) - 1 - first) / islands if algorithm.spreads else 0.0
+        gain, allowed = (
+            costs.speed_up(cores, islands * (len(self._waiting) + 1), a_round),
+            self.deadline - time.time(),
+        )
+        return costs.is_worth_starting(min(least, allowed), min(likely, allowed), gain, slowdown)
 
-    def _on_ray(self, placement: Placement) -> None:
-        self.deadline -= _RAY_STOP_SECONDS
-        if not any(self._has_more_to_do(self.states[run], self.deadline) for run in self._waiting):
-            log.info("Executor: local (no time or work is left for Ray).")
-            return
-        with ray_session(placement.address, placement.cpus) as description:
-            from mgsbpso.distributed.driver import fan_out
+    @contextmanager
+    def _searching_in_a_thread(self) -> Iterator[None]:
+        """Ray has to start in the main thread, and mostly waits."""
+        with uninterrupted():
+            import ray  # noqa: F401 (beside a busy thread, an import takes many times as long)
 
-            self.executor = "ray"
-            log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())
-            fan_out(self.algorithm, lambda: len(self._waiting), self._work)
+        has_ended = threading.Event()
+        with ThreadPoolExecutor(1) as thread:
+            search = thread.submit(self.work, InProcess(self.algorithm), should_leave=has_ended.is_set)
+            try:
+                yield
+            finally:
+                has_ended.set()
+        search.result()
 
-    def _work(
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    def meanwhile(self, has_help: Callable[[], bool]) -> None:
+        if self._searches_meanwhile:
+            self.work(InProcess(self.algorithm), should_leave=has_help)
+
+    def work(
         self,
         executor: Executor,
         lanes: Callable[[], int] = lambda: 1,
@@ -185,34 +175,35 @@ class Conductor:
                     return
                 waves = math.ceil(len(self._waiting) / lanes())
                 run = self._waiting.popleft()
-            deadline = time.time() + (self.deadline - time.time()) / waves
+            began = time.time()
+            deadline = began + (self.deadline - began) / waves
             try:
-                while self._has_more_to_do(self.states[run], deadline):
-                    self._play_round(self.states[run], executor, deadline)
+                for meeting in executor.play(self.states[run], deadline):
+                    seconds, began = time.time() - began, time.time()
+                    self._record(meeting, seconds)
                     if should_leave():
                         return
             finally:
-                if self._has_more_to_do(self.states[run], deadline):
+                if goes_on(self.algorithm, self.states[run], deadline):
                     self._waiting.appendleft(run)
 
-    def _has_more_to_do(self, state: RunState, deadline: float) -> bool:
-        has_nothing_to_show = state.round == 0 and not len(state.archives.central.risk)
-        return progress(self.algorithm, state) < 1 and (time.time() < deadline or has_nothing_to_show)
-
-    def _play_round(self, before: RunState, executor: Executor, deadline: float) -> None:
-        began, recoveries = time.time(), executor.recoveries
-        state = advance(self.algorithm, before, executor, deadline)
-        rate = (state.evaluations - before.evaluations) / max(time.time() - began, 1e-9)
-        volume = hypervolume(state.archives.central.risk, state.archives.central.gain, self._scale)
+    def _record(self, meeting: Meeting, duration: float) -> None:
+        """A row for each round of a leg. They share its time, rate, workers and recoveries."""
+        state, (before, *marks) = meeting.state, meeting.marks.tolist()
+        rate = (meeting.marks[-1, 0] - before[0]) / max(duration, 1e-9)
         with self._lock:
             self.states[state.run] = state
-            self._recoveries += executor.recoveries - recoveries
-            self._done += progress(self.algorithm, state) - progress(self.algorithm, before)
-            seconds = time.time() - self.began
-            by_work = round(self._done / len(self.states), 9)
-            done = min(max(by_work, seconds / (self.algorithm.settings.time_limit or math.inf)), 1.0)
-            counts = state.run, state.round, state.evaluations
-            status = Status(*counts, seconds, rate, volume, len(executor.workers), self._recoveries, done)
-            self.history.append(status)
-            for watcher in self.watchers:
-                watcher(status)
+            self._recoveries += meeting.recoveries
+            seconds, others, rows = time.time() - self.began, self._done - before[1], []
+            for number, (evaluations, share, volume) in enumerate(marks, state.round - len(marks) + 1):
+                self._done = others + share
+                by_work = round(self._done / len(self.states), 9)
+                done = min(max(by_work, seconds / (self.algorithm.settings.time_limit or math.inf)), 1.0)
+                counts = state.run, number, int(evaluations)
+                rows.append(
+                    Status(*counts, seconds, float(rate), volume, meeting.workers, self._recoveries, done)
+                )
+            self.history += rows
+            for status in rows:
+                for watcher in self.watchers:
+                    watcher(status)

@@ -1,6 +1,5 @@
 """From archives to the tables that users read."""
 
-import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.algorithms.base import Spread
 from mgsbpso.core.algorithms.exact import ExactAlgorithm
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import NotFoundError
@@ -28,18 +28,19 @@ def make_front(
     states: Sequence[RunState],
     history: pd.DataFrame,
     info: dict[str, Any],
-    deadline: float = math.inf,
+    deadline: float,
+    spread: Spread,
 ) -> Front:
     """The best of all runs together, with each run's own front beside it when there are several."""
     algorithm, notes = plan.algorithm, list(plan.notes)
-    every_state, states = states, [state for state in states if len(state.archives.central.risk)]
+    every_state, states = states, [state for state in states if len(state.central.risk)]
     if not states:
         raise NotFoundError(
             "No portfolio was found within this budget, though one exists. Allow more evaluations or time."
         )
-    archives = [state.archives.central for state in states]
+    archives = [state.central for state in states]
     merged = algorithm.merge(archives[0], archives[1:]) if len(archives) > 1 else archives[0]
-    portfolios = _rows(plan, algorithm.finish(merged, deadline), notes)
+    portfolios = _rows(plan, algorithm.finish(merged, deadline, spread), notes)
     if info["status"] == "finished" and (reason := _why_cut_short(plan, every_state, time.time() > deadline)):
         notes.insert(0, reason)
         info = info | {"cut_short": True}
@@ -56,7 +57,7 @@ def make_front(
     runs = []
     for state in states if plan.settings.runs > 1 else ():
         own_notes = notes[:1] if info.get("cut_short") else []
-        own = _tables(plan, _rows(plan, algorithm.finish(state.archives.central, deadline), own_notes))
+        own = _tables(plan, _rows(plan, algorithm.finish(state.central, deadline, spread), own_notes))
         runs.append(
             Front(
                 table=own[0],
@@ -74,9 +75,10 @@ def make_front(
 
 def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str | None:
     algorithm, settings = plan.algorithm, plan.settings
+    islands = [island for state in states for island in state.islands]
     if any(progress(algorithm, state) < 1 for state in states) or (is_late and algorithm.exact):
         limit = f"The time limit of {settings.time_limit:g} s"
-    elif any(not run.exhausted and run.round < algorithm.stall_round(run.improved_in) for run in states):
+    elif any(not each.exhausted and each.round < algorithm.stall_round(each.improved_in) for each in islands):
         limit = f"The budget of {settings.evaluations:,} evaluations"
     else:
         return None

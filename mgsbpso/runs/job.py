@@ -8,6 +8,7 @@ import platform
 import shlex
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -21,9 +22,10 @@ from mgsbpso.core.errors import MgsbpsoError
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.front import Front
 from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from mgsbpso.runs.conductor import Conductor, Placement, Status
+from mgsbpso.runs.conductor import Conductor, Status
 from mgsbpso.runs.folder import CHECKPOINT, FORMAT_VERSION, install, read_info, write_front, write_info
 from mgsbpso.runs.front_tables import make_front
+from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan
 from mgsbpso.runs.stored_market import market_digest
 
@@ -68,8 +70,8 @@ class Job:
         if on_status:
             conductor.watchers.append(on_status)
         try:
-            with reliable_interrupts():
-                due = self._start()
+            with reliable_interrupts(), closing(conductor):
+                due = self._start(placement)
                 conductor.conduct(placement)
                 front = self._front("finished", due)
         except KeyboardInterrupt:
@@ -91,11 +93,11 @@ class Job:
             raise
         install(folder, home)
 
-    def _start(self) -> float:
+    def _start(self, placement: Placement) -> float:
         """Start the runs, keeping back time to finish them. Returns when the front is due."""
         conductor, settings = self.conductor, self.plan.settings
         if settings.time_limit is None:
-            conductor.start()
+            conductor.start(placement)
             return math.inf
         self.plan.algorithm.rehearse()
         conductor.began += seconds_compiling(since=self.asked)
@@ -106,15 +108,15 @@ class Job:
             - min(_WRITING_SECONDS, settings.time_limit / 4) * bool(self.folder)
         )
         conductor.deadline = due = max(due, began + _LEAST_SECONDS)
-        conductor.start()
+        opening = conductor.start(placement)
         # Spreading the points takes about as long as the opening did, and the bound may take longer.
-        finishing = max((time.time() - began) * settings.runs, 0.05 * settings.time_limit)
+        finishing = max(opening * settings.runs, 0.05 * settings.time_limit)
         if self.plan.algorithm.exact and not self.plan.problem.convex:
             conductor.deadline -= min(finishing, (due - began) / 4)
         return due
 
     def _has_portfolios(self) -> bool:
-        return any(len(state.archives.central.risk) for state in self.conductor.states)
+        return any(len(state.central.risk) for state in self.conductor.states)
 
     def _checkpoint(self) -> None:
         if self.folder and self.conductor.states:
@@ -146,7 +148,9 @@ class Job:
         return pd.DataFrame(self.conductor.history, columns=list(Status._fields)).drop(columns="progress")
 
     def _front(self, status: str, deadline: float) -> Front:
-        front = make_front(self.plan, self.conductor.states, self._history(), self._info(status), deadline)
+        conductor, info = self.conductor, self._info(status)
+        front = make_front(self.plan, conductor.states, self._history(), info, deadline, conductor.spread())
+        front.notes.extend(conductor.notes)
         front.info["seconds"] = time.time() - self.conductor.began
         return front
 

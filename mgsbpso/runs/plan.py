@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 from mgsbpso.core.algorithms.base import AnyAlgorithm
@@ -13,7 +14,7 @@ from mgsbpso.core.model.feasibility import ClashError
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.risks.custom import CustomRisk
 from mgsbpso.core.risks.registry import SCENARIO_RISKS
-from mgsbpso.core.settings import Settings, number, one_of
+from mgsbpso.core.settings import Settings, default_migration_interval, number, one_of
 from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.market import Market
@@ -100,5 +101,7 @@ class Plan:
 def make_plan(market: Market, constraints: Constraints | None, **given: Any) -> Plan:
     """From `solve`'s keywords. None stands for the default."""
     given = {name: value for name, value in given.items() if value is not None}
+    if isinstance(islands := given.get("islands"), Integral):
+        given.setdefault("migration_interval", default_migration_interval(int(islands)))
     own = {name: given.pop(name) for name in ("risk", "confidence", "risk_free", "bound") if name in given}
     return Plan(market, Constraints() if constraints is None else constraints, Settings(**given), **own)

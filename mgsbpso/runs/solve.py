@@ -15,7 +15,7 @@ from mgsbpso.front import Front
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
 from mgsbpso.runs.array_files import reading
-from mgsbpso.runs.conductor import Placement, Status
+from mgsbpso.runs.conductor import Status
 from mgsbpso.runs.folder import (
     INFO,
     MARKET,
@@ -28,6 +28,7 @@ from mgsbpso.runs.folder import (
     workplace,
 )
 from mgsbpso.runs.job import Job, library_versions
+from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan, make_plan
 from mgsbpso.runs.stored_market import market_digest, read_market, write_market
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mgsbpso.core.algorithms.base import here
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.portfolios import efficient_rows
@@ -51,7 +52,7 @@ def computed_reference(market: Market, problem: dict[str, Any]) -> Reference:
         return Reference(POOLED, np.empty(0), np.empty(0))
     points = _EXACT_POINTS if search.plain and search.size <= _LARGE_MARKET else _SLOW_EXACT_POINTS
     algorithm = plan_of(market, problem, {"inner": "exact", "points": points}).algorithm
-    front = algorithm.finish(run_in_process(algorithm).archives.central, np.inf)
+    front = algorithm.finish(run_in_process(algorithm).central, np.inf, here(algorithm))
     return Reference(EXACT, front.risk, front.gain)
 
 

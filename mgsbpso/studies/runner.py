@@ -12,10 +12,12 @@ from typing import Any
 
 from mgsbpso.core.errors import InputError, MgsbpsoError
 from mgsbpso.core.settings import whole_number
+from mgsbpso.distributed import costs
+from mgsbpso.distributed.internals import UnguardedError
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 from mgsbpso.market import Market
-from mgsbpso.runs.conductor import Placement
 from mgsbpso.runs.folder import locked
+from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.solve import announcing_compiles
 from mgsbpso.studies.design import Design, Trial
 from mgsbpso.studies.design_from_file import Prepared, prepare
@@ -31,7 +33,6 @@ log = logging.getLogger("mgsbpso")
 Progress = Callable[[int, int], None]
 Folder = str | os.PathLike[str]
 
-_RAY_COST_SECONDS = 15.0  # to start it, load kernels in its workers and stop it
 _TRIAL_SECONDS = 2.0  # in process, to learn how long a run takes
 
 
@@ -156,7 +157,11 @@ def _complete(
         if not placement.is_ray:
             _in_process(waiting, markets, deliver, placement.cores if placement.executor == "auto" else 1)
         if waiting:
-            _on_ray(waiting, markets, deliver, placement)
+            try:
+                _on_ray(waiting, markets, deliver, placement)
+            except UnguardedError as error:
+                log.warning("The study stays in one process. %s", error)
+                _in_process(waiting, markets, deliver, cores=1)
         results = open_study(store.folder)
         write_outputs(results)
     except KeyboardInterrupt:
@@ -182,7 +187,7 @@ def _in_process(waiting: deque[Trial], markets: Mapping[str, Market], deliver: D
         deliver(trial, outcome)
         spent, done = time.time() - began, done + 1
         saved = spent / done * len(waiting) * (1 - 1 / min(cores, len(waiting) or 1))
-        if spent > _TRIAL_SECONDS and saved > _RAY_COST_SECONDS:
+        if spent > _TRIAL_SECONDS and saved > costs.READY_SECONDS + costs.STOP_SECONDS:
             return
 
 

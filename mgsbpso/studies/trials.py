@@ -12,8 +12,9 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.portfolios import efficient_rows
 from mgsbpso.front import Front
 from mgsbpso.market import Market
-from mgsbpso.runs.conductor import Placement, Status
+from mgsbpso.runs.conductor import Status
 from mgsbpso.runs.job import Job
+from mgsbpso.runs.placement import Placement
 from mgsbpso.studies.design import Trial
 
 log = logging.getLogger("mgsbpso")
@@ -65,7 +66,7 @@ def run_trial(market: Market, trial: Trial) -> Record:
         if (len(job.conductor.history) - 1) % stride:
             return
         states = job.conductor.states
-        points = np.concatenate([np.column_stack(state.archives.central[:2]) for state in states])
+        points = np.concatenate([np.column_stack(state.central[:2]) for state in states])
         spent = sum(state.evaluations for state in states)
         kept.append((spent, time.process_time() - began, points[efficient_rows(*points.T)]))
         if len(kept) > _MOST_SNAPSHOTS:

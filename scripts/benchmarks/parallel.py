@@ -1,93 +1,117 @@
-"""What Ray costs on one CPU and gains on two, on jobs of over 30 s. Start-up is not counted.
+"""What Ray gains on two cores and costs on one, start-up aside: docs/scaling.md.
 
-    python scripts/benchmarks/parallel.py [--inner mgpso]
-
-Each job runs in a process of its own, and it and all of its Ray are pinned to as many cores as it has CPUs.
+A machine's speed drifts, so the contenders stay warm and take turns of a second. Ray's processes are frozen
+during the others' turns. Each figure is the median of the turns' ratios, with the quartiles.
 """
 
-import argparse
-import hashlib
+import math
 import os
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import cache
 from multiprocessing import get_context
-from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 from common import header, market, row
 
 import mgsbpso
+from mgsbpso.core.algorithms.base import AnyAlgorithm, here
+from mgsbpso.core.search import Executor, InProcess, RunState, start_run
+from mgsbpso.distributed.session import ray_session
+from mgsbpso.runs.plan import make_plan
 
-JOB_SECONDS = 35
-TRIAL_EVALUATIONS = {"exact": 50_000, "mgpso": 500_000}  # to learn the budget that takes so long
-RUNS = 4
-WARM_UP_ROUNDS = 2  # workers load their kernels in these
-
-
-class Timing(NamedTuple):
-    seconds: float  # for the whole budget, at the pace after start-up
-    cpu_seconds: float  # the same, summed over all of its processes
-    digest: str
+TURNS, TURN_SECONDS, WARM_UP_SECONDS = 11, 1.0, 5.0
 
 
-def cpu_seconds() -> float:
-    total = 0.0
-    for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
-        with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:4])
-    return total
-
-
-def measure(cores: int, settings: dict[str, Any]) -> Timing:
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    latest: dict[int, Any] = {}
-    marks: list[tuple[int, float, float]] = []
-
-    def watch(status: Any) -> None:
-        latest[status.run] = status
-        warm = sum(each.round >= WARM_UP_ROUNDS for each in latest.values()) >= min(cores, settings["runs"])
-        if (warm and not marks) or status.progress == 1:
-            marks.append((sum(each.evaluations for each in latest.values()), time.time(), cpu_seconds()))
-
+@cache
+def started(inner: str, islands: int) -> tuple[AnyAlgorithm, RunState]:
     limits = mgsbpso.Constraints(max_assets=10, min_weight=0.01)
-    front = mgsbpso.solve(market("nasdaq2196"), limits, bound=False, on_status=watch, **settings)
-    evaluations, seconds, cpu = (last - first for first, last in zip(marks[0], marks[-1], strict=True))
-    scale = front.evaluations / evaluations
-    return Timing(
-        seconds * scale, cpu * scale, hashlib.sha256(front.weights.to_numpy().tobytes()).hexdigest()
-    )
+    algorithm = make_plan(market("sp457"), limits, inner=inner, islands=islands, evaluations=10**9).algorithm
+    algorithm.prepare(math.inf)
+    algorithm.rehearse()
+    return algorithm, start_run(algorithm, 0, algorithm.first_archive(math.inf, here(algorithm)))
 
 
-def timing(cores: int, executor: str, **settings: Any) -> Timing:
-    settings |= {"executor": executor, "cpus": cores}
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        return process.submit(measure, cores, settings).result()
+def rate(executor: Executor, state: RunState, seconds: float = TURN_SECONDS) -> float:
+    began = time.time()
+    *_, last = executor.play(state, began + seconds)
+    return last.state.evaluations / (time.time() - began)
+
+
+def local_rate(inner: str) -> float:
+    algorithm, state = started(inner, 1)
+    return rate(InProcess(algorithm), state)
+
+
+@contextmanager
+def frozen(processes: set[psutil.Process]) -> Iterator[None]:
+    def each(action: Callable[[psutil.Process], None]) -> None:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                action(process)
+
+    each(psutil.Process.suspend)
+    try:
+        yield
+    finally:
+        each(psutil.Process.resume)
+
+
+class Contest:
+    """Takes the place of a job's runs on the real driver."""
+
+    def __init__(self, inner: str, islands: int, peers: ProcessPoolExecutor) -> None:
+        self.inner, self.islands, self.peers = inner, islands, peers
+        self.rates: list[tuple[float, float, float]] = []  # on Ray, of one process, of one for each island
+        self.not_ray = set(psutil.Process().children(recursive=True))
+
+    def waiting(self) -> int:
+        return int(not self.rates)
+
+    def meanwhile(self, has_help: Callable[[], bool]) -> None:
+        pass
+
+    def work(self, executor: Executor, lanes: Callable[[], int]) -> None:
+        state = started(self.inner, self.islands)[1]
+        rate(executor, state, WARM_UP_SECONDS)
+        for _ in range(TURNS):
+            on_ray = rate(executor, state)
+            with frozen(set(psutil.Process().children(recursive=True)) - self.not_ray):
+                alone = apart = self.peers.submit(local_rate, self.inner).result()
+                if self.islands > 1:
+                    apart = sum(self.peers.map(local_rate, [self.inner] * self.islands))
+            self.rates.append((on_ray, alone, apart))
+
+
+def contest(inner: str, islands: int, cores: list[int]) -> np.ndarray:
+    from mgsbpso.distributed.driver import Driver
+
+    os.sched_setaffinity(0, cores)
+    with ProcessPoolExecutor(islands, get_context("spawn")) as peers:
+        list(peers.map(local_rate, [inner] * islands))
+        runs = Contest(inner, islands, peers)
+        with ray_session(cpus=len(cores)):
+            Driver(started(inner, islands)[0]).fan_out(runs)
+    return np.array(runs.rates).T
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--inner", choices=TRIAL_EVALUATIONS, default="exact")
-    inner = parser.parse_args().inner
-    trial = TRIAL_EVALUATIONS[inner]
-    budget = int(trial * JOB_SECONDS / timing(1, "local", inner=inner, runs=1, evaluations=trial).cpu_seconds)
-    one_run = {"inner": inner, "runs": 1, "evaluations": budget}
-    many_runs = {"inner": inner, "runs": RUNS, "evaluations": budget // RUNS}
-    local, on_one = timing(1, "local", **one_run), timing(1, "ray", **one_run)
-    comparisons = [
-        ("one run: Ray on 1 CPU / in process", on_one, local, "at most 1.15"),
-        ("one run: Ray on 1 CPU / on 2", on_one, timing(2, "ray", **one_run), "at least 1.5"),
-        (
-            f"{RUNS} runs: Ray on 1 CPU / on 2",
-            *(timing(n, "ray", **many_runs) for n in (1, 2)),
-            "at least 1.7",
-        ),
-    ]
-    print(f"nasdaq2196, at most 10 assets, inner={inner}, {budget:,} evaluations")
-    header("comparison", "seconds", "CPU seconds", "ratio", "target", "same front")
-    for name, a, b, target in comparisons:
-        times = f"{a.seconds:.1f} / {b.seconds:.1f}", f"{a.cpu_seconds:.1f} / {b.cpu_seconds:.1f}"
-        row([name, *times, f"{a.seconds / b.seconds:.2f}", target, "yes" if a.digest == b.digest else "NO"])
+    both = sorted(os.sched_getaffinity(0))[:2]
+    names = "two processes", "2 islands", "2 islands over two processes", "1 island", "1 island on 1 CPU"
+    header("sp457, speed over one process", *names)
+    for inner in ("exact", "mgpso"):
+        islands, alone, apart = contest(inner, 2, both)
+        ratios = [apart / alone, islands / alone, islands / apart]
+        ratios += [np.divide(*contest(inner, 1, cores)[:2]) for cores in (both, both[:1])]
+        row(
+            [
+                inner,
+                *("{:.2f} ({:.2f} to {:.2f})".format(*np.percentile(each, [50, 25, 75])) for each in ratios),
+            ]
+        )
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from unittest import mock
 
 import psutil
 import yaml
-from ray._private.authentication_test_utils import reset_auth_token_state
+from ray._raylet import AuthenticationTokenLoader
 from ray.cluster_utils import Cluster
 
 from mgsbpso.distributed.embedded import loopback_only
@@ -55,6 +55,18 @@ class LoopbackCluster:
                 process.kill()
         self._cluster.remove_node(node, allow_graceful=False)
 
+    @contextmanager
+    def silenced(self, node: Any) -> Iterator[None]:
+        """As a cut link does: its connections stay open, and nothing answers. Afterwards it is gone."""
+        raylet = _raylet(node)
+        for process in [raylet, *raylet.children(recursive=True)]:
+            with suppress(psutil.Error):
+                process.suspend()
+        try:
+            yield
+        finally:
+            self.kill(node)
+
     def processes(self, title: str) -> list[psutil.Process]:
         """This cluster's processes that run `title`, such as SwarmActor or weight_task."""
         found = []
@@ -82,4 +94,4 @@ def loopback_cluster() -> Iterator[LoopbackCluster]:
                 yield LoopbackCluster(cluster)
             finally:
                 cluster.shutdown()
-    reset_auth_token_state()
+    AuthenticationTokenLoader.instance().reset_cache()

@@ -57,7 +57,7 @@ def test_an_exact_search_from_an_earlier_release_keeps_its_finds_and_says_that_i
         risk, gain = arrays["0/archive/0/risk"], arrays["0/archive/0/gain"]
     archives = []
     with mock.patch.object(
-        EnvelopeSwarms, "finish", lambda _, archive, __: archives.append(archive) or archive
+        EnvelopeSwarms, "finish", lambda _, archive, *__: archives.append(archive) or archive
     ):
         front = mgsbpso.resume(folder)
     is_as_good = (archives[0].risk[:, None] <= risk * (1 + 1e-12)) & (

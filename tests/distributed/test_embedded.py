@@ -1,5 +1,6 @@
 """The embedded Ray, which each solve here finds already running, as a caller's would be."""
 
+import math
 import os
 import sys
 import threading
@@ -13,7 +14,7 @@ from ray._private import auto_init_hook
 
 import mgsbpso
 from helpers.ray_runs import alive, assert_identical, hosts_of_sockets, solve, spy_on_steps, wait_until
-from mgsbpso.distributed import nodes
+from mgsbpso.distributed import nodes, weight_tasks
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 
 
@@ -53,15 +54,11 @@ class TestOneCpu:
         for run, other in zip([front, *front.runs], [expected, *expected.runs], strict=True):
             assert_identical(run, other)
 
-    def test_a_time_limit_does_not_wait_for_a_stuck_task(self, monkeypatch, tmp_path):
+    def test_a_time_limit_does_not_wait_for_a_stuck_actor(self, monkeypatch):
         solve("exact")
-        release = tmp_path / "release"
-        spy_on_steps(monkeypatch, lambda step, turn: [time.sleep(0.1) for _ in iter(release.exists, True)])
-        try:
-            front = solve("exact", executor="ray", time_limit=4)
-        finally:
-            release.touch()
-        assert (front.info["executor"], front.evaluations) == ("ray", 0)
+        spy_on_steps(monkeypatch, lambda step, turn: time.sleep(600 * step.startswith("SwarmActor")))
+        front = solve("exact", executor="ray", time_limit=5, evaluations=10**12)
+        assert (front.info["executor"], front.info["cut_short"]) == ("ray", True)
         assert len(front) > 10
 
     def test_a_risk_function_that_cannot_travel_is_named(self):
@@ -74,33 +71,54 @@ class TestOneCpu:
 class TestTwoCpus:
     cpus = 2
 
-    @pytest.mark.parametrize("inner", ["exact-rough", "mgpso"])
-    @pytest.mark.parametrize("topology", ["ring", "full", "none"])
-    def test_islands_are_identical_to_those_in_process(self, inner, topology, monkeypatch):
-        # With room for three actors, the four swarms share two. test_faults.py gives each its own.
-        monkeypatch.setattr(nodes, "_ACTOR_BYTES", ray.cluster_resources()["memory"] / 7)
-        settings = {"islands": 2, "topology": topology, "migration_interval": 1}
+    @pytest.mark.parametrize(
+        ("inner", "topology", "islands"),
+        [("exact-rough", "ring", 3), ("mgpso", "full", 2), ("mgpso", "none", 2)],
+    )
+    def test_islands_are_identical_to_those_in_process(self, inner, topology, islands):
+        settings = {"islands": islands, "topology": topology, "migration_interval": 2, "evaluations": 150_000}
         front = solve(inner, executor="ray", **settings)
         assert front.history["hypervolume"].nunique() > 2
         assert_identical(front, solve(inner, **settings))
 
     @pytest.mark.parametrize("inner", ["exact-rough", "mgpso"])
-    def test_each_part_has_its_own_process_and_compiles_nothing(self, inner, monkeypatch, tmp_path):
+    def test_one_island_sends_out_its_jobs_and_no_process_compiles(self, inner, monkeypatch, tmp_path):
         def record(step, turn):
-            part = f"swarm{turn.swarm}" if step == "propose" else step
-            (tmp_path / f"{part} {os.getpid()}").touch()
-            for name, module in list(sys.modules.items()):
+            (tmp_path / f"{step} {os.getpid()}").touch()
+            time.sleep(0.004 * (step == "SwarmActor optimise"))  # so that help is worth having
+            for name, module in list(sys.modules.items()) if step.endswith("propose") else ():
                 for kernel in vars(module).values() if name.startswith("mgsbpso.core") else ():
                     assert not (isinstance(kernel, Dispatcher) and kernel.stats.cache_misses), kernel
 
+        settings = {"evaluations": {"mgpso": 300_000, "exact-rough": 40_000}[inner]}
+        expected = solve(inner, **settings)
         spy_on_steps(monkeypatch, record)
-        front = solve(inner, executor="ray")
-        seen = [path.name.split() for path in tmp_path.iterdir()]
-        assert {part for part, _ in seen} == {"swarm0", "swarm1", "optimise", "merge"}
-        assert len({process for _, process in seen}) == len(seen)
-        assert_identical(front, solve(inner))
-        actors = [int(process) for part, process in seen if part != "optimise"]
-        wait_until(lambda: not any(map(psutil.pid_exists, actors)))  # the caller's Ray is left as it was
+        front = solve(inner, executor="ray", **settings)
+        assert any(tmp_path.glob("weight_task optimise *"))
+        assert front.history["workers"].max() == 2
+        assert_identical(front, expected)
+        (actor,) = tmp_path.glob("SwarmActor propose *")
+        wait_until(lambda: not psutil.pid_exists(int(actor.name.split()[-1])))  # its Ray is left as it was
+
+    def test_the_opening_and_the_finish_are_spread(self, monkeypatch, tmp_path):
+        expected, phase, spread = solve("exact"), tmp_path / "phase", weight_tasks.Dispatcher.__call__
+
+        def waiting_for_help(dispatcher, jobs):
+            dispatcher.seconds = math.inf
+            return spread(dispatcher, jobs)
+
+        def record(step, turn):
+            if step == "weight_task descend":
+                (tmp_path / ("finish" if phase.exists() else "opening")).touch()
+
+        monkeypatch.setattr(weight_tasks, "_PATIENCE", 10**6)
+        monkeypatch.setattr(weight_tasks.Dispatcher, "__call__", waiting_for_help)
+        spy_on_steps(monkeypatch, record)
+        front = solve(
+            "exact", executor="ray", on_status=lambda status: status.progress == 1 and phase.touch()
+        )
+        assert {"opening", "finish"} <= {path.name for path in tmp_path.iterdir()}
+        assert_identical(front, expected)
 
     def test_solve_inside_more_tasks_than_cpus_stays_in_each(self):
         @ray.remote(num_cpus=1)

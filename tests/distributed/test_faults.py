@@ -4,6 +4,7 @@ import os
 import runpy
 import shutil
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from pathlib import Path
@@ -14,8 +15,9 @@ import ray
 import mgsbpso
 from helpers.ray_runs import assert_identical, command, solve, spy_on_steps, wait_until
 from mgsbpso import core, distributed
-from mgsbpso.distributed import executor
+from mgsbpso.distributed import archive, executor
 from mgsbpso.distributed.session import cluster_cpus, ray_session
+from mgsbpso.distributed.task_pool import run_tasks
 
 SCRIPTS = Path(__file__).resolve().parents[2] / "scripts"
 
@@ -57,10 +59,18 @@ class Background:
         return self.future.result(timeout=300)
 
 
-def test_a_cluster_without_cpus_says_so_and_waits(cluster, caplog):
-    for node in cluster.workers:
+def with_workers(cluster, count):
+    for node in cluster.workers[count:]:
         cluster.kill(node)
-    wait_until(lambda: cluster_cpus() == 0)
+    while len(cluster.workers) < count:
+        cluster.add()
+    wait_until(lambda: cluster_cpus() == count)
+
+
+def test_a_cluster_without_cpus_is_waited_for_unless_time_is_limited(cluster, caplog):
+    with_workers(cluster, 0)
+    assert_identical(solve(executor="ray", time_limit=300), solve())
+    caplog.clear()
     run = Background()
     wait_until(lambda: "no CPUs yet" in caplog.text)
     assert not run.history
@@ -68,69 +78,91 @@ def test_a_cluster_without_cpus_says_so_and_waits(cluster, caplog):
     assert_identical(run.finish(), solve())
 
 
-@pytest.mark.usefixtures("workers")
 @pytest.mark.parametrize(
-    ("victim", "inner"), [("optimise", "exact-rough"), ("propose", "mgpso"), ("merge", "mgpso")]
+    ("victim", "inner", "islands"),
+    [
+        ("weight_task optimise", "mgpso", 1),
+        ("SwarmActor propose", "exact-rough", 2),
+        ("ArchiveActor merge", "mgpso", 2),
+    ],
 )
-def test_a_process_killed_in_mid_step_changes_nothing(victim, inner, monkeypatch, tmp_path):
-    expected, armed = solve(inner), tmp_path / "armed"
+def test_a_process_killed_in_mid_step_changes_nothing(cluster, victim, inner, islands, monkeypatch, tmp_path):
+    with_workers(cluster, 2)
+    settings = {"islands": islands, "migration_interval": 2, "evaluations": 150_000}
+    expected, dead = solve(inner, **settings), tmp_path / "dead"
 
     def die_once(step, turn):
-        if step == victim and armed.exists():
-            armed.unlink(missing_ok=True)
+        time.sleep(0.02 * (islands == 1 and step == "SwarmActor optimise" and not dead.exists()))
+        if step == victim and not dead.exists() and (turn is None or islands == 1 or turn.round == 5):
+            dead.touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
     spy_on_steps(monkeypatch, die_once)
-    front = solve(inner, executor="ray", on_status=lambda status: status.round == 2 and armed.touch())
-    assert front.history["recoveries"].iloc[1] == 0 < front.history["recoveries"].iloc[-1]
-    assert_identical(front, expected)
-
-
-@pytest.mark.usefixtures("workers")
-def test_islands_spread_over_nodes_and_survive_the_loss_of_one(cluster, monkeypatch, tmp_path):
-    settings = {"islands": 2, "migration_interval": 1, "evaluations": 100_000}
-    expected = solve(**settings)
-    cluster.add()
-
-    def record(step, turn):
-        (tmp_path / f"{step} {ray.get_runtime_context().get_node_id()}").touch()
-
-    spy_on_steps(monkeypatch, record)
-    run = Background(**settings)
-    run.wait()
-    assert len(list(tmp_path.glob("propose *"))) > 1
-    hosts = [node for node in cluster.workers if (tmp_path / f"propose {node.node_id}").exists()]
-    cluster.kill(hosts[0])
-    front = run.finish()
+    front = solve(inner, executor="ray", **settings)
     assert front.history["recoveries"].iloc[-1] > 0
     assert_identical(front, expected)
 
 
-@pytest.mark.usefixtures("workers")
-def test_a_node_that_joins_gets_tasks_and_another_run_starts(cluster, monkeypatch, tmp_path):
-    def record(step, turn):
-        if step == "optimise":
-            (tmp_path / ray.get_runtime_context().get_node_id()).touch()
+def test_islands_move_to_a_node_that_joins_and_survive_its_loss(cluster, monkeypatch, tmp_path):
+    with_workers(cluster, 1)
+    settings = {"islands": 2, "migration_interval": 2, "evaluations": 1_500_000}
+    expected, hosts, hurry = solve(**settings), tmp_path / "hosts", tmp_path / "hurry"
+    hosts.mkdir()
 
+    def record(step, turn):
+        if step == "SwarmActor propose":
+            (hosts / ray.get_runtime_context().get_node_id()).touch()
+            time.sleep(0.1 * (not hurry.exists()))
+
+    spy_on_steps(monkeypatch, record)
+    future = ThreadPoolExecutor(1).submit(solve, executor="ray", **settings)
+    wait_until(lambda: any(hosts.iterdir()))
+    late = cluster.add()
+    wait_until(lambda: (hosts / late.node_id).exists() or future.done())
+    cluster.kill(late)
+    hurry.touch()
+    front = future.result(timeout=300)
+    assert not (hosts / cluster.head.node_id).exists()
+    assert front.history["recoveries"].iloc[-1] > 0
+    assert_identical(front, expected)
+
+
+def test_another_run_starts_on_a_node_that_joins(cluster):
     def stop_once_seen(status):
         runs.add(status.run)
-        if len(runs) > lanes and any((tmp_path / node.node_id).exists() for node in late):
+        if len(runs) == 2:
             raise InterruptedError
 
-    wait_until(lambda: cluster_cpus() == len(cluster.workers))
-    runs, late, lanes = set(), [], cluster_cpus()
-    spy_on_steps(monkeypatch, record)
-    endless = {"runs": lanes + 1, "evaluations": 10**12, "time_limit": 600}
+    with_workers(cluster, 1)
+    runs, endless = set(), {"runs": 2, "evaluations": 10**12}
     future = ThreadPoolExecutor(1).submit(solve, executor="ray", on_status=stop_once_seen, **endless)
-    wait_until(lambda: len(runs) == lanes)
-    late.append(cluster.add())
+    wait_until(lambda: runs)
+    cluster.add()
     assert isinstance(future.exception(timeout=300), InterruptedError)
 
 
+def test_a_pooled_task_on_a_silent_node_is_run_again(cluster, tmp_path):
+    def work(folder, number):
+        node = ray.get_runtime_context().get_node_id()
+        (folder / node).touch()
+        while not (folder / "silent").exists():
+            time.sleep(0.05)
+        return number**2
+
+    with_workers(cluster, 2)
+    results, tasks = {}, [("folder", number) for number in range(4)]
+    future = ThreadPoolExecutor(1).submit(run_tasks, work, {"folder": tmp_path}, tasks, results.__setitem__)
+    wait_until(lambda: len(list(tmp_path.iterdir())) == 2)
+    with cluster.silenced(cluster.workers[0]):
+        (tmp_path / "silent").touch()
+        future.result(timeout=120)
+    assert results == {0: 0, 1: 1, 2: 4, 3: 9}
+
+
 @pytest.mark.usefixtures("workers")
-def test_an_error_in_our_code_surfaces_once_with_its_cause(monkeypatch, tmp_path):
+def test_an_error_in_our_code_surfaces_with_its_cause_and_is_not_retried(monkeypatch, tmp_path):
     def divide_badly(step, turn):
-        if step == "optimise" and turn.swarm == 1 and turn.round == 1:
+        if step == "SwarmActor optimise" and turn.swarm == 0 and turn.round == 1:
             with (tmp_path / "calls").open("a") as calls:
                 calls.write(f"{os.getpid()}\n")
             return 1 / 0
@@ -145,23 +177,25 @@ def test_an_error_in_our_code_surfaces_once_with_its_cause(monkeypatch, tmp_path
 
 
 @pytest.mark.usefixtures("workers")
-@pytest.mark.parametrize(("victim", "name"), [("merge", "An actor"), ("optimise", "A weight task")])
-def test_retries_are_bounded(victim, name, monkeypatch, tmp_path):
+@pytest.mark.parametrize("victim", ["ArchiveActor merge", "SwarmActor propose"])
+def test_retries_are_bounded(victim, monkeypatch, tmp_path):
     def die(step, turn):
-        if step == victim and (turn is None or turn.swarm == 0):
+        if step == victim:
             (tmp_path / str(os.getpid())).touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
+    for module in archive, executor:
+        monkeypatch.setattr(module, "MOST_ATTEMPTS", 2)
     spy_on_steps(monkeypatch, die)
-    with pytest.raises(mgsbpso.ClusterError, match=f"{name} died {executor.MOST_ATTEMPTS} times in a row"):
-        solve(executor="ray", options={"swarm_size": 1})
-    assert len(list(tmp_path.iterdir())) == executor.MOST_ATTEMPTS
+    with pytest.raises(mgsbpso.ClusterError, match=r"An actor died \d times in a row"):
+        solve(executor="ray", islands=1 + victim.startswith("Archive"), options={"swarm_size": 1})
+    assert len(list(tmp_path.iterdir())) == 2
 
 
 @pytest.mark.usefixtures("workers")
 def test_a_late_node_without_the_package_is_named(cluster, tmp_path):
     (tmp_path / "mgsbpso.py").write_text("raise ModuleNotFoundError(\"No module named 'mgsbpso'\")")
-    run = Background(evaluations=10**12, time_limit=300)
+    run = Background(evaluations=10**12)
     run.wait()
     bare = cluster.add(PYTHONPATH=str(tmp_path))
     try:

@@ -1,15 +1,10 @@
 import socket
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import mgsbpso
-from helpers.ray_runs import solve
+from helpers.ray_runs import SMALL_STUDY, assert_identical, solve
 from mgsbpso.distributed import joining
-from mgsbpso.distributed.nodes import plan_layout
-
-GIB = 2**30
 
 
 @pytest.fixture
@@ -37,15 +32,13 @@ def test_other_kinds_of_address_are_explained(address):
         joining.reach(address)
 
 
-def test_each_swarm_has_an_actor_where_there_is_room():
-    assert plan_layout(cpus=128, memory=180 * GIB, islands=64, swarms=2) == (2, 128)
-    assert plan_layout(cpus=2, memory=8 * GIB, islands=1, swarms=2) == (2, 2)
-    assert plan_layout(cpus=2, memory=8 * GIB, islands=256, swarms=2) == (1, 8)
-
-
-@given(st.integers(0, 4096), st.integers(0, 4096), st.integers(1, 10_000), st.integers(1, 2))
-def test_actors_fit_in_half_of_the_memory(cpus, gibibytes, islands, swarms):
-    lanes, swarm_actors = plan_layout(cpus, gibibytes * GIB, islands, swarms)
-    assert lanes >= 1
-    assert 1 <= swarm_actors <= islands * swarms
-    assert lanes * (swarm_actors + 1) <= max(gibibytes * 1024 / 2 / 250, 2)
+def test_a_ray_that_cannot_be_guarded_is_not_started(monkeypatch, tmp_path, caplog):
+    monkeypatch.delattr("ray._private.node.Node.start_api_server")
+    monkeypatch.setattr("ray.init", lambda **_: pytest.fail("it was started"))
+    front = solve(executor="ray")
+    assert front.info["executor"] == "local"
+    assert "stayed in one process" in front.notes[-1]
+    assert "start_api_server" in front.notes[-1]
+    assert_identical(front, solve())
+    assert len(mgsbpso.study(SMALL_STUDY, tmp_path, executor="ray").runs) == 6
+    assert "stays in one process" in caplog.text

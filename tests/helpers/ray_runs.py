@@ -1,6 +1,7 @@
 """What the tests of Ray and of run folders share."""
 
 import ipaddress
+import re
 import subprocess
 import sys
 import time
@@ -18,6 +19,7 @@ QUICK = {
     "exact-rough": {"inner": "exact", "evaluations": 20_000, "options": {"local_search": False}},
     "mgpso": {"inner": "mgpso", "evaluations": 60_000},
 }
+SMALL_STUDY = {"markets": ["demo:20"], "algorithms": ["mgpso"], "seeds": 6, "evaluations": 2000}
 
 
 def solve(inner="mgpso", **settings):
@@ -37,15 +39,17 @@ def _path(front):
 
 
 def spy_on_steps(monkeypatch, spy):
-    """Call `spy(step, turn)` in whichever Ray process proposes, optimises or merges. A merge has no turn.
+    """Call `spy(step, turn)` in whichever Ray process takes a step. Only a swarm's steps have a turn.
 
-    The spy must be a local function, so that it travels as code.
+    The step comes after that kind of process, as in "SwarmActor optimise". The spy must be a local
+    function, so that it travels as code.
     """
     make_algorithm, driver = plan.make_algorithm, psutil.Process().pid
 
     def tell(step, turn):
         if psutil.Process().pid != driver:
-            spy(step, turn)
+            title = "".join(psutil.Process().cmdline()).removeprefix("ray::")
+            spy(f"{re.split(r'[^A-Za-z_]', title)[0]} {step}", turn)
 
     def make_watched(*arguments):
         algorithm = make_algorithm(*arguments)
@@ -62,6 +66,10 @@ def spy_on_steps(monkeypatch, spy):
             def merge(self, archive, candidates):
                 tell("merge", None)
                 return super().merge(archive, candidates)
+
+            def _task(self, front, levels):
+                tell("descend", None)
+                return super()._task(front, levels)
 
         algorithm.__class__ = Watched
         return algorithm

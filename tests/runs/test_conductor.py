@@ -45,7 +45,7 @@ def test_a_long_job_asks_for_ray_and_finishes_in_process_if_it_cannot_start(choo
         (0.3, {}),
         (10.0, {"cpus": 1}),
         (10.0, {"runs": 2, "share_of_a_core": 0.01}),
-        (2.0, {"time_limit": 15, "runs": 2}),
+        (2.0, {"time_limit": 9, "runs": 2}),
     ],
 )
 def test_ray_is_not_started_where_it_cannot_pay(choose, seconds_a_round, settings):

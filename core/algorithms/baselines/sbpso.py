@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import PAPER_BUDGET, Algorithm, Outcome, Turn
+from mgsbpso.core.algorithms.base import PAPER_BUDGET, Algorithm, Outcome, Spread, Turn, here
 from mgsbpso.core.algorithms.baselines.pso import minimise
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import (
@@ -71,7 +71,7 @@ class Sbpso(Algorithm[Options, Particles, Search, Search]):
         evaluations = self.settings.evaluations or PAPER_BUDGET
         return evaluations * self.settings.points if self.options.full_budget else evaluations
 
-    def first_archive(self, deadline: float) -> Portfolios:
+    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
         return self.richest if has_mandate(self.problem.limits) else no_portfolios()
 
     def propose(self, swarm: Particles | None, turn: Turn) -> list[Search]:
@@ -144,7 +144,9 @@ class Sbpso(Algorithm[Options, Particles, Search, Search]):
         size = self.options.swarm_size
         if not swarm:
             nowhere: list[sets.Position] = [frozenset()] * size
-            return Search(number, 0, nowhere, nowhere, [np.inf] * size, self.first_archive(np.inf))
+            return Search(
+                number, 0, nowhere, nowhere, [np.inf] * size, self.first_archive(np.inf, here(self))
+            )
         rows = slice(number * size, (number + 1) * size)
         return Search(
             number,

@@ -6,7 +6,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Algorithm, OptionsT, Outcome, SwarmT, Turn
+from mgsbpso.core.algorithms.base import Algorithm, OptionsT, Outcome, Spread, SwarmT, Turn
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.portfolios import Portfolios, holdings, no_portfolios
 from mgsbpso.core.model.limits import has_mandate
@@ -22,6 +22,7 @@ class WholeMarket(Algorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
     """One population, which one job a round carries forward."""
 
     keeps_archive = False
+    spreads = False
 
     @abstractmethod
     def carry_on(
@@ -38,7 +39,7 @@ class WholeMarket(Algorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
             _OPERATIONS_A_ROUND // (problem.size * (rows + repairing + 50)) + 1, _MOST_EVALUATIONS_A_ROUND
         )
 
-    def first_archive(self, deadline: float) -> Portfolios:
+    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
         return self.richest if has_mandate(self.problem.limits) else no_portfolios()
 
     def scattered(self, count: int, subset: Subset, stream: Stream) -> Floats:

@@ -14,11 +14,12 @@ from mgsbpso.core.algorithms.mgsbpso import Job, Mgsbpso
 from mgsbpso.core.algorithms.registry import make_algorithm
 from mgsbpso.core.fronts.crowding import as_archive, bounded, tournament
 from mgsbpso.core.fronts.portfolios import on_one_set, unpack_set
+from mgsbpso.core.islands import turns_of
 from mgsbpso.core.model.limits import make_limits
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.model.repair import repair
 from mgsbpso.core.moments import dense_moments
-from mgsbpso.core.search import run_in_process, turns_of
+from mgsbpso.core.search import run_in_process
 from mgsbpso.core.settings import Settings
 from mgsbpso.core.streams import fill_uniform, new_stream, stream_key
 from mgsbpso.core.weights.mgpso import is_stable
@@ -105,7 +106,8 @@ def midway():
     states = []
     run_in_process(algorithm, watch=states.append)
     assert isinstance(algorithm, Mgsbpso)
-    return algorithm, states[2], turns_of(algorithm, states[2], np.inf)
+    (island,) = states[2].islands
+    return algorithm, island, turns_of(algorithm, island, 0, island.round, np.inf)
 
 
 def test_velocities_only_add_assets(midway):

@@ -1,0 +1,31 @@
+"""What Ray costs, in seconds on a small machine, and what follows from it. None of it changes a front."""
+
+import math
+
+START_SECONDS = 3.5  # of an embedded Ray, which cannot be cut short
+STOP_SECONDS = 0.5  # with the wait for the last jobs
+READY_SECONDS = 5.0  # until its actors and workers have loaded their kernels
+_LOST_SECONDS = 1.5  # to a search that goes on meanwhile
+SHORT_ROUND_SECONDS = 0.1
+_TRIP_SECONDS = 0.003  # of a batch of jobs, to a worker and back
+_SERIAL_SHARE = 0.25  # of a round: proposing, absorbing, and waiting for the slowest batch
+_MOST_BATCHES = 1024
+
+
+def useful_batches(seconds: float) -> int:
+    """For jobs that take so long in all: n batches take seconds / n + n trips."""
+    return max(int(min(math.sqrt(seconds / _TRIP_SECONDS), _MOST_BATCHES)), 1)
+
+
+def speed_up(cores: int, islands: int, round_seconds: float) -> float:
+    """Over one process, for so many islands of all runs, given the time of the jobs that a round spreads."""
+    batches = min(cores // islands, useful_batches(round_seconds))
+    if batches < 2:
+        return min(cores, islands)
+    return islands / (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / batches + _TRIP_SECONDS / round_seconds)
+
+
+def is_worth_starting(least_left: float, likely_left: float, gain: float, slowdown: float) -> bool:
+    """Given the seconds that one process still needs. Programs that slow it would slow Ray's start too."""
+    saved = (likely_left - slowdown * READY_SECONDS) * max(1 - 1 / gain, 0)
+    return least_left > slowdown * START_SECONDS and saved > slowdown * _LOST_SECONDS

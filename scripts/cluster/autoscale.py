@@ -1,0 +1,86 @@
+"""Show that a large job grows a cluster from no workers to its maximum, on Ray's fake provider.
+
+    python scripts/cluster/autoscale.py
+
+It runs `ray start`, whose dashboard asks cloud metadata addresses who it is. To keep that in, run it as
+root in a network namespace with loopback alone.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import mgsbpso
+from mgsbpso.distributed.session import cluster_cpus, ray_session
+
+MOST_WORKERS, PATIENCE_SECONDS, PORT = 4, 120, 6391
+JOBS: dict[str, dict[str, Any]] = {
+    "8 islands": {"islands": 8},
+    "8 runs": {"runs": 8},
+    "one island with long rounds": {"options": {"swarm_size": 1500}},
+}
+
+
+class Grown(Exception):
+    pass
+
+
+def grow(settings: dict[str, Any]) -> list[str]:
+    """When each number of workers was first searching."""
+    began, seen = time.time(), {}
+
+    def watch(status: Any) -> None:
+        seen.setdefault(cluster_cpus(), time.time() - began)
+        if MOST_WORKERS in seen or time.time() > began + PATIENCE_SECONDS:
+            raise Grown
+
+    assert cluster_cpus() == 0
+    with suppress(Grown):
+        mgsbpso.solve(mgsbpso.load("demo"), inner="mgpso", evaluations=10**12, on_status=watch, **settings)
+    assert MOST_WORKERS in seen, seen
+    return [f"{count} after {seconds:.0f} s" for count, seconds in seen.items()]
+
+
+def trial(name: str) -> None:
+    from ray.cluster_utils import AutoscalingCluster  # Ray reads its variables when it is imported
+
+    worker = {"resources": {"CPU": 1}, "node_config": {}, "min_workers": 0, "max_workers": MOST_WORKERS}
+    config = AutoscalingCluster({"CPU": 0}, {"worker": worker}, max_workers=MOST_WORKERS)._config
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "cluster.json")
+        path.write_text(json.dumps(config))
+        # AutoscalingCluster.start would run `ray stop`, and end every other Ray on this machine.
+        words = (
+            f"start --head --block --num-cpus=0 --port={PORT} --temp-dir={folder} --autoscaling-config={path}"
+        )
+        command, fake = (
+            [sys.executable, "-m", "ray.scripts.scripts", *words.split()],
+            {"RAY_FAKE_CLUSTER": "1"},
+        )
+        with subprocess.Popen(command, env=os.environ | fake, stdout=subprocess.PIPE, text=True) as head:
+            try:
+                next(line for line in head.stdout or () if "Ray runtime started" in line)
+                with ray_session(f"127.0.0.1:{PORT}"):
+                    print(f"{name}: workers: {', '.join(grow(JOBS[name]))}", flush=True)
+            finally:
+                for process in [*psutil.Process(head.pid).children(recursive=True), psutil.Process(head.pid)]:
+                    with suppress(psutil.Error):
+                        process.kill()
+
+
+if __name__ == "__main__":
+    os.environ |= {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_AUTH_MODE": "disabled",
+        "PYTHONUNBUFFERED": "1",
+    }
+    for name in sys.argv[1:] or JOBS:
+        trial(name)
