@@ -23,22 +23,25 @@ auth:
 head_node_type: head
 available_node_types:
   head:
-    resources: { CPU: 0 } # it keeps the driver and the checkpoints, and runs no weight task
+    resources: { CPU: 0 } # it keeps the driver and the checkpoints, and does not search
     node_config:
       InstanceType: m6i.large
+      # Canonical's current Ubuntu 24.04 in any region. Launching it takes the permission ssm:GetParameters.
+      ImageId: &image resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
-          Ebs: { VolumeSize: 256, VolumeType: gp3 }
+          Ebs: { VolumeSize: 64, VolumeType: gp3 }
   worker:
     min_workers: 0
     max_workers: 8
     resources: {}
     node_config:
       InstanceType: c6i.4xlarge # the head's kind of CPU, so that a seed gives one front on every node
+      ImageId: *image
       InstanceMarketOptions: { MarketType: spot }
       BlockDeviceMappings:
         - DeviceName: /dev/sda1
-          Ebs: { VolumeSize: 256, VolumeType: gp3 }
+          Ebs: { VolumeSize: 64, VolumeType: gp3 }
 
 # The package is installed from this checkout.
 file_mounts:
@@ -48,29 +51,34 @@ file_mounts:
   ~/mgsbpso/mgsbpso: ./mgsbpso
   ~/mgsbpso/core: ./core
   ~/mgsbpso/distributed: ./distributed
+  ~/pin_image.py: ./scripts/cluster/pin_image.py
 # Workers that start days later still get the head's version of every library.
 cluster_synced_files: [~/mgsbpso-pins.txt]
 
 setup_commands:
-  - test -x ~/uv/bin/uv || python3 -m pip install --quiet --target ~/uv uv
-  - test -d ~/venv || ~/uv/bin/uv venv --python 3.12 ~/venv
+  # A new machine runs apt by itself for a while, so this may have to wait its turn.
+  - >-
+    for attempt in $(seq 30); do python3 -c 'import ensurepip' && break;
+    sudo apt-get update -qq && sudo apt-get install -y -qq python3-venv || sleep 10; done
+  - test -x ~/venv/bin/pip || python3 -m venv ~/venv
   # Ray's own commands, such as `ray exec`, look for it on the path.
   - grep -q venv/bin ~/.bashrc || echo 'export PATH="$HOME/venv/bin:$PATH"' >> ~/.bashrc
   - >-
     touch ~/mgsbpso-pins.txt && rm -rf ~/mgsbpso/build &&
-    ~/uv/bin/uv pip install --python ~/venv/bin/python --compile-bytecode --reinstall-package mgsbpso
+    ~/venv/bin/pip install --quiet --only-binary :all:
     --constraint ~/mgsbpso-pins.txt ~/mgsbpso 'ray[default]==2.61.0' boto3
   # Compile the kernels before any work arrives.
   - ~/venv/bin/mgsbpso solve demo --max-assets 5 --executor local --out /tmp/warm --overwrite
   - ~/venv/bin/mgsbpso solve demo --inner mgpso --executor local --out /tmp/warm --overwrite
 
 head_setup_commands:
-  - ~/uv/bin/uv pip freeze --python ~/venv/bin/python | grep -v '^mgsbpso' > ~/mgsbpso-pins.txt
+  - ~/venv/bin/pip freeze --exclude mgsbpso > ~/mgsbpso-pins.txt
 
 worker_setup_commands: []
 
 # The dashboard listens on the head's loopback alone. A silent node counts as dead after about 15 s.
 head_start_ray_commands:
+  - ~/venv/bin/python ~/pin_image.py
   - ~/venv/bin/ray stop
   - >-
     ulimit -n 65536;

@@ -9,7 +9,7 @@ COPY pyproject.toml README.md LICENSE /src/
 COPY mgsbpso /src/mgsbpso
 COPY core /src/core
 COPY distributed /src/distributed
-RUN pip install --no-cache-dir /src 'ray[default]==2.61.0'
+RUN pip install --no-cache-dir --only-binary :all: /src 'ray[default]==2.61.0'
 
 RUN useradd --create-home mgsbpso
 USER mgsbpso

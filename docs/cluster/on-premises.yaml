@@ -21,7 +21,7 @@ file_mounts:
 setup_commands:
   - test -d ~/mgsbpso-venv || python3 -m venv ~/mgsbpso-venv
   - grep -q mgsbpso-venv ~/.bashrc || echo 'export PATH="$HOME/mgsbpso-venv/bin:$PATH"' >> ~/.bashrc
-  - rm -rf ~/mgsbpso/build && ~/mgsbpso-venv/bin/pip install ~/mgsbpso 'ray[default]==2.61.0'
+  - rm -rf ~/mgsbpso/build && ~/mgsbpso-venv/bin/pip install --only-binary ':all:' ~/mgsbpso 'ray[default]==2.61.0'
   - cd ~/mgsbpso && ~/mgsbpso-venv/bin/mgsbpso solve demo --max-assets 5 --executor local --out warm --overwrite
   - cd ~/mgsbpso && ~/mgsbpso-venv/bin/mgsbpso solve demo --inner mgpso --executor local --out warm --overwrite
 

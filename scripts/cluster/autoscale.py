@@ -1,9 +1,8 @@
 """Show that a large job grows a cluster from no workers to its maximum, on Ray's fake provider.
 
-    python scripts/cluster/autoscale.py
+    scripts/offline python scripts/cluster/autoscale.py
 
-It runs `ray start`, whose dashboard asks cloud metadata addresses who it is. To keep that in, run it as
-root in a network namespace with loopback alone.
+It runs `ray start`, whose dashboard asks cloud metadata addresses who it is. So run it offline.
 """
 
 import json
@@ -81,6 +80,7 @@ if __name__ == "__main__":
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_AUTH_MODE": "disabled",
         "PYTHONUNBUFFERED": "1",
+        "AUTOSCALER_UPDATE_INTERVAL_S": "1",
     }
     for name in sys.argv[1:] or JOBS:
         trial(name)

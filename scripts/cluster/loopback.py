@@ -11,7 +11,7 @@ from unittest import mock
 
 import psutil
 import yaml
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader, Config
 from ray.cluster_utils import Cluster
 
 from mgsbpso.distributed.embedded import loopback_only
@@ -94,4 +94,5 @@ def loopback_cluster() -> Iterator[LoopbackCluster]:
                 yield LoopbackCluster(cluster)
             finally:
                 cluster.shutdown()
+    Config.initialize("")  # the next Ray in this process has another token
     AuthenticationTokenLoader.instance().reset_cache()

@@ -19,7 +19,7 @@ import mgsbpso
 from mgsbpso.distributed.session import ray_session
 
 VICTIMS = {"weight_task": 4, "SwarmActor": 3, "ArchiveActor": 3, "node": 1}  # with their odds
-EVALUATIONS = {"exact": 40_000, "mgpso": 300_000}
+EVALUATIONS = {"exact": 600_000, "mgpso": 3_000_000}
 
 
 def solve(settings: dict[str, Any], **placement: Any) -> mgsbpso.Front:
@@ -36,7 +36,7 @@ def draw_settings(job: int, random: Random) -> dict[str, Any]:
         "islands": islands,
         "runs": runs,
         "topology": random.choice(["ring", "full", "none"]),
-        "migration_interval": 2,
+        "migration_interval": 5,
         "options": {"local_search": False} if is_rough else {},
         "seed": random.randrange(1000),
     }
@@ -55,17 +55,21 @@ def strike(cluster: LoopbackCluster, victim: str, random: Random) -> bool:
 
 
 def harassed(cluster: LoopbackCluster, settings: dict[str, Any], random: Random) -> tuple[Any, Counter[str]]:
-    """One kill at a random moment, then three rounds of peace, since retries at one step are bounded."""
+    """One kill at a random moment, then three meetings of peace, since retries at one step are bounded."""
     history: list[Any] = []
     kills: Counter[str] = Counter()
+
+    def meetings() -> int:
+        return len({status.seconds for status in history})
+
     with ThreadPoolExecutor(1) as thread:
         run = thread.submit(solve, settings, executor="ray", on_status=history.append)
         while not run.done():
-            due = len(history) + 3
+            due = meetings() + 3
             victim = random.choices(list(VICTIMS), list(VICTIMS.values()))[0]
-            while not run.done() and not (history and history[-1].progress == 1):
+            while not run.done() and meetings() < due + 3:  # a lone island may have no weight task
                 time.sleep(random.uniform(0, 0.03))
-                if len(history) >= due and strike(cluster, victim, random):
+                if meetings() >= due and strike(cluster, victim, random):
                     kills[victim] += 1
                     break
             time.sleep(0.01)

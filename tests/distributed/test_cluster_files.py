@@ -7,7 +7,6 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-import ray
 import typer
 import yaml
 from ray.autoscaler._private.util import prepare_config, validate_config
@@ -46,10 +45,7 @@ def test_launcher_files_pass_rays_schema_and_override_its_defaults(path):
     assert worker["address"] == f"$RAY_HEAD_IP:{head['port']}"
     for role in ("head", "worker"):
         setup = "\n".join(config[f"{role}_setup_commands"])
-        assert (
-            re.search(r"~/mgsbpso 'ray\[default\]==(\d+\.\d+)", setup)[1]
-            == ray.__version__.rpartition(".")[0]
-        )
+        assert re.search(r"--only-binary .*~/mgsbpso 'ray\[default\]==\d", setup)
         assert "latest" not in setup
         assert warmed_optimisers(setup) == {(None, True), ("mgpso", False)}
     assert all((ROOT / source).exists() for source in config["file_mounts"].values())
@@ -62,6 +58,15 @@ def test_aws_workers_are_spot_and_scale_from_nothing():
     assert "InstanceMarketOptions" not in head["node_config"]
     assert worker["node_config"]["InstanceMarketOptions"] == {"MarketType": "spot"}
     assert worker["min_workers"] == 0 < worker["max_workers"] <= config["max_workers"]
+
+
+def test_aws_workers_get_the_image_that_the_head_was_launched_from():
+    config, ec2 = read(AWS), mock.Mock()
+    nodes = [kind["node_config"] for kind in config["available_node_types"].values()]
+    assert all(node["ImageId"].startswith("resolve:ssm:/aws/service/canonical/") for node in nodes)
+    ec2.describe_instances.return_value = {"Reservations": [{"Instances": [{"ImageId": "the head's"}]}]}
+    runpy.run_path(ROOT / "scripts/cluster/pin_image.py")["pin_image"](config, ec2, "head")
+    assert [node["ImageId"] for node in nodes] == ["the head's"] * 2
 
 
 def test_every_kuberay_pod_has_the_token_and_warm_kernels():

@@ -19,7 +19,7 @@ QUICK = {
     "exact-rough": {"inner": "exact", "evaluations": 20_000, "options": {"local_search": False}},
     "mgpso": {"inner": "mgpso", "evaluations": 60_000},
 }
-SMALL_STUDY = {"markets": ["demo:20"], "algorithms": ["mgpso"], "seeds": 6, "evaluations": 2000}
+SMALL_STUDY = {"markets": ["demo:20"], "algorithms": ["mgpso"], "seeds": 6, "settings": {"evaluations": 2000}}
 
 
 def solve(inner="mgpso", **settings):

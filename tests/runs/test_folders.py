@@ -145,7 +145,7 @@ def test_a_flipped_bit_in_a_checkpoint_is_caught_or_harmless(original, place, bi
     whole, path = bytearray((original / "checkpoint.npz").read_bytes()), original.with_suffix(".npz")
     whole[int(place * len(whole))] ^= 1 << bit
     path.write_bytes(whole)
-    digest = read_arrays(original / "checkpoint.npz", 1)[0]["job"]
+    digest = read_arrays(original / "checkpoint.npz", 99)[0]["job"]
     try:
         found = read_checkpoint(path, digest, Mgsbpso.Swarm)
     except InputError:
@@ -174,13 +174,13 @@ def test_damaged_results_are_named(name, stopped):
 
 @pytest.mark.parametrize("name", ["run.json", "market.npz", "checkpoint.npz"])
 def test_a_newer_format_asks_for_an_upgrade(name, stopped):
-    path, newer = stopped / name, {"format_version": 2}
+    path, newer = stopped / name, {"format_version": 99}
     if name == "run.json":
         path.write_text(json.dumps(json.loads(path.read_text()) | newer))
     else:
-        header, arrays = read_arrays(path, 1)
+        header, arrays = read_arrays(path, 99)
         write_arrays(path, header | newer, arrays)
-    with pytest.raises(InputError, match=f"{name} has format version 2.*Upgrade"):
+    with pytest.raises(InputError, match=f"{name} has format version 99.*Upgrade"):
         resume(stopped)
 
 

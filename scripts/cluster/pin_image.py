@@ -1,0 +1,28 @@
+"""Run on an AWS head before Ray starts: give workers the image that the head itself was launched from.
+
+cluster.yaml names its image by a Systems Manager parameter. Your own credentials may read that, but the role
+that Ray makes for the head may not. Workers that start weeks later also stay on the head's system this way.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+INSTANCE_ID = Path("/var/lib/cloud/data/instance-id")  # written by cloud-init
+
+
+def pin_image(config: dict[str, Any], ec2: Any, head: str) -> None:
+    image = ec2.describe_instances(InstanceIds=[head])["Reservations"][0]["Instances"][0]["ImageId"]
+    nodes = [kind["node_config"] for kind in config["available_node_types"].values()]
+    name = config["available_node_types"][config["head_node_type"]]["node_config"]["ImageId"]
+    for node in nodes:
+        node["ImageId"] = image if node["ImageId"] == name else node["ImageId"]
+
+
+if __name__ == "__main__":
+    import boto3
+
+    path = Path.home() / "ray_bootstrap_config.yaml"  # the launcher writes it as JSON
+    config = json.loads(path.read_text())
+    pin_image(config, boto3.client("ec2", config["provider"]["region"]), INSTANCE_ID.read_text().strip())
+    path.write_text(json.dumps(config))
