@@ -3,6 +3,7 @@
 The driver has the run as it stood at the last meeting, so whatever is lost after it can be played again.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -84,7 +85,7 @@ class OnRay:
                 ahead = self._leg(state, leg.rounds.stop, deadline)
                 flying.append((ahead, self._send(actors, state, ahead, with_islands=False)))
             must_finish = all(map(has_nothing_to_show, state.islands))
-            replies = self._receive(actors, answers, float("inf") if must_finish else deadline)
+            replies = self._receive(actors, answers, math.inf if must_finish else deadline)
             if not replies:
                 return
             meeting = self._meet(state, replies, deadline)
@@ -92,13 +93,17 @@ class OnRay:
             yield meeting
             if state.round < leg.rounds.stop:  # it has ended, or is out of time
                 return
-            aim = max(_LEG_SECONDS, _SECONDS_AN_ISLAND * len(state.islands))
-            self._leg_rounds = max(min(round(aim * len(leg.rounds) / seconds), 4 * self._leg_rounds), 1)
+            self.fit_legs(len(state.islands), seconds / len(leg.rounds))
+
+    def fit_legs(self, islands: int, round_seconds: float) -> None:
+        aim = max(_LEG_SECONDS, _SECONDS_AN_ISLAND * islands)
+        self._leg_rounds = max(min(round(aim / round_seconds), 4 * self._leg_rounds), 1)
 
     def _leg(self, state: RunState, start: int, deadline: float) -> Leg:
         period = migration_period(self.algorithm.settings)
         left = period - start % period
-        return Leg(state.run, range(start, start + left // -(-left // self._leg_rounds)), deadline)
+        legs = math.ceil(left / self._leg_rounds)  # of even length, up to the next migration
+        return Leg(state.run, range(start, start + math.ceil(left / legs)), deadline)
 
     def _send(self, actors: list[Any], state: RunState, leg: Leg, with_islands: bool) -> list[Any]:
         answers, cpus = [], self.room().cpus_each

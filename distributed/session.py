@@ -4,6 +4,7 @@ import inspect
 import logging
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, nullcontext
 from pathlib import Path
@@ -113,6 +114,7 @@ def _start(stack: ExitStack, **options: Any) -> None:
 
     with uninterrupted(), chdir(sys.prefix) if starts_elsewhere() else nullcontext(), replaced(GOOD_MANNERS):
         stack.callback(_stop)
+        warnings.filterwarnings("ignore", "Tip: In future versions of Ray")  # about GPUs
         ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
 
 

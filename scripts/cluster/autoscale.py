@@ -20,12 +20,32 @@ import psutil
 import mgsbpso
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 
-MOST_WORKERS, PATIENCE_SECONDS, PORT = 4, 120, 6391
+MOST_WORKERS, PATIENCE_SECONDS, PORT = 4, 120, 6379  # the provider knows no other port
 JOBS: dict[str, dict[str, Any]] = {
     "8 islands": {"islands": 8},
     "8 runs": {"runs": 8},
     "one island with long rounds": {"options": {"swarm_size": 1500}},
 }
+NO_COMMANDS = "initialization", "setup", "head_setup", "worker_setup", "head_start_ray", "worker_start_ray"
+CLUSTER = {
+    "cluster_name": "fake",
+    "max_workers": MOST_WORKERS,
+    "idle_timeout_minutes": 5,
+    "provider": {
+        "type": "fake_multinode",
+        "use_node_id_as_ip": True,
+        "disable_node_updaters": True,
+        "disable_launch_config_check": True,
+    },
+    "head_node_type": "ray.head.default",
+    "available_node_types": {
+        "ray.head.default": {"resources": {"CPU": 0}, "node_config": {}, "max_workers": 0},
+        "worker": {"resources": {"CPU": 1}, "node_config": {}, "min_workers": 0, "max_workers": MOST_WORKERS},
+    },
+    "auth": {},
+    "file_mounts": {},
+    "cluster_synced_files": [],
+} | {f"{stage}_commands": [] for stage in NO_COMMANDS}
 
 
 class Grown(Exception):
@@ -49,14 +69,10 @@ def grow(settings: dict[str, Any]) -> list[str]:
 
 
 def trial(name: str) -> None:
-    from ray.cluster_utils import AutoscalingCluster  # Ray reads its variables when it is imported
-
-    worker = {"resources": {"CPU": 1}, "node_config": {}, "min_workers": 0, "max_workers": MOST_WORKERS}
-    config = AutoscalingCluster({"CPU": 0}, {"worker": worker}, max_workers=MOST_WORKERS)._config
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
         path = Path(folder, "cluster.json")
-        path.write_text(json.dumps(config))
-        # AutoscalingCluster.start would run `ray stop`, and end every other Ray on this machine.
+        path.write_text(json.dumps(CLUSTER))
+        # Ray's own AutoscalingCluster would run `ray stop`, and end every other Ray on this machine.
         words = (
             f"start --head --block --num-cpus=0 --port={PORT} --temp-dir={folder} --autoscaling-config={path}"
         )
@@ -79,6 +95,7 @@ if __name__ == "__main__":
     os.environ |= {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_AUTH_MODE": "disabled",
+        "RAY_enable_autoscaler_v2": "0",
         "PYTHONUNBUFFERED": "1",
         "AUTOSCALER_UPDATE_INTERVAL_S": "1",
     }

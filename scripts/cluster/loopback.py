@@ -87,7 +87,11 @@ def loopback_cluster() -> Iterator[LoopbackCluster]:
     with tempfile.TemporaryDirectory(
         dir="/tmp", ignore_cleanup_errors=True
     ) as folder:  # sockets need short paths
-        own = {"RAY_TMPDIR": folder, "RAY_AUTH_TOKEN": secrets.token_hex(32)} | health_checks()
+        own = {
+            "RAY_TMPDIR": folder,
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_AUTH_MODE": "token",
+        } | health_checks()
         with loopback_only(), mock.patch.dict(os.environ, own):
             cluster = Cluster()
             try:
