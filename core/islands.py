@@ -23,6 +23,7 @@ class Island(NamedTuple):
     round: int = 0  # the last that it played
     evaluations: int = 0
     improved_in: int = 0  # the last round that improved its archive
+    rounds_left: int = 0  # that its swarms need at least
     exhausted: bool = False  # the last round found nothing to evaluate
 
 
@@ -53,7 +54,8 @@ def island_progress(algorithm: AnyAlgorithm, island: Island) -> float:
     budget = island_budget(algorithm, island.number)
     if island.exhausted or island.evaluations >= budget:
         return 1.0
-    return min(max(island.evaluations / budget, island.round / algorithm.last_round(island.improved_in)), 1.0)
+    last = max(algorithm.last_round(island.improved_in), island.round + island.rounds_left)
+    return min(max(island.evaluations / budget, island.round / last), 1.0)
 
 
 def has_nothing_to_show(island: Island) -> bool:
@@ -112,17 +114,18 @@ def play_turns(
 def _play_round(algorithm: AnyAlgorithm, island: Island, turns: Sequence[Turn], play: PlayTurns) -> Island:
     reports = play(island.swarms, turns, algorithm)
     candidates, evaluations = [each.candidates for each in reports], sum(each.evaluations for each in reports)
-    archive = island.archive
+    swarms, archive = tuple(report.swarm for report in reports), island.archive
     if any(len(found.risk) for found in candidates):
         archive = algorithm.merge(archive if algorithm.keeps_archive else no_portfolios(), candidates)
     was_cut = time.time() >= turns[0].deadline  # such a round cannot show that there is no more to find
     improved = was_cut or algorithm.has_improved(island.archive, archive, evaluations)
     return island._replace(
-        swarms=tuple(report.swarm for report in reports),
+        swarms=swarms,
         archive=archive,
         round=turns[0].round + 1,
         evaluations=island.evaluations + evaluations,
         improved_in=turns[0].round + 1 if improved else island.improved_in,
+        rounds_left=algorithm.rounds_left(swarms, archive),
         exhausted=evaluations == 0 and not was_cut,
     )
 

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
+from mgsbpso.core.algorithms.trials import Support
 from mgsbpso.core.errors import InfeasibleError
 from mgsbpso.core.fronts.crowding import bounded
 from mgsbpso.core.fronts.metrics import Scale
@@ -144,6 +145,14 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
     def last_round(self, improved_in: int) -> float:
         """The round after which an island ends, unless the budget ends it first."""
         return math.inf
+
+    def rounds_left(self, swarms: Sequence[SwarmT | None], archive: Portfolios) -> int:
+        """That an island's swarms need at least, stalled or not, before their finds can be trusted."""
+        return 0
+
+    def support(self, swarms: Sequence[SwarmT | None], archive: Portfolios) -> Support | None:
+        """How far the archive can be trusted, if the algorithm can tell."""
+        return None
 
     def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         """The non-dominated portfolios to report, by rising risk."""

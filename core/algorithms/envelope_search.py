@@ -25,6 +25,7 @@ from mgsbpso.core.weights.programmes.working_set import Row
 
 _LEVELS = 100
 _STRETCH = 7  # levels in one task of the opening or the finish
+_FEW_HOLDINGS = 3  # up to which one swap can change which limits bind, so that moves rank badly
 _ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
 _WORTHWHILE = 2e-8  # the mean relative gain for an evaluation, below which a round counts as idle
 
@@ -58,7 +59,7 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
     def rehearse(self) -> None:
         super().rehearse()
         anchor = holdings(self.richest, 0)[0]
-        self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, 0)
+        self.optimiser.walk(self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, 0), -np.inf, 0, 0, 0)
 
     def prepare(self, deadline: float) -> None:
         most_held, halfway = _ROUNDABLE * self.problem.limits.max_assets, (time.time() + deadline) / 2
@@ -130,7 +131,7 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
     def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         """Fill in between the levels, pick evenly, and descend once more at each pick."""
         if self.settings.target_returns:
-            return archive
+            return self.merge(archive, [self._polished(archive, self.levels, deadline, spread)])
         points, kind = self.settings.points, type(self)
         dense = np.unique(even_levels(archive.risk, archive.gain, 4 * points))
 
@@ -141,9 +142,7 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
 
         front = filled(archive, archive)
         picks = front.gain[evenly_spread(front.risk, front.gain, points)]
-        parts = [picks[rows] for rows in _stretches(0, len(picks))]
-        jobs = [partial(kind._polished, front=front, levels=part, deadline=deadline) for part in parts]
-        front = filled(front, join(spread(jobs)))
+        front = filled(front, self._polished(front, picks, deadline, spread))
         return take(front, evenly_spread(front.risk, front.gain, points))
 
     def _traced(self, sources: Portfolios, levels: Floats, deadline: float) -> Portfolios:
@@ -156,11 +155,19 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
                 rows += self.optimiser.trace(holdings(sources, row)[0], near)
         return stack(rows)
 
-    def _polished(self, front: Portfolios, levels: Floats, deadline: float) -> Portfolios:
+    def _polished(self, front: Portfolios, levels: Floats, deadline: float, spread: Spread) -> Portfolios:
+        parts = [levels[rows] for rows in _stretches(0, len(levels))]
+        return join(
+            spread(
+                [partial(type(self)._polish, front=front, levels=part, deadline=deadline) for part in parts]
+            )
+        )
+
+    def _polish(self, front: Portfolios, levels: Floats, deadline: float) -> Portfolios:
         task = self._task(front, levels)
         for index in range(len(levels)):
             if time.time() < deadline:
-                task.descend(task.anchor(index), index)
+                task.polish(index, exhaustively=self.problem.limits.max_assets <= _FEW_HOLDINGS)
         return task.portfolios()
 
 

@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms import sets
+from mgsbpso.core.algorithms import sets, trials
 from mgsbpso.core.algorithms.base import Outcome, Turn
 from mgsbpso.core.algorithms.envelope_search import EnvelopeSearch
+from mgsbpso.core.algorithms.particles import Landing, Particles, landed, unborn
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import envelope, rows_reaching
-from mgsbpso.core.fronts.portfolios import Portfolios, join, pack_sets, unpack_set
+from mgsbpso.core.fronts.portfolios import Portfolios, join, unpack_set
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 
@@ -33,14 +34,10 @@ _FEW_LEVELS = 16  # with fewer open levels, some particles rest
 _SMALL_SET = 8  # holdings, up to which a descent from a random set is about as quick as from a near one
 _MANY_SETS = 38  # the logarithm of their number, below which there are fewer local optima to miss
 _TINY_SET = 5  # below which descents are so cheap that more are made
+_TRIAL_LIFE = 12  # as _LIFE, in a trial
+_WALK = 40  # fruitless steps of tabu search after each descent in a trial
+_LEADER, _ARCHIVE = 0.2, 0.5  # how often each is the guide in a trial
 _PROVEN = 1e-7  # a level this close to its bound is not searched
-
-
-class Particles(NamedTuple):
-    bests: Ints  # (particles, width) packed sets
-    risks: Floats
-    levels: Ints
-    idle: Ints  # rounds since each found a better set
 
 
 class _Guides(NamedTuple):
@@ -49,18 +46,19 @@ class _Guides(NamedTuple):
     levels: list[int]
 
 
-class Job(NamedTuple):
+class Start(NamedTuple):
     level: int
-    reborn: bool
-    starts: list[tuple[int, Ints, Ints]]  # (level, set, assets that may not return at once)
-    allowance: int
-
-
-class Landing(NamedTuple):
-    level: int
-    reborn: bool
-    risk: float
     assets: Ints
+    banned: Ints  # assets that may not return at once
+    is_random: bool
+
+
+class Job(NamedTuple):
+    particle: int
+    level: int
+    reborn: bool
+    starts: list[Start]
+    walk: int  # fruitless steps of tabu search after each descent
 
 
 class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
@@ -78,6 +76,11 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         # A level can gain no more than its gap, and limits on holdings bind hardest at low returns.
         crowding = np.diff(np.arange(len(gaps) + 1) ** 0.7)
         chances = np.cumsum(np.where(gaps > _PROVEN, gaps, 0.0) ** 0.25 * crowding).tolist()
+        if swarm and swarm.trials.phase != trials.ROAMING and chances[-1]:
+            is_new = swarm.trials.phase == trials.ALONE and swarm.trials.began == turn.round
+            level = self._some_level(turn, chances, Random(turn.key())) if is_new else int(swarm.levels[0])
+            archived = unpack_set(turn.guides.assets[rows[level]])
+            return [self._trial_job(swarm, each, level, is_new, archived, turn) for each in range(count)]
         tries = self._tries(swarm, risks, int(np.count_nonzero(gaps > _PROVEN)))
         restarts = min(_SMALL_SET / self.problem.limits.max_assets, 0.8)
         guides = _Guides(
@@ -95,13 +98,31 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
                 roams = (attempt + particle + turn.round) % 2 == 1
                 level = self._some_level(turn, chances, random) if roams else home
                 if self.options.random_sets or (random.random() < restarts if roams else reborn):
-                    start = self._scattered(random)
+                    starts.append(Start(level, self._scattered(random), NO_ASSETS, True))
                 else:
                     here = guides.archived(level) if roams else guides.bests[particle]
-                    start = self._moved(here, level, guides, random)
-                starts.append((level, *start))
-            jobs.append(Job(home, bool(reborn), starts, turn.share(particle, count)))
+                    starts.append(Start(level, *self._moved(here, level, guides, random), False))
+            jobs.append(Job(particle, home, bool(reborn), starts, walk=0))
         return jobs
+
+    def _trial_job(
+        self, swarm: Particles, particle: int, level: int, is_new: bool, archived: sets.Position, turn: Turn
+    ) -> Job:
+        """Halfway from its own best to a guide: the swarm's best, any other particle's, or the archive's."""
+        random = Random(turn.key(particle))
+        is_best = particle == swarm.risks.argmin() and swarm.risks[particle] < np.inf
+        if reborn := bool(is_new or (swarm.idle[particle] > _TRIAL_LIFE and not is_best)):
+            assets = self._scattered(random)
+        else:
+            own, count = unpack_set(swarm.bests[particle]), len(swarm.risks)
+            other = (particle + 1 + int(random.random() * (count - 1))) % count
+            guide = unpack_set(swarm.bests[swarm.risks.argmin() if random.random() < _LEADER else other])
+            if swarm.trials.phase == trials.GUIDED and random.random() < _ARCHIVE:
+                guide = archived
+            position = sets.apply(own, sets.attraction(0.5, guide, own, random))
+            strangers = sets.outsiders(_STRANGERS, self.problem.eligible, position, random)
+            assets = sets.completed(position.union(strangers), self.problem, random)
+        return Job(particle, level, reborn, [Start(level, assets, NO_ASSETS, False)], _WALK)
 
     def _tries(self, swarm: Particles | None, risks: Floats, open_levels: int) -> int:
         """The sets that a swarm tries in a round.
@@ -125,9 +146,9 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
             chances, (turn.swarm + random.random()) / self.swarms * chances[-1], hi=len(chances) - 1
         )
 
-    def _scattered(self, random: Random) -> tuple[Ints, Ints]:
+    def _scattered(self, random: Random) -> Ints:
         drawn = sets.scattered(min(self.problem.limits.max_assets + 8, 30), self.problem.eligible, random)
-        return sets.completed(drawn, self.problem, random), NO_ASSETS
+        return sets.completed(drawn, self.problem, random)
 
     def _moved(self, here: sets.Position, level: int, guides: _Guides, random: Random) -> tuple[Ints, Ints]:
         """Drawn towards the particle nearest to one nearby level, and the archive's set at another."""
@@ -153,30 +174,53 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
     def optimise(self, job: Job, turn: Turn) -> Outcome[Landing]:
         if not self._envelope or self._envelope.front is not turn.guides:  # the jobs of a turn share it
             self._envelope = Envelope(turn.guides, self.levels)
-        task = EnvelopeTask(self.optimiser, self._envelope, job.allowance, self.steps)
-        landing = Landing(job.level, job.reborn, np.inf, NO_ASSETS)
-        for level, assets, banned in job.starts:
+        allowance = turn.share(job.particle, self.options.swarm_size)
+        task = EnvelopeTask(self.optimiser, self._envelope, allowance, self.steps)
+        landing = Landing(job.level, job.reborn, np.inf, NO_ASSETS, [])
+        for number, (level, assets, banned, is_random) in enumerate(job.starts):
             if task.left > 0:
-                found = task.explore(assets, level, banned)
+                key = turn.key(job.particle, number) if job.walk else 0
+                found = task.explore(assets, level, banned, job.walk, key)
                 if level == job.level and found.risk < landing.risk:
                     landing = landing._replace(risk=found.risk, assets=found.assets)
+                if is_random and not found.is_borrowed and found.risk < np.inf and task.left > 0:
+                    landing.descents.append((level, found.risk))
         return Outcome(task.portfolios(), task.evaluations, landing)
 
     def absorb(
         self, swarm: Particles | None, outcomes: Sequence[Outcome[Landing] | None], turn: Turn
     ) -> tuple[Particles, Portfolios]:
-        count = len(outcomes)
-        bests = [unpack_set(row) for row in swarm.bests] if swarm else [frozenset()] * count
-        risks = swarm.risks.copy() if swarm else np.full(count, np.inf)
-        levels = swarm.levels.copy() if swarm else np.zeros(count, dtype=np.int64)
-        idle = swarm.idle + 1 if swarm else np.full(count, _LIFE)
-        for particle, outcome in enumerate(outcomes):
-            if outcome and (
-                outcome.detail.reborn or outcome.detail.risk < risks[particle] - 1e-9 * abs(risks[particle])
-            ):
-                levels[particle], _, risks[particle], assets = outcome.detail
-                bests[particle] = unpack_set(assets)
-                idle[particle] = 0 if risks[particle] < np.inf else _LIFE
+        before, ceiling, rounds = (
+            swarm or unborn(len(outcomes), trials.Trials()),
+            self._ceiling(turn.guides),
+            turn.round + 1,
+        )
+        record, landings = before.trials, [outcome.detail if outcome else None for outcome in outcomes]
+        after = landed(before, landings, compete=record.phase != trials.ROAMING)
+        if record.phase == trials.ROAMING:
+            descents = [descent for landing in landings if landing for descent in landing.descents]
+            record = trials.after_roaming(record, descents, ceiling, rounds, self._holds_trials)
+        else:
+            best = after.risks.min()
+            has_gained = record.began == turn.round or best + 1e-6 * abs(best) < before.risks.min()
+            record = trials.after_trying(record, after.levels[0], best, has_gained, ceiling, rounds)
+            if record.began == rounds and record.phase != trials.GUIDED:
+                after = unborn(len(outcomes), record)
         found = join([outcome.portfolios for outcome in outcomes if outcome])
-        changes = envelope(found, self.levels) if len(found.risk) else found
-        return Particles(pack_sets(bests), risks, levels, idle), changes
+        return after._replace(trials=record), envelope(found, self.levels) if len(found.risk) else found
+
+    @property
+    def _holds_trials(self) -> bool:
+        return self.options.local_search and not self.options.random_sets
+
+    def _ceiling(self, front: Portfolios) -> trials.Ceiling:
+        noise = 1e-9 * abs(self.richest.risk[0]) + 1e-300
+        return trials.Ceiling(front.risk[rows_reaching(front, self.levels)], noise)
+
+    def rounds_left(self, swarms: Sequence[Particles | None], archive: Portfolios) -> int:
+        records = [swarm.trials for swarm in swarms if swarm and self._holds_trials]
+        return trials.rounds_left(records, self._ceiling(archive))
+
+    def support(self, swarms: Sequence[Particles | None], archive: Portfolios) -> trials.Support | None:
+        records = [swarm.trials for swarm in swarms if swarm]
+        return trials.support(records, self._ceiling(archive)) if records else None

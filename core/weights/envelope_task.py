@@ -8,7 +8,7 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios, stack
 from mgsbpso.core.weights.optimiser import NO_ASSETS, Found, Optimiser
-from mgsbpso.core.weights.search.local_search import PROGRESS
+from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
 _NOTHING = no_portfolios()
 _NEAR = 0.02  # frontiers cross, so a set this close to the envelope is followed to the next level
@@ -47,17 +47,32 @@ class EnvelopeTask:
     def descend(self, assets: Ints, index: int, banned: Ints = NO_ASSETS, known: float = math.inf) -> Found:
         """The local optimum at one level. If it beats the envelope, it is kept."""
         anchor, steps = self.anchors[index], min(self.left, self.steps)
-        found = self.optimiser.descend(assets, self.levels[index], anchor, banned, steps, known)
+        return self._kept(
+            self.optimiser.descend(assets, self.levels[index], anchor, banned, steps, known), index
+        )
+
+    def polish(self, index: int, exhaustively: bool) -> None:
+        """One more descent from the envelope's own set."""
+        own, moves = self.anchor(index), None if exhaustively else MOVES_TRIED
+        self._kept(
+            self.optimiser.descend(own, self.levels[index], own, NO_ASSETS, self.steps, moves=moves), index
+        )
+
+    def _kept(self, found: Found, index: int) -> Found:
         self.evaluations += found.evaluations
         if self._excess(found.risk, index) < -PROGRESS:
             self.gains.append(found)
             self.ceilings[index] = found.risk
         return found
 
-    def explore(self, assets: Ints, index: int, banned: Ints) -> Found:
-        found = self.descend(assets, index, banned, self.ceilings[index])
+    def explore(self, assets: Ints, index: int, banned: Ints, walk: int, key: int) -> Found:
+        """Descend, walk on until `walk` steps bring nothing, and follow a good set to other levels."""
+        gains, known = len(self.gains), math.inf if walk else self.ceilings[index]
+        found = self.descend(assets, index, banned, known)
+        if walk and found.risk < math.inf and self.left > 1:
+            found = self._kept(self.optimiser.walk(found, self.levels[index], walk, self.left, key), index)
         # A set that merely equals the envelope has been followed before.
-        has_won = self._has_won(found)
+        has_won = len(self.gains) > gains
         if has_won or PROGRESS < self._excess(found.risk, index) < _NEAR:
             for direction in (1, -1):
                 self._follow(found.assets, index, direction, has_won)

@@ -12,12 +12,14 @@ from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.portfolios import Portfolios, holdings, stack
 from mgsbpso.core.model.evaluate import evaluate
 from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.streams import new_stream
 from mgsbpso.core.weights.programmes.convex import Relaxation
 from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.programmes.universe import Universe, tightened, universe_of
 from mgsbpso.core.weights.programmes.working_set import Row, portfolio_of, start_with
-from mgsbpso.core.weights.search.local_search import Workspace, local_optimum, workspace
+from mgsbpso.core.weights.search.local_search import MOVES_TRIED, Workspace, local_optimum, workspace
+from mgsbpso.core.weights.search.tabu_search import tabu_walk, walk_space
 
 NO_ASSETS = np.empty(0, dtype=np.int64)
 UNSOLVED: Row = math.nan, math.nan, NO_ASSETS, np.empty(0)
@@ -32,6 +34,7 @@ class Found(NamedTuple):
     assets: Ints
     weights: Floats
     evaluations: int  # sets whose weights were solved on the way
+    is_borrowed: bool = False  # the set that it was given could not reach the level
 
 
 class Optimiser:
@@ -41,9 +44,17 @@ class Optimiser:
         self.problem, self.relaxed_universe = problem, universe_of(problem)
         self.universe = tightened(self.relaxed_universe, problem)
         self._workspaces = lru_cache(32)(partial(workspace, self.universe))
+        self._walks = lru_cache(8)(partial(walk_space, self.universe))
 
     def descend(
-        self, assets: Ints, level: float, anchor: Ints, banned: Ints, allowance: int, known: float = math.inf
+        self,
+        assets: Ints,
+        level: float,
+        anchor: Ints,
+        banned: Ints,
+        allowance: int,
+        known: float = math.inf,
+        moves: int | None = MOVES_TRIED,
     ) -> Found:
         """Round `assets`, which include the required ones, to a feasible set, and improve it by local search.
 
@@ -54,15 +65,27 @@ class Optimiser:
         universe, evaluations = self.universe, 0
         for start, is_feasible in _starts(assets, anchor, banned):
             size = len(start)
-            space = self._workspace(max(size, min(universe.max_assets, 2 * size + _ROOM_TO_GROW)) + 2)
+            space = self._workspace(max(size, min(universe.max_assets, 2 * size + _ROOM_TO_GROW)) + 2, moves)
             left = allowance - evaluations
             risk, more = local_optimum(universe, space, start, is_feasible, level, banned, left, known)
             row, evaluations = portfolio_of(universe, space.working, risk), evaluations + more
             if math.isnan(risk) and passes(universe.screens, start):
                 row = self._robustly(universe, start, universe.mandate.floors[start], level)
             if row[0] < np.inf:
-                return Found(*row, evaluations)
+                return Found(*row, evaluations, start is not assets)
         return Found(np.inf, -np.inf, NO_ASSETS, np.empty(0), evaluations)
+
+    def walk(self, start: Found, level: float, patience: int, allowance: int, key: int) -> Found:
+        """The best set on a tabu walk from a local optimum, which may be that one."""
+        slots = min(self.universe.max_assets, len(start.assets) + _ROOM_TO_GROW) + 2
+        walk = self._walks(slots + -slots % 4)
+        spent = tabu_walk(self.universe, walk, start.assets, level, patience, allowance - 1, new_stream(key))
+        best = np.sort(walk.best[walk.best >= 0])
+        if not np.array_equal(best, np.sort(start.assets)):
+            (row,) = self.trace(best, [level])
+            if row[0] < start.risk:
+                return Found(*row, spent + 1, start.is_borrowed)
+        return start._replace(evaluations=spent)
 
     def trace(self, assets: Ints, levels: Iterable[float]) -> Iterator[Row]:
         """One set that keeps the limits on counts, at each level in turn. Make no other call meanwhile."""
@@ -101,8 +124,8 @@ class Optimiser:
             rows[index] = row
         return stack(rows), relaxation.evaluations
 
-    def _workspace(self, slots: int) -> Workspace:
-        return self._workspaces(slots + -slots % 4)
+    def _workspace(self, slots: int, moves: int | None = MOVES_TRIED) -> Workspace:
+        return self._workspaces(slots + -slots % 4, moves)
 
     def _robustly(self, universe: Universe, assets: Ints, floors: Floats, level: float) -> Row:
         from mgsbpso.core.weights.programmes.fallback import robust_weights  # SciPy is slow to import

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms.base import Arrays
+from mgsbpso.core.algorithms.trials import Trials
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.portfolios import Portfolios
 from mgsbpso.core.islands import Island
@@ -15,7 +16,7 @@ from mgsbpso.runs.array_files import read_arrays, reading, write_arrays
 from mgsbpso.runs.conductor import Status
 
 FORMAT_VERSION = 2
-_COUNTERS = ("round", "evaluations", "improved_in", "exhausted")
+_COUNTERS = ("round", "evaluations", "improved_in", "rounds_left", "exhausted")
 
 
 class Checkpoint(NamedTuple):
@@ -98,11 +99,15 @@ def _state(run: dict[str, Any], arrays: Mapping[str, Any], swarm_type: type[Arra
 
 
 def _upgrade_from_1(header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Format 1 counted for a whole run, and its centre could hold finds that no island had kept."""
+    """Format 1 counted for a whole run, held no trials, and could have finds in its centre alone."""
     count = header["islands"]
     for run in header["runs"]:
-        counters = {name: run[name] for name in _COUNTERS}
+        counters = {name: run[name] for name in _COUNTERS if name != "rounds_left"}
         shares = [(run["evaluations"] + count - 1 - island) // count for island in range(count)]
         run |= {"islands": [counters | {"evaluations": share} for share in shares], "migrants": []}
+        for number in range(len(run["swarms"])):
+            arrays |= {
+                f"{run['run']}/swarm/{number}/{name}": part for name, part in _by_name(Trials()).items()
+            }
         for name in Portfolios._fields:
             arrays[f"{run['run']}/archive/1/{name}"] = arrays[f"{run['run']}/archive/0/{name}"]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mgsbpso.core.algorithms.base import Spread
 from mgsbpso.core.algorithms.exact import ExactAlgorithm
+from mgsbpso.core.algorithms.trials import Support
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
@@ -44,6 +45,10 @@ def make_front(
     if info["status"] == "finished" and (reason := _why_cut_short(plan, every_state, time.time() > deadline)):
         notes.insert(0, reason)
         info = info | {"cut_short": True}
+    swarms = [swarm for state in states for island in state.islands for swarm in island.swarms]
+    if (support := algorithm.support(swarms, merged)) and (support.searches or support.is_doubtful):
+        info = info | {"independent_searches": support.searches, "agreeing_searches": support.agreeing}
+        notes += [_doubt(support)] if support.is_doubtful else []
     table, weights = _tables(plan, portfolios)
     if plan.wants_bound:
         table["gap"] = _gaps(plan, portfolios, deadline, notes)
@@ -85,6 +90,14 @@ def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str
     if not any(state.evaluations for state in states):
         return f"{limit} cut the search short before it began. These portfolios may be far from efficient."
     return f"{limit} cut the search short. Allow more, and the front may improve."
+
+
+def _doubt(support: Support) -> str:
+    return (
+        f"The search is not settled: this problem has many local optima, and {support.agreeing} of "
+        f"{support.searches} independent searches came within 0.1% of the best that was found. "
+        "More evaluations, or more islands, may find less risk."
+    )
 
 
 def _rows(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:

@@ -24,6 +24,7 @@ from mgsbpso.core.weights.search.moves import Moves, no_moves, rank_moves
 from mgsbpso.core.weights.search.neighbourhood import Neighbourhood, ban, follow_move, neighbourhood, survey
 
 PROGRESS = 1e-9  # a smaller relative gain is rounding
+MOVES_TRIED = 16  # at each step, before the set counts as a local optimum
 _DROPS_TRIED = 3  # in a row, before a set is given up
 
 
@@ -37,11 +38,12 @@ class Workspace(Struct):
     evaluations: int
 
 
-def workspace(universe: Universe, slots: int) -> Workspace:
-    working = working_set(universe, slots)
+def workspace(universe: Universe, slots: int, moves: int | None = MOVES_TRIED) -> Workspace:
+    """To try so many moves at each step, or with None every move in the neighbourhood."""
+    working, around = working_set(universe, slots), neighbourhood(universe, slots)
     backup = working_set(universe, slots, backup_of=working)
     return Workspace(
-        working, backup, neighbourhood(universe, slots), no_moves(), np.zeros(slots, np.int64), 0
+        working, backup, around, no_moves(moves or around.table.size, not moves), np.zeros(slots, np.int64), 0
     )
 
 
@@ -120,13 +122,18 @@ def _try_move(
     return risk
 
 
-@inlined
-def _improve(
-    universe: Universe, space: Workspace, level: float, risk: float, forced: int, allowance: int
+@leaf
+def take_move(
+    universe: Universe,
+    space: Workspace,
+    level: float,
+    risk: float,
+    forced: int,
+    needed: float,
+    allowance: int,
 ) -> float:
-    """Take the first of the most promising moves that lowers the risk, or that empties the `forced` slot."""
+    """Take the most promising move that gains what is `needed`, and empties any `forced` slot."""
     working, around, moves = space.working, space.around, space.moves
-    needed = PROGRESS * abs(risk) + 1e-15 if forced == NOBODY else -np.inf
     rank_moves(universe, working, around, moves, forced, -needed)
     copy_set(universe.measure, working, space.backup)
     slot = free_slot(working)
@@ -188,6 +195,7 @@ def local_optimum(
         if is_stuck or is_feasible:
             ban(universe.mandate, space.around, banned)
         forced = _slot_of(space.working, banned[to_force - 1]) if to_force else NOBODY
-        before, risk = risk, _improve(universe, space, level, risk, forced, allowance)
+        needed = PROGRESS * abs(risk) + 1e-15 if forced == NOBODY else -np.inf
+        before, risk = risk, take_move(universe, space, level, risk, forced, needed, allowance)
         is_stuck, to_force = risk == before and not to_force, max(to_force - 1, 0)
     return risk, space.evaluations

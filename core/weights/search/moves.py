@@ -13,8 +13,6 @@ from mgsbpso.core.weights.programmes.universe import Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet
 from mgsbpso.core.weights.search.neighbourhood import Neighbourhood, bound_costs, least_between
 
-_MOVES_TRIED = 16  # at each step, before the set counts as a local optimum
-
 
 @dataclass
 class Moves(Struct):
@@ -23,10 +21,11 @@ class Moves(Struct):
     change: Floats  # in scaled risk
     leaving: Ints  # a slot, or NOBODY
     entering: Ints  # a column, or NOBODY; where both are, the list has ended
+    is_exhaustive: int  # it also lists those that promise nothing
 
 
-def no_moves() -> Moves:
-    return Moves(np.zeros(_MOVES_TRIED), np.zeros(_MOVES_TRIED, np.int64), np.zeros(_MOVES_TRIED, np.int64))
+def no_moves(count: int, is_exhaustive: bool) -> Moves:
+    return Moves(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64), int(is_exhaustive))
 
 
 @inlined
@@ -71,7 +70,7 @@ def rank_moves(
     changes, unit, held, surplus = around.scratch[1], around.unit, 0, 1e-11
     fill_reduced_costs(universe, working, around.pool[: around.width], around.scratch[0])
     fill_spare(universe.screens, working.members, around.spare)
-    moves.change.fill(threshold)
+    moves.change.fill(np.inf if moves.is_exhaustive else threshold)
     moves.leaving.fill(NOBODY)
     moves.entering.fill(NOBODY)
     for column in around.column:
@@ -83,7 +82,7 @@ def rank_moves(
         asset, stiffness, weight, drop, needed = NOBODY, 0.0, 0.0, 0.0, -surplus
         if slot != NOBODY:
             asset, weight = working.members[slot], working.weights[slot]
-            if asset == NOBODY or universe.mandate.required[asset]:
+            if asset == NOBODY or universe.mandate.required[asset] or around.stays[slot]:
                 continue
             stiffness = 1.0 / around.table[slot, around.column[slot]]
             drop = unit * (stiffness - around.pins[slot]) * weight * weight - bound_costs(working, slot)[1]

@@ -38,12 +38,14 @@ class Neighbourhood(Struct):
     table: Floats  # (slots, pool) minus each holding's response; in holdings' columns, the inverse
     curvature: Floats  # (pool,) that is left to a candidate once the holdings respond
     pins: Floats  # (slots,) extra curvature that keeps a holding near the bound that it is on
+    stays: Ints  # (slots,) steps for which a holding may not leave
     stiffness: Floats  # (rows,)
     floors: Floats  # (pool,)
     caps: Floats  # (pool,) zero where an asset may not enter
     surplus: Floats  # (pool,)
     scratch: Floats  # (2, pool)
     scores: Floats  # (assets,)
+    is_open: Floats  # (assets + 1,) all ones, except within `ban`
     spare: Floats  # (screens,)
     unit: float  # scaled risk for a unit of variance
     ridge: float
@@ -58,12 +60,14 @@ def neighbourhood(universe: Universe, slots: int) -> Neighbourhood:
         table=np.zeros((slots, columns)),
         curvature=np.zeros(columns),
         pins=np.zeros(slots),
+        stays=np.zeros(slots, np.int64),
         stiffness=np.zeros(len(universe.mandate.sides)),
         floors=np.zeros(columns),
         caps=np.zeros(columns),
         surplus=np.zeros(columns),
         scratch=np.zeros((2, columns)),
         scores=np.zeros(size),
+        is_open=np.ones(size + 1),
         spare=np.zeros(len(universe.screens.need)),
         unit=1.0,
         ridge=0.0,
@@ -249,11 +253,13 @@ def follow_move(
 
 @leaf
 def ban(mandate: Mandate, around: Neighbourhood, banned: Ints) -> None:
-    """Let every candidate enter but these."""
+    """Let every candidate enter but these. NOBODY may be among them."""
+    for asset in banned:
+        around.is_open[asset] = 0.0
     for column in range(around.width):
-        around.caps[column] = _cap(mandate.caps, around.pool[column])
-        for asset in banned:
-            around.caps[column] *= around.pool[column] != asset
+        around.caps[column] = _cap(mandate.caps, around.pool[column]) * around.is_open[around.pool[column]]
+    for asset in banned:
+        around.is_open[asset] = 1.0
     for column in around.column:
         if column != NOBODY:
             around.caps[column] = 0.0
