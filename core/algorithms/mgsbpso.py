@@ -20,17 +20,21 @@ from mgsbpso.core.weights.mgpso import archived_portfolios, fly, new_flock
 
 INNER_PATIENCE = 3
 RISK_SWARM = 0
+_SAFEST_GUIDE = 0.6  # how often the risk swarm's archive guide is the member with the least risk
+_NEAR = 0.1  # of the archive, on each side of the guide: where inner particles start
+_BLEND_REACH = 1.5  # of the way between two members, so that a blend can also lie beyond either
 _NUDGED_ASSETS = 3
-_LARGEST_NUDGE = 0.5
+_NUDGES = 0.002, 0.2  # the smallest and the largest
 
 
 @dataclass(frozen=True)
 class Options:
     swarm_size: int = option(25, 1, 10_000)
-    inner_size: int = option(10, 2, 10_000)  # particles in both inner swarms together
-    inner_iterations: int = option(20, 1)
+    inner_size: int = option(40, 2, 10_000)  # particles in both inner swarms together
+    inner_iterations: int = option(5, 1)
     first_set_size: int = option(10, 1)
     max_additions: int = option(20, 0)  # in one exploring step; 0 is the paper's rule, no bound
+    whole_guide: bool = option(True)  # take in all of the archive guide's assets; false is the paper's rule
     warm_start: bool = option(True)
     random_sets: bool = option(False)  # a control: ignore every guide
 
@@ -44,6 +48,7 @@ class Particles(NamedTuple):
 class Job(NamedTuple):
     particle: int
     assets: Ints
+    guide: int  # a row of the archive
     allowance: int
 
 
@@ -69,27 +74,35 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
         jobs = []
         for particle in range(count):
             random = Random(turn.key(particle))
-            position = self._moved(swarm, particle, turn, random) if swarm else self._scattered(random)
+            guide = self._guide(turn, random)
+            position = self._moved(swarm, particle, guide, turn, random) if swarm else self._scattered(random)
             assets = sets.completed(position, self.problem, random)
-            jobs.append(Job(particle, assets, min(cap, turn.share(particle, count))))
+            jobs.append(Job(particle, assets, guide, min(cap, turn.share(particle, count))))
         return jobs
 
     def _scattered(self, random: Random) -> sets.Position:
         return sets.scattered(self.options.first_set_size, self.problem.eligible, random)
 
-    def _moved(self, swarm: Particles, particle: int, turn: Turn, random: Random) -> sets.Position:
+    def _guide(self, turn: Turn, random: Random) -> int:
+        """The low-risk end holds the most assets and is the slowest to find, so it gets more attention."""
+        is_safest = self.options.whole_guide and turn.swarm == RISK_SWARM and random.random() < _SAFEST_GUIDE
+        if is_safest or not len(turn.guides.risk):
+            return 0
+        return tournament(as_archive(turn.guides), new_stream(random.getrandbits(64)))
+
+    def _moved(self, swarm: Particles, particle: int, row: int, turn: Turn, random: Random) -> sets.Position:
         here, own = unpack_set(swarm.positions[particle]), unpack_set(swarm.bests[particle])
         social = guide = unpack_set(swarm.bests[swarm.fitness.argmin()])
         if len(turn.guides.risk):
-            winner = tournament(as_archive(turn.guides), new_stream(random.getrandbits(64)))
-            guide = unpack_set(turn.guides.assets[winner])
+            guide = unpack_set(turn.guides.assets[row][turn.guides.weights[row] > 0])
         spent = turn.spent
         balance = stream_key(turn.seed, turn.run, turn.island, turn.swarm, particle) / 2**64  # fixed for life
         universe, bound = self.problem.eligible, self.options.max_additions
+        pull = 1.0 if self.options.whole_guide else (1 - balance) * spent * random.random()
         velocity = (
             sets.attraction(spent * random.random(), own, here, random)
             | sets.attraction(balance * spent * random.random(), social, here, random)
-            | sets.attraction((1 - balance) * spent * random.random(), guide, here, random)
+            | sets.attraction(pull, guide, here, random)
             | sets.explore((1 - spent) * random.random(), universe, here | own | social, bound, random)
         )
         position = sets.apply(here, sets.only_additions(velocity))
@@ -98,7 +111,7 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
     def optimise(self, job: Job, turn: Turn) -> Outcome[Verdict]:
         stream = new_stream(turn.key(job.particle, 1))
         guides = turn.guides if self.options.warm_start else no_portfolios()
-        starts = inner_starts(job.assets, guides, self.options.inner_size, stream)
+        starts = inner_starts(job.assets, guides, job.guide, self.options.inner_size, stream)
         flock = new_flock(starts, self.settings.points, stream)
         allowance = min(job.allowance, 1) if len(job.assets) == 1 else job.allowance
         fly(self.problem.subset(job.assets), flock, stream, allowance, INNER_PATIENCE)
@@ -126,22 +139,40 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
 
 
 @kernel
-def inner_starts(assets: Ints, guides: Portfolios, count: int, stream: Stream) -> Floats:
-    """Inner particles start from archived portfolios cut down to the set, with a few assets nudged up.
+def inner_starts(assets: Ints, guides: Portfolios, guide: int, count: int, stream: Stream) -> Floats:
+    """Inner particles start from archive members near the guide, or blends of two, with a few weights nudged.
 
     Nudging every asset would leave none at zero, and sets would only grow.
     """
-    starts = np.zeros((count, len(assets)))
-    for particle in range(count):
-        if not len(guides.risk):
-            fill_uniform(stream, starts[particle])
-            continue
-        for _ in range(1 + below(stream, _NUDGED_ASSETS)):
-            starts[particle, below(stream, len(assets))] = _LARGEST_NUDGE * uniform(stream) ** 2
-        guide, i = below(stream, len(guides.risk)), 0
-        for j in range(guides.assets.shape[1]):  # both lists are sorted
-            while i < len(assets) - 1 and assets[i] < guides.assets[guide, j]:
-                i += 1
-            if assets[i] == guides.assets[guide, j]:
-                starts[particle, i] += guides.weights[guide, j]
+    starts, members = np.zeros((count, len(assets))), len(guides.risk)
+    if not members:
+        fill_uniform(stream, starts.reshape(-1))
+        return starts
+    reach = 1 + int(_NEAR * members) * (guide > 0)
+    first = max(guide - reach, 0)
+    near = _cut_down(guides, first, min(guide + reach + 1, members), assets)
+    for start in starts:
+        is_blend = uniform(stream) < 0.5
+        share = 0.5 + _BLEND_REACH * (uniform(stream) - 0.5) if is_blend else 1.0
+        one = near[0 if guide == 0 and not is_blend else below(stream, len(near))]
+        other = near[below(stream, len(near))]
+        for i in range(len(assets)):
+            start[i] = share * one[i] + (1 - share) * other[i]
+        for _ in range(below(stream, _NUDGED_ASSETS) + (not is_blend)):
+            i, nudge = below(stream, len(assets)), _NUDGES[0] * (_NUDGES[1] / _NUDGES[0]) ** uniform(stream)
+            start[i] += -nudge if start[i] > 0 and uniform(stream) < 0.5 else nudge
     return starts
+
+
+@kernel
+def _cut_down(portfolios: Portfolios, first: int, stop: int, assets: Ints) -> Floats:
+    """Some rows' weights on these assets alone."""
+    weights = np.zeros((stop - first, len(assets)))
+    for row in range(first, stop):
+        i = 0
+        for j in range(portfolios.assets.shape[1]):  # both lists are sorted
+            while i < len(assets) - 1 and assets[i] < portfolios.assets[row, j]:
+                i += 1
+            if assets[i] == portfolios.assets[row, j]:
+                weights[row - first, i] = portfolios.weights[row, j]
+    return weights

@@ -37,6 +37,8 @@ def _share(factor: float, count: int) -> int:
 def scale(factor: float, velocity: Velocity, random: Random) -> Velocity:
     """floor(factor |velocity|) of the operations, drawn at random."""
     count = _share(factor, len(velocity))
+    if count == len(velocity):
+        return velocity
     return frozenset(sample(sorted(velocity), count, random) if count else ())
 
 

@@ -120,7 +120,7 @@ def test_velocities_only_add_assets(midway):
 
 def test_fitness_is_the_inner_archives_best_and_zero_weights_leave(midway):
     algorithm, _, turns = midway
-    job = Job(0, np.arange(40), 500)
+    job = Job(0, np.arange(40), 0, 500)
     for_risk, for_return = (algorithm.optimise(job, turn) for turn in turns)
     assert for_risk.detail.fitness == for_risk.portfolios.risk.min()
     assert for_return.detail.fitness == -for_return.portfolios.gain.max()
