@@ -211,7 +211,8 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
 
     @property
     def _holds_trials(self) -> bool:
-        return self.options.local_search and not self.options.random_sets
+        """Under downside risk a step is about ten times as dear, and trials would take many minutes."""
+        return self.options.local_search and not self.options.random_sets and not self.problem.risk
 
     def _ceiling(self, front: Portfolios) -> trials.Ceiling:
         noise = 1e-9 * abs(self.richest.risk[0]) + 1e-300

@@ -96,13 +96,14 @@ def rounds_left(swarms: Sequence[Trials], ceiling: Ceiling) -> int:
 
 
 def support(swarms: Sequence[Trials], ceiling: Ceiling) -> Support:
-    if not any(is_rugged(trials, ceiling) for trials in swarms):
-        excess = ceiling.excess(np.vstack([trials.descents for trials in swarms]))
-        return Support(len(excess), int(np.sum(excess <= _AGREEMENT)), False)
-    excess = ceiling.excess(_verdicts(swarms))
-    return Support(
-        len(excess), int(np.sum(excess <= _AGREEMENT)), _confirmations(swarms, ceiling) < _CONFIRMATIONS
+    """The searches are the trials, or where none was held, the descents from random sets."""
+    is_doubtful = (
+        any(is_rugged(trials, ceiling) for trials in swarms)
+        and _confirmations(swarms, ceiling) < _CONFIRMATIONS
     )
+    verdicts = _verdicts(swarms)
+    excess = ceiling.excess(verdicts if len(verdicts) else np.vstack([trials.descents for trials in swarms]))
+    return Support(len(excess), int(np.sum(excess <= _AGREEMENT)), is_doubtful)
 
 
 def _verdicts(swarms: Sequence[Trials]) -> Floats:

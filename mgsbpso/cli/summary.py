@@ -51,6 +51,8 @@ def show_front(front: Front, folder: Path) -> None:
     for note in front.notes:
         say(f"Note: {note}")
     info = front.info
+    if searches := info.get("independent_searches"):
+        say(f"{info['agreeing_searches']} of {searches} independent searches came within 0.1% of this front.")
     say(
         f"{len(table)} portfolios, figures per period. {info['method']}: {front.evaluations:,} evaluations "
         f"in {info['seconds']:.1f} s, executor {info['executor']}"

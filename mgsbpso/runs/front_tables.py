@@ -46,7 +46,7 @@ def make_front(
         notes.insert(0, reason)
         info = info | {"cut_short": True}
     swarms = [swarm for state in states for island in state.islands for swarm in island.swarms]
-    if (support := algorithm.support(swarms, merged)) and (support.searches or support.is_doubtful):
+    if (support := algorithm.support(swarms, merged)) and support.searches:
         info = info | {"independent_searches": support.searches, "agreeing_searches": support.agreeing}
         notes += [_doubt(support)] if support.is_doubtful else []
     table, weights = _tables(plan, portfolios)

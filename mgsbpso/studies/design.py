@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
 from mgsbpso.runs.plan import Plan, make_plan
+from mgsbpso.studies.ranking import too_few_runs
 
 
 def digest(*parts: Any) -> str:
@@ -51,6 +52,9 @@ class Design:
     @property
     def algorithms(self) -> list[str]:
         return list(next(iter(self.settings.values())))
+
+    def too_few_seeds(self, holm: bool) -> str | None:
+        return too_few_runs(len(set(self.algorithms) - set(self.unranked)), self.seeds, holm)
 
     def trials(self) -> Iterator[Trial]:
         """Run by run, so that an interrupted study has about as many runs of everything."""

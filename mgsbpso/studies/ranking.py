@@ -1,11 +1,11 @@
 """Wins, losses and draws by one-tailed Mann-Whitney U tests, as in the paper's section 5.4."""
 
+import math
 from collections.abc import Mapping
-from itertools import permutations
+from itertools import count, permutations
 
 import numpy as np
 import pandas as pd
-from scipy.stats import mannwhitneyu
 
 from mgsbpso.core.arrays import Flags, Floats
 
@@ -23,8 +23,20 @@ def significant(p_values: Floats, holm: bool) -> Flags:
     return passed
 
 
+def too_few_runs(algorithms: int, runs: int, holm: bool) -> str | None:
+    """A warning, if an algorithm could not win even with every run ahead of all its rival's."""
+    level = LEVEL / (max(algorithms * (algorithms - 1), 1) if holm else 1)
+    needed = next(each for each in count(1) if 1 / math.comb(2 * each, each) < level)
+    if algorithms < 2 or runs >= needed:
+        return None
+    setting = f"With Holm's correction and {algorithms} algorithms, no" if holm else "No"
+    return f"{setting} test can pass on fewer than {needed} seeds, so with {runs} the draws mean nothing."
+
+
 def contest(samples: Mapping[str, Floats], holm: bool) -> pd.DataFrame:
     """Each entrant's wins, losses and draws, where lower is better. Holm's family is all these tests."""
+    from scipy.stats import mannwhitneyu  # slow to import, and a study's workers have no use for it
+
     pairs = list(permutations(samples, 2))
     tests = [mannwhitneyu(samples[one], samples[other], alternative="less") for one, other in pairs]
     passed = significant(np.array([test.pvalue for test in tests]), holm)

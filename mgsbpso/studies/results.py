@@ -1,5 +1,6 @@
 """A stored study as pandas tables."""
 
+import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,6 +57,8 @@ class Study:
     def rankings(self, holm: bool | None = None) -> pd.DataFrame:
         """Wins, losses, draws, difference and rank. `holm` overrides the study's choice of correction."""
         ranked = self.runs[~self.runs["algorithm"].isin(self._design.unranked)]
+        if holm is not None and (warning := self._design.too_few_seeds(holm)):
+            logging.getLogger("mgsbpso").warning("%s", warning)
         return rankings(ranked, self._design.holm if holm is None else holm)
 
     def __repr__(self) -> str:

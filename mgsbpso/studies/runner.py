@@ -136,6 +136,13 @@ def _complete(
     waiting = deque(trial for trial in trials if not store.has(trial))
     ended = len(trials) - len(waiting)
     log.info("%d runs in all, %d already stored.", len(trials), ended)
+    if warning := design.too_few_seeds(design.holm):
+        log.warning("%s", warning)
+    if waiting and any(store.has(trial) and not store.is_from_this_release(trial) for trial in trials):
+        log.warning(
+            "Some stored runs are from another release, whose algorithms may differ, and the tables will mix "
+            "them with the new ones. Use a new folder to compare like with like."
+        )
 
     def deliver(trial: Trial, outcome: Record | BaseException) -> None:
         nonlocal ended

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from mgsbpso.core import __version__
 from mgsbpso.core.errors import InputError
 from mgsbpso.files import write_atomically
 from mgsbpso.market import Market
@@ -20,6 +21,7 @@ log = logging.getLogger("mgsbpso")
 
 FORMAT_VERSION = 1
 INFO = "study.json"
+_REPEAT = "Delete it, and `mgsbpso resume` will repeat that run."
 _VERSION = {"format_version": FORMAT_VERSION}
 
 
@@ -116,13 +118,20 @@ class Store:
         return self._run_path(trial).exists()
 
     def write_record(self, trial: Trial, record: Record) -> None:
-        write_arrays(self._run_path(trial), _VERSION | trial._asdict(), record._asdict())
+        write_arrays(
+            self._run_path(trial), _VERSION | {"release": __version__} | trial._asdict(), record._asdict()
+        )
         self._run_path(trial, ".failed").unlink(missing_ok=True)
 
     def read_record(self, trial: Trial) -> Record:
         path = self._run_path(trial)
-        with reading(path, "Delete it, and `mgsbpso resume` will repeat that run."):
+        with reading(path, _REPEAT):
             return Record(**read_arrays(path, FORMAT_VERSION)[1])
+
+    def is_from_this_release(self, trial: Trial) -> bool:
+        path = self._run_path(trial)
+        with reading(path, _REPEAT):
+            return bool(read_arrays(path, FORMAT_VERSION)[0].get("release") == __version__)
 
     def write_failure(self, trial: Trial, message: str) -> None:
         write_atomically(self._run_path(trial, ".failed"), message)

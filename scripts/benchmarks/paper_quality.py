@@ -11,9 +11,13 @@ SEEDS = range(10)
 READINGS = {
     "default": {},
     "random sets of the same size": {"random_sets": True},
+    "the paper's archive term": {"whole_guide": False},
+    "inner swarms of 10, for 20 iterations": {"inner_size": 10, "inner_iterations": 20},
     "no bound on additions": {"max_additions": 0},
     "cold inner starts": {"warm_start": False},
-    "literal: cold, no bound, no inner cap": {
+    "literal": {
+        "whole_guide": False,
+        "inner_size": 10,
         "warm_start": False,
         "max_additions": 0,
         "inner_iterations": 10**6,

@@ -67,8 +67,9 @@ def test_an_exact_search_from_an_earlier_release_keeps_its_finds_and_says_that_i
     assert any("began with mgsbpso 0.1.0" in note for note in front.notes)
 
 
-def test_a_study_opens_and_takes_more_seeds(stored):
+def test_a_study_opens_and_takes_more_seeds(stored, caplog):
     before = mgsbpso.open_study(stored / "study").runs
     after = mgsbpso.study(stored / "study.toml", stored / "study", seeds=3, executor="local").runs
     assert (len(before), len(after)) == (4, 6)
+    assert "from another release" in caplog.text
     assert set(before["seconds"]) < set(after["seconds"])

@@ -1,7 +1,15 @@
 import numpy as np
 import pandas as pd
+import pytest
 
-from mgsbpso.studies.ranking import contest, rank_parameter_sets, rankings, significant, with_ranks
+from mgsbpso.studies.ranking import (
+    contest,
+    rank_parameter_sets,
+    rankings,
+    significant,
+    too_few_runs,
+    with_ranks,
+)
 
 
 def test_ranks_are_those_of_the_papers_table_14():
@@ -37,3 +45,11 @@ def test_low_distances_and_high_hypervolume_win():
         ["low", 4],
         ["high", 5],
     ]
+
+
+@pytest.mark.parametrize("holm", [False, True])
+@pytest.mark.parametrize("algorithms", [2, 4, 6])
+def test_seeds_are_too_few_exactly_when_a_clean_sweep_cannot_win(algorithms, holm):
+    for runs in range(2, 8):
+        samples = {str(place): 100.0 * place + np.arange(runs) for place in range(algorithms)}
+        assert bool(too_few_runs(algorithms, runs, holm)) == (contest(samples, holm)["wins"].sum() == 0)

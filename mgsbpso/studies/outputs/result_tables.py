@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from mgsbpso.studies.outputs.tuned import tuning_table
+from mgsbpso.studies.ranking import too_few_runs
 from mgsbpso.studies.results import Study
 
 _HEADINGS = {"gd": "GD", "igd": "IGD", "hypervolume": "Hypervolume", "overall": "Overall"}
@@ -48,6 +49,9 @@ def market_tables(study: Study, rankings: pd.DataFrame) -> dict[str, list[Table]
             caption = (
                 f"Rank (wins/losses/draws, difference) by one-tailed Mann-Whitney U tests at 5%{correction}."
             )
+            runs = summary["runs"][summary["algorithm"].isin(ranks["algorithm"])]
+            if warning := too_few_runs(len(runs), runs.max(), design.holm):
+                caption += f" {warning}"
             tables[market].append(Table(caption, _ranks(ranks)))
     return tables
 
