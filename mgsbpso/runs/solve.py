@@ -83,7 +83,7 @@ def solve(
         runs: Independent runs. The front is the best of all, and `front.runs` has each.
         islands: Pairs of swarms in each run.
         topology: Who sends migrants to whom: "ring", "full" or "none".
-        migration_interval: Rounds between migrations.
+        migration_interval: Rounds between migrations. By default 10, or more with over 80 islands.
         migrants: Portfolios that an island receives in each.
         options: The algorithm's own settings, such as {"swarm_size": 25}.
         executor: "local", "ray", or "auto", which moves to Ray once a job proves long enough to repay it.
@@ -91,7 +91,7 @@ def solve(
         cpus: For the embedded Ray. By default, all.
         out: A run folder for results and checkpoints.
         overwrite: Replace a run that is already in `out`.
-        on_status: Called after each round with a row of the history.
+        on_status: Called with each round's row of the history. On Ray, rows come a few at a time.
 
     Raises:
         InputError: The data or settings cannot be used.

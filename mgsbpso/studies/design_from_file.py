@@ -21,6 +21,7 @@ from mgsbpso.studies.study_file import RISK_KEYS, Entry, StudyFile, free_table, 
 
 _QUICK_SEEDS = 5  # with fewer than four, no test could reach significance
 _QUICK_DIVISOR = 10
+_EARLIER_DEFAULTS = {"inner_size": 10, "inner_iterations": 20}
 
 
 class Prepared(NamedTuple):
@@ -29,7 +30,10 @@ class Prepared(NamedTuple):
     references: dict[str, Reference | None]  # None where none is given or published
 
 
-def prepare(file: StudyFile, seeds: int | None, quick: bool, tuning: bool = False) -> Prepared:
+def prepare(
+    file: StudyFile, seeds: int | None, quick: bool, tuning: bool, begun: Mapping[str, Any]
+) -> Prepared:
+    """`begun` has the settings that the folder already holds, by market and algorithm."""
     markets, problems, references = {}, {}, {}
     for entry in file.markets:
         name = entry["name"]
@@ -47,7 +51,9 @@ def prepare(file: StudyFile, seeds: int | None, quick: bool, tuning: bool = Fals
             with _blaming(file.path, f"{entry['name']} on {name}"):
                 given = {key: value for key, value in entry.items() if key in KEYS["settings"]}
                 given["options"] = by_market.get(name, {}) | dict(entry["options"])
-                settings[name][entry["name"]] = _resolved(market, problems[name], given, quick)
+                resolved = _resolved(market, problems[name], given, quick)
+                before = begun.get(name, {}).get(entry["name"], resolved)
+                settings[name][entry["name"]] = _as_begun(resolved, given["options"], before["options"])
     seeds = seeds or (min(file.seeds, _QUICK_SEEDS) if quick else file.seeds)
     title = f"{file.title} (quick)" if quick else file.title
     return Prepared(
@@ -104,6 +110,16 @@ def _resolved(market: Market, problem: dict[str, Any], given: dict[str, Any], qu
     if quick and budget:
         budget = max(budget // _QUICK_DIVISOR, 1)
     return _as_stored(asdict(plan.settings) | {"evaluations": budget, "options": asdict(algorithm.options)})
+
+
+def _as_begun(
+    resolved: dict[str, Any], stated: Mapping[str, Any], before: Mapping[str, Any]
+) -> dict[str, Any]:
+    """An entry from before release 0.3, which brought `whole_guide`, keeps its defaults and so its runs."""
+    if "whole_guide" not in resolved["options"] or "whole_guide" in {*before, *stated}:
+        return resolved
+    options = resolved["options"] | {key: old for key, old in _EARLIER_DEFAULTS.items() if key not in stated}
+    return resolved | {"options": {key: value for key, value in options.items() if key != "whole_guide"}}
 
 
 def _as_stored(values: dict[str, Any]) -> dict[str, Any]:

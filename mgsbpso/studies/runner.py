@@ -24,7 +24,7 @@ from mgsbpso.studies.design_from_file import Prepared, prepare
 from mgsbpso.studies.outputs import write_outputs
 from mgsbpso.studies.references import computed_reference
 from mgsbpso.studies.results import Study, open_study
-from mgsbpso.studies.store import Store, refuse_foreign
+from mgsbpso.studies.store import Store, is_study, refuse_foreign
 from mgsbpso.studies.study_file import Source, StudyFile, read_study_file, truth
 from mgsbpso.studies.trials import Record, rehearse, run_trial
 
@@ -88,9 +88,9 @@ def run_file(
     placement, store = Placement(**place), Store(Path(out))
     refuse_foreign(store.folder)
     with announcing_compiles():
-        prepared = prepare(
-            file, None if seeds is None else whole_number("seeds", seeds, 1, 100_000), quick, tuning
-        )
+        seeds = None if seeds is None else whole_number("seeds", seeds, 1, 100_000)
+        begun = store.read_design().settings if is_study(store.folder) else {}
+        prepared = prepare(file, seeds, quick, tuning, begun)
         with locked(store.folder):
             _set_up(store, prepared)
             return _complete(store, prepared.design, prepared.markets, placement, on_progress)
@@ -138,11 +138,6 @@ def _complete(
     log.info("%d runs in all, %d already stored.", len(trials), ended)
     if warning := design.too_few_seeds(design.holm):
         log.warning("%s", warning)
-    if waiting and any(store.has(trial) and not store.is_from_this_release(trial) for trial in trials):
-        log.warning(
-            "Some stored runs are from another release, whose algorithms may differ, and the tables will mix "
-            "them with the new ones. Use a new folder to compare like with like."
-        )
 
     def deliver(trial: Trial, outcome: Record | BaseException) -> None:
         nonlocal ended

@@ -6,7 +6,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mgsbpso.core import __version__
 from mgsbpso.core.errors import InputError
 from mgsbpso.files import write_atomically
 from mgsbpso.market import Market
@@ -21,7 +20,6 @@ log = logging.getLogger("mgsbpso")
 
 FORMAT_VERSION = 1
 INFO = "study.json"
-_REPEAT = "Delete it, and `mgsbpso resume` will repeat that run."
 _VERSION = {"format_version": FORMAT_VERSION}
 
 
@@ -61,7 +59,11 @@ class Store:
             stored, versions = self._read_info()
             self._refuse_changes(stored, design)
             if changed := _changes(versions, library_versions()):
-                log.warning("%s was begun with other versions: %s.", self.folder, changed)
+                log.warning(
+                    "%s was begun with other versions: %s. Runs that are added may not be like the stored ones.",
+                    self.folder,
+                    changed,
+                )
         info = _VERSION | {"versions": library_versions(), "design": asdict(design)}
         write_atomically(self.folder / INFO, json.dumps(info, indent=2) + "\n")
 
@@ -118,20 +120,13 @@ class Store:
         return self._run_path(trial).exists()
 
     def write_record(self, trial: Trial, record: Record) -> None:
-        write_arrays(
-            self._run_path(trial), _VERSION | {"release": __version__} | trial._asdict(), record._asdict()
-        )
+        write_arrays(self._run_path(trial), _VERSION | trial._asdict(), record._asdict())
         self._run_path(trial, ".failed").unlink(missing_ok=True)
 
     def read_record(self, trial: Trial) -> Record:
         path = self._run_path(trial)
-        with reading(path, _REPEAT):
+        with reading(path, "Delete it, and `mgsbpso resume` will repeat that run."):
             return Record(**read_arrays(path, FORMAT_VERSION)[1])
-
-    def is_from_this_release(self, trial: Trial) -> bool:
-        path = self._run_path(trial)
-        with reading(path, _REPEAT):
-            return bool(read_arrays(path, FORMAT_VERSION)[0].get("release") == __version__)
 
     def write_failure(self, trial: Trial, message: str) -> None:
         write_atomically(self._run_path(trial, ".failed"), message)

@@ -1,6 +1,6 @@
 """What Ray gains on two cores and costs on one, start-up aside: docs/scaling.md.
 
-A machine's speed drifts, so the contenders stay warm and take turns of a second. Ray's processes are frozen
+A machine's speed drifts, so the contenders stay warm and take turns of two seconds. Ray's processes are frozen
 during the others' turns. Each figure is the median of the turns' ratios, with the quartiles.
 """
 
@@ -23,7 +23,7 @@ from mgsbpso.core.search import Executor, InProcess, RunState, start_run
 from mgsbpso.distributed.session import ray_session
 from mgsbpso.runs.plan import make_plan
 
-TURNS, TURN_SECONDS, WARM_UP_SECONDS = 11, 1.0, 5.0
+TURNS, TURN_SECONDS, WARM_UP_SECONDS = 7, 2.0, 4.0
 
 
 @cache

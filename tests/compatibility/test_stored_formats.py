@@ -1,4 +1,4 @@
-"""What a release stored opens whole in every later one. The folders in format-1 must never change."""
+"""What a release stored opens whole in every later one. The format folders must never change."""
 
 import json
 import shutil
@@ -71,5 +71,17 @@ def test_a_study_opens_and_takes_more_seeds(stored, caplog):
     before = mgsbpso.open_study(stored / "study").runs
     after = mgsbpso.study(stored / "study.toml", stored / "study", seeds=3, executor="local").runs
     assert (len(before), len(after)) == (4, 6)
-    assert "from another release" in caplog.text
+    assert "may not be like the stored ones" in caplog.text
     assert set(before["seconds"]) < set(after["seconds"])
+
+
+@pytest.mark.parametrize("name", ["exact", "mgsbpso"])
+def test_a_checkpoint_with_migrants_on_their_way_resumes(tmp_path, name):
+    folder = shutil.copytree(Path(__file__).with_name("format-2") / f"interrupted-{name}", tmp_path / name)
+    before = mgsbpso.open_run(folder)
+    with np.load(folder / "checkpoint.npz") as arrays:
+        assert any("/migrants/" in key for key in arrays)
+    front = mgsbpso.resume(folder)
+    check_front(front, LIMITS)
+    assert front.evaluations >= before.info["settings"]["evaluations"] > before.evaluations
+    assert front.history["round"].tolist() == list(range(1, len(front.history) + 1))

@@ -17,7 +17,7 @@ DEMO = 'markets = ["demo:8"]\n'
 
 
 def design_of(source, quick=False):
-    return prepare(read_study_file(source), None, quick).design
+    return prepare(read_study_file(source), None, quick, False, {}).design
 
 
 @pytest.mark.parametrize(
