@@ -36,6 +36,7 @@ class SwarmActor:
 
     def start(self) -> None:
         self.dispatcher = Dispatcher(fetch(self.shared), self.shared)
+        self.dispatcher.algorithm.rehearse()  # so that it is not handed a run before its kernels are loaded
 
     def play(self, message: bytes) -> bytes:
         order: Order = unpack(message)
@@ -57,6 +58,9 @@ class ArchiveActor:
 
     def __init__(self, shared: Shared) -> None:
         self.shared = shared
+
+    def start(self) -> None:
+        fetch(self.shared)
 
     def merge(self, message: bytes) -> bytes:
         return pack(merge_islands(fetch(self.shared), *unpack(message)))

@@ -23,7 +23,11 @@ class Archive:
     def __init__(self, algorithm: AnyAlgorithm, shared: Shared) -> None:
         self.algorithm, self.shared = algorithm, shared
         self.actor = self._new_actor()
+        self.starting = self.actor.start.remote()
         self.replacing = threading.Lock()
+
+    def has_started(self) -> bool:
+        return bool(ray.wait([self.starting], timeout=0)[0])
 
     def merge(
         self, archives: Sequence[Portfolios], run: int, rounds: int, deadline: float

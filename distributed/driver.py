@@ -60,16 +60,20 @@ class Driver:
         for lane in self._ready_lanes():
             self.playing[lane] = self.threads.submit(self._play, lane)
         if not self.playing:
-            self.runs.meanwhile(lambda: bool(self._ready_lanes()))
-            time.sleep(_POLL_SECONDS if self.runs.waiting() else 0)
+            self.runs.meanwhile(lambda: bool(self._ready_lanes(in_hand=1)))
+            if self.runs.waiting() and not self._ready_lanes():
+                time.sleep(_POLL_SECONDS)
         done = wait(self.playing.values(), _POLL_SECONDS, FIRST_COMPLETED).done
         self.playing = {lane: future for lane, future in self.playing.items() if future not in done}
         for future in done:
             future.result()
 
-    def _ready_lanes(self) -> list[int]:
-        """Fit the idle lanes to the cluster and to the waiting runs. Returns those that have an actor."""
-        self.capacity, waiting = self.survey.capacity(), self.runs.waiting()
+    def _ready_lanes(self, in_hand: int = 0) -> list[int]:
+        """Fit the idle lanes to the cluster and to the waiting runs. Returns those that have an actor.
+
+        A run that this process has `in_hand` is waiting for them too.
+        """
+        self.capacity, waiting = self.survey.capacity(), self.runs.waiting() + in_hand
         if self.shared.may_grow:
             self.demand.ask(
                 (waiting + len(self.playing)) * self.algorithm.settings.islands - self.capacity.cpus
@@ -79,7 +83,8 @@ class Driver:
             self.lanes.pop(lane).crew.close()
         for lane in set(wanted) - self.lanes.keys():
             self.lanes[lane] = OnRay(self.algorithm, self.shared, self.archive, partial(self._room, lane))
-        return [lane for lane in wanted if self.lanes[lane].crew.muster(self._room(lane).actors)]
+        ready = [lane for lane in wanted if self.lanes[lane].crew.muster(self._room(lane).actors)]
+        return ready if ready and self.archive.has_started() else []
 
     def _lane_count(self) -> int:
         """Runs in progress at once: as many as can have an actor for each island."""

@@ -60,7 +60,7 @@ class Store:
             self._refuse_changes(stored, design)
             if changed := _changes(versions, library_versions()):
                 log.warning(
-                    "%s was begun with other versions: %s. Runs that are added may not be like the stored ones.",
+                    "%s was begun with other versions: %s. Added runs may not be like the stored ones.",
                     self.folder,
                     changed,
                 )

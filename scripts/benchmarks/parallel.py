@@ -1,6 +1,6 @@
 """What Ray gains on two cores and costs on one, start-up aside: docs/scaling.md.
 
-A machine's speed drifts, so the contenders stay warm and take turns of two seconds. Ray's processes are frozen
+A machine's speed drifts, so the contenders stay warm and take turns of 2 s. Ray's processes are frozen
 during the others' turns. Each figure is the median of the turns' ratios, with the quartiles.
 """
 

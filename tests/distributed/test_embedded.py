@@ -54,10 +54,17 @@ class TestOneCpu:
         for run, other in zip([front, *front.runs], [expected, *expected.runs], strict=True):
             assert_identical(run, other)
 
-    def test_a_time_limit_does_not_wait_for_a_stuck_actor(self, monkeypatch):
+    def test_a_time_limit_does_not_wait_for_a_stuck_actor(self, monkeypatch, tmp_path):
         solve("exact")
-        spy_on_steps(monkeypatch, lambda step, turn: time.sleep(600 * step.startswith("SwarmActor")))
-        front = solve("exact", executor="ray", time_limit=5, evaluations=10**12)
+
+        def get_stuck(step, turn):
+            if step.startswith("SwarmActor"):
+                (tmp_path / "stuck").touch()
+                time.sleep(600)
+
+        spy_on_steps(monkeypatch, get_stuck)
+        front = solve("exact", executor="ray", time_limit=8, evaluations=10**12)
+        assert (tmp_path / "stuck").exists()  # the driver searched until then, and handed the run over
         assert (front.info["executor"], front.info["cut_short"]) == ("ray", True)
         assert len(front) > 10
 

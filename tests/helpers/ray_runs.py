@@ -46,8 +46,10 @@ def spy_on_steps(monkeypatch, spy):
     """
     make_algorithm, driver = plan.make_algorithm, psutil.Process().pid
 
+    rehearsing = []
+
     def tell(step, turn):
-        if psutil.Process().pid != driver:
+        if psutil.Process().pid != driver and not rehearsing:
             title = "".join(psutil.Process().cmdline()).removeprefix("ray::")
             spy(f"{re.split(r'[^A-Za-z_]', title)[0]} {step}", turn)
 
@@ -55,6 +57,11 @@ def spy_on_steps(monkeypatch, spy):
         algorithm = make_algorithm(*arguments)
 
         class Watched(type(algorithm)):
+            def rehearse(self):
+                rehearsing.append(True)
+                super().rehearse()
+                rehearsing.clear()
+
             def propose(self, swarm, turn):
                 tell("propose", turn)
                 return super().propose(swarm, turn)
