@@ -5,7 +5,7 @@ import math
 START_SECONDS = 3.5  # of an embedded Ray, which cannot be cut short
 STOP_SECONDS = 0.5  # with the wait for the last jobs
 READY_SECONDS = 7.0  # until its actors and workers have loaded their kernels
-_LOST_SECONDS = 2.5  # to a search that goes on meanwhile
+_LOST_SECONDS = 3.5  # to a search that goes on meanwhile
 SHORT_ROUND_SECONDS = 0.1
 _TRIP_SECONDS = 0.003  # of a batch of jobs, to a worker and back
 _SERIAL_SHARE = 0.25  # of a round: proposing, absorbing, and waiting for the slowest batch

@@ -26,7 +26,7 @@ HEAD, WORKER = "10.77.0.1", "10.77.0.2"
 HOST = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
 RAY_START = "python -m ray.scripts.scripts start --block --num-cpus=1 --num-gpus=0 --disable-usage-stats"
 RAY_START += """ --resources='{"TPU": 0}' --object-store-memory=200000000"""
-JOB = "solve prices.csv --max-assets 10 --min-weight 0.01 --islands 2 --evaluations 9000000"
+JOB = "solve prices.csv --max-assets 10 --min-weight 0.01 --islands 2 --evaluations 6000000"
 SHORT_CUT_SECONDS, LONG_CUT_SECONDS = 5, 30
 START_ATTEMPTS = 3
 BEGAN = time.monotonic()
