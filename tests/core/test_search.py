@@ -14,7 +14,7 @@ from mgsbpso.core.islands import Leg, play_leg, play_turns
 from mgsbpso.runs.plan import make_plan
 
 JOBS = {
-    "exact": {"options": {"local_search": False, "patience": 3, "swarm_size": 4}},
+    "exact": {"options": {"local_search": False, "patience": 3, "swarm_size": 2}},
     "mgpso": {"evaluations": 30_001, "options": {"swarm_size": 3}},
 }
 
