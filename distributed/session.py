@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, nullcontext
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +45,18 @@ def ray_is_running() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
+def import_ray() -> None:
+    with uninterrupted():  # half an import of Ray cannot be undone
+        import_module("mgsbpso.distributed.nodes")
+
+
 @contextmanager
 def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator[str]:
     """Yield a description of the Ray in use. Only a Ray that was started or joined here is shut down."""
-    with uninterrupted():  # half an import of Ray cannot be undone
-        import ray
+    import_ray()
+    import ray
 
-        from mgsbpso.distributed.nodes import NodeChecks
+    from mgsbpso.distributed.nodes import NodeChecks
 
     with ExitStack() as stack:
         stack.enter_context(_no_automatic_start())

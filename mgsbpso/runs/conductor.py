@@ -15,8 +15,13 @@ from mgsbpso.core.errors import ClusterError
 from mgsbpso.core.search import Executor, InProcess, Meeting, RunState, goes_on, progress, start_run
 from mgsbpso.distributed import costs
 from mgsbpso.distributed.internals import UnguardedError
-from mgsbpso.distributed.session import cluster_cpus, ray_is_running, ray_session, starts_elsewhere
-from mgsbpso.distributed.signals import uninterrupted
+from mgsbpso.distributed.session import (
+    cluster_cpus,
+    import_ray,
+    ray_is_running,
+    ray_session,
+    starts_elsewhere,
+)
 from mgsbpso.runs.placement import Placement
 
 if TYPE_CHECKING:
@@ -143,9 +148,7 @@ class Conductor:
     @contextmanager
     def _searching_in_a_thread(self) -> Iterator[None]:
         """Ray has to start in the main thread, and mostly waits."""
-        with uninterrupted():
-            import ray  # noqa: F401 (beside a busy thread, an import takes many times as long)
-
+        import_ray()  # beside a busy thread, an import takes many times as long
         has_ended = threading.Event()
         with ThreadPoolExecutor(1) as thread:
             search = thread.submit(self.work, InProcess(self.algorithm), should_leave=has_ended.is_set)

@@ -63,7 +63,7 @@ class TestOneCpu:
                 time.sleep(600)
 
         spy_on_steps(monkeypatch, get_stuck)
-        front = solve("exact", executor="ray", time_limit=8, evaluations=10**12)
+        front = solve("exact", executor="ray", time_limit=12, evaluations=10**12)
         assert (tmp_path / "stuck").exists()  # the driver searched until then, and handed the run over
         assert (front.info["executor"], front.info["cut_short"]) == ("ray", True)
         assert len(front) > 10

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import time
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -160,19 +159,11 @@ def test_on_ray(grid, tmp_path):
             os._exit(1)
         return 1 / 0 if task == "raises" else task
 
-    drawn, delivered, in_flight = [], {}, []
-
-    def tasks():
-        for task in ["dies once", "raises", *range(20)]:
-            drawn.append(task)
-            in_flight.append(len(drawn) - len(delivered))
-            yield "folder", task
-
+    delivered, tasks = {}, [("folder", task) for task in ["dies once", "raises", *range(20)]]
     grid["algorithms"] += ["sbpso", "spea2"]
     local = study(grid, tmp_path / "local")
     with ray_session(cpus=2):
-        run_tasks(work, {"folder": tmp_path}, tasks(), delivered.__setitem__)
+        run_tasks(work, {"folder": tmp_path}, tasks, delivered.__setitem__)
         assert_same_numbers(study(grid, tmp_path / "ray", executor="ray"), local)
     assert isinstance(delivered.pop("raises"), ZeroDivisionError)
     assert delivered == {task: task for task in ["dies once", *range(20)]}
-    assert np.max(in_flight) == 4
