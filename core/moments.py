@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.arrays import Floats, frozen
+from mgsbpso.core.arrays import Floats, Ints, frozen
 
 
 class Moments(NamedTuple):
@@ -29,6 +29,16 @@ def factor_moments(mean: Floats, factors: Floats, specific: Floats) -> Moments:
         return dense_moments(mean, np.einsum("fi,fj->ij", factors, factors) + np.diag(specific))
     variances = np.einsum("fi,fi->i", factors, factors) + specific
     return Moments(*map(frozen, (mean, variances, np.empty((0, 0)), factors, specific)))
+
+
+def moments_of(moments: Moments, assets: Ints) -> Moments:
+    """Cut down to these assets."""
+    if len(moments.dense):
+        parts = moments.mean[assets], moments.variances[assets], moments.dense[assets[:, None], assets]
+        for part in parts:
+            part.setflags(write=False)
+        return Moments(*parts, moments.factors, moments.specific)
+    return factor_moments(moments.mean[assets], moments.factors[:, assets], moments.specific[assets])
 
 
 def covariance_times(moments: Moments, weights: Floats) -> Floats:

@@ -15,6 +15,15 @@ ENDLESS = 10**15  # evaluations: the largest budget, which stands for none
 
 
 @dataclass(frozen=True)
+class Goals:
+    """Portfolios that are wanted for their risk or Sharpe ratio, whose returns are not known beforehand."""
+
+    risk_caps: tuple[float, ...] = ()  # the highest return within each, instead of a spread front
+    risk_free: float | None = None  # for the best Sharpe ratio; None where risk is not variance
+    only_best_sharpe: bool = False
+
+
+@dataclass(frozen=True)
 class Settings:
     algorithm: str = "mgsbpso"
     inner: str = "auto"
@@ -29,6 +38,7 @@ class Settings:
     migration_interval: int = 10
     migrants: int = 10
     options: Mapping[str, Any] = field(default_factory=dict)
+    goals: Goals = field(default_factory=Goals)
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -46,7 +56,7 @@ class Settings:
         if self.time_limit is not None:
             checked["time_limit"] = number("time_limit", self.time_limit, 1e-3)
         if self.target_returns is not None:
-            checked["target_returns"] = _targets(self.target_returns)
+            checked["target_returns"] = checked_targets("target_returns", self.target_returns)
         if not isinstance(self.options, Mapping):
             raise InputError(
                 f"options is {self.options!r}. Give names and values, such as {{'swarm_size': 25}}."
@@ -60,11 +70,11 @@ def default_migration_interval(islands: int) -> int:
     return max(Settings.migration_interval, islands // 8)
 
 
-def _targets(given: Any) -> tuple[float, ...]:
+def checked_targets(name: str, given: Any, least: float = -math.inf) -> tuple[float, ...]:
     listed = list(given) if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
     if not 0 < len(listed) <= MOST_POINTS:
-        raise InputError(f"target_returns has {len(listed)} values. Give between 1 and {MOST_POINTS}.")
-    return tuple(number("target_returns", target) for target in listed)
+        raise InputError(f"{name} has {len(listed)} values. Give between 1 and {MOST_POINTS}.")
+    return tuple(number(name, target, least) for target in listed)
 
 
 def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:

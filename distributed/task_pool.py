@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -37,22 +37,23 @@ class _Entry(NamedTuple, Generic[Task]):
 def run_tasks(
     work: Callable[[Any, Task], Any],
     shared: Mapping[str, Any],
-    tasks: Iterable[tuple[str, Task]],
+    tasks: deque[tuple[str, Task]],
     deliver: Callable[[Task, Any], None],
 ) -> None:
     """Run `work(shared[key], task)` for each (key, task), inside a `ray_session`.
 
-    Each shared value is sent once. `deliver` gets every task as it ends, with its result or its exception.
-    A task whose actor or node is lost is run again.
+    Each shared value is sent once. `deliver` gets every task as it ends, with its result or its exception,
+    and may add to `tasks`. A task whose actor or node is lost is run again.
     """
     stored = {key: ray.put(value) for key, value in shared.items()}
-    waiting = deque(_Entry(key, task) for key, task in tasks)
+    waiting: deque[_Entry[Task]] = deque()
     flying: dict[Any, tuple[Any, _Entry[Task]]] = {}
     ended: list[tuple[Task, Any]] = []
     survey, crew = Survey(), Crew(PoolActor.remote)  # type: ignore[attr-defined]
     with survey.blaming_nodes(), closing(crew), closing(Demand()) as demand:
-        while waiting or flying or ended:
-            capacity, left = survey.capacity(), len(waiting) + len(flying)
+        while tasks or waiting or flying or ended:
+            waiting.extend(_Entry(*tasks.popleft()) for _ in range(len(tasks)))
+            capacity, left = survey.capacity(), len(waiting) + len(flying) + len(ended)
             demand.ask(left - capacity.cpus)
             crew.muster(min(left, capacity.actors))
             busy = {actor for actor, _ in flying.values()}
@@ -60,11 +61,11 @@ def run_tasks(
                 if waiting:
                     entry = waiting.popleft()
                     flying[actor.run.remote(work, stored[entry.key], entry.task)] = actor, entry
-                else:
+                elif not ended:  # a result may bring another task
                     crew.dismiss(actor)
             while ended:  # only now, so that no actor waits for a result to be stored
                 deliver(*ended.pop(0))
-            for answer in _answers(list(flying)):
+            for answer in [] if tasks else _answers(list(flying)):
                 actor, entry = flying.pop(answer)
                 try:
                     ended.append((entry.task, ray.get(answer)))

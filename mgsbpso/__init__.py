@@ -8,12 +8,13 @@ from mgsbpso.core.errors import ClusterError, InfeasibleError, InputError, Mgsbp
 
 if TYPE_CHECKING:
     from mgsbpso.allocation.allocate import Allocation, allocate
-    from mgsbpso.data.loading import load
     from mgsbpso.front import Front
+    from mgsbpso.loading.load import load
     from mgsbpso.mandates.constraints import Constraints
     from mgsbpso.market import Market
     from mgsbpso.runs.folder import open_run
     from mgsbpso.runs.solve import resume, solve
+    from mgsbpso.runs.sweep import sweep
     from mgsbpso.studies.results import Study, open_study
     from mgsbpso.studies.runner import study
     from mgsbpso.studies.tuning import tune
@@ -26,12 +27,13 @@ _HOMES = {
     "Market": "market",
     "Study": "studies.results",
     "allocate": "allocation.allocate",
-    "load": "data.loading",
+    "load": "loading.load",
     "open_run": "runs.folder",
     "open_study": "studies.results",
     "resume": "runs.solve",
     "solve": "runs.solve",
     "study": "studies.runner",
+    "sweep": "runs.sweep",
     "tune": "studies.tuning",
 }
 
@@ -54,6 +56,7 @@ __all__ = [
     "resume",
     "solve",
     "study",
+    "sweep",
     "tune",
 ]
 

@@ -6,10 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.errors import InputError
+from mgsbpso.core.settings import one_of, whole_number
+from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.market import Market
+from mgsbpso.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NOISE = 1e-6  # of the assets' volatility: the root of a variance's rounding
+_ROUNDING = 1e-14
+_ALL_BUT_RISKLESS = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,6 +29,7 @@ class Front:
             Under a limit on holdings, gap is the share by which risk exceeds the relaxed lower bound,
             or NaN where a note explains that the bound is missing.
             With current weights, turnover is the sum of the absolute changes.
+            With a benchmark: active_return, tracking_error, information_ratio and beta.
         weights: Portfolios by assets, without the assets that no portfolio holds.
         market: The market that was searched.
         history: A row for each round of each run.
@@ -48,15 +57,74 @@ class Front:
 
     @property
     def sharpe(self) -> "pd.Series[float]":
-        """Each portfolio's return above the risk-free rate, per unit of volatility."""
-        excess = self.table["return"] - float(self.info["settings"]["risk_free"])
-        return (excess / self.table["volatility"]).where(excess != 0, 0.0).rename("sharpe")
+        """Each portfolio's return above the risk-free rate, per unit of volatility. Infinite without risk."""
+        excess = self.table["return"] - self._risk_free
+        volatility = self.table["volatility"].where(
+            self.table["volatility"] > self._typical_volatility * _NOISE, 0.0
+        )
+        return (excess / volatility).where(excess.abs() > _ROUNDING, 0.0).rename("sharpe")
 
     @property
     def best_sharpe(self) -> int | None:
         """The number of the portfolio with the best Sharpe ratio; None if none beats the risk-free rate."""
         sharpe = self.sharpe.to_numpy()
         return int(np.argmax(sharpe)) if sharpe.max() > 0 else None
+
+    @property
+    def active_weights(self) -> pd.DataFrame | None:
+        """Portfolios by all assets, less the benchmark's weights. None unless those are known."""
+        if not isinstance(benchmark := self.market._benchmark, Basket):
+            return None
+        return self.weights.reindex(columns=self.market.assets, fill_value=0.0) - benchmark.weights
+
+    def portfolio(self, row: int | str) -> "pd.Series[float]":
+        """The weight of every asset of the market, under the labels that you gave them.
+
+        Args:
+            row: A number of the table's, "best-sharpe", "minimum-variance" or "minimum-risk".
+        """
+        weights = self.weights.iloc[self._row(row)].reindex(self.market.assets, fill_value=0.0)
+        return weights.set_axis(pd.Index(self.market._labels or self.market.assets, name="asset")).rename(
+            "weight"
+        )
+
+    def _row(self, wanted: int | str) -> int:
+        if not isinstance(wanted, str):
+            return whole_number("portfolio", wanted, 0, len(self) - 1)
+        rows = {
+            "best-sharpe": self.best_sharpe,
+            "minimum-variance": self.minimum_variance,
+            "minimum-risk": int(self.table["risk"].argmin()),
+        }
+        if (row := rows[one_of("portfolio", wanted, rows)]) is None:
+            raise InputError(
+                "No portfolio returns more than the risk-free rate, so none has a best Sharpe ratio. "
+                "Choose minimum-variance or a portfolio's number."
+            )
+        return row
+
+    @property
+    def _risk_free(self) -> float:
+        settings = self.info["settings"]
+        return float(settings["risk_free"]) / (
+            self.market._periods_in_a_year() if settings.get("annual") else 1
+        )
+
+    @property
+    def _typical_volatility(self) -> float:
+        return float(np.sqrt(np.quantile(self.market._moments.variances, 0.75)))
+
+    def _riskless_notes(self, row: int) -> list[str]:
+        """Why a portfolio's Sharpe ratio is out of all proportion, if it is."""
+        gain, volatility = self.table[["return", "volatility"]].iloc[row]
+        if volatility > _ALL_BUT_RISKLESS * self._typical_volatility or self.sharpe.iloc[row] <= 0:
+            return []
+        largest = self.weights.iloc[row].nlargest(1)
+        return [
+            f"Portfolio {row}, with {largest.iloc[0]:.1%} in {listed(largest.index)}, is all but riskless "
+            "and returns more than the risk-free rate, so its Sharpe ratio says nothing about the risky "
+            f"assets. Set risk_free to its return ({gain:.4g} a period), or exclude the riskless asset."
+        ]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the frontier with Matplotlib."""

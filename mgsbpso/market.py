@@ -1,25 +1,32 @@
 """The assets on offer, with their expected returns and covariance."""
 
-from collections.abc import Sequence
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mgsbpso.core.arrays import Floats
+from mgsbpso.core.arrays import Floats, frozen
 from mgsbpso.core.errors import InputError
-from mgsbpso.core.moments import Moments, dense_moments, factor_moments
-from mgsbpso.core.settings import one_of
-from mgsbpso.estimation import inputs
-from mgsbpso.estimation.estimators import ESTIMATORS, estimate
-from mgsbpso.estimation.gaps import UNEVEN
-from mgsbpso.estimation.history import clean_history, describe
+from mgsbpso.core.moments import Moments, covariance_times, dense_moments, factor_moments
+from mgsbpso.core.settings import number
+from mgsbpso.estimation import forecasts, inputs
+from mgsbpso.estimation.benchmark import Basket, Index
+from mgsbpso.estimation.from_history import Method, estimated, weights_benchmark
 from mgsbpso.estimation.matrices import sound_covariance, square_root
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import counted
 
+log = logging.getLogger("mgsbpso")
+
 Table = pd.DataFrame | ArrayLike
+Benchmark = str | os.PathLike[str] | Mapping[Any, float] | Table
 
 
 class Market:
@@ -47,6 +54,8 @@ class Market:
         summary: str = "",
         notes: Sequence[str] = (),
         source: dict[str, Any] | None = None,
+        benchmark: Index | Basket | None = None,
+        labels: Sequence[Any] | None = None,
     ) -> None:
         self.assets = list(assets)
         self.returns = returns
@@ -57,6 +66,8 @@ class Market:
         self.notes = list(notes)
         self._moments = moments
         self._source = source
+        self._benchmark = benchmark
+        self._labels = list(labels) if labels else None  # the caller's own, where they are not text
 
     @property
     def mean(self) -> "pd.Series[float]":
@@ -74,6 +85,86 @@ class Market:
             matrix[np.diag_indices_from(matrix)] += specific
         return pd.DataFrame(matrix, index=self.assets, columns=self.assets, copy=False)
 
+    def with_mean(self, mean: Mapping[Any, float] | ArrayLike, *, annual: bool = False) -> Self:
+        """A copy with your own expected returns. The covariance, history and prices stay.
+
+        Args:
+            mean: One for each asset, by name or in order. It may also have the benchmark's, by its name.
+            annual: They are per year, and are to be divided by `periods_per_year`.
+        """
+        market, divisor = copy(self), self._periods_in_a_year() if annual else 1
+        named, index = forecasts.by_name(mean, self.assets, self._labels), self._benchmark
+        market.notes = [note for note in self.notes if "xpected return" not in note]
+        stored = {}
+        if isinstance(index, Index) and index.name in named and index.name not in self.assets:
+            stored[index.name] = number("The benchmark's expected return", named.pop(index.name)) / divisor
+            market._benchmark = index._replace(mean=stored[index.name])
+        elif isinstance(index, Index):
+            market.notes.append(
+                f"The benchmark's expected return stays its past mean. To set it, add {index.name}."
+            )
+        means = forecasts.forecast_means(named, self.assets, market.notes) / divisor
+        market._moments = self._moments._replace(mean=frozen(means))
+        market.notes.append(f"Expected returns are your own, given per {'year' if annual else 'period'}.")
+        if warning := forecasts.scale_warning(market._moments, self.periods_per_year):
+            market.notes.insert(0, warning)
+            log.warning("%s", warning)
+        if self._source:
+            stored |= dict(zip(self.assets, means.tolist(), strict=True))
+            market._source = self._source | {"expected_returns": stored}
+        return market
+
+    def _periods_in_a_year(self) -> float:
+        if not self.periods_per_year:
+            raise InputError(
+                f"annual needs the data's frequency, which {self.name} does not tell. Give periods_per_year."
+            )
+        return self.periods_per_year
+
+    @property
+    def _benchmark_mean(self) -> float:
+        benchmark = self._benchmark
+        assert benchmark
+        return (
+            benchmark.mean
+            if isinstance(benchmark, Index)
+            else float(np.sum(benchmark.weights * self._moments.mean))
+        )
+
+    @property
+    def _betas(self) -> Floats:
+        benchmark = self._benchmark
+        assert benchmark
+        return (
+            benchmark.betas(self._history) if isinstance(benchmark, Index) else benchmark.betas(self._moments)
+        )
+
+    @property
+    def _history(self) -> Floats:
+        assert self.returns is not None
+        return np.ascontiguousarray(self.returns.to_numpy(dtype=float))
+
+    @property
+    def _active_moments(self) -> Moments:
+        """The assets' own means, and the covariance of their returns less the benchmark's."""
+        return self._active_covariance._replace(mean=self._moments.mean)
+
+    @cached_property
+    def _active_covariance(self) -> Moments:
+        benchmark = self._benchmark
+        assert benchmark
+        if isinstance(benchmark, Index):
+            return benchmark.active_moments(self._moments, self._history)
+        return benchmark.active_moments(self._moments)
+
+    def _tracking_errors(self, weights: Floats) -> Floats:
+        """Of weights (portfolios, assets)."""
+        if isinstance(self._benchmark, Basket):
+            moments, weights = self._moments, weights - self._benchmark.weights
+        else:
+            moments = self._active_moments
+        return np.asarray(np.sqrt(np.maximum((covariance_times(moments, weights) * weights).sum(axis=1), 0)))
+
     def __repr__(self) -> str:
         return f"<Market {self.summary}>"
 
@@ -83,19 +174,29 @@ class Market:
         mean: ArrayLike,
         covariance: Table,
         *,
+        benchmark: Benchmark | None = None,
         periods_per_year: float | None = None,
         name: str = "market",
     ) -> Self:
-        """From means (assets,) and a covariance (assets, assets). Labelled inputs are matched by name."""
+        """From means (assets,) and a covariance (assets, assets). Labelled inputs are matched by name.
+
+        A `benchmark` is weights by asset.
+        """
         count = len(inputs.numbers(mean, "mean", 1))
         check_size(cells=count**2)
         assets = inputs.names_from(count, inputs.labels(mean), inputs.labels(covariance, 1))
         notes: list[str] = []
         means = inputs.aligned(mean, "mean", assets)
         matrix = sound_covariance(_square(covariance, "covariance", assets), assets, notes)
+        labels, moments = inputs.own_labels(mean, 0, assets), dense_moments(means, matrix)
+        notes += filter(
+            None, [forecasts.scale_warning(moments, periods_per_year) if periods_per_year else None]
+        )
         return cls(
             assets=assets,
-            moments=dense_moments(means, matrix),
+            moments=moments,
+            benchmark=weights_benchmark(_read(benchmark, assets, notes), assets, labels, notes),
+            labels=labels,
             periods_per_year=periods_per_year,
             name=name,
             summary=f"{name}: {counted(count, 'asset')}, means and covariance as given",
@@ -110,12 +211,14 @@ class Market:
         specific_variance: ArrayLike,
         factor_covariance: Table | None = None,
         *,
+        benchmark: Benchmark | None = None,
         periods_per_year: float | None = None,
         name: str = "market",
     ) -> Self:
         """From a factor model, whose covariance is B F B' + diag(specific_variance).
 
         B is `loadings` (assets, factors) and F is `factor_covariance`, by default the identity.
+        A `benchmark` is weights by asset.
         """
         count = len(inputs.numbers(mean, "mean", 1))
         assets = inputs.names_from(count, *map(inputs.labels, (mean, loadings, specific_variance)))
@@ -133,8 +236,11 @@ class Market:
                 _square(factor_covariance, "factor covariance", factors), factors, notes
             )
             exposures = np.einsum("fg,gi->fi", square_root(matrix), exposures)
+        labels = inputs.own_labels(mean, 0, assets) or inputs.own_labels(loadings, 0, assets)
         return cls(
             assets=assets,
+            benchmark=weights_benchmark(_read(benchmark, assets, notes), assets, labels, notes),
+            labels=labels,
             moments=factor_moments(inputs.aligned(mean, "mean", assets), exposures, specific),
             periods_per_year=periods_per_year,
             name=name,
@@ -148,6 +254,7 @@ class Market:
         frame: Table,
         covariance: str = "auto",
         *,
+        benchmark: Benchmark | None = None,
         log_returns: bool = False,
         half_life: float | None = None,
         uneven: str = "auto",
@@ -158,9 +265,8 @@ class Market:
 
         The options are those of `mgsbpso.load`. `log_returns` turns simple returns into log returns.
         """
-        return cls._estimated(
-            frame, "returns", covariance, log_returns, half_life, uneven, periods_per_year, name
-        )
+        method = Method(covariance, log_returns, half_life, uneven, periods_per_year)
+        return cls._estimated(frame, "returns", method, benchmark, name)
 
     @classmethod
     def from_prices(
@@ -168,6 +274,7 @@ class Market:
         frame: Table,
         covariance: str = "auto",
         *,
+        benchmark: Benchmark | None = None,
         log_returns: bool = False,
         half_life: float | None = None,
         uneven: str = "auto",
@@ -175,46 +282,42 @@ class Market:
         name: str = "market",
     ) -> Self:
         """From prices (periods, assets), oldest first unless dated, with the options of `mgsbpso.load`."""
-        return cls._estimated(
-            frame, "prices", covariance, log_returns, half_life, uneven, periods_per_year, name
-        )
+        method = Method(covariance, log_returns, half_life, uneven, periods_per_year)
+        return cls._estimated(frame, "prices", method, benchmark, name)
 
     @classmethod
-    def _estimated(
-        cls,
-        table: Table,
-        values: str,
-        covariance: str,
-        log_returns: bool,
-        half_life: float | None,
-        uneven: str,
-        periods_per_year: float | None,
-        name: str,
-    ) -> Self:
-        one_of("covariance", covariance, ESTIMATORS)
-        one_of("uneven", uneven, UNEVEN)
-        half_life = inputs.positive_or_none("half_life", half_life)
+    def _estimated(cls, table: Table, values: str, method: Method, benchmark: Any, name: str) -> Self:
         notes: list[str] = []
         frame = inputs.history_frame(table, values)
-        history = clean_history(
-            frame, notes, is_prices=values == "prices", log_returns=log_returns, uneven=uneven
-        )
-        if periods_per_year is not None:
-            history = history._replace(
-                periods_per_year=inputs.positive_or_none("periods_per_year", periods_per_year)
-            )
-        moments, estimator = estimate(history.returns.to_numpy(), covariance, half_life, notes)
-        assets = list(history.returns.columns)
+        names = list(frame.columns)
+        labels = inputs.own_labels(table, 1, names)
+        if isinstance(benchmark, int) and labels and benchmark in labels:
+            benchmark = names[labels.index(benchmark)]
+        benchmark = _read(benchmark, names, notes)
+        found = estimated(frame, values == "prices", method, benchmark, labels, notes)
+        assets = list(found.history.returns.columns)
         return cls(
             assets=assets,
-            moments=moments,
-            returns=history.returns,
-            prices=history.latest_prices,
-            periods_per_year=history.periods_per_year,
+            moments=found.moments,
+            returns=found.history.returns,
+            prices=found.history.latest_prices,
+            periods_per_year=found.history.periods_per_year,
             name=name,
-            summary=f"{name}: {counted(len(assets), 'asset')}, {describe(history, log_returns)}, {estimator}",
+            summary=f"{name}: {counted(len(assets), 'asset')}, {found.summary}",
             notes=notes,
+            benchmark=found.benchmark,
+            labels=inputs.own_labels(table, 1, assets),
         )
+
+
+def _read(benchmark: Any, assets: list[str], notes: list[str]) -> Any:
+    """A file's content in place of its name. A column of the same name comes first."""
+    if isinstance(benchmark, str | os.PathLike) and benchmark not in assets and os.path.isfile(benchmark):  # noqa: PTH113
+        from mgsbpso.data.benchmark_files import read_benchmark  # the readers are slow to import
+        from mgsbpso.data.options import Options
+
+        return read_benchmark(Path(benchmark), assets, Options(), notes)
+    return os.fspath(benchmark) if isinstance(benchmark, os.PathLike) else benchmark
 
 
 def _square(matrix: Table, what: str, names: list[str]) -> Floats:

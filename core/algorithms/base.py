@@ -9,8 +9,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
-from mgsbpso.core.algorithms.trials import Support
-from mgsbpso.core.errors import InfeasibleError
 from mgsbpso.core.fronts.crowding import bounded
 from mgsbpso.core.fronts.metrics import Scale
 from mgsbpso.core.fronts.portfolios import Portfolios, join, no_portfolios, take
@@ -20,7 +18,6 @@ from mgsbpso.core.settings import Settings, read_options
 from mgsbpso.core.streams import stream_key
 
 PAPER_BUDGET = 250_000
-_TARGET_SLACK = 1e-9  # the tolerance promised on every constraint
 
 # A named tuple of arrays, or of more such tuples, so that it can be stored without pickle.
 Arrays = tuple[Any, ...]
@@ -71,6 +68,14 @@ class Outcome(NamedTuple, Generic[DetailT]):
     detail: DetailT  # for the swarm that proposed the job
 
 
+class Support(NamedTuple):
+    """Independent searches, and how many came within 0.1% of the best that is known at their level."""
+
+    searches: int
+    agreeing: int
+    is_doubtful: bool
+
+
 class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
     label: ClassVar[str]
     Options: type[OptionsT]  # a dataclass of `option` fields
@@ -90,12 +95,6 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
         # A box that depends on the problem alone, so that every run's hypervolume is on one scale.
         span = abs(richest.gain[0] - problem.moments.mean.min())
         self.scale = Scale(0.0, abs(richest.risk[0]) or 1.0, richest.gain[0], span or 1.0)
-        target, highest = max(settings.target_returns or [-math.inf]), richest.gain[0]
-        if target > highest + _TARGET_SLACK:
-            raise InfeasibleError(
-                f"No portfolio reaches the target return {target:.10g}: the highest reachable return is "
-                f"{highest:.10g} a period. Lower the target, or loosen the limits."
-            )
 
     @property
     def budget(self) -> int | None:

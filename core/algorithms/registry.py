@@ -5,8 +5,8 @@ from mgsbpso.core.algorithms.baselines.mgpso import Mgpso
 from mgsbpso.core.algorithms.baselines.nsga2 import Nsga2
 from mgsbpso.core.algorithms.baselines.sbpso import Sbpso
 from mgsbpso.core.algorithms.baselines.spea2 import Spea2
-from mgsbpso.core.algorithms.convex import ConvexFrontier
-from mgsbpso.core.algorithms.envelope_swarms import EnvelopeSwarms
+from mgsbpso.core.algorithms.exact.convex import ConvexFrontier
+from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.algorithms.mgsbpso import Mgsbpso
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.model.feasibility import richest_portfolio

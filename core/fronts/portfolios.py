@@ -7,6 +7,8 @@ import numpy as np
 
 from mgsbpso.core.arrays import Flags, Floats, Ints
 
+Row = tuple[float, float, Ints, Floats]  # one portfolio's risk, net return, assets and weights
+
 
 class Portfolios(NamedTuple):
     risk: Floats  # (portfolios,)
@@ -19,8 +21,7 @@ def no_portfolios() -> Portfolios:
     return Portfolios(np.empty(0), np.empty(0), np.empty((0, 0), dtype=np.int64), np.empty((0, 0)))
 
 
-def stack(rows: Sequence[tuple[float, float, Ints, Floats]]) -> Portfolios:
-    """Portfolios from rows of (risk, gain, assets, weights)."""
+def stack(rows: Sequence[Row]) -> Portfolios:
     shape = len(rows), max((len(row[2]) for row in rows), default=0)
     stacked = Portfolios(np.empty(len(rows)), np.empty(len(rows)), np.full(shape, -1), np.zeros(shape))
     for i, (risk, gain, assets, weights) in enumerate(rows):
@@ -61,6 +62,10 @@ def holdings(portfolios: Portfolios, row: int) -> tuple[Ints, Floats]:
     """The assets with positive weight in one portfolio, and their weights."""
     held = portfolios.weights[row] > 0
     return portfolios.assets[row][held], portfolios.weights[row][held]
+
+
+def row_of(portfolios: Portfolios, row: int) -> Row:
+    return float(portfolios.risk[row]), float(portfolios.gain[row]), *holdings(portfolios, row)
 
 
 def efficient_rows(risk: Floats, gain: Floats) -> Ints:

@@ -1,5 +1,7 @@
 """Whether any portfolio keeps the limits, and which of them has the highest return."""
 
+import math
+
 import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
@@ -20,8 +22,10 @@ def richest_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
     Raises ClashError if there is none, and NotFoundError if that cannot be decided.
     """
     limits = problem.limits
-    equal_caps = len(np.unique(limits.upper[limits.upper > 0])) == 1
-    if not has_mandate(limits) and (equal_caps or problem.convex):
+    are_alike = all(len(np.unique(side[limits.upper > 0])) == 1 for side in (limits.floors, limits.upper))
+    if limits.required[limits.upper == 0].any():
+        found = None
+    elif not has_mandate(limits) and (are_alike or problem.convex):
         found = _best_prefix(problem)
     else:
         from mgsbpso.core.weights.programmes.integer import richest_weights  # HiGHS is slow to import
@@ -39,7 +43,7 @@ def richest_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
 
 
 def _best_prefix(problem: Problem) -> tuple[Ints, Floats] | None:
-    """With equal caps the best set of each size is a prefix, and assets beyond a full budget only cost."""
+    """With equal bounds the best set of each size is a prefix, and assets beyond a full budget only cost."""
     limits, mean = problem.limits, problem.moments.mean
     ranked = np.lexsort((problem.moments.variances, -mean, ~limits.required))
     ranked = ranked[limits.upper[ranked] > 0]
@@ -48,17 +52,19 @@ def _best_prefix(problem: Problem) -> tuple[Ints, Floats] | None:
     best, highest = None, -np.inf
     for size in range(least, min(max(least, len(problem.required) + fills), limits.max_assets) + 1):
         assets = ranked[:size]
-        weights = _filled(mean[assets], limits.min_weight, limits.upper[assets])
+        weights = _filled(mean[assets], limits.floors[assets], limits.upper[assets])
         if abs(weights.sum() - 1) <= SLACK and (gain := float((weights * mean[assets]).sum())) > highest:
             best, highest = (assets, weights), gain
     return best
 
 
-def _filled(mean: Floats, floor: float, caps: Floats) -> Floats:
+def _filled(mean: Floats, floors: Floats, caps: Floats) -> Floats:
     """The floor for all, and the rest of the budget for the highest means in turn."""
     order = np.argsort(-mean, kind="stable")
-    room = caps[order] - floor
-    left = 1 - floor * len(mean) - (np.cumsum(room) - room)
+    room = caps[order] - floors[order]
+    left = 1 - math.fsum(floors) - (np.cumsum(room) - room)
     weights = np.empty(len(mean))
-    weights[order] = np.where(left > SLACK / 100, np.minimum(floor + left, caps[order]), floor)
+    weights[order] = np.where(
+        left > SLACK / 100, np.minimum(floors[order] + left, caps[order]), floors[order]
+    )
     return weights

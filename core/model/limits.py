@@ -12,7 +12,7 @@ SLACK = 1e-11
 
 
 class Limits(NamedTuple):
-    min_weight: float  # binds held assets only
+    floors: Floats  # (assets,) they bind held assets only
     upper: Floats  # (assets,) zero where an asset may not be held
     required: Flags  # (assets,)
     min_assets: int
@@ -21,15 +21,18 @@ class Limits(NamedTuple):
     group_lower: Floats  # (groups,)
     group_upper: Floats  # (groups,)
     group_max_assets: Ints  # (groups,)
+    exposures: Floats  # (exposures, assets) centred and scaled, as are their limits
+    exposure_lower: Floats  # (exposures,)
+    exposure_upper: Floats  # (exposures,)
     current: Floats  # (assets,) weights held now
-    costs: Floats  # (assets,) cost per unit of weight traded
+    costs: Floats  # (assets,) of trading a unit of weight: the part that falls on one period
     max_turnover: float  # on the sum of |new - current|; infinite when free
 
 
 def make_limits(size: int, **given: Any) -> Limits:
     """Limits on `size` assets, free wherever `given` is silent, with the exact types that kernels expect."""
     free = Limits(
-        min_weight=0.0,
+        floors=np.zeros(size),
         upper=np.ones(size),
         required=np.zeros(size, dtype=bool),
         min_assets=1,
@@ -38,6 +41,9 @@ def make_limits(size: int, **given: Any) -> Limits:
         group_lower=np.empty(0),
         group_upper=np.empty(0),
         group_max_assets=np.empty(0, dtype=np.int64),
+        exposures=np.empty((0, size)),
+        exposure_lower=np.empty(0),
+        exposure_upper=np.empty(0),
         current=np.zeros(size),
         costs=np.zeros(size),
         max_turnover=math.inf,
@@ -47,22 +53,44 @@ def make_limits(size: int, **given: Any) -> Limits:
         frozen(value, like.dtype) if isinstance(like, np.ndarray) else type(like)(value)
         for value, like in pairs
     )
-    upper = np.where(limits.upper < limits.min_weight, 0.0, np.minimum(limits.upper, 1.0))
-    affordable = int((1 + SLACK) / max(limits.min_weight, 1 / (size + 1)))
-    most = min(limits.max_assets, affordable, int(np.count_nonzero(upper)))
-    needs_all = limits.min_weight > 0 and limits.min_assets >= np.count_nonzero(upper)
-    required = limits.required | (needs_all & (upper > 0))
-    return limits._replace(upper=frozen(upper), required=frozen(required, np.bool_), max_assets=most)
+    upper = np.where(limits.upper < limits.floors, 0.0, np.minimum(limits.upper, 1.0))
+    floors = limits.floors[upper > 0]
+    needs_all = floors.all() and limits.min_assets >= len(floors)
+    return _standardised(limits)._replace(
+        upper=frozen(upper),
+        required=frozen(limits.required | (needs_all & (upper > 0)), np.bool_),
+        max_assets=min(limits.max_assets, affordable(floors)),
+    )
+
+
+def affordable(floors: Floats) -> int:
+    """The most assets whose floors fit into one portfolio."""
+    return int(np.searchsorted(np.cumsum(np.sort(floors)), 1 + SLACK, side="right"))
+
+
+def _standardised(limits: Limits) -> Limits:
+    """Exposures that spread like a group's zeros and ones, so that one tolerance serves any unit."""
+    rows = limits.exposures
+    centre, spread = rows.mean(axis=1), 2 * rows.std(axis=1)
+    unit = np.where(spread > 1e-9 * abs(centre), spread, abs(centre) + (centre == 0))
+    rows = (rows - centre[:, None]) / unit[:, None]
+    lower, upper = (
+        np.clip((side - centre) / unit, rows.min(axis=1) - 1, rows.max(axis=1) + 1)
+        for side in (limits.exposure_lower, limits.exposure_upper)
+    )
+    return limits._replace(exposures=frozen(rows), exposure_lower=frozen(lower), exposure_upper=frozen(upper))
 
 
 def is_convex(limits: Limits) -> bool:
     """Whether nothing counts holdings, and no asset has a choice between zero and a smallest weight."""
     eligible = limits.upper > 0
     counts_groups = np.any(limits.group_max_assets < limits.groups[:, eligible].sum(axis=1))
-    has_choice = limits.min_weight > 0 and (eligible & ~limits.required).any()
+    has_choice = limits.floors[eligible & ~limits.required].any()
     return bool(not has_choice and limits.max_assets >= eligible.sum() and not counts_groups)
 
 
 def has_mandate(limits: Limits) -> bool:
-    """Whether groups, turnover or costs tie the weights together."""
-    return bool(len(limits.groups) or limits.max_turnover < math.inf or limits.costs.any())
+    """Whether groups, exposures, turnover or costs tie the weights together."""
+    return bool(
+        len(limits.groups) or len(limits.exposures) or limits.max_turnover < math.inf or limits.costs.any()
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints, frozen
 from mgsbpso.core.model.limits import Limits, has_mandate, is_convex
-from mgsbpso.core.moments import Moments, factor_moments
+from mgsbpso.core.moments import Moments, moments_of
 from mgsbpso.core.risks.base import Risk
 
 _NO_SCENARIOS = frozen(np.empty((0, 0)))
@@ -66,7 +66,7 @@ class Problem:
 
     @cached_property
     def _unlimited(self) -> bool:
-        return self.convex and self.uncapped and not self.limits.min_weight and not has_mandate(self.limits)
+        return self.convex and self.uncapped and not self.limits.floors.any() and not has_mandate(self.limits)
 
     @cached_property
     def _holdings(self) -> Ints:
@@ -78,9 +78,11 @@ class Problem:
         limits = self.limits
         if not self._unlimited:  # else they are never read
             limits = limits._replace(
+                floors=frozen(limits.floors[assets]),
                 upper=frozen(limits.upper[assets]),
                 required=frozen(limits.required[assets], np.bool_),
                 groups=frozen(limits.groups[:, assets]),
+                exposures=frozen(limits.exposures[:, assets]),
                 current=frozen(limits.current[assets]),
                 costs=frozen(limits.costs[assets]),
             )
@@ -92,7 +94,7 @@ class Problem:
         scenarios = frozen(self.scenarios[assets]) if len(self.scenarios) else _NO_SCENARIOS
         return Subset(
             assets=assets,
-            moments=self.moments_of(assets),
+            moments=moments_of(self.moments, assets),
             limits=limits,
             unlimited=self._unlimited,
             sold=sold,
@@ -102,15 +104,6 @@ class Problem:
             risk_parameter=self.risk.parameter if self.risk else 0.0,
             scratch=np.empty(max(len(assets), scenarios.shape[1])),
         )
-
-    def moments_of(self, assets: Ints) -> Moments:
-        moments = self.moments
-        if len(moments.dense):
-            parts = moments.mean[assets], moments.variances[assets], moments.dense[assets[:, None], assets]
-            for part in parts:
-                part.setflags(write=False)
-            return Moments(*parts, moments.factors, moments.specific)
-        return factor_moments(moments.mean[assets], moments.factors[:, assets], moments.specific[assets])
 
 
 def _arrive(moments: Moments, limits: Limits, risk: Risk | None, scenarios: Floats) -> Problem:

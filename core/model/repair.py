@@ -27,8 +27,9 @@ def repair(subset: Subset, weights: Floats) -> bool:
     normalise(weights)
     sweeps, goal = 0, 1e300
     while sweeps < _SWEEPS_TO_HALVE:
-        fit_bounds(weights, limits.min_weight, caps)
+        fit_bounds(weights, limits.floors, caps)
         breach = _pull_into_groups(limits, weights, caps)
+        breach += _pull_into_exposures(limits, weights, caps)
         breach += _pull_into_turnover(limits, subset.sold, weights, caps)
         if breach == 0.0:
             for i in range(len(weights)):
@@ -52,15 +53,12 @@ def normalise(weights: Floats) -> None:
 @leaf
 def _group_has_room(limits: Limits, caps: Floats, asset: int) -> bool:
     for group in range(len(limits.groups)):
-        most = min(
-            limits.group_max_assets[group],
-            (limits.group_upper[group] + SLACK) / max(limits.min_weight, 2 * SLACK),
-        )
-        if limits.groups[group, asset] > 0.0 and most < len(limits.upper):
-            count = 1
+        most, room = limits.group_max_assets[group], limits.group_upper[group] + SLACK
+        if limits.groups[group, asset] > 0.0 and (most < len(limits.upper) or room < 1.0):
             for i in range(len(limits.upper)):
-                count += caps[i] > 0.0 and limits.groups[group, i] > 0.0
-            if count > most:
+                if limits.groups[group, i] > 0.0 and (caps[i] > 0.0 or i == asset):
+                    most, room = most - 1, room - limits.floors[i]
+            if most < 0 or room < 0.0 or limits.group_upper[group] == 0.0:
                 return False
     return True
 
@@ -116,24 +114,35 @@ def _choose_holdings(limits: Limits, sold: float, weights: Floats, caps: Floats)
     for group in range(len(limits.groups)):
         _cover(limits, weights, caps, group, 1.0, limits.group_lower[group])
         _cover(limits, weights, caps, group, 0.0, 1.0 - limits.group_upper[group])
-    count, reach = 0, 0.0
+    count, reach, least = 0, 0.0, 0.0
     for i in range(len(weights)):
         count += caps[i] > 0.0
         reach += caps[i]
+        least += limits.floors[i] * (caps[i] > 0.0)
+    has_rows = len(limits.groups) + len(limits.exposures) > 0
     while count < limits.max_assets:
         entering = _best_outsider(limits, weights, caps)
         needed = count < limits.min_assets or reach < 1.0 - SLACK
-        if entering < 0:
+        if entering < 0 or least + limits.floors[entering] > 1.0 + SLACK:
             break
         # Dust rounds to nothing or to the smallest holding, whichever is nearer.
-        if not needed and weights[entering] <= limits.min_weight / 2 and not len(limits.groups):
+        if not needed and weights[entering] <= limits.floors[entering] / 2 and not has_rows:
             break
         if not needed and weights[entering] == 0.0:
             break
         caps[entering] = limits.upper[entering]
         count += 1
         reach += caps[entering]
-    return count >= limits.min_assets and _widen_caps(limits, caps, reach)
+        least += limits.floors[entering]
+    return count >= limits.min_assets and _widen_caps(limits, caps, reach) and _floors_fit(limits, caps)
+
+
+@leaf
+def _floors_fit(limits: Limits, caps: Floats) -> bool:
+    total = 0.0
+    for i in range(len(limits.floors)):
+        total += limits.floors[i] * (caps[i] > 0.0)
+    return total <= 1.0 + SLACK
 
 
 @leaf
@@ -170,15 +179,43 @@ def _pull_into_groups(limits: Limits, weights: Floats, caps: Floats) -> float:
         spare = room = 1e-300
         for i in range(len(weights)):
             if caps[i] > 0.0 and member[i] == giving_side:
-                spare += max(weights[i] - limits.min_weight, 0.0)
+                spare += max(weights[i] - limits.floors[i], 0.0)
             elif caps[i] > weights[i]:
                 room += min(caps[i] - weights[i], weights[i] + 1e-3)
         moved = min(abs(shift), spare) if room > 1e-300 else 0.0
         for i in range(len(weights)):
             if caps[i] > 0.0 and member[i] == giving_side:
-                weights[i] -= moved * max(weights[i] - limits.min_weight, 0.0) / spare
+                weights[i] -= moved * max(weights[i] - limits.floors[i], 0.0) / spare
             elif caps[i] > weights[i]:
                 weights[i] += moved * min(caps[i] - weights[i], weights[i] + 1e-3) / room
+    return breach
+
+
+@leaf
+def _mobility(limits: Limits, weights: Floats, caps: Floats, asset: int) -> float:
+    """Small near a bound, which would undo a move."""
+    room = min(caps[asset] - weights[asset], weights[asset] - limits.floors[asset])
+    return float(max(room, 0.0) + 1e-3) if caps[asset] > 0.0 else 0.0
+
+
+@leaf
+def _pull_into_exposures(limits: Limits, weights: Floats, caps: Floats) -> float:
+    """Tilt the weights onto each broken limit, keeping their sum, and return by how much they were broken."""
+    breach = 0.0
+    for row in range(len(limits.exposures)):
+        values = limits.exposures[row]
+        total = dot(weights, values)
+        shift = min(max(total, limits.exposure_lower[row]), limits.exposure_upper[row]) - total
+        if abs(shift) <= SLACK:
+            continue
+        breach += abs(shift)
+        mass = first = second = 0.0
+        for i in range(len(weights)):
+            share = _mobility(limits, weights, caps, i)
+            mass, first, second = mass + share, first + share * values[i], second + share * values[i] ** 2
+        step = shift / max(second - first * first / mass, 1e-9)
+        for i in range(len(weights)):
+            weights[i] += step * _mobility(limits, weights, caps, i) * (values[i] - first / mass)
     return breach
 
 
@@ -189,7 +226,7 @@ def _pull_into_turnover(limits: Limits, sold: float, weights: Floats, caps: Floa
     for i in range(len(weights)):
         turnover += abs(weights[i] - limits.current[i])
         if caps[i] > 0.0:
-            trade = weights[i] - min(max(limits.current[i], limits.min_weight), caps[i])
+            trade = weights[i] - min(max(limits.current[i], limits.floors[i]), caps[i])
             buying += max(trade, 0.0)
             selling += max(-trade, 0.0)
     if turnover <= limits.max_turnover + SLACK:
@@ -197,6 +234,6 @@ def _pull_into_turnover(limits: Limits, sold: float, weights: Floats, caps: Floa
     undone = min((turnover - limits.max_turnover) / 2, buying, selling)
     for i in range(len(weights)):
         if caps[i] > 0.0:
-            trade = weights[i] - min(max(limits.current[i], limits.min_weight), caps[i])
+            trade = weights[i] - min(max(limits.current[i], limits.floors[i]), caps[i])
             weights[i] -= trade * undone / (buying if trade > 0.0 else selling)
     return turnover - limits.max_turnover

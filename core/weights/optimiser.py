@@ -1,7 +1,7 @@
 """The exact weight optimiser. Its results depend on their arguments alone, whatever it has cached."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import NotFoundError
-from mgsbpso.core.fronts.portfolios import Portfolios, holdings, stack
+from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, stack
 from mgsbpso.core.model.evaluate import evaluate
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.streams import new_stream
@@ -17,12 +17,13 @@ from mgsbpso.core.weights.programmes.convex import Relaxation
 from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.programmes.universe import Universe, tightened, universe_of
-from mgsbpso.core.weights.programmes.working_set import Row, portfolio_of, start_with
+from mgsbpso.core.weights.programmes.working_set import portfolio_of, start_with
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, Workspace, local_optimum, workspace
 from mgsbpso.core.weights.search.tabu_search import tabu_walk, walk_space
 
 NO_ASSETS = np.empty(0, dtype=np.int64)
 UNSOLVED: Row = math.nan, math.nan, NO_ASSETS, np.empty(0)
+OUT_OF_REACH: Row = math.inf, -math.inf, NO_ASSETS, np.empty(0)
 _ROOM_TO_GROW = 32  # holdings that one descent may add, beyond doubling the set
 
 
@@ -73,7 +74,7 @@ class Optimiser:
                 row = self._robustly(universe, start, universe.mandate.floors[start], level)
             if row[0] < np.inf:
                 return Found(*row, evaluations, start is not assets)
-        return Found(np.inf, -np.inf, NO_ASSETS, np.empty(0), evaluations)
+        return Found(*OUT_OF_REACH, evaluations)
 
     def walk(self, start: Found, level: float, patience: int, allowance: int, key: int) -> Found:
         """The best set on a tabu walk from a local optimum, which may be that one."""
@@ -87,16 +88,30 @@ class Optimiser:
                 return Found(*row, spent + 1, start.is_borrowed)
         return start._replace(evaluations=spent)
 
-    def trace(self, assets: Ints, levels: Iterable[float]) -> Iterator[Row]:
-        """One set that keeps the limits on counts, at each level in turn. Make no other call meanwhile."""
+    def curve(self, assets: Ints) -> Callable[[float], Row]:
+        """The frontier of one set that keeps the limits on counts. Make no other call while it is in use."""
         universe, working = self.universe, self._workspace(len(assets)).working
         start_with(universe, working, assets, True)
-        for level in levels:
-            risk = least_risk(universe, working, level, math.inf)
-            if math.isnan(risk):
-                yield self._robustly(universe, assets, universe.mandate.floors[assets], level)
-            else:
-                yield portfolio_of(universe, working, risk)
+
+        def at(level: float) -> Row:
+            if math.isnan(risk := least_risk(universe, working, level, math.inf)):
+                return self._robustly(universe, assets, universe.mandate.floors[assets], level)
+            return portfolio_of(universe, working, risk)
+
+        return at
+
+    def trace(self, assets: Ints, levels: Iterable[float]) -> Iterator[Row]:
+        return map(self.curve(assets), levels)
+
+    def relaxed_curve(self, reaching: Ints, deadline: float) -> Callable[[float], Row]:
+        """The frontier without combinatorial limits, as far up as the set `reaching` goes."""
+        relaxation = Relaxation(self.relaxed_universe, reaching)
+
+        def at(level: float) -> Row:
+            relaxation.offer(reaching)
+            return self._relaxed_at(relaxation, level, deadline, math.inf) or OUT_OF_REACH
+
+        return at
 
     def relaxed(
         self, levels: Floats, richest: Portfolios, deadline: float = math.inf, most_held: float = math.inf
@@ -106,23 +121,30 @@ class Optimiser:
         It works downwards, so that each answer can reach the next level. The risk is NaN at the levels that
         are left when time runs out, or when more than `most_held` assets would be held.
         """
-        universe, mandate = self.relaxed_universe, self.relaxed_universe.mandate
-        relaxation = Relaxation(universe, holdings(richest, 0)[0])
+        relaxation = Relaxation(self.relaxed_universe, holdings(richest, 0)[0])
         rows = [UNSOLVED] * len(levels)
         for index, level in reversed(list(enumerate(levels.tolist()))):
-            if (row := relaxation.solve(level, deadline, most_held)) is None:
+            if (row := self._relaxed_at(relaxation, level, deadline, most_held)) is None:
                 break
-            if not row[0] < np.inf:  # the level can be reached, so rounding is to blame
-                assets = np.flatnonzero(mandate.caps[0])
-                row = self._robustly(universe, assets, (mandate.floors * mandate.required)[assets], level)
-                if row[0] == np.inf:
-                    raise NotFoundError(
-                        f"The limits leave too little room to solve in at the return {level:.10g}. "
-                        "Loosen the tightest of them."
-                    )
-                relaxation.restart(row[2])
             rows[index] = row
         return stack(rows), relaxation.evaluations
+
+    def _relaxed_at(
+        self, relaxation: Relaxation, level: float, deadline: float, most_held: float
+    ) -> Row | None:
+        row = relaxation.solve(level, deadline, most_held)
+        if row is None or row[0] < np.inf:
+            return row
+        mandate = relaxation.universe.mandate  # the level can be reached, so rounding is to blame
+        assets = np.flatnonzero(mandate.caps[0])
+        row = self._robustly(relaxation.universe, assets, (mandate.floors * mandate.required)[assets], level)
+        if row[0] == np.inf:
+            raise NotFoundError(
+                f"The limits leave too little room to solve in at the return {level:.10g}. "
+                "Loosen the tightest of them."
+            )
+        relaxation.restart(row[2])
+        return row
 
     def _workspace(self, slots: int, moves: int | None = MOVES_TRIED) -> Workspace:
         return self._workspaces(slots + -slots % 4, moves)
@@ -132,7 +154,7 @@ class Optimiser:
 
         weights = robust_weights(universe, assets, floors, level)
         if weights is None:
-            return np.inf, -np.inf, NO_ASSETS, np.empty(0)
+            return OUT_OF_REACH
         assets, weights = assets[weights > 0], weights[weights > 0]
         return *evaluate(self.problem.subset(assets), weights), assets, weights
 

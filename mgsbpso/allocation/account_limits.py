@@ -10,7 +10,9 @@ from mgsbpso.allocation.rounding import Ranges, best_lots
 from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.model.limits import Limits
-from mgsbpso.mandates.groups import Group
+from mgsbpso.mandates.binding import exposures_of, groups_of
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.mandates.exposures import exposure_rows
 from mgsbpso.wording import listed
 
 _DRIFT_FOR_LIMITS = 0.02  # the most extra drift that is accepted to keep them
@@ -18,16 +20,19 @@ _SLACK = 1e-9
 
 
 class AccountLimits:
-    def __init__(self, account: Account, limits: Limits, groups: list[Group], assets: list[str]) -> None:
+    def __init__(self, account: Account, limits: Limits, constraints: Constraints, assets: list[str]) -> None:
         """`limits` are on `assets`, the run's market."""
-        self.account, self.limits, self.groups = account, limits, groups
+        self.account, self.limits = account, limits
+        self.groups, self.exposures = groups_of(constraints), exposures_of(constraints)
+        values = exposure_rows(self.exposures, assets, list(constraints.excluded), [])
+        self.units = np.maximum(abs(values).max(axis=1), 1e-300)
         self.places = pd.Index(assets).get_indexer(pd.Index(account.assets))
         self.ranges = Ranges(
-            lower=np.where(account.target > 0, limits.min_weight, 0.0),
+            lower=np.where(account.target > 0, self._own(limits.floors), 0.0),
             upper=self._own(limits.upper),
-            groups=self._own(limits.groups),
-            group_lower=limits.group_lower,
-            group_upper=limits.group_upper,
+            groups=self._own(np.vstack([limits.groups, values / self.units[:, None]])),
+            group_lower=np.append(limits.group_lower, [each.lower for each in self.exposures] / self.units),
+            group_upper=np.append(limits.group_upper, [each.upper for each in self.exposures] / self.units),
             # A first purchase turns over everything; the limit was meant for the holdings that the run knew.
             max_turnover=limits.max_turnover if account.current.any() else math.inf,
         )
@@ -70,8 +75,15 @@ class AccountLimits:
 
         for at in np.flatnonzero(held):
             compare(listed([names[at]]), weights[at], ranges.lower[at], ranges.upper[at])
-        for group, total in zip(self.groups, ranges.groups @ weights, strict=True):
+        totals, of_exposures = np.split(ranges.groups @ weights, [len(self.groups)])
+        for group, total in zip(self.groups, totals, strict=True):
             compare(f"group {listed([group.name])}", total, group.lower, group.upper)
+        for (name, _, lower, upper), total, unit in zip(
+            self.exposures, of_exposures, self.units, strict=True
+        ):
+            if not lower / unit - _SLACK <= total <= upper / unit + _SLACK:
+                side = f"under {lower:g}" if total * unit < lower else f"over {upper:g}"
+                found.append(f"{listed([name])} is {total * unit:.6g}, {side}")
         compare("turnover", self.account.turnover(lots), 0, ranges.max_turnover)
         required = self._own(self.limits.required.astype(float)) > 0
         found += [f"required {listed([names[at]])} is not held" for at in np.flatnonzero(required & ~held)]

@@ -12,10 +12,11 @@ from mgsbpso.allocation.numbers_by_asset import ByAsset
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.front import Front
-from mgsbpso.mandates.binding import bind, groups_of
+from mgsbpso.mandates.binding import bind, true_costs
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.wording import listed
 
+_LEAST_FEE = 1e-4
 _MOVED = 0.05  # sum of the absolute differences at which holdings are no longer those of the run
 
 
@@ -65,6 +66,7 @@ def allocate(
     lot_size: "float | ByAsset" = 1,
     fee: float | None = None,
     fixed_fee: float = 0.0,
+    encoding: str | None = None,
 ) -> Allocation:
     """The whole lots closest to a portfolio that the cash pays for, fees included.
 
@@ -73,13 +75,14 @@ def allocate(
     Args:
         front: From `solve` or `open_run`.
         cash: Money at hand besides `current_shares`. With those, 0 rebalances and less than 0 withdraws.
-        portfolio: A row of `front.table`, "best-sharpe" or "minimum-variance". By default the best Sharpe
-            ratio, or minimum variance if no portfolio beats the risk-free rate.
+        portfolio: A row of `front.table`, "best-sharpe", "minimum-variance" or "minimum-risk". By default the
+            best Sharpe ratio; or the least risk for a tracker, or if none beats the risk-free rate.
         prices: By asset. By default the last in the market's data.
         current_shares: Shares held now, by asset. They are never guessed from the run's current weights.
         lot_size: Trades are multiples of it: one size, or sizes by asset (others have 1).
         fee: A fraction of the value of each trade. By default the run's costs.
         fixed_fee: An amount on each trade.
+        encoding: Of the files.
 
     Raises:
         InputError: An input cannot be used, a price is missing, or the money does not cover the fees.
@@ -92,10 +95,18 @@ def allocate(
     constraints, assets = Constraints(**front.info["constraints"]), front.market.assets
     limits = bind(constraints, assets, [])
     notes = [] if front.info["status"] == "finished" else ["The run is unfinished, so its front may improve."]
+    notes += front._riskless_notes(row)
+    costs = true_costs(constraints, assets)
+    if fee is None and constraints.holding_periods is None and 0 < costs.max() < _LEAST_FEE:
+        notes.append(
+            f"The run's costs, at most {costs.max():.2g}, are too small to be a broker's fees. If they were "
+            "divided by a number of periods, these trades overdraw the account: give the true fee, and in "
+            "new runs give true costs with holding_periods."
+        )
     account = open_account(
         front.market,
         front.weights.iloc[row],
-        limits.costs,
+        costs,
         notes,
         cash=cash,
         prices=prices,
@@ -103,9 +114,10 @@ def allocate(
         current_shares=current_shares,
         fee=fee,
         fixed_fee=fixed_fee,
+        encoding=encoding,
     )
     notes += _rebalancing_notes(account, limits.current, assets)
-    account_limits = AccountLimits(account, limits, groups_of(constraints), assets)
+    account_limits = AccountLimits(account, limits, constraints, assets)
     lots = account_limits.lots()
     table = _holdings(account, lots)
     if dropped := table.index[table["shares"] == 0].tolist():

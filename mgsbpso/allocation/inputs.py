@@ -10,31 +10,30 @@ from mgsbpso.allocation.account import Account
 from mgsbpso.allocation.numbers_by_asset import ByAsset, by_asset
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.core.settings import number, one_of, whole_number
+from mgsbpso.core.settings import number
+from mgsbpso.data.side_tables import Context
 from mgsbpso.dates import period_name
 from mgsbpso.front import Front
 from mgsbpso.market import Market
 from mgsbpso.wording import listed, quoted
 
 _MOST_FEE = 0.1  # above it, a percentage or an amount was surely meant
+_REASONS = {
+    "best-sharpe": "best Sharpe ratio",
+    "minimum-variance": "minimum variance",
+    "minimum-risk": "minimum risk",
+}
 _MOST_LOTS = 1e14  # floats still count these exactly
 
 
 def chosen_portfolio(front: Front, wanted: int | str | None) -> tuple[int, str]:
     """Its number, and why it is the one."""
-    if wanted is not None and not isinstance(wanted, str):
-        return whole_number("portfolio", wanted, 0, len(front) - 1), "as chosen"
     if wanted is not None:
-        one_of("portfolio", wanted, ("best-sharpe", "minimum-variance"))
-    if wanted == "minimum-variance":
-        return front.minimum_variance, "minimum variance"
+        return front._row(wanted), _REASONS[wanted] if isinstance(wanted, str) else "as chosen"
+    if front.info["settings"]["risk"] == "tracking-error":
+        return front._row("minimum-risk"), "least tracking error"
     if front.best_sharpe is not None:
-        return front.best_sharpe, "best Sharpe ratio"
-    if wanted:
-        raise InputError(
-            "No portfolio returns more than the risk-free rate, so none has a best Sharpe ratio. "
-            "Choose minimum-variance or a portfolio's number."
-        )
+        return front.best_sharpe, _REASONS["best-sharpe"]
     return front.minimum_variance, "minimum variance, since none beats the risk-free rate"
 
 
@@ -50,13 +49,13 @@ def open_account(
     current_shares: "ByAsset | None",
     fee: float | None,
     fixed_fee: float,
+    encoding: str | None,
 ) -> Account:
     """`costs` are the run's, by asset of the market."""
     known = set(market.assets)
-    quotes = {} if prices is None else by_asset("prices", prices, known)
-    current = (
-        {} if current_shares is None else by_asset("current_shares", current_shares, known | set(quotes))
-    )
+    quotes = {} if prices is None else by_asset("prices", prices, Context(known, encoding, notes))
+    context = Context(known | set(quotes), encoding, notes)
+    current = {} if current_shares is None else by_asset("current_shares", current_shares, context)
     current = {asset: shares for asset, shares in current.items() if shares}
     _refuse_unknown("current_shares", current, known | set(quotes), " To sell it, give its price in prices.")
     if outside := [asset for asset in current if asset not in known]:
@@ -67,7 +66,7 @@ def open_account(
         assets=assets,
         target=np.array(target.reindex(assets, fill_value=0.0)),
         price=_prices(market, assets, quotes, notes),
-        lot_size=_lot_sizes(lot_size, assets, known | set(quotes)),
+        lot_size=_lot_sizes(lot_size, assets, context),
         current=np.array([current.get(asset, 0.0) for asset in assets]),
         fee=_fees(fee, pd.Series(costs, market.assets), assets, notes),
         fixed_fee=number("fixed_fee", fixed_fee, 0),
@@ -99,6 +98,13 @@ def _prices(market: Market, assets: list[str], quotes: dict[str, float], notes: 
         raise InputError(
             f"There is no positive price for {listed(missing)}. Give prices: a table of asset, price."
         )
+    if moved := [
+        asset for asset in assets if not 0.2 < prices[asset] / (stored.get(asset) or prices[asset]) < 5
+    ]:
+        notes.append(
+            "The price is over five times, or under a fifth of, the last in the run's data for "
+            f"{listed(moved)}. Check its currency and unit."
+        )
     last = None if market.returns is None else market.returns.index[-1]
     source = "the last in the run's data" + (
         f" ({period_name(last)})" if isinstance(last, pd.Timestamp) else ""
@@ -110,12 +116,12 @@ def _prices(market: Market, assets: list[str], quotes: dict[str, float], notes: 
     return np.array([prices[asset] for asset in assets])
 
 
-def _lot_sizes(given: "float | ByAsset", assets: list[str], known: set[str]) -> Floats:
+def _lot_sizes(given: "float | ByAsset", assets: list[str], context: Context) -> Floats:
     if isinstance(given, Real | float):
         sizes = dict.fromkeys(assets, number("lot_size", given))
     else:
-        sizes = by_asset("lot_size", given, known)
-        _refuse_unknown("lot_size", sizes, known)
+        sizes = by_asset("lot_size", given, context)
+        _refuse_unknown("lot_size", sizes, set(context.assets))
     for asset, size in sizes.items():
         if size <= 0:
             raise InputError(f"lot_size is {size:g} for {quoted(asset)}. Give a positive number of shares.")

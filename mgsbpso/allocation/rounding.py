@@ -24,7 +24,7 @@ class Ranges(NamedTuple):
 
     lower: Floats
     upper: Floats
-    groups: Floats  # (groups, assets)
+    groups: Floats  # (rows, assets) of groups, then of exposures
     group_lower: Floats
     group_upper: Floats
     max_turnover: float = math.inf

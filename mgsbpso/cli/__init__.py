@@ -13,6 +13,7 @@ from mgsbpso.core.errors import MgsbpsoError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(solve.solve)
+app.command()(solve.sweep)
 app.command()(study.study)
 app.command()(study.tune)
 app.command()(runs.resume)

@@ -27,7 +27,8 @@ def allocate(
         float, option(ORDER, "Money besides current shares: 0 rebalances, less withdraws.", "AMOUNT")
     ],
     portfolio: Annotated[
-        str | None, option(ORDER, "Its number, minimum-variance or best-sharpe (default).", "WHICH")
+        str | None,
+        option(ORDER, "Its number, best-sharpe (default), minimum-variance or minimum-risk.", "WHICH"),
     ] = None,
     current_shares: Annotated[
         Path | None, option(ORDER, "A table of asset, shares held now.", "FILE")
@@ -45,6 +46,7 @@ def allocate(
         float | None, option(TRADING, "Of each trade's value, as 0.001. Default: the run's costs.", "F")
     ] = None,
     fixed_fee: Annotated[float, option(TRADING, "On each trade. Default: 0.", "AMOUNT")] = 0.0,
+    encoding: Annotated[str | None, option(TRADING, "Of the tables, such as cp1251.", "NAME")] = None,
 ) -> None:
     """Turn a portfolio into whole shares and a trade list that never overspends."""
     from mgsbpso.allocation.allocate import allocate as allocate_shares
@@ -60,6 +62,7 @@ def allocate(
         lot_size=_number_or_file(lot_size),
         fee=fee,
         fixed_fee=fixed_fee,
+        encoding=encoding,
     )
     holdings, trades = (out or folder) / "allocation.csv", (out or folder) / "trades.csv"
     for given in filter(None, (prices, current_shares, Path(lot_size))):

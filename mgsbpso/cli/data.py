@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from mgsbpso.cli import data_options as options
+from mgsbpso.cli.flags import DATA, SOURCE, Flags, taking
+from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of
 from mgsbpso.wording import printable
 
@@ -12,26 +13,14 @@ app = typer.Typer(help="Inspect a data file, or fetch the OR-Library markets.", 
 
 
 @app.command()
-def inspect(
-    context: typer.Context,
-    data: Annotated[list[str], typer.Argument(help="Files, a folder, or a name such as demo.")],
-    covariance: options.Covariance = None,
-    log_returns: options.LogReturns = None,
-    half_life: options.HalfLife = None,
-    uneven: options.Uneven = None,
-    periods_per_year: options.PeriodsPerYear = None,
-    values: options.Values = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    field: options.Field = None,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-) -> None:
+@taking(SOURCE, DATA)
+def inspect(flags: Flags) -> None:
     """Show how data is understood: layout, prices or returns, frequency, span, assets and gaps."""
-    from mgsbpso.data.inspection import inspection
+    from mgsbpso.loading.inspection import inspection
 
-    given = {name: context.params[name] for name in options.LOAD_OPTIONS if context.params[name] is not None}
-    typer.echo(inspection(data, given))
+    if "data" not in flags:
+        raise InputError("No data was given. Name a file, or try `mgsbpso data inspect demo`.")
+    typer.echo(inspection(flags.pop("data"), flags))
 
 
 @app.command()

@@ -1,14 +1,12 @@
 """`mgsbpso study` and `mgsbpso tune`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mgsbpso.cli.placement_options import Address, Cpus, Executor, option
-from mgsbpso.cli.terminal import progress_display, say
+from mgsbpso.cli.terminal import counting, say
 from mgsbpso.wording import printable
 
 if TYPE_CHECKING:
@@ -38,7 +36,7 @@ def study(
     given = dict(locals())
     from mgsbpso.studies import runner
 
-    with _counting_runs() as on_progress:
+    with counting("runs") as on_progress:
         results = runner.study(**given, on_progress=on_progress)
     _show_study(results)
 
@@ -66,7 +64,7 @@ def tune(
     from mgsbpso.studies import tuning
     from mgsbpso.studies.results import open_study
 
-    with _counting_runs() as on_progress:
+    with counting("runs") as on_progress:
         tuning.tune(**given, on_progress=on_progress)
     _show_study(open_study(out))
 
@@ -75,15 +73,9 @@ def continue_study(folder: Path, executor: str, address: str | None, cpus: int |
     from mgsbpso.runs.placement import Placement
     from mgsbpso.studies.runner import resume_study
 
-    with _counting_runs() as on_progress:
+    with counting("runs") as on_progress:
         results = resume_study(folder, Placement(executor, address, cpus), on_progress)
     _show_study(results)
-
-
-@contextmanager
-def _counting_runs() -> Iterator[Callable[[int, int], None]]:
-    with progress_display() as show:
-        yield lambda ended, total: show(ended / total, f"{ended} of {total} runs")
 
 
 def _show_study(results: "Study") -> None:

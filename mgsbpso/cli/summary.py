@@ -3,17 +3,37 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from rich import box
 from rich.table import Table
 
 from mgsbpso.cli.terminal import output, progress_display, say
 from mgsbpso.front import Front
+from mgsbpso.market import Market
+from mgsbpso.reports.measures import Measure, percent, ratio
+from mgsbpso.reports.view import View
 from mgsbpso.runs.conductor import Status
-from mgsbpso.wording import printable
+from mgsbpso.wording import listed, printable
 
 _ROWS = 8
+_SHORT = {
+    "Return": "return",
+    "Volatility": "volatility",
+    "Semideviation": "semideviation",
+    "Tracking error": "tracking",
+    "Active return": "active",
+    "Information ratio": "IR",
+    "Beta": "beta",
+    "Holdings": "held",
+    "Gap": "gap",
+    "Minimum variance": "min variance",
+    "Best Sharpe": "best Sharpe",
+    "Least tracking error": "min tracking",
+    "Best information ratio": "best IR",
+}
 
 
 @contextmanager
@@ -26,36 +46,57 @@ def status_display() -> Iterator[Callable[[Status], None]]:
         )
 
 
-def show_front(front: Front, folder: Path) -> None:
-    table, risk = front.table, front.info["settings"]["risk"]
-    marks = {front.minimum_variance: ["min variance"]}
-    if front.best_sharpe is not None:
-        marks.setdefault(front.best_sharpe, []).append("best Sharpe")
-    figures = {
-        "return": table["return"].map("{:.3%}".format),
-        "volatility": table["volatility"].map("{:.3%}".format),
-    }
-    if risk != "variance":
-        figures[risk] = table["risk"].map("{:.4g}".format)
-    figures |= {"Sharpe": front.sharpe.map("{:.3f}".format), "held": table["holdings"].map(str)}
-    if "gap" in table:
-        figures["gap"] = table["gap"].map(lambda gap: f"{gap:.2%}" if np.isfinite(gap) else "n/a")
-    shown = Table("#", *figures, "", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column in shown.columns[:-1]:
+def show_table(cells: pd.DataFrame, has_remarks: bool = False) -> None:
+    """Text, with the index as the first column. Remarks in the last may wrap."""
+    cells = cells.reset_index().rename(columns=_SHORT)
+    shown = Table(*map(str, cells.columns), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for column in shown.columns[: -1 if has_remarks else None]:
         column.justify, column.no_wrap = "right", True
-    for row in sorted({*np.linspace(0, len(table) - 1, _ROWS).round().astype(int).tolist(), *marks}):
-        largest = front.weights.iloc[row].nlargest(1)
-        remark = ", ".join(marks.get(row, [])) or f"{largest.iloc[0]:.0%} in {largest.index[0]}"
-        shown.add_row(str(row), *(cells[row] for cells in figures.values()), printable(remark))
+    for row in cells.itertuples(index=False):
+        shown.add_row(*(printable(str(cell)) for cell in row))
     output.print(shown)
+
+
+def show_sweep(table: pd.DataFrame, market: Market, settings: dict[str, Any], folder: Path) -> None:
+    risk = settings.get("risk") or ("tracking-error" if market._benchmark else "variance")
+    measure = Measure.of(
+        settings | {"risk": risk}, market.periods_per_year if settings.get("annual") else None
+    )
+    cells = {
+        "Holdings": table["holdings"].map("{:.0f}".format).replace("nan", "none"),
+        measure.heading: [*map(measure.text, measure.shown(table["risk"]))],
+        "Return": (table["return"] * (measure.periods_per_year or 1)).map(percent),
+    }
+    show_table(pd.DataFrame(cells | ({"Beta": table["beta"].map(ratio)} if "beta" in table else {})))
+    for note, counts in table.groupby("notes", sort=False).groups.items():
+        if note:
+            say(f"Note, for {listed(counts)}: {note}")
+    say(f"Figures are {measure.basis}. Open {folder / 'sweep.png'}. Each limit has a run folder beside it.")
+
+
+def show_front(front: Front, folder: Path) -> None:
+    table, view = front.table, View(front, annualised=bool(front.info["settings"].get("annual")))
+    rows = sorted({*np.linspace(0, len(table) - 1, _ROWS).round().astype(int).tolist(), *view.marks.values()})
+    remarks = []
+    for row in rows:
+        largest = front.weights.iloc[row].nlargest(1)
+        marks = ", ".join(_SHORT.get(name, name) for name, marked in view.marks.items() if marked == row)
+        remarks.append(marks or f"{largest.iloc[0]:.0%} in {largest.index[0]}")
+    unshown = [
+        "Target",
+        "Turnover",
+        *(["Return", "Volatility", "Sharpe"] if view.measure.is_tracking else ["Active return"]),
+    ]
+    cells = view.figures.iloc[rows].drop(columns=unshown, errors="ignore").rename_axis("#")
+    show_table(cells.assign(**{"": remarks}), has_remarks=True)
     for note in front.notes:
         say(f"Note: {note}")
     info = front.info
     if searches := info.get("independent_searches"):
         say(f"{info['agreeing_searches']} of {searches} independent searches came within 0.1% of this front.")
     say(
-        f"{len(table)} portfolios, figures per period. {info['method']}: {front.evaluations:,} evaluations "
-        f"in {info['seconds']:.1f} s, executor {info['executor']}"
+        f"{len(table)} portfolios, figures {view.measure.basis}. {info['method']}: {front.evaluations:,} "
+        f"evaluations in {info['seconds']:.1f} s, executor {info['executor']}"
         f"{', cut short' if info.get('cut_short') else ''}."
     )
     say(f"Results are in {folder}. Open {folder / 'report.html'}")

@@ -50,3 +50,9 @@ def progress_display() -> Iterator[Callable[[float, str], None]]:
             say(f"{share:4.0%} {text}", error=True)
 
     yield show
+
+
+@contextmanager
+def counting(things: str) -> Iterator[Callable[[int, int], None]]:
+    with progress_display() as show:
+        yield lambda ended, total: show(ended / total, f"{ended} of {total} {things}")

@@ -18,7 +18,7 @@ def estimate(
     """The moments of returns (periods, assets), and a phrase that names the estimator."""
     returns = np.ascontiguousarray(returns)  # sums depend on the order in memory
     periods, assets = returns.shape
-    weights = _period_weights(periods, half_life)
+    weights = period_weights(periods, half_life)
     effective_periods = 1 / np.sum(weights**2)
     if effective_periods < 1.5:
         raise InputError(f"half_life {half_life} leaves weight on one period only. Give 1 or more.")
@@ -47,7 +47,7 @@ def estimate(
     return moments, f"Ledoit-Wolf covariance{weighting}"
 
 
-def _period_weights(periods: int, half_life: float | None) -> Floats:
+def period_weights(periods: int, half_life: float | None) -> Floats:
     ages = np.arange(periods, dtype=float)[::-1]
     weights = np.ones(periods) if half_life is None else (0.5 ** (1 / half_life)) ** ages
     return np.asarray(weights / weights.sum())

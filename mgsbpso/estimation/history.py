@@ -23,6 +23,7 @@ class History(NamedTuple):
     returns: pd.DataFrame
     latest_prices: "pd.Series[float] | None"
     periods_per_year: float | None
+    dates: pd.Index  # of the rows that were used, with that of the first price
 
 
 def clean_history(
@@ -54,7 +55,7 @@ def clean_history(
     if riskless.any():
         notes.append(f"Kept as riskless, since the return never changes: {listed(frame.columns[riskless])}.")
     latest = given.ffill().iloc[-1][frame.columns].rename("price") if is_prices else None
-    return History(returns, latest, frequency(frame.index, notes))
+    return History(returns, latest, frequency(frame.index, notes), frame.index)
 
 
 def merge_repeats(frame: pd.DataFrame, notes: list[str], sort: bool = False) -> pd.DataFrame:

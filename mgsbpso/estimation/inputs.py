@@ -132,3 +132,18 @@ def _check_unique(names: list[str]) -> None:
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(f"Names are repeated: {listed(repeated)}. Give each its own.")
+
+
+def own_labels(values: Any, axis: int, names: list[str]) -> list[Any] | None:
+    """The caller's labels for these names, where those are not text."""
+    if isinstance(values, dict):
+        index = pd.Index(list(values))
+    elif isinstance(values, pd.Series | pd.DataFrame) and axis < values.ndim:
+        index = values.axes[axis]
+    else:
+        return None
+    own = dict(
+        zip(labels(pd.Series(index=index, dtype=float)) or numbered(len(index)), index.tolist(), strict=True)
+    )
+    found = [own.get(name, name) for name in names]
+    return None if found == names else found

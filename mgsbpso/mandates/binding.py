@@ -11,9 +11,9 @@ from mgsbpso.core.errors import InfeasibleError, InputError
 from mgsbpso.core.model.limits import SLACK, Limits, make_limits
 from mgsbpso.mandates.clashes import simple_clashes
 from mgsbpso.mandates.constraints import Constraints, given_limits
-from mgsbpso.mandates.groups import UNNAMED, Group, limited_groups, membership
+from mgsbpso.mandates.exposures import Exposure, exposure_rows, limited_exposures
+from mgsbpso.mandates.groups import Group, limited_groups, membership
 from mgsbpso.mandates.values import places, spread
-from mgsbpso.wording import counted
 
 TOKEN_WEIGHT = 1e-6  # what "held" means when holdings are demanded but no smallest weight is set
 _ROUNDED = 1e-3  # current weights this close to one in sum were rounded for print
@@ -23,47 +23,71 @@ def bind(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> L
     given = bound_values(constraints, assets, notes)
     caps = spread("max_weight", constraints.max_weight, assets, 1.0)
     excluded = _flags("excluded", constraints.excluded, assets)
-    for clash in simple_clashes(constraints, assets, given["min_weight"], caps, given["required"], excluded):
+    for clash in simple_clashes(constraints, assets, given["floors"], caps, given["required"], excluded):
         raise InfeasibleError(f"No portfolio can exist: {clash}")
+    tighten(given, change_bounds(constraints, assets, given["current"]))
     return make_limits(len(assets), **given)
 
 
 def bound_values(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> dict[str, Any]:
-    """The fields of `Limits`, as the user set them."""
-    size, groups = len(assets), groups_of(constraints)
+    """The fields of `Limits` as the user set them, but for max_change."""
+    size, groups, exposures = len(assets), groups_of(constraints), exposures_of(constraints)
     caps = spread("max_weight", constraints.max_weight, assets, 1.0)
     required = _flags("required", constraints.required, assets)
-    min_weight = constraints.min_weight
-    if min_weight < TOKEN_WEIGHT and (required.any() or (constraints.min_assets or 1) > 1):
-        min_weight = TOKEN_WEIGHT
+    floors = spread("min_weight", constraints.min_weight, assets, 0.0)
+    if (floors[required | ((constraints.min_assets or 1) > 1)] < TOKEN_WEIGHT).any():
+        floors = np.maximum(floors, TOKEN_WEIGHT)
         notes.append(
             f"With no min_weight, a weight of {TOKEN_WEIGHT:g} counts as held. Set one to avoid dust."
         )
-    for name, grouping in given_limits(constraints).get("groups", {}).items():
-        grouped = set(places("groups", (asset for members in grouping.values() for asset in members), assets))
-        is_limited = any(group.assets in grouping.values() for group in groups)
-        if len(grouped) < size and is_limited and name != UNNAMED:
-            notes.append(f"{name!r} leaves out {counted(size - len(grouped), 'asset')}, free of its limits.")
     return {
-        "min_weight": min_weight,
+        "floors": floors,
         "upper": np.where(_flags("excluded", constraints.excluded, assets), 0.0, caps),
         "required": required,
         "min_assets": constraints.min_assets or 1,
         "max_assets": min(constraints.max_assets or size, size),
-        "groups": membership(groups, assets),
+        "groups": membership(given_limits(constraints).get("groups", {}), groups, assets, notes),
         "group_lower": np.array([group.lower for group in groups]),
         "group_upper": np.array([group.upper for group in groups]),
         "group_max_assets": np.array([min(group.max_assets, size) for group in groups]),
+        "exposures": exposure_rows(exposures, assets, list(constraints.excluded), notes),
+        "exposure_lower": np.array([exposure.lower for exposure in exposures]),
+        "exposure_upper": np.array([exposure.upper for exposure in exposures]),
         "current": _current_weights(constraints.current_weights, assets, notes),
-        "costs": spread("costs", constraints.costs, assets, 0.0),
+        "costs": true_costs(constraints, assets) / (constraints.holding_periods or 1),
         "max_turnover": math.inf if constraints.max_turnover is None else constraints.max_turnover,
     }
+
+
+def true_costs(constraints: Constraints, assets: Sequence[str]) -> Floats:
+    return spread("costs", constraints.costs, assets, 0.0)
+
+
+def change_bounds(constraints: Constraints, assets: Sequence[str], current: Floats) -> dict[str, Any]:
+    """max_change as floors and caps. A holding that cannot be sold in full is required."""
+    if constraints.max_change is None:
+        return {}
+    change = spread("max_change", constraints.max_change, assets, 1.0)
+    stays = current - change > SLACK
+    return {"floors": np.where(stays, current - change, 0.0), "upper": current + change, "required": stays}
+
+
+def tighten(values: dict[str, Any], changes: dict[str, Any]) -> None:
+    """Bounds by asset only ever narrow, since several limits may set one. Other fields are replaced."""
+    for name, value in changes.items():
+        narrower = {"floors": np.maximum, "upper": np.minimum, "required": np.logical_or}.get(name)
+        values[name] = narrower(values[name], value) if narrower else value
 
 
 def groups_of(constraints: Constraints) -> list[Group]:
     """In the order of the rows of `Limits.groups`."""
     given = given_limits(constraints)
     return limited_groups(given.get("groups", {}), given.get("group_limits", {}))
+
+
+def exposures_of(constraints: Constraints) -> list[Exposure]:
+    given = given_limits(constraints)
+    return limited_exposures(given.get("exposures", {}), given.get("exposure_limits", {}))
 
 
 def _flags(what: str, names: Any, assets: Sequence[str]) -> Flags:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mgsbpso.core.arrays import Flags, Floats
-from mgsbpso.core.model.limits import SLACK
+from mgsbpso.core.model.limits import SLACK, affordable
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.wording import counted, listed
 
@@ -13,7 +13,7 @@ from mgsbpso.wording import counted, listed
 def simple_clashes(
     constraints: Constraints,
     assets: Sequence[str],
-    min_weight: float,
+    floors: Floats,
     upper: Floats,
     required: Flags,
     excluded: Flags,
@@ -26,14 +26,17 @@ def simple_clashes(
         constraints.max_assets or len(assets),
         int(required.sum()),
     )
-    too_tight = (upper < min_weight) | (upper == 0)
+    too_tight = (upper < floors) | (upper == 0)
     eligible = ~excluded & ~too_tight
     if (required & excluded).any():
         yield f"{named(required & excluded)} cannot be both required and excluded. Drop one of the two."
     if too_tight.all() or (required & too_tight).any():
         who = "every asset" if too_tight.all() else f"the required {named(required & too_tight)}"
-        cap = upper.max() if too_tight.all() else upper[required & too_tight].max()
-        yield f"max_weight {cap:g} leaves no room for {who} at min_weight {min_weight:g}. Raise max_weight."
+        at = int(np.argmax(np.where(too_tight.all() | (required & too_tight), upper, -1)))
+        yield (
+            f"max_weight {upper[at]:g} leaves no room for {who} at min_weight {floors[at]:g}. Raise "
+            "max_weight."
+        )
     if least > eligible.sum():
         yield (
             f"at least {counted(least, 'asset')} must be held (min_assets), but only {eligible.sum()} of the "
@@ -43,13 +46,14 @@ def simple_clashes(
         yield f"min_assets {least} is above max_assets {most}. Change one of them."
     if needed > most:
         yield f"{needed} assets are required, but max_assets is {most}. Raise it, or require fewer."
-    if (fewest := max(least, needed)) * min_weight > 1 + SLACK:
+    smallest = np.concatenate([floors[required], np.sort(floors[eligible & ~required])])
+    if (total := smallest[: (fewest := max(least, needed))].sum()) > 1 + SLACK:
+        size = f"of at least {smallest[0]:g}" if np.ptp(smallest[:fewest]) == 0 else "at their min_weight"
         yield (
-            f"{fewest} assets of at least {min_weight:g} need {fewest * min_weight:g}, more than the whole "
+            f"{fewest} assets {size} need {total:g}, more than the whole "
             f"portfolio. Lower min_weight or {'min_assets' if least >= needed else 'the number required'}."
         )
-    affordable = int((1 + SLACK) / min_weight) if min_weight > 1 / len(assets) else len(assets)
-    count = min(most, affordable, int(eligible.sum()))
+    count = min(most, affordable(floors[eligible]))
     caps = np.concatenate([upper[required], np.sort(upper[eligible & ~required])[::-1]])[:count]
     if caps.sum() < 1 - SLACK:
         size = f"of at most {caps[0]:g}" if np.ptp(caps) == 0 else "at their max_weight"
@@ -58,5 +62,7 @@ def simple_clashes(
         elif count == eligible.sum():
             remedy = "No other asset may be held: raise max_weight."
         else:
-            remedy = f"min_weight {min_weight:g} leaves no room for another: lower it, or raise max_weight."
+            remedy = (
+                f"min_weight {smallest[count]:g} leaves no room for another: lower it, or raise max_weight."
+            )
         yield f"{counted(count, 'asset')} {size} reach only {caps.sum():g}. {remedy}"

@@ -1,15 +1,20 @@
 """What a portfolio may hold."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.core.settings import whole_number
-from mgsbpso.mandates.groups import checked_group_limits, checked_groups, limited_groups
-from mgsbpso.mandates.mandate_files import read_per_asset
-from mgsbpso.mandates.values import fraction, is_path, per_asset, sorted_names
+from mgsbpso.core.settings import number, whole_number
+from mgsbpso.data.side_tables import Context
+from mgsbpso.mandates.exposures import checked_exposures, limited_exposures
+from mgsbpso.mandates.groups import checked_groups, limited_groups
+from mgsbpso.mandates.mandate_files import FROM_FILES, read_limit
+from mgsbpso.mandates.values import checked_sides, fraction, is_path, per_asset, sorted_names
+
+log = logging.getLogger("mgsbpso")
 
 File = str | os.PathLike[str]
 PerAsset = Mapping[str, float] | Iterable[float] | File
@@ -24,7 +29,7 @@ class Constraints:
     Attributes:
         max_assets: The most holdings.
         min_assets: The fewest holdings. Equal to `max_assets`, it asks for exactly that many.
-        min_weight: The smallest weight of a held asset.
+        min_weight: The smallest weight of a held asset. Given as `max_weight` is.
         max_weight: One cap for all; caps by name (others are free) or in the market's order; or a file.
         required: Assets that every portfolio holds.
         excluded: Assets that none holds.
@@ -32,26 +37,36 @@ class Constraints:
             their grouping, or a file with the columns asset, sector, region and so on. Groups may overlap.
         group_limits: {"Tech": {"lower": 0.1, "upper": 0.3, "max_assets": 2}}, or a file with those columns.
             The name of a grouping limits each of its groups.
+        exposures: Numbers by asset, such as {"beta": betas}; a DataFrame; or a file with the columns asset,
+            beta and so on.
+        exposure_limits: On their weighted sums: {"beta": {"lower": 0.9, "upper": 1.1}}, or a file.
         current_weights: What is held now, by name, in order or in a file. What is short of one is cash.
         max_turnover: The most that the sum of |new - current| may be: buying plus selling, from 0 to 2.
+        max_change: The most that one |new - current| may be. Given as `max_weight` is.
         costs: The cost of trading a unit of weight, netted from return. Given as `max_weight` is.
+        holding_periods: Spread the costs over so many periods. By default they fall on one.
     """
 
     max_assets: int | None = None
     min_assets: int | None = None
-    min_weight: float = 0.0
+    min_weight: float | PerAsset = 0.0
     max_weight: float | PerAsset = 1.0
     required: Iterable[str] = ()
     excluded: Iterable[str] = ()
     groups: Mapping[str, Any] | File | None = None
     group_limits: Mapping[str, Mapping[str, float]] | File | None = None
+    exposures: Mapping[str, Any] | File | None = None
+    exposure_limits: Mapping[str, Mapping[str, float]] | File | None = None
     current_weights: PerAsset | None = None
     max_turnover: float | None = None
+    max_change: float | PerAsset | None = None
     costs: float | PerAsset = 0.0
+    holding_periods: float | None = None
 
     def __post_init__(self) -> None:
+        values = with_files_read(vars(self), Context())
         for each in fields(self):
-            value = getattr(self, each.name)
+            value = values[each.name]
             object.__setattr__(self, each.name, each.default if value is None else _checked(each.name, value))
         given = given_limits(self)
         if isinstance(self.current_weights, float):
@@ -60,27 +75,48 @@ class Constraints:
             if name in given and partner not in given:
                 raise InputError(f"{name} has no meaning without {partner}. Give both, or neither.")
         limited_groups(given.get("groups", {}), given.get("group_limits", {}))
+        limited_exposures(given.get("exposures", {}), given.get("exposure_limits", {}))
 
 
-_PARTNERS = {"max_turnover": "current_weights", "groups": "group_limits", "group_limits": "groups"}
+_PARTNERS = {
+    "max_turnover": "current_weights",
+    "max_change": "current_weights",
+    "groups": "group_limits",
+    "group_limits": "groups",
+    "exposures": "exposure_limits",
+    "exposure_limits": "exposures",
+}
 
 
 def _checked(name: str, value: Any) -> Any:
     match name:
         case "max_assets" | "min_assets":
             return whole_number(name, value, 1)
-        case "min_weight":
-            return fraction(name, value)
+        case "holding_periods":
+            return number(name, value, 1)
         case "max_turnover":
             return fraction(name, value, most=2.0)
         case "required" | "excluded":
             return sorted_names(value)
         case "groups":
             return checked_groups(value) or None
-        case "group_limits":
-            return checked_group_limits(value) or None
+        case "exposures":
+            return checked_exposures(value) or None
+        case "group_limits" | "exposure_limits":
+            return checked_sides(name.removesuffix("_limits"), value) or None
         case _:
-            return read_per_asset(name, value) if is_path(value) else per_asset(name, value)
+            return per_asset(name, value)
+
+
+def with_files_read(limits: Mapping[str, Any], context: Context) -> dict[str, Any]:
+    """Keywords for `Constraints`, with each file's values in its place."""
+    read = {
+        name: read_limit(name, value, context) if name in FROM_FILES and is_path(value) else value
+        for name, value in limits.items()
+    }
+    for note in dict.fromkeys(context.notes):
+        log.warning("%s", note)
+    return read
 
 
 def given_limits(constraints: Constraints) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Groups of assets, such as sectors and regions, and the limits on them."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,14 +10,11 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.mandates.mandate_files import checked_limit, read_group_limits, read_groups
-from mgsbpso.mandates.values import by_name, is_list, is_path, places, sorted_names
-from mgsbpso.wording import listed, printable, quoted
+from mgsbpso.mandates.values import GROUP_SIDES, Sides, by_name, is_list, note_strangers, sorted_names
+from mgsbpso.wording import counted, listed, printable, quoted
 
 Groupings = dict[str, dict[str, list[str]]]  # grouping, group, assets
-GroupLimits = dict[str, dict[str, float]]
 
-_KINDS = "lower", "upper", "max_assets"
 UNNAMED = "group"  # the grouping of groups that were given without one
 
 
@@ -26,10 +24,10 @@ class Group(NamedTuple):
     lower: float = 0.0
     upper: float = 1.0
     max_assets: float = np.inf
+    is_named: bool = False  # in group_limits, and not only through its grouping
 
 
 def checked_groups(given: Any) -> Groupings:
-    given = read_groups(given) if is_path(given) else given
     if not hasattr(given, "items"):
         raise InputError(f"groups is {quoted(given)}. Give a file, or a dict such as {{'Tech': ['A', 'B']}}.")
     given = by_name("groups", given)
@@ -43,7 +41,7 @@ def _members(grouping: str, given: Any) -> dict[str, list[str]]:
     """From group: assets, or from asset: group."""
     members: dict[str, list[Any]] = {}
     for key, value in given.items():
-        if hasattr(value, "items") or (key in _KINDS and not isinstance(value, str)):
+        if hasattr(value, "items") or (key in GROUP_SIDES and not isinstance(value, str)):
             raise InputError(
                 f"groups has {quoted(key)} under {quoted(grouping)}. It lists assets only, as in "
                 "{'Tech': ['A', 'B']}; limits go in group_limits, as in {'Tech': {'upper': 0.3}}."
@@ -55,29 +53,7 @@ def _members(grouping: str, given: Any) -> dict[str, list[str]]:
     return {group: list(sorted_names(members[group])) for group in sorted(members)}
 
 
-def checked_group_limits(given: Any) -> GroupLimits:
-    given = read_group_limits(given) if is_path(given) else given
-    if isinstance(given, pd.DataFrame):
-        given = given.T
-    example = "Give a file, or a dict such as {'Tech': {'lower': 0.1, 'upper': 0.3, 'max_assets': 2}}."
-    if not hasattr(given, "items"):
-        raise InputError(f"group_limits is {quoted(given)}. {example}")
-    checked: GroupLimits = {}
-    for name, limits in by_name("group_limits", given).items():
-        if not hasattr(limits, "items"):
-            raise InputError(f"group_limits of {quoted(name)} is {quoted(limits)}. {example}")
-        checked[name] = {}
-        for key, value in (limits.dropna() if isinstance(limits, pd.Series) else limits).items():
-            if (kind := str(key).replace("-", "_")) not in _KINDS:
-                raise InputError(
-                    f"group_limits of {quoted(name)} has {quoted(key)}. Give lower, upper or max_assets."
-                )
-            if value is not None:
-                checked[name][kind] = checked_limit(f"{kind} of {quoted(name)}", kind, value)
-    return checked
-
-
-def limited_groups(groupings: Groupings, limits: GroupLimits) -> list[Group]:
+def limited_groups(groupings: Groupings, limits: Sides) -> list[Group]:
     """The groups that have a limit, in a fixed order. A group's own limit overrides its grouping's."""
     pairs = sorted((grouping, group) for grouping, groups in groupings.items() for group in groups)
     shared: dict[tuple[str, str], dict[str, Any]] = {pair: {} for pair in pairs}
@@ -93,6 +69,8 @@ def limited_groups(groupings: Groupings, limits: GroupLimits) -> list[Group]:
         if not named and not whole:
             hint = printable(suggestion(name, [*(group for _, group in pairs), *groupings]))
             raise InputError(f"group_limits names {quoted(name)}, which is not in groups. {hint}")
+        if not named:
+            _refuse_measurements(name, groupings[whole[0][0]], values)
         for pair in named or whole:
             settings = (own if named else shared)[pair]
             if settings.keys() & values.keys():
@@ -102,11 +80,28 @@ def limited_groups(groupings: Groupings, limits: GroupLimits) -> list[Group]:
     labels = [group for _, group in pairs]
     return [
         Group(
-            pair[1] if labels.count(pair[1]) == 1 else ":".join(pair), groupings[pair[0]][pair[1]], **values
+            pair[1] if labels.count(pair[1]) == 1 else ":".join(pair),
+            groupings[pair[0]][pair[1]],
+            **values,
+            is_named=bool(own[pair]),
         )
         for pair in pairs
         if (values := shared[pair] | own[pair])
     ]
+
+
+def _refuse_measurements(name: str, members: dict[str, list[str]], limits: dict[str, float]) -> None:
+    """Betas taken for labels make small groups, on which a limit meant for their average does nothing."""
+    are_numbers = all(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?%?", label) for label in members)
+    fractional = [label for label in members if re.search(r"[.,]\d*[1-9]", label)]
+    are_small = sum(map(len, members.values())) < 2 * len(members)
+    is_idle = are_small or limits.get("upper", 1) > 0.5 or limits.get("lower", 0) * len(members) > 1
+    if are_numbers and fractional and is_idle and "max_assets" not in limits:
+        raise InputError(
+            f"groups has numbers such as {fractional[0]} under {quoted(name)}, and would limit the weight of "
+            "each distinct value. To limit their weighted average, give them as exposures, with "
+            "exposure_limits."
+        )
 
 
 def _refuse_misspellings(pairs: list[tuple[str, str]], limited: set[tuple[str, str]]) -> None:
@@ -124,9 +119,27 @@ def _qualifies(name: str, grouping: str, group: str) -> bool:
     return first.casefold() == grouping.casefold() and second.strip() == group
 
 
-def membership(groups: Sequence[Group], assets: Sequence[str]) -> Floats:
+def membership(
+    groupings: Groupings, groups: Sequence[Group], assets: Sequence[str], notes: list[str]
+) -> Floats:
     """(groups, assets), one where the asset belongs."""
-    members = np.zeros((len(groups), len(assets)))
-    for row, group in zip(members, groups, strict=True):
-        row[places("groups", group.assets, assets)] = 1.0
-    return members
+    known, index = set(assets), pd.Index(assets)
+    listed_by = {name: {asset for each in own.values() for asset in each} for name, own in groupings.items()}
+    note_strangers("groups", set().union(*listed_by.values()), assets, notes)
+    for name, own in groupings.items():
+        is_limited = any(group.assets is each for group in groups for each in own.values())
+        if (free := known - listed_by[name]) and is_limited and name != UNNAMED:
+            notes.append(f"{name!r} leaves out {counted(len(free), 'asset')}, free of its limits.")
+    for group in groups:
+        if known.isdisjoint(group.assets) and (group.is_named or group.lower > 0):
+            hint = f" {printable(suggestion(group.assets[0], assets))}" if group.assets else ""
+            raise InputError(
+                f"The group {quoted(group.name)} has a limit, but no member in the market: it lists "
+                f"{listed(group.assets) or 'none'}.{hint}"
+            )
+    if groups and all(known.isdisjoint(group.assets) for group in groups):
+        raise InputError(
+            f"No limited group has a member in the market: groups lists {listed(groups[0].assets)}, and the "
+            f"market {listed(assets, 3)}. Use the same names in both."
+        )
+    return np.array([index.isin(group.assets) for group in groups], dtype=float).reshape(-1, len(assets))

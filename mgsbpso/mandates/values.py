@@ -2,16 +2,23 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.core.settings import number
-from mgsbpso.wording import printable, quoted
+from mgsbpso.core.settings import number, whole_number
+from mgsbpso.sizes import MAX_MAGNITUDE
+from mgsbpso.wording import counted, listed, printable, quoted
 
 _DROPPED = " If the market's notes say that it was dropped, leave it out here too."
+SIDES = "lower", "upper"
+GROUP_SIDES = *SIDES, "max_assets"
+
+Sides = dict[str, dict[str, float]]  # by the name of a group or an exposure
 
 
 def fraction(name: str, value: Any, most: float = 1.0) -> float:
@@ -20,6 +27,38 @@ def fraction(name: str, value: Any, most: float = 1.0) -> float:
             f"{name} is {value:g}, but weights are fractions. For {value:g}%, give {value / 100:g}."
         )
     return number(name, value, 0, most)
+
+
+def checked_side(noun: str, name: str, side: str, value: Any) -> float:
+    """One limit of a group or an exposure."""
+    if noun == "exposure":
+        return number(name, value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    if side == "max_assets":
+        return whole_number(name, value, 0)
+    try:
+        return fraction(name, value)
+    except InputError as error:
+        raise InputError(f"{error} To limit a beta or a score, use exposures.") from None
+
+
+def checked_sides(noun: str, given: Any) -> Sides:
+    """The value of group_limits or exposure_limits."""
+    given, what = given.T if isinstance(given, pd.DataFrame) else given, f"{noun}_limits"
+    allowed, name = (GROUP_SIDES, "Tech") if noun == "group" else (SIDES, "beta")
+    example = f"Give a file, or a dict such as {{{name!r}: {{'lower': 0.1, 'upper': 0.3}}}}."
+    if not hasattr(given, "items"):
+        raise InputError(f"{what} is {quoted(given)}. {example}")
+    checked: Sides = {}
+    for name, limits in by_name(what, given).items():
+        if not hasattr(limits, "items"):
+            raise InputError(f"{what} of {quoted(name)} is {quoted(limits)}. {example}")
+        checked[name] = {}
+        for key, value in (limits.dropna() if isinstance(limits, pd.Series) else limits).items():
+            if (side := str(key).replace("-", "_")) not in allowed:
+                raise InputError(f"{what} of {quoted(name)} has {quoted(key)}. Give {' or '.join(allowed)}.")
+            if value is not None:
+                checked[name][side] = checked_side(noun, f"{side} of {quoted(name)}", side, value)
+    return checked
 
 
 def is_path(given: Any) -> bool:
@@ -66,6 +105,18 @@ def places(what: str, names: Iterable[str], assets: Sequence[str], remedy: str =
                 f"{what} names {quoted(name)}, which is not in the market. {hint}{remedy or _DROPPED}"
             )
     return [index[name] for name in names]
+
+
+def note_strangers(what: str, names: Iterable[str], assets: Sequence[str], notes: list[str]) -> None:
+    """A list may be wider than the market. A near miss may be a slip, so it is pointed out."""
+    if strangers := sorted(set(names := list(names)).difference(assets)):
+        unlisted = {asset.casefold(): asset for asset in sorted(set(assets).difference(names))}
+        close = ((name, get_close_matches(name.casefold(), unlisted, 1, 0.7)) for name in strangers[:200])
+        hints = [f"{quoted(unlisted[found[0]])} for {quoted(name)}" for name, found in close if found]
+        notes.append(
+            f"Ignored {counted(len(strangers), 'name')} in {what} that the market does not have: "
+            f"{listed(strangers)}." + (f" Did you mean {listed(hints, 3)}?" if hints else "")
+        )
 
 
 def spread(what: str, given: Any, assets: Sequence[str], otherwise: float, remedy: str = "") -> Floats:

@@ -72,11 +72,9 @@ def frontier_chart(view: View) -> Figure:
         traces.append(
             trace("Single runs", each["x"], each["y"], marker=marker, hoverinfo="skip", hovertemplate=None)
         )
-    if view.current_point:
-        x, y = view.current_point
-        traces.append(
-            trace("Current portfolio", [x], [y], marker={"color": "black", "symbol": "x", "size": 10})
-        )
+    for name, (x, y) in view.landmarks.items():
+        symbol = "star" if name == "Benchmark" else "x"
+        traces.append(trace(name, [x], [y], marker={"color": "black", "symbol": symbol, "size": 10}))
     ring = {"color": PICKED, "symbol": "circle-open", "size": 16, "line": {"width": 3}}
     traces.append(
         {

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.moments import covariance_times
+from mgsbpso.core.moments import covariance_times, moments_of
 from mgsbpso.market import Market
 
 
 @dataclass(frozen=True)
 class Measure:
-    """Variance and semivariance are shown as their roots, annualised. CVaR has no such scaling rule."""
+    """Squares are shown as their roots. Deviations are annualised, but CVaR has no such scaling rule."""
 
     name: str
     confidence: float
@@ -29,15 +29,27 @@ class Measure:
         return self.name in ("variance", "semivariance")
 
     @property
+    def is_tracking(self) -> bool:
+        return self.name == "tracking-error"
+
+    @property
+    def is_deviation(self) -> bool:
+        return self.is_squared or self.is_tracking
+
+    @property
     def noun(self) -> str:
-        return {"cvar": "CVaR", "custom": "risk"}.get(self.name, self.name)
+        return {"cvar": "CVaR", "custom": "risk"}.get(self.name, self.name.replace("-", " "))
 
     @property
     def heading(self) -> str:
         cvar = f"CVaR {100 * self.confidence:g}%"
-        return {"variance": "Volatility", "semivariance": "Semideviation", "cvar": cvar}.get(
-            self.name, "Custom risk"
-        )
+        headings = {
+            "variance": "Volatility",
+            "semivariance": "Semideviation",
+            "cvar": cvar,
+            "custom": "Custom risk",
+        }
+        return headings.get(self.name, self.noun.capitalize())
 
     @property
     def basis(self) -> str:
@@ -47,29 +59,39 @@ class Measure:
     def axis_title(self) -> str:
         if self.name == "custom":
             return self.heading
-        return f"{self.heading}, {self.basis if self.is_squared else 'per period'}"
+        return f"{self.heading}, {self.basis if self.is_deviation else 'per period'}"
 
     def shown(self, risk: ArrayLike) -> Floats:
         risk = np.asarray(risk, dtype=float)
-        return np.sqrt(np.maximum(risk, 0) * (self.periods_per_year or 1)) if self.is_squared else risk
+        risk = np.sqrt(np.maximum(risk, 0)) if self.is_squared else risk
+        return np.asarray(risk * np.sqrt(self.periods_per_year or 1)) if self.is_deviation else risk
 
     def text(self, shown: float) -> str:
         return f"{shown:.4g}" if self.name == "custom" else percent(shown)
 
     def applies_to(self, market: Market) -> bool:
         """Whether it can be worked out again. A user's own function is never stored."""
-        return self.name == "variance" or (self.name != "custom" and market.returns is not None)
+        return (
+            self.name == "variance"
+            or self.is_tracking
+            or (self.name != "custom" and market.returns is not None)
+        )
 
     def of_single_assets(self, market: Market) -> Floats:
         if self.name == "variance":
             return market._moments.variances
+        if self.is_tracking:
+            return np.sqrt(market._active_moments.variances)
         history = self._history(market).T
         return np.asarray((self._slopes(history) * history).sum(axis=1))
 
     def contributions(self, market: Market, assets: Ints, weights: Floats) -> Floats:
         """Euler's split of the risk of `weights` (portfolios, assets). Each row sums to that risk."""
         if self.name == "variance":
-            return weights * _covariance_times(market, assets, weights)
+            return weights * covariance_times(moments_of(market._moments, assets), weights)
+        if self.is_tracking:
+            parts = weights * covariance_times(moments_of(market._active_moments, assets), weights)
+            return np.asarray(parts / np.sqrt(np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)))
         history = self._history(market)[:, assets]
         return np.asarray(weights * (self._slopes(weights @ history.T) @ history))
 
@@ -90,15 +112,6 @@ class Measure:
         return slopes
 
 
-def _covariance_times(market: Market, assets: Ints, weights: Floats) -> Floats:
-    moments = market._moments
-    if len(moments.dense):
-        moments = moments._replace(dense=moments.dense[np.ix_(assets, assets)])
-    else:
-        moments = moments._replace(factors=moments.factors[:, assets], specific=moments.specific[assets])
-    return covariance_times(moments, weights)
-
-
 def relaxed_bound(risk: Floats, gap: Floats, may_be_negative: bool) -> Floats:
     """Undo gap = (risk - bound) / |bound|. NaN where a bound on either side of zero would give this gap."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -111,3 +124,7 @@ def percent(share: float) -> str:
     if not math.isfinite(share):
         return "n/a"
     return f"{share:.3%}" if 0 < abs(share) < 0.01 else f"{share + 0.0:.2%}"
+
+
+def ratio(value: float) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.3f}" if abs(value) < 0.2 else f"{value:.2f}"

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.mandates.binding import groups_of
+from mgsbpso.mandates.binding import exposures_of, groups_of
+from mgsbpso.mandates.exposures import exposure_rows
 from mgsbpso.reports.view import View
 
 _MOST_ROWS = 50_000  # in all; a portfolio's smallest holdings then share a row
@@ -13,40 +14,57 @@ _FEWEST_ROWS = 20
 
 
 def picker_data(view: View) -> dict[str, Any]:
-    weights = view.front.weights
-    groups = [
-        {
-            "name": group.name,
-            "limits": f"{100 * group.lower:g}% to {100 * group.upper:g}%",
-            "weights": weights.loc[:, weights.columns.isin(group.assets)].sum(axis=1).round(7),
-        }
-        for group in groups_of(view.constraints)
-    ]
     return {
         "holdings": _holdings(view),
-        "groups": groups,
+        "groups": _limited_sums(view),
         "order": view.order,
         "first": [*view.marks.values()][-1],
         "figures": view.figures.to_dict("list"),
         "hasShares": view.measure.applies_to(view.market),
         "hasChanges": view.current_weights is not None,
+        "hasActive": view.front.active_weights is not None,
     }
 
 
+def _limited_sums(view: View) -> list[dict[str, Any]]:
+    """Each group's weight and each exposure, by portfolio, beside its limits."""
+    weights, constraints = view.front.weights, view.constraints
+    sums = [
+        {
+            "name": group.name,
+            "limits": f"{100 * group.lower:g}% to {100 * group.upper:g}%",
+            "values": weights.loc[:, weights.columns.isin(group.assets)].sum(axis=1).map("{:.2%}".format),
+        }
+        for group in groups_of(constraints)
+    ]
+    exposures = exposures_of(constraints)
+    rows = exposure_rows(exposures, view.market.assets, list(constraints.excluded), [])
+    for (name, _, lower, upper), row in zip(exposures, rows, strict=True):
+        sides = [
+            f"{word} {side:g}" for word, side in (("from", lower), ("up to", upper)) if np.isfinite(side)
+        ]
+        values = (weights @ row[view.held]).map("{:.4g}".format)
+        sums.append({"name": name, "limits": " ".join(sides), "values": values})
+    return sums
+
+
 def _holdings(view: View) -> list[list[list[Any]]]:
-    """For each portfolio, rows of asset, weight, share of risk and change. Outright sales come last."""
+    """By portfolio: rows of asset, weight, share of risk, change and active weight. Sales come last."""
     current = pd.Series(dtype=float) if view.current_weights is None else view.current_weights
     names = view.front.weights.columns.union(current.index, sort=False).tolist()
     before = current.reindex(names, fill_value=0.0).to_numpy()
-    weights, shares = (
+    active = view.front.active_weights
+    weights, shares, actives = (
         part.reindex(columns=names, fill_value=0.0).to_numpy()
-        for part in (view.front.weights, _risk_shares(view))
+        for part in (view.front.weights, _risk_shares(view), view.front.weights if active is None else active)
     )
     most, holdings = max(_MOST_ROWS // len(weights), _FEWEST_ROWS), []
-    for weight, share in zip(weights, shares, strict=True):
+    for weight, share, tilt in zip(weights, shares, actives, strict=True):
         assets = np.flatnonzero(weight + before)
         assets = assets[np.lexsort((-before[assets], -weight[assets]))]
-        values = np.column_stack([weight[assets], share[assets], weight[assets] - before[assets]])
+        values = np.column_stack(
+            [weight[assets], share[assets], weight[assets] - before[assets], tilt[assets]]
+        )
         rows = [
             [names[asset], *row] for asset, row in zip(assets, values[:most].round(7).tolist(), strict=False)
         ]

@@ -2,17 +2,22 @@
 
 import io
 import warnings
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from mgsbpso.market import Market
+from mgsbpso.reports.measures import Measure
 from mgsbpso.reports.result import Result
 from mgsbpso.reports.view import ASSET, BOUND, FRONTIER, HELD, PICKED, View
 from mgsbpso.wording import printable, shortened
 
 _SIZE = (8, 5)
+_MARGINS = (0.115, 0.11, 0.86, 0.81)
 
 
 def plot_front(front: Result, ax: Axes | None = None) -> Axes:
@@ -25,8 +30,34 @@ def plot_front(front: Result, ax: Axes | None = None) -> Axes:
 
 
 def picture_bytes(view: View, dots_per_inch: int) -> bytes:
-    figure, png = Figure(figsize=_SIZE), io.BytesIO()
-    _draw(view, figure.add_axes((0.115, 0.11, 0.86, 0.81)))
+    figure = Figure(figsize=_SIZE)
+    _draw(view, figure.add_axes(_MARGINS))
+    return _png(figure, dots_per_inch)
+
+
+def sweep_picture(table: pd.DataFrame, settings: dict[str, Any], market: Market) -> bytes:
+    """The least risk against the limit on holdings; or the highest return, where the risk was given."""
+    figure, measure = Figure(figsize=_SIZE), Measure.of(settings, market.periods_per_year)
+    ax, is_risk = figure.add_axes(_MARGINS), bool(settings["target_returns"])
+    values = measure.shown(table["risk"]) if is_risk else table["return"] * (market.periods_per_year or 1)
+    ax.plot(table.index, values, "o-", color=FRONTIER)
+    ax.set_title(
+        printable(shortened(f"What more holdings buy: {market.name}", 70)), loc="left", parse_math=False
+    )
+    ax.set(
+        xlabel="Most holdings", ylabel=measure.axis_title if is_risk else f"Expected return, {measure.basis}"
+    )
+    ax.set_ylim(bottom=0 if np.nanmin(values) >= 0 else None)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if measure.name != "custom" or not is_risk:
+        ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.grid(color="#e9ecf0")
+    ax.spines[["top", "right"]].set_visible(False)
+    return _png(figure, 130)
+
+
+def _png(figure: Figure, dots_per_inch: int) -> bytes:
+    png = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(png, format="png", dpi=dots_per_inch, pil_kwargs={"compress_level": 3})
@@ -43,8 +74,8 @@ def _draw(view: View, ax: Axes) -> None:
             ax.plot(some["x"], some["y"], "o", color=colour, ms=3.5, mew=0, label=name)
     for (name, row), marker in zip(reversed(view.marks.items()), "Dso", strict=False):
         ax.plot(*points.loc[row], marker, color=PICKED, ms=8, mfc="none", mew=1.6, label=name, zorder=5)
-    if view.current_point:
-        ax.plot(*view.current_point, "X", color="black", ms=8, label="Current portfolio", zorder=5)
+    for name, point in view.landmarks.items():
+        ax.plot(*point, "*" if name == "Benchmark" else "X", color="black", ms=9, label=name, zorder=5)
     _name_assets(view, ax)
     title = printable(shortened(view.title, 70)) + (" (unfinished)" if view.is_unfinished else "")
     ax.set_title(title, loc="left", parse_math=False, usetex=False)

@@ -8,7 +8,7 @@ import pandas as pd
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.constraints import Constraints
-from mgsbpso.reports.measures import Measure, percent, relaxed_bound
+from mgsbpso.reports.measures import Measure, percent, ratio, relaxed_bound
 from mgsbpso.reports.result import Result
 from mgsbpso.wording import listed
 
@@ -21,10 +21,11 @@ Span = tuple[float, float]
 
 
 class View:
-    def __init__(self, front: Result) -> None:
+    def __init__(self, front: Result, annualised: bool = True) -> None:
         self.front, self.market = front, front.market
-        self.measure = Measure.of(front.info["settings"], self.market.periods_per_year)
-        self.periods = self.market.periods_per_year or 1.0
+        per_year = self.market.periods_per_year if annualised else None
+        self.measure = Measure.of(front.info["settings"], per_year)
+        self.periods = per_year or 1.0
         self.title = f"Efficient frontier of {self.market.name}"
         self.return_title = f"Expected return, {self.measure.basis}"
         self.points = self.points_of(front)
@@ -43,12 +44,16 @@ class View:
         if "gap" not in self.front.table:
             return None
         risk, gap = self.front.table[["risk", "gap"]].to_numpy()[self.order].T
-        return self.measure.shown(relaxed_bound(risk, gap, may_be_negative=not self.measure.is_squared))
+        return self.measure.shown(relaxed_bound(risk, gap, may_be_negative=not self.measure.is_deviation))
 
     @cached_property
     def marks(self) -> dict[str, int]:
         """The portfolios worth a name. The last is the one to show first."""
         marks = {}
+        if self.measure.is_tracking:
+            if (ratios := self.front.table["information_ratio"]).max() > 0:
+                marks["Best information ratio"] = int(ratios.argmax())
+            return marks | {"Least tracking error": int(self.front.table["risk"].argmin())}
         if self.measure.name != "variance":
             marks[f"Minimum {self.measure.noun}"] = int(self.front.table["risk"].argmin())
         marks["Minimum variance"] = self.front.minimum_variance
@@ -110,9 +115,8 @@ class View:
         x, y = [*self.points["x"]], [*self.points["y"]]
         if self.bound is not None:
             x += [*self.bound[np.isfinite(self.bound)]]
-        if self.current_point:
-            x.append(self.current_point[0])
-            y.append(self.current_point[1])
+        x += [point[0] for point in self.landmarks.values()]
+        y += [point[1] for point in self.landmarks.values()]
         if len(self.assets):
             outlying = 0.0 if len(self.assets) <= 30 else 0.1
             shown = pd.concat([self.assets.quantile([outlying, 1 - outlying]), self.main_assets])
@@ -124,13 +128,16 @@ class View:
     def figures(self) -> pd.DataFrame:
         """Each portfolio's figures as text."""
         table, measure, root = self.front.table, self.measure, np.sqrt(self.periods)
-        columns = {}
-        if targets := self.front.info["settings"].get("target_returns"):
-            columns["Target"] = [percent(target * self.periods) for target in targets]
+        columns = {"Target": targets} if (targets := self._targets()) else {}
         columns["Return"] = [*map(percent, table["return"] * self.periods)]
         columns[measure.heading] = [*map(measure.text, measure.shown(table["risk"]))]
         columns["Volatility"] = [*map(percent, table["volatility"] * root)]
-        columns["Sharpe"] = [f"{ratio:.2f}" for ratio in self.front.sharpe * root]
+        columns["Sharpe"] = [*map(ratio, self.front.sharpe * root)]
+        if "beta" in table:
+            columns["Active return"] = [*map(percent, table["active_return"] * self.periods)]
+            columns["Tracking error"] = [*map(percent, table["tracking_error"] * root)]
+            columns["Information ratio"] = [*map(ratio, table["information_ratio"] * root)]
+            columns["Beta"] = [*map(ratio, table["beta"])]
         columns["Holdings"] = [f"{count:,}" for count in table["holdings"]]
         for name in ("gap", "turnover"):
             if name in table:
@@ -138,6 +145,29 @@ class View:
                     f"{share:.2%}" if np.isfinite(share) else "n/a" for share in table[name]
                 ]
         return pd.DataFrame(columns, index=table.index)
+
+    def _targets(self) -> list[str]:
+        settings, measure = self.front.info["settings"], self.measure
+        given_for = self.market.periods_per_year or 1 if settings.get("annual") else 1
+        if returns := settings.get("target_returns"):
+            return [percent(target / given_for * self.periods) for target in returns if max(returns) > -1e5]
+        risks = np.array(settings.get("target_risks") or np.square(settings.get("target_volatilities") or []))
+        return [
+            *map(measure.text, measure.shown(risks) / (np.sqrt(given_for) if measure.is_deviation else 1))
+        ]
+
+    @cached_property
+    def benchmark_point(self) -> tuple[float, float] | None:
+        market, benchmark = self.market, self.market._benchmark
+        if benchmark is None or not (self.measure.is_tracking or self.measure.name == "variance"):
+            return None
+        risk = 0.0 if self.measure.is_tracking else benchmark.variance(market._moments)
+        return float(self.measure.shown(risk)), market._benchmark_mean * self.periods
+
+    @cached_property
+    def landmarks(self) -> dict[str, tuple[float, float]]:
+        points = {"Current portfolio": self.current_point, "Benchmark": self.benchmark_point}
+        return {name: point for name, point in points.items() if point}
 
     def overview(self, rows: Ints) -> pd.DataFrame:
         """`figures` of some portfolios, between their numbers and their largest holdings."""

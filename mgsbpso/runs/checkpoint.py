@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms.base import Arrays
-from mgsbpso.core.algorithms.trials import Trials
+from mgsbpso.core.algorithms.exact.trials import Trials
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.portfolios import Portfolios
 from mgsbpso.core.islands import Island

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.data.loading import load
+from mgsbpso.loading.load import load, load_described, with_forecasts
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
+from mgsbpso.runs import folder
 from mgsbpso.runs.array_files import check_format
-from mgsbpso.runs.folder import MARKET
 from mgsbpso.runs.solve import solve
 from mgsbpso.runs.stored_market import read_market
 
@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 _MOST_BYTES = 50 * 2**20
 
 KEYS = {
-    "data": list(signature(load).parameters),
+    "data": [*signature(load).parameters, "expected_returns"],
     "constraints": [each.name for each in fields(Constraints)],
     "settings": [
         name for name in signature(solve).parameters if name not in ("market", "constraints", "on_status")
@@ -67,15 +67,17 @@ class Config:
     constraints: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     stored_market: Path | None = None  # beside a run.json
+    is_run: bool = False  # its expected returns are per period, whatever `annual` says
 
-    def market(self, flags: dict[str, Any]) -> Market:
+    def market(self, flags: dict[str, Any], annual: bool) -> Market:
         """A repeated run uses its stored market, which cannot have changed, unless data flags are given."""
-        if self.stored_market and not flags:
-            return read_market(self.stored_market)
+        if self.stored_market and flags.keys() <= {"expected_returns"}:
+            market = read_market(self.stored_market)
+            return with_forecasts(market, flags["expected_returns"], None, annual) if flags else market
         options = self.data | flags
         if "data" not in options:
             raise InputError("No data was given. Name a file, or try `mgsbpso solve demo`.")
-        return load(**options)
+        return load_described(options, annual and ("expected_returns" in flags or not self.is_run))
 
 
 def read_config(path: Path) -> Config:
@@ -86,7 +88,7 @@ def read_config(path: Path) -> Config:
         checked_table(path, "the top level", document, [*KEYS, "format_version"])
     if not isinstance(version := document.get("format_version", 1), int):
         raise InputError(f"{path}: format_version is {version!r}. Give {FORMAT_VERSION}.")
-    check_format(path, {"format_version": version}, FORMAT_VERSION)
+    check_format(path, {"format_version": version}, folder.FORMAT_VERSION if is_run else FORMAT_VERSION)
     if isinstance(document.get("data"), str | list):
         document["data"] = {"data": document["data"]}
     data, constraints, settings = (
@@ -101,9 +103,11 @@ def read_config(path: Path) -> Config:
         data["data"] = [
             beside(item) for item in (data["data"] if isinstance(data["data"], list) else [data["data"]])
         ]
+    for name in data.keys() & {"benchmark", "expected_returns"}:
+        data[name] = beside(data[name])
     for name in constraints.keys() - {"required", "excluded"}:
         constraints[name] = beside(constraints[name])
     if "out" in settings:
         settings["out"] = path.parent / str(settings["out"])
-    stored = path.parent / MARKET
-    return Config(data, constraints, settings, stored if is_run and stored.exists() else None)
+    stored = path.parent / folder.MARKET
+    return Config(data, constraints, settings, stored if is_run and stored.exists() else None, is_run)

@@ -19,7 +19,7 @@ from mgsbpso.market import Market
 from mgsbpso.runs.array_files import check_format, reading
 from mgsbpso.runs.stored_market import read_market
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INFO, MARKET, CHECKPOINT = "run.json", "market.npz", "checkpoint.npz"
 _RUNS = "each-run"
 _RESULTS = (_RUNS, "weights.csv", "front.csv", "history.csv", "report.html", "frontier.png")
@@ -157,6 +157,8 @@ def _write_tables(folder: Path, front: Front) -> None:
     weights = front.weights.to_numpy()
     rows, columns = np.nonzero(weights)
     held = {"portfolio": rows, "asset": front.weights.columns[columns], "weight": weights[rows, columns]}
+    if (active := front.active_weights) is not None:
+        held["active_weight"] = active[front.weights.columns].to_numpy()[rows, columns]
     write_csv(folder / "weights.csv", pd.DataFrame(held))
     write_csv(folder / "front.csv", front.table.reset_index())
 

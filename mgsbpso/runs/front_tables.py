@@ -1,26 +1,27 @@
 """From archives to the tables that users read."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.algorithms.base import Spread
-from mgsbpso.core.algorithms.exact import ExactAlgorithm
-from mgsbpso.core.algorithms.trials import Support
+from mgsbpso.core.algorithms.base import Spread, Support
+from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
-from mgsbpso.core.moments import covariance_times
+from mgsbpso.core.moments import covariance_times, moments_of
 from mgsbpso.core.search import RunState, progress
 from mgsbpso.core.weights.optimiser import Optimiser
 from mgsbpso.front import Front
-from mgsbpso.runs.plan import Plan
+from mgsbpso.runs.plan import RISK_SLACK, Plan
+from mgsbpso.runs.question import TRACKING
 from mgsbpso.wording import counted
 
+_UNHEARD_OF_RATE = 0.2  # for a year
 _BOUND_SECONDS = 0.2  # at least, beyond the deadline
 
 
@@ -52,17 +53,15 @@ def make_front(
     table, weights = _tables(plan, portfolios)
     if plan.wants_bound:
         table["gap"] = _gaps(plan, portfolios, deadline, notes)
-    if not plan.settings.target_returns and len(table) < plan.settings.points:
-        notes.append(f"The front has {len(table)} distinct portfolios, not {plan.settings.points}.")
-    if table["return"].max() <= plan.risk_free:
-        notes.append(
-            f"No portfolio returns more than the risk-free rate of {plan.risk_free:g} a period, so none "
-            "has a best Sharpe ratio: holding cash beats them all."
-        )
+    notes += _remarks(plan, table)
     runs = []
     for state in states if plan.settings.runs > 1 else ():
         own_notes = notes[:1] if info.get("cut_short") else []
-        own = _tables(plan, _rows(plan, algorithm.finish(state.central, deadline, spread), own_notes))
+        try:
+            own = _tables(plan, _rows(plan, algorithm.finish(state.central, deadline, spread), own_notes))
+        except NotFoundError as error:
+            notes.append(f"Run {state.run} has no front of its own. {error}")
+            continue
         runs.append(
             Front(
                 table=own[0],
@@ -73,9 +72,35 @@ def make_front(
                 info=info | {"run": state.run, "evaluations": state.evaluations},
             )
         )
-    return Front(
+    front = Front(
         table=table, weights=weights, market=plan.market, history=history, notes=notes, info=info, runs=runs
     )
+    notes += [] if front.best_sharpe is None else front._riskless_notes(front.best_sharpe)
+    return front
+
+
+def _remarks(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
+    question, settings, per_year = plan.question, plan.settings, plan.market.periods_per_year
+    caps, rate = settings.goals.risk_caps, question.risk_free
+    if not settings.target_returns and not caps and len(table) < settings.points:
+        yield f"The front has {len(table)} distinct portfolios, not {settings.points}."
+    if beyond := sum(cap > plan.algorithm.richest.risk[0] * (1 + 1e-6) > 0 for cap in caps):
+        yield (
+            f"The highest return needs less risk than {beyond} of the targets allow, so they get that "
+            "portfolio." + " If the targets are per year, add annual." * (not question.annual)
+        )
+    looks_annual = not question.annual and per_year != 1 and rate * (per_year or 52) > _UNHEARD_OF_RATE
+    if looks_annual:
+        yearly = f", which is {rate * per_year:.0%} a year" if per_year else ""
+        yield (
+            f"The risk-free rate of {rate:g} is taken as per period{yearly}. Is it annual? Then add --annual."
+        )
+    if table["return"].max() <= rate / question.periods(plan.market):
+        yield (
+            f"No portfolio here returns more than the risk-free rate of {rate:g} a "
+            f"{'year' if question.annual else 'period'}, so none has a best Sharpe ratio"
+            + ("." if looks_annual else ": holding cash beats them all.")
+        )
 
 
 def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str | None:
@@ -101,6 +126,14 @@ def _doubt(support: Support) -> str:
 
 
 def _rows(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
+    if caps := plan.settings.goals.risk_caps:
+        front = efficient(join([front, plan.algorithm.richest]))
+        rows = np.searchsorted(front.risk, caps + RISK_SLACK * np.abs(caps), side="right") - 1
+        if rows.min() < 0:
+            raise NotFoundError(
+                f"The search found no portfolio with {plan.out_of_reach(float(front.risk[0]))}"
+            )
+        return take(front, rows)
     if not plan.settings.target_returns:
         return distinct_front(front)
     targets, richest = np.array(plan.settings.target_returns), plan.algorithm.richest
@@ -117,18 +150,29 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
     assets = np.unique(portfolios.assets[held])
     weights = np.zeros((len(held), len(assets)))
     weights[np.nonzero(held)[0], np.searchsorted(assets, portfolios.assets[held])] = portfolios.weights[held]
-    variance = portfolios.risk
-    if problem.risk is not None:
+    market, variance = plan.market, portfolios.risk
+    if plan.question.risk != "variance":
         variance = np.maximum(
-            (covariance_times(problem.moments_of(assets), weights) * weights).sum(axis=1), 0
+            (covariance_times(moments_of(market._moments, assets), weights) * weights).sum(axis=1), 0
         )
     columns = {
         "return": portfolios.gain,
         "variance": variance,
         "volatility": np.sqrt(variance),
         "holdings": held.sum(axis=1),
-        "risk": portfolios.risk,
+        "risk": plan.question.as_reported(portfolios.risk),
     }
+    if market._benchmark:
+        whole = np.zeros((len(held), problem.size))
+        whole[:, assets] = weights
+        errors = columns["risk"] if plan.question.risk == TRACKING else market._tracking_errors(whole)
+        active = portfolios.gain - market._benchmark_mean
+        columns |= {
+            "active_return": active,
+            "tracking_error": errors,
+            "information_ratio": active / np.where(errors > 1e-6 * columns["volatility"], errors, np.nan),
+            "beta": np.einsum("pi,i->p", weights, market._betas[assets]),
+        }
     if (current := problem.limits.current).any():
         columns["turnover"] = abs(weights - current[assets]).sum(axis=1) + np.delete(current, assets).sum()
     index = pd.RangeIndex(len(held), name="portfolio")
@@ -152,4 +196,5 @@ def _gaps(plan: Plan, portfolios: Portfolios, deadline: float, notes: list[str])
     excess = portfolios.risk - bounds
     rounding = 1e-14 * abs(portfolios.risk).max() + 2e-9 * abs(bounds)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(excess <= rounding, 0.0, excess / abs(bounds))
+        risk, bounds = map(plan.question.as_reported, (portfolios.risk, bounds))
+        return np.where(excess <= rounding, 0.0, (risk - bounds) / abs(bounds))

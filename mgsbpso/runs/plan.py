@@ -1,12 +1,16 @@
 """Everything that decides a front, as opposed to where it is computed."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+import math
+import time
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from mgsbpso.core.algorithms.base import AnyAlgorithm
+from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
 from mgsbpso.core.algorithms.registry import make_algorithm
 from mgsbpso.core.arrays import frozen
 from mgsbpso.core.errors import InfeasibleError, InputError
@@ -14,12 +18,17 @@ from mgsbpso.core.model.feasibility import ClashError
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.risks.custom import CustomRisk
 from mgsbpso.core.risks.registry import SCENARIO_RISKS
-from mgsbpso.core.settings import Settings, default_migration_interval, number, one_of
+from mgsbpso.core.settings import Settings, default_migration_interval
+from mgsbpso.estimation.benchmark import Index
 from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.market import Market
+from mgsbpso.runs.question import TRACKING, Question
 
 _MOST_ASSETS_FOR_BOUND = 5000  # above this the relaxed frontier can take longer than the search
+_TARGET_SLACK = 1e-9  # the tolerance promised on every constraint
+ANY_RETURN = -1e6  # a target that asks for the least risk
+RISK_SLACK = 1e-9  # as a share of the risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,81 +36,121 @@ class Plan:
     market: Market
     constraints: Constraints
     settings: Settings
-    risk: str | Callable[..., float] = "variance"
-    confidence: float = 0.95
-    risk_free: float = 0.0
-    bound: bool | None = None
+    question: Question
     notes: list[str] = field(default_factory=list, init=False)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.market, Market):
-            raise InputError("The first argument must be a Market. Make one with mgsbpso.load(...).")
-        if not isinstance(self.constraints, Constraints):
-            raise InputError("The second argument must be mgsbpso.Constraints(...), or None.")
-        if self.bound not in (None, True, False):
-            raise InputError(f"bound is {self.bound!r}. Give true or false.")
-        if not callable(self.risk):
-            one_of("risk", self.risk, ("variance", *SCENARIO_RISKS))
-        object.__setattr__(self, "risk_free", number("risk_free", self.risk_free))
-        object.__setattr__(self, "confidence", number("confidence", self.confidence, 0.5, 0.9999))
 
     @cached_property
     def problem(self) -> Problem:
-        market = self.market
+        market, risk, confidence = self.market, self.question.risk, self.question.confidence
         limits = bind(self.constraints, market.assets, self.notes)
-        if callable(self.risk):
-            return Problem(market._moments, limits, CustomRisk(self.risk, len(market.assets)))
-        if self.risk == "variance":
+        if callable(risk):
+            return Problem(market._moments, limits, CustomRisk(risk, len(market.assets)))
+        if risk == "variance":
             return Problem(market._moments, limits)
+        if risk == TRACKING:
+            self._check_benchmark()
+            return Problem(market._active_moments, limits)
         if market.returns is None:
             raise InputError(
-                f"risk={self.risk!r} is measured on past returns, but {market.name} has only means and a "
+                f"risk={risk!r} is measured on past returns, but {market.name} has only means and a "
                 "covariance. Load prices or returns, or use variance."
             )
-        risk = SCENARIO_RISKS[self.risk](self.confidence)
-        if self.risk == "cvar" and (1 - self.confidence) * len(market.returns) < 1 - 1e-9:
+        if risk == "cvar" and (1 - confidence) * len(market.returns) < 1 - 1e-9:
             self.notes.append(
-                f"With {len(market.returns)} periods, CVaR at {self.confidence:g} is the single worst loss."
+                f"With {len(market.returns)} periods, CVaR at {confidence:g} is the single worst loss."
             )
-        return Problem(market._moments, limits, risk, frozen(market.returns.to_numpy().T))
+        return Problem(
+            market._moments, limits, SCENARIO_RISKS[risk](confidence), frozen(market.returns.to_numpy().T)
+        )
+
+    def _check_benchmark(self) -> None:
+        benchmark, size = self.market._benchmark, len(self.market.assets)
+        if benchmark is None:
+            raise InputError(
+                "risk='tracking-error' needs a benchmark. Give one when you load the market: --benchmark, or "
+                "benchmark=, with a column's name, a file or weights by asset."
+            )
+        if isinstance(benchmark, Index) and benchmark.estimator == "sample" and size > len(benchmark.returns):
+            self.notes.append(
+                f"Tracking error is measured on the {len(benchmark.returns):,} past returns as they are. "
+                f"With {size:,} assets to choose from, expect much more in future. --covariance ledoit-wolf "
+                "guards against such overfitting."
+            )
 
     @cached_property
     def algorithm(self) -> AnyAlgorithm:
         """Raises InputError or InfeasibleError before any search."""
         try:
-            return make_algorithm(self.problem, self.settings, self.notes)
+            algorithm = make_algorithm(self.problem, self.settings, self.notes)
         except ClashError:
             from mgsbpso.mandates.minimal_clash import explain_clash  # HiGHS is slow to import
 
             raise InfeasibleError(explain_clash(self.constraints, self.market.assets)) from None
+        self._refuse_unreachable(algorithm)
+        return algorithm
+
+    def _refuse_unreachable(self, algorithm: AnyAlgorithm) -> None:
+        question, highest = self.question, float(algorithm.richest.gain[0])
+        if max(self.settings.target_returns or [-math.inf]) > highest + _TARGET_SLACK:
+            raise InfeasibleError(
+                f"No portfolio reaches the target return {max(question.target_returns or ()):.10g}: the "
+                f"highest reachable return is {highest * question.periods(self.market):.10g} "
+                + (
+                    "a year. Lower the target"
+                    if question.annual
+                    else "a period. If the target is per year, add annual. Otherwise lower it"
+                )
+                + ", or loosen the limits."
+            )
+        if (caps := self.settings.goals.risk_caps) and isinstance(algorithm, ExactAlgorithm):
+            deadline = time.time() + (self.settings.time_limit or math.inf) / 2
+            least = float(
+                algorithm.optimiser.relaxed(np.array([-np.inf]), algorithm.richest, deadline)[0].risk[0]
+            )
+            if min(caps) < least - RISK_SLACK * abs(least):
+                raise InfeasibleError(f"No portfolio can have {self.out_of_reach(least)}")
+
+    def out_of_reach(self, least: float) -> str:
+        question = self.question
+        noun = "volatility" if question.target_volatilities else question.risk_name.replace("-", " ")
+        return (
+            f"a {noun} of at most {min(question.target_volatilities or question.target_risks or ()):.10g}: "
+            f"none has less than {question.as_cap(least, self.market):.10g}. Raise the target, or loosen the "
+            "limits."
+        )
 
     @property
     def wants_bound(self) -> bool:
         problem = self.problem
         if problem.convex or (problem.risk and not problem.risk.solvable):
             return False
-        return problem.size <= _MOST_ASSETS_FOR_BOUND if self.bound is None else self.bound
+        return problem.size <= _MOST_ASSETS_FOR_BOUND if self.question.bound is None else self.question.bound
 
     def described(self) -> dict[str, Any]:
         """The `data`, `constraints` and `settings` tables of run.json and of a config file."""
-        risk = self.risk if isinstance(self.risk, str) else "custom"
-        others = {
-            "risk": risk,
-            "confidence": self.confidence,
-            "risk_free": self.risk_free,
-            "bound": self.bound,
-        }
         return {
             "data": self.market._source,
             "constraints": given_limits(self.constraints),
-            "settings": asdict(self.settings) | others,
+            "settings": self.search_settings() | self.question.described(),
         }
 
+    def search_settings(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self.settings).items() if name != "goals"}
 
-def make_plan(market: Market, constraints: Constraints | None, **given: Any) -> Plan:
+
+def make_plan(
+    market: Market, constraints: Constraints | None, *, only_best_sharpe: bool = False, **given: Any
+) -> Plan:
     """From `solve`'s keywords. None stands for the default."""
+    if not isinstance(market, Market):
+        raise InputError("The first argument must be a Market. Make one with mgsbpso.load(...).")
+    if not isinstance(constraints, Constraints | None):
+        raise InputError("The second argument must be mgsbpso.Constraints(...), or None.")
     given = {name: value for name, value in given.items() if value is not None}
     if isinstance(islands := given.get("islands"), Integral):
         given.setdefault("migration_interval", default_migration_interval(int(islands)))
-    own = {name: given.pop(name) for name in ("risk", "confidence", "risk_free", "bound") if name in given}
-    return Plan(market, Constraints() if constraints is None else constraints, Settings(**given), **own)
+    question = Question(
+        **{each.name: given.pop(each.name) for each in fields(Question) if each.name in given}
+    )
+    settings = Settings(**given, **question.per_period(market, only_best_sharpe))
+    return Plan(market, constraints or Constraints(), settings, question)

@@ -5,11 +5,12 @@ import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from mgsbpso.core.compiled import on_compile
-from mgsbpso.core.errors import InputError
+from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.distributed.signals import reliable_interrupts
 from mgsbpso.front import Front
 from mgsbpso.mandates.constraints import Constraints
@@ -45,7 +46,10 @@ def solve(
     confidence: float = 0.95,
     points: int = 50,
     target_returns: Iterable[float] | None = None,
+    target_volatilities: Iterable[float] | None = None,
+    target_risks: Iterable[float] | None = None,
     risk_free: float = 0.0,
+    annual: bool = False,
     bound: bool | None = None,
     evaluations: int | None = None,
     time_limit: float | None = None,
@@ -70,11 +74,15 @@ def solve(
         constraints: Limits on what is held. By default, long-only and fully invested.
         algorithm: "mgsbpso", "mgpso", "sbpso", "nsga2" or "spea2".
         inner: MGSBPSO's weight optimiser: "mgpso" as in the paper, "exact", or "auto": exact if it can.
-        risk: "variance", "semivariance", "cvar", or a function of an array of weights in the market's order.
+        risk: "variance", "semivariance", "cvar", "tracking-error" from the market's benchmark, or a
+            function of an array of weights in the market's order.
         confidence: CVaR's level.
         points: How many portfolios to spread along the frontier.
         target_returns: Instead of points, one portfolio for each of these, in order, returning at least it.
-        risk_free: The rate per period for Sharpe ratios.
+        target_volatilities: Instead, the highest return within each of these.
+        target_risks: The same for any risk, in the unit of the table's risk column.
+        risk_free: The rate for Sharpe ratios.
+        annual: The rate and the targets are per year, not per period. The front's tables stay per period.
         bound: Whether to report gaps to the relaxed frontier. By default, up to 5,000 assets.
         evaluations: The budget of each run. By default exact weights stop when the front stops improving,
             and the paper's algorithms take 250,000.
@@ -108,7 +116,10 @@ def solve(
         confidence=confidence,
         points=points,
         target_returns=target_returns,
+        target_volatilities=target_volatilities,
+        target_risks=target_risks,
         risk_free=risk_free,
+        annual=annual,
         bound=bound,
         evaluations=evaluations,
         time_limit=time_limit,
@@ -134,6 +145,15 @@ def solve(
             place = prepare(folder)
             write_market(place / MARKET, market)
             return Job(plan, place, began, folder).run(placement, on_status)
+
+
+def check_keywords(caller: str, settings: Mapping[str, Any]) -> None:
+    """For functions that pass keywords on to a search."""
+    known = [
+        name for name in signature(solve).parameters if name not in ("market", "constraints", "on_status")
+    ]
+    for name in settings.keys() - set(known):
+        raise InputError(f"{caller} has no argument {name!r}. {suggestion(name, known)}")
 
 
 def resume(
@@ -186,17 +206,19 @@ def announcing_compiles() -> AbstractContextManager[None]:
 
 
 def _refuse_changed_input(market: Market, digest: str) -> None:
-    from mgsbpso.data.loading import load  # the readers are slow to import
+    from mgsbpso.loading.load import load_described  # the readers are slow to import
 
     if market_digest(market) != digest:
         raise InputError(f"{MARKET} is not the market that {INFO} describes. Restore it, or start a new run.")
-    options = dict(market._source or {})
-    data = options.pop("data", [])
+    source = market._source or {}
+    data = source.get("data", [])
     if not data or not all(Path(item).is_absolute() for item in data):  # in memory, or a named market
         return
+    benchmark = source.get("benchmark")
+    data = [*data, benchmark] if isinstance(benchmark, str) and Path(benchmark).is_absolute() else data
     if not all(Path(item).exists() for item in data):
         log.warning("%s is gone: continuing with the copy in the run folder.", ", ".join(data))
-    elif market_digest(load(data, **options)) != digest:
+    elif market_digest(load_described(source)) != digest:
         raise InputError(
             f"The input has changed since this run began: {', '.join(data)}. Restore it, move it away to "
             "continue on the run folder's copy, or start a new run."

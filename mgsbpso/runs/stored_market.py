@@ -10,10 +10,11 @@ import pandas as pd
 
 from mgsbpso.core.arrays import frozen
 from mgsbpso.core.moments import Moments
+from mgsbpso.estimation.benchmark import Basket, Index
 from mgsbpso.market import Market
 from mgsbpso.runs.array_files import read_arrays, reading, write_arrays
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 is the same, without a benchmark or labels
 _DESCRIPTIONS = ("assets", "periods_per_year", "name", "summary", "notes")
 
 
@@ -22,6 +23,8 @@ def market_digest(market: Market) -> str:
     digest = hashlib.sha256(json.dumps(market.assets).encode())
     for part in market._moments:
         digest.update(np.ascontiguousarray(part).reshape(-1).data)
+    for each in market._benchmark[1:] if market._benchmark else ():
+        digest.update(each.tobytes() if isinstance(each, np.ndarray) else repr(each).encode())
     return digest.hexdigest()
 
 
@@ -35,6 +38,13 @@ def write_market(path: Path, market: Market) -> None:
         periods = market.returns.index.to_numpy()
         arrays["periods"] = periods if periods.dtype.kind in "iufM" else periods.astype(str)
         arrays["returns"] = market.returns.to_numpy(dtype=float)
+    if market._labels:
+        pairs = zip(market._labels, market.assets, strict=True)
+        header["labels"] = [label if isinstance(label, int | float) else name for label, name in pairs]
+    if market._benchmark:
+        header["benchmark"] = market._benchmark._asdict()
+        key = "returns" if isinstance(market._benchmark, Index) else "weights"
+        arrays["benchmark"] = header["benchmark"].pop(key)
     write_arrays(path, header, arrays)
 
 
@@ -49,5 +59,13 @@ def read_market(path: Path) -> Market:
             else None,
             prices=pd.Series(arrays["prices"], assets) if "prices" in arrays else None,
             source=header["source"],
+            labels=header.get("labels"),
+            benchmark=_benchmark(header.get("benchmark"), arrays.get("benchmark")),
             **{name: header[name] for name in _DESCRIPTIONS},
         )
+
+
+def _benchmark(described: dict[str, Any] | None, values: Any) -> Index | Basket | None:
+    if described is None:
+        return None
+    return Index(returns=values, **described) if "mean" in described else Basket(weights=values, **described)

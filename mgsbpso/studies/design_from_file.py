@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from mgsbpso.core.algorithms.base import PAPER_BUDGET
 from mgsbpso.core.errors import InfeasibleError, InputError, suggestion
-from mgsbpso.data.loading import load
+from mgsbpso.loading.load import load_described
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
 from mgsbpso.runs.config import KEYS, read_document
@@ -76,7 +76,7 @@ def _market_and_problem(entry: Entry) -> tuple[Market, dict[str, Any]]:
     )
     if not isinstance(risk.get("risk", ""), str):
         raise InputError("a study stores its settings, and code is never stored. Give a risk measure's name.")
-    market = data["data"] if isinstance(data["data"], Market) else load(**data)
+    market = data["data"] if isinstance(data["data"], Market) else load_described(data)
     described = make_plan(market, Constraints(**limits), **risk).described()
     problem = {"input_digest": market_digest(market), "constraints": described["constraints"]}
     return market, _as_stored(problem | {key: described["settings"][key] for key in RISK_KEYS})
@@ -109,7 +109,7 @@ def _resolved(market: Market, problem: dict[str, Any], given: dict[str, Any], qu
         budget = budget or PAPER_BUDGET
     if quick and budget:
         budget = max(budget // _QUICK_DIVISOR, 1)
-    return _as_stored(asdict(plan.settings) | {"evaluations": budget, "options": asdict(algorithm.options)})
+    return _as_stored(plan.search_settings() | {"evaluations": budget, "options": asdict(algorithm.options)})
 
 
 def _as_begun(

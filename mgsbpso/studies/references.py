@@ -36,7 +36,8 @@ def given_reference(path: Any, market: Market, problem: dict[str, Any]) -> Refer
     """The user's true front, or OR-Library's where the problem is the one that it was published for."""
     if path is not None:
         return Reference(GIVEN, *_read_front(Path(str(path))))
-    names = (market._source or {}).get("data", [""])
+    source = market._source or {}
+    names = [""] if "expected_returns" in source else source.get("data", [""])
     if names[0] in MARKETS and not problem["constraints"] and problem["risk"] == "variance":
         try:
             return Reference(PUBLISHED, *_read_front(find_named(names[0], frontier=True)))
@@ -51,9 +52,10 @@ def computed_reference(market: Market, problem: dict[str, Any]) -> Reference:
     if not search.convex:
         return Reference(POOLED, np.empty(0), np.empty(0))
     points = _EXACT_POINTS if search.plain and search.size <= _LARGE_MARKET else _SLOW_EXACT_POINTS
-    algorithm = plan_of(market, problem, {"inner": "exact", "points": points}).algorithm
+    plan = plan_of(market, problem, {"inner": "exact", "points": points})
+    algorithm = plan.algorithm
     front = algorithm.finish(run_in_process(algorithm).central, np.inf, here(algorithm))
-    return Reference(EXACT, front.risk, front.gain)
+    return Reference(EXACT, plan.question.as_reported(front.risk), front.gain)
 
 
 def pooled(fronts: list[Floats]) -> Reference:

@@ -3,19 +3,16 @@
 import logging
 import os
 import shlex
-import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mgsbpso.core.errors import InputError, MgsbpsoError
 from mgsbpso.core.settings import whole_number
-from mgsbpso.distributed import costs
-from mgsbpso.distributed.internals import UnguardedError
-from mgsbpso.distributed.session import cluster_cpus, ray_session
 from mgsbpso.market import Market
+from mgsbpso.runs.fan_out import Progress, fan_out
 from mgsbpso.runs.folder import locked
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.solve import announcing_compiles
@@ -30,10 +27,7 @@ from mgsbpso.studies.trials import Record, rehearse, run_trial
 
 log = logging.getLogger("mgsbpso")
 
-Progress = Callable[[int, int], None]
 Folder = str | os.PathLike[str]
-
-_TRIAL_SECONDS = 2.0  # in process, to learn how long a run takes
 
 
 def study(
@@ -133,7 +127,7 @@ def _complete(
 ) -> Study:
     store.sweep()
     trials = list(design.trials())
-    waiting = deque(trial for trial in trials if not store.has(trial))
+    waiting = [trial for trial in trials if not store.has(trial)]
     ended = len(trials) - len(waiting)
     log.info("%d runs in all, %d already stored.", len(trials), ended)
     if warning := design.too_few_seeds(design.holm):
@@ -156,14 +150,7 @@ def _complete(
     try:
         for trial in waiting:  # compile here, once, rather than in every worker at the same time
             rehearse(markets[trial.market], trial)
-        if not placement.is_ray:
-            _in_process(waiting, markets, deliver, placement.cores if placement.executor == "auto" else 1)
-        if waiting:
-            try:
-                _on_ray(waiting, markets, deliver, placement)
-            except UnguardedError as error:
-                log.warning("The study stays in one process. %s", error)
-                _in_process(waiting, markets, deliver, cores=1)
+        fan_out(run_trial, markets, deque((trial.market, trial) for trial in waiting), deliver, placement)
         results = open_study(store.folder)
         write_outputs(results)
     except KeyboardInterrupt:
@@ -172,32 +159,3 @@ def _complete(
         )
         raise
     return results
-
-
-Deliver = Callable[[Trial, Record | BaseException], None]
-
-
-def _in_process(waiting: deque[Trial], markets: Mapping[str, Market], deliver: Deliver, cores: int) -> None:
-    """Take runs from `waiting` until none is left, or Ray on so many cores would finish the rest sooner."""
-    began, done = time.time(), 0
-    while waiting:
-        trial = waiting.popleft()
-        try:
-            outcome: Record | Exception = run_trial(markets[trial.market], trial)
-        except Exception as error:
-            outcome = error
-        deliver(trial, outcome)
-        spent, done = time.time() - began, done + 1
-        saved = spent / done * len(waiting) * (1 - 1 / min(cores, len(waiting) or 1))
-        if spent > _TRIAL_SECONDS and saved > costs.READY_SECONDS + costs.STOP_SECONDS:
-            return
-
-
-def _on_ray(
-    waiting: deque[Trial], markets: Mapping[str, Market], deliver: Deliver, placement: Placement
-) -> None:
-    from mgsbpso.distributed.task_pool import run_tasks
-
-    with ray_session(placement.address, placement.cpus) as description:
-        log.info("Executor: ray (%s, %d CPUs).", description, cluster_cpus())
-        run_tasks(run_trial, markets, ((trial.market, trial) for trial in waiting), deliver)

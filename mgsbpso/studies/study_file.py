@@ -18,8 +18,9 @@ PAPER = Path(__file__).with_name("paper.toml")
 RISK_KEYS = ("risk", "confidence")
 PLACE_KEYS = ("executor", "address", "cpus", "out")
 
+_NOT_IN_A_STUDY = ("overwrite", "annual", "target_volatilities", "target_risks")
 _TOP_KEYS = ["format_version", "title", "seeds", "holm", "markets", "algorithms", *KEYS]
-_SEARCH_KEYS = [key for key in KEYS["settings"] if key not in (*RISK_KEYS, *PLACE_KEYS, "overwrite")]
+_SEARCH_KEYS = [key for key in KEYS["settings"] if key not in (*RISK_KEYS, *PLACE_KEYS, *_NOT_IN_A_STUDY)]
 _MARKET_KEYS = ["name", "vary", "true_front", *KEYS["data"], *KEYS["constraints"], *RISK_KEYS]
 _ALGORITHM_KEYS = ["name", "vary", "ranked", "market_options", *_SEARCH_KEYS]
 _NAMES_OF_ASSETS = ("required", "excluded")
@@ -61,6 +62,8 @@ def read_study_file(source: Source) -> StudyFile:
     )
     if "overwrite" in settings:
         raise InputError(f"{path}: a study never overwrites. Remove that key, and choose another folder.")
+    if unused := sorted(settings.keys() & _NOT_IN_A_STUDY):
+        raise InputError(f"{path}: a study compares whole fronts, per period. Remove {unused[0]}.")
     place = {key: settings.pop(key) for key in PLACE_KEYS if key in settings}
     if "out" in place:
         place["out"] = path.parent / str(place["out"])
@@ -87,7 +90,10 @@ def truth(name: str, value: Any) -> bool:
 def _beside(path: Path, key: str, value: Any) -> Any:
     if key == "data" and isinstance(value, list):
         return [_beside(path, key, item) for item in value]
-    names_file = key in ("data", "true_front", *KEYS["constraints"]) and key not in _NAMES_OF_ASSETS
+    names_file = (
+        key in ("data", "benchmark", "expected_returns", "true_front", *KEYS["constraints"])
+        and key not in _NAMES_OF_ASSETS
+    )
     if names_file and isinstance(value, str) and os.path.exists(path.parent / value):  # noqa: PTH110
         return str(path.parent / value)
     return value

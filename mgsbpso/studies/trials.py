@@ -1,8 +1,6 @@
 """One run of a study, in whichever process it lands."""
 
-import logging
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,14 +8,11 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.portfolios import efficient_rows
-from mgsbpso.front import Front
 from mgsbpso.market import Market
 from mgsbpso.runs.conductor import Status
+from mgsbpso.runs.fan_out import run_quietly
 from mgsbpso.runs.job import Job
-from mgsbpso.runs.placement import Placement
 from mgsbpso.studies.design import Trial
-
-log = logging.getLogger("mgsbpso")
 
 _MOST_SNAPSHOTS = 40
 _REHEARSAL_EVALUATIONS = 200
@@ -32,16 +27,6 @@ class Record(NamedTuple):
     snapshots: Floats  # rows of (risk, return): each stage's points, one stage after another
 
 
-def _run_quietly(job: Job, on_status: Callable[[Status], None] | None) -> Front:
-    """Each of a thousand runs would otherwise announce its executor."""
-    level = log.level
-    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
-    try:
-        return job.run(Placement("local"), on_status)
-    finally:
-        log.setLevel(level)
-
-
 def rehearse(market: Market, trial: Trial) -> None:
     """Compile or load an algorithm's kernels, once a process, so that no run's time includes that."""
     kind = trial.market, trial.settings["algorithm"], trial.settings["inner"]
@@ -50,7 +35,7 @@ def rehearse(market: Market, trial: Trial) -> None:
         brief = {"evaluations": _REHEARSAL_EVALUATIONS, "runs": 1, "islands": 1, "time_limit": None}
         with suppress(Exception):  # the run itself will report it
             plan = trial._replace(settings=trial.settings | brief).plan(market)
-            _run_quietly(Job(plan, None, time.time()), None)
+            run_quietly(Job(plan, None, time.time()))
 
 
 def run_trial(market: Market, trial: Trial) -> Record:
@@ -67,12 +52,13 @@ def run_trial(market: Market, trial: Trial) -> Record:
             return
         states = job.conductor.states
         points = np.concatenate([np.column_stack(state.central[:2]) for state in states])
+        points[:, 0] = job.plan.question.as_reported(points[:, 0])
         spent = sum(state.evaluations for state in states)
         kept.append((spent, time.process_time() - began, points[efficient_rows(*points.T)]))
         if len(kept) > _MOST_SNAPSHOTS:
             kept[:], stride = kept[::2], 2 * stride
 
-    front = _run_quietly(job, take_snapshot)
+    front = run_quietly(job, take_snapshot)
     table = front.table[["risk", "return", "variance"]].to_numpy()
     stages = [stage for stage in kept if stage[0] < front.evaluations]
     stages.append((front.evaluations, time.process_time() - began, table[:, :2]))

@@ -11,8 +11,9 @@ from scipy.stats import qmc
 from mgsbpso.core.algorithms.baselines.genetic import TUNED
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import whole_number
+from mgsbpso.runs.fan_out import Progress
 from mgsbpso.studies.outputs.tuned import tuning_table
-from mgsbpso.studies.runner import Folder, Progress, run_file
+from mgsbpso.studies.runner import Folder, run_file
 from mgsbpso.studies.study_file import StudyFile, read_study_file
 
 _TUNABLE = ("nsga2", "spea2")

@@ -226,8 +226,8 @@ def test_needs_prices():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("asset,weight\nA,1\n", "no column is headed 'shares'"),
-        ("asset,price\nA,1\n", "no column is headed 'shares'"),
+        ("asset,weight\nA,1\n", "no column holds current_shares"),
+        ("asset,price\nA,1\n", "no column holds current_shares"),
         ("A,50%\nB,50%\n", "line 1: .* percentage"),
         ("asset,shares\nA,3\nB,\n", "line 3"),
         ("asset,shares\nA,many\n", "many"),

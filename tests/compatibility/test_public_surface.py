@@ -8,7 +8,7 @@ import typer
 
 import mgsbpso
 from mgsbpso.cli import app
-from mgsbpso.core.algorithms.envelope_swarms import EnvelopeSwarms
+from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.algorithms.registry import ALGORITHMS
 from mgsbpso.runs.conductor import Status
 

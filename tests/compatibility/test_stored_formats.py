@@ -12,7 +12,7 @@ import pytest
 import mgsbpso
 from helpers.oracles import check_front
 from mgsbpso.cli import app
-from mgsbpso.core.algorithms.envelope_swarms import EnvelopeSwarms
+from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 
 LIMITS = mgsbpso.Constraints(max_assets=3, min_weight=0.05)
 
@@ -37,7 +37,9 @@ def test_a_finished_run_opens_whole(stored):
 def test_a_config_and_a_run_json_repeat_the_run(stored, config):
     app(["solve", "--config", str(stored / config), "--out", str(stored / "again")], standalone_mode=False)
     again, first = (mgsbpso.open_run(stored / name) for name in ("again", "finished"))
-    pd.testing.assert_frame_equal(again.table, first.table, atol=1e-7)
+    best = again.best_sharpe  # the true optimum now stands in place of its nearest point
+    pd.testing.assert_frame_equal(again.table.drop(best), first.table.drop(best), atol=1e-7)
+    assert again.sharpe[best] > first.sharpe.max()
 
 
 @pytest.mark.parametrize("name", ["exact", "mgsbpso", "mgpso", "sbpso", "nsga2", "spea2"])

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mgsbpso import InputError, Market
-from mgsbpso.data.side_tables import column_numbers, read_side_table
+from mgsbpso.data.side_tables import Context, read_side_table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 fuzz = settings(
@@ -117,8 +117,8 @@ def test_edited_tables(read, tmp_path, seed, changes, delimiter, options):
                 each[column : column + (action != "insert")] = [] if action == "cut" else [cell]
     assert_sound(read, "\n".join(map(delimiter.join, rows)), **options)
     with suppress(InputError):
-        table = read_side_table(tmp_path / "data.csv", ["A"])
-        assert len(column_numbers(table, table.columns[-1])) == len(table)
+        table = read_side_table(tmp_path / "data.csv", Context(["A"]))
+        assert len(table.numbers(table.cells.columns[-1])) == len(table.cells)
 
 
 @settings(fuzz, max_examples=fuzz.max_examples // 3)

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from mgsbpso import InputError, load
 from mgsbpso.cli.data import app
-from mgsbpso.cli.data_options import LOAD_OPTIONS
+from mgsbpso.cli.flags import DATA as LOAD_OPTIONS
 from mgsbpso.data import named
 
 ORLIB = " 2\n .01 .2\n .02 .3\n 1 1 1.0\n 1 2 .5\n 2 2 1.0\n"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mgsbpso import InputError, load, sizes
-from mgsbpso.data.side_tables import column_numbers, read_side_table
+from mgsbpso.data.side_tables import Context, read_side_table
 
 EUROPEAN = str.maketrans(",.", ".,")
 
@@ -194,15 +194,15 @@ def test_bad_arguments(data, options, message):
 def test_side_tables(tmp_path):
     path = tmp_path / "holdings.csv"
     path.write_text("Our fund\n\n Asset ;WEIGHT\nNA;12,5%\n0005;0,25\n'=1+1;\nEnd\n", encoding="utf-16")
-    table = read_side_table(path, ["NA", "0005", "=1+1"])
-    assert table["asset"].to_dict() == {4: "NA", 5: "0005", 6: "=1+1"}
-    np.testing.assert_array_equal(column_numbers(table, "weight"), [0.125, 0.25, np.nan])
+    table = read_side_table(path, Context(["NA", "0005", "=1+1"]))
+    assert table.cells["asset"].to_dict() == {4: "NA", 5: "0005", 6: "=1+1"}
+    np.testing.assert_array_equal(table.numbers("weight"), [0.125, 0.25, np.nan])
 
     path.write_text("A,Real Estate\nB,Health Care\n")
-    table = read_side_table(path, ["A", "B"])
-    assert table.to_dict("list") == {"1": ["A", "B"], "2": ["Real Estate", "Health Care"]}
+    table = read_side_table(path, Context(["A", "B"]))
+    assert table.cells.to_dict("list") == {"1": ["A", "B"], "2": ["Real Estate", "Health Care"]}
     with pytest.raises(InputError, match=r"holdings\.csv: line 1.*'Real Estate' is not a number"):
-        column_numbers(table, "2")
+        table.numbers("2")
 
     path.write_text("asset\nBRK B\nFund 2030\nFund 2040\n")
-    assert list(read_side_table(path)["asset"]) == ["BRK B", "Fund 2030", "Fund 2040"]
+    assert list(read_side_table(path, Context()).cells["asset"]) == ["BRK B", "Fund 2030", "Fund 2040"]

@@ -5,6 +5,7 @@ import runpy
 import shutil
 import signal
 import time
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from pathlib import Path
@@ -151,7 +152,9 @@ def test_a_pooled_task_on_a_silent_node_is_run_again(cluster, tmp_path):
 
     with_workers(cluster, 2)
     results, tasks = {}, [("folder", number) for number in range(4)]
-    future = ThreadPoolExecutor(1).submit(run_tasks, work, {"folder": tmp_path}, tasks, results.__setitem__)
+    future = ThreadPoolExecutor(1).submit(
+        run_tasks, work, {"folder": tmp_path}, deque(tasks), results.__setitem__
+    )
     wait_until(lambda: len(list(tmp_path.iterdir())) == 2)
     with cluster.silenced(cluster.workers[0]):
         (tmp_path / "silent").touch()

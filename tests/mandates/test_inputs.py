@@ -102,6 +102,12 @@ def test_a_group_overrides_its_grouping():
         ({"current_weights": {"A0": 0.7, "A1": 0.7}}, "sum to 1.4"),
         ({"current_weights": {"GONE": 0.5}}, "counts as cash"),
         ({"current_weights": 0.25}, "one number"),
+        ({"max_change": 0.2}, "without current_weights"),
+        (
+            {"exposures": {"beta": {"A0": 1}}, "exposure_limits": {"beta": {"upper": 1}}},
+            "no value for 3 assets",
+        ),
+        ({"exposures": {"beta": [1] * 4}, "exposure_limits": {"bta": {"upper": 1}}}, "Did you mean 'beta'"),
         ({"costs": "0.1%"}, "Give a fraction"),
         ({"costs": [0.1, 0.2]}, "2 values for 4 assets"),
     ],
@@ -134,3 +140,56 @@ def test_run_json_repeats_a_run_without_its_files(file, tmp_path):
     weights = pd.read_csv(first / "weights.csv")
     assert (weights.groupby("portfolio").size() == 2).all()
     assert weights["weight"].max() <= 0.7 + 1e-9
+
+
+BETAS = {"A0": 1.4, "A1": 0.55, "A2": 0.9, "A3": 1.25}
+
+
+def test_exposures_and_floors_from_files(file):
+    limits = Constraints(
+        exposures=file("Ticker,Name,Beta\nA0,a,1.4\nA1,b,0.55\nA2,c,0.9\nA3,d,1.25\nZ9,e,1\n", "betas.csv"),
+        exposure_limits=file("exposure,lower,upper\nBeta,,0.8\n", "limits.csv"),
+        min_weight=file("asset,floor\nA0,20%\n"),
+        required=["A0"],
+    )
+    front = mgsbpso.solve(MARKET, limits, points=4)
+    assert (front.weights @ pd.Series(BETAS)[front.weights.columns]).max() == pytest.approx(0.8)
+    assert front.weights["A0"].min() == pytest.approx(0.2)
+    assert "Z9" in front.notes[0]
+    orders = mgsbpso.allocate(front, cash=1e4, prices=dict.fromkeys(BETAS, 70), portfolio=3)
+    assert 0.77 < orders.table["weight"] @ pd.Series(BETAS)[orders.table.index] <= 0.8
+
+
+def test_numbers_as_groups_point_to_exposures_and_codes_stay_labels():
+    with pytest.raises(InputError, match="give them as exposures"):
+        Constraints(groups={"beta": BETAS}, group_limits={"beta": {"upper": 0.8}})
+    codes = {"code": {"A0": 10.0, "A1": 10.0, "A2": 45.0, "A3": 20.0}}
+    front = mgsbpso.solve(MARKET, Constraints(groups=codes, group_limits={"code": {"upper": 0.4}}), points=3)
+    assert (front.weights["A0"] + front.weights["A1"]).max() == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"max_weight": 0.5}, "2 limits clash: beta at most 0.6; max_weight 0.5"),
+        (
+            {"current_weights": {"A0": 1}, "max_change": 0.5},
+            "2 limits clash: beta at most 0.6; max_change 0.5",
+        ),
+        (
+            {"min_weight": {"A0": 0.3}, "required": ["A0"]},
+            "min_weight of A0 0.3; A0 is required; beta at most",
+        ),
+    ],
+)
+def test_clashes_name_the_new_limits(limits, message):
+    beta = {"exposures": {"beta": BETAS}, "exposure_limits": {"beta": {"upper": 0.6}}}
+    with pytest.raises(mgsbpso.InfeasibleError, match=message):
+        mgsbpso.solve(MARKET, Constraints(**beta | limits))
+
+
+def test_an_excluded_holding_that_may_not_be_sold_is_a_clash():
+    with pytest.raises(mgsbpso.InfeasibleError, match=r"A0 is excluded; max_change 0\.3"):
+        mgsbpso.solve(
+            MARKET, Constraints(current_weights={"A0": 0.5, "A1": 0.5}, max_change=0.3, excluded=["A0"])
+        )

@@ -10,7 +10,7 @@ from helpers.mandate_checks import random_market
 from helpers.oracles import check_front
 from mgsbpso.cli import app
 from mgsbpso.core import compiled
-from mgsbpso.core.algorithms.envelope_swarms import EnvelopeSwarms
+from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.weights.optimiser import Optimiser
 from mgsbpso.core.weights.programmes import integer
 from mgsbpso.runs import front_tables, job

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import deque
 
 import pandas as pd
 import pytest
@@ -163,7 +164,7 @@ def test_on_ray(grid, tmp_path):
     grid["algorithms"] += ["sbpso", "spea2"]
     local = study(grid, tmp_path / "local")
     with ray_session(cpus=2):
-        run_tasks(work, {"folder": tmp_path}, tasks, delivered.__setitem__)
+        run_tasks(work, {"folder": tmp_path}, deque(tasks), delivered.__setitem__)
         assert_same_numbers(study(grid, tmp_path / "ray", executor="ray"), local)
     assert isinstance(delivered.pop("raises"), ZeroDivisionError)
     assert delivered == {task: task for task in ["dies once", *range(20)]}

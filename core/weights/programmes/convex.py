@@ -5,11 +5,11 @@ import time
 import numpy as np
 
 from mgsbpso.core.arrays import Ints
+from mgsbpso.core.fronts.portfolios import Row
 from mgsbpso.core.weights.programmes.least_risk import fill_reduced_costs, least_risk
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, Universe
 from mgsbpso.core.weights.programmes.working_set import (
-    Row,
     admit,
     dismiss,
     free_slot,
@@ -58,6 +58,9 @@ class Relaxation:
             self._admit(entering)
             before = risk
         return None
+
+    def offer(self, assets: Ints) -> None:
+        self._admit(assets[~np.isin(assets, self.working.members)])
 
     def _entering(self, risk: float, most: int) -> Ints:
         universe, costs, members = self.universe, self.costs, self.working.members

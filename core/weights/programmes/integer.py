@@ -76,7 +76,7 @@ def _best_set(polytope: Polytope, limits: Limits, notes: list[str]) -> Ints | No
     blocks = [
         [sparse.csr_array(polytope.rows), None],
         [sparse.eye_array(pieces), -sparse.csr_array((polytope.upper, owners), shape=(size, pieces)).T],
-        [sparse.csr_array((np.ones(pieces), owners)), -limits.min_weight * sparse.eye_array(size)],
+        [sparse.csr_array((np.ones(pieces), owners)), sparse.diags_array(-limits.floors[assets])],
         [None, sparse.csr_array(np.vstack([np.ones(size), limits.groups[:, assets]]))],
     ]
     fewest = np.append(limits.min_assets, np.zeros(len(limits.groups)))

@@ -14,7 +14,7 @@ from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.structs import Struct
 
-BUDGET, RETURN = 0, 1  # the first two rows; then those of groups and turnover
+RETURN = 1  # the row after the budget's; then come those of groups, exposures and turnover
 
 
 @dataclass
@@ -31,6 +31,13 @@ class Mandate(Struct):
     unit: float
 
 
+def linear_limits(limits: Limits) -> list[tuple[Floats, float, float]]:
+    return [
+        *zip(limits.groups, limits.group_lower, limits.group_upper, strict=True),
+        *zip(limits.exposures, limits.exposure_lower, limits.exposure_upper, strict=True),
+    ]
+
+
 def mandate_of(limits: Limits, mean: Floats) -> Mandate:
     size, is_limited = len(mean), limits.max_turnover < math.inf
     keepable = np.minimum(limits.current, limits.upper) * (is_limited | (limits.costs > 0))
@@ -42,9 +49,9 @@ def mandate_of(limits: Limits, mean: Floats) -> Mandate:
     unit = min(max(float(np.ptp(gains)) / 2, 1e-2 * abs(middle)), 0.5) or 0.5
     losses = (middle - gains) / unit
     rows = [(np.ones(size), 1.0, True), (losses, float(losses.max()) + 1, False)]
-    for members, lower, upper in zip(limits.groups, limits.group_lower, limits.group_upper, strict=True):
-        rows += [(members, upper, lower == upper)] if upper < 1 or lower == upper else []
-        rows += [(-members, -lower, False)] if lower > 0 and lower != upper else []
+    for values, lower, upper in linear_limits(limits):
+        rows += [(values, upper, lower == upper)] if upper < values.max() or lower == upper else []
+        rows += [(-values, -lower, False)] if lower > values.min() and lower != upper else []
     if is_limited:  # turnover is 1 + sum(current) - 2 sum(kept)
         rows.append((-1.0 * is_kept, (limits.max_turnover - 1 - limits.current.sum()) / 2, False))
     columns, sides, is_equality = zip(*rows, strict=True)
@@ -53,7 +60,7 @@ def mandate_of(limits: Limits, mean: Floats) -> Mandate:
         sides=np.array(sides, dtype=float),
         is_equality=np.array(is_equality),
         caps=np.array([first_caps, limits.upper - first_caps][: len(is_kept)]),
-        floors=(np.full(size, limits.min_weight)),
+        floors=limits.floors,
         required=limits.required,
         centre=middle - float((limits.costs * limits.current).sum()),
         unit=unit,

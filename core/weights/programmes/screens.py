@@ -33,8 +33,13 @@ def screens_of(limits: Limits) -> Screens:
         ),
         (-ones, [-limits.max_assets]),
         (-groups, -limits.group_max_assets),
-        (-limits.min_weight * groups, -limits.group_upper),
+        (-limits.floors * groups, -limits.group_upper),
     ]
+    if np.ptp(limits.floors):  # or else max_assets says the same
+        screens.append((-limits.floors[None], [-1.0]))
+    exposures = limits.exposures
+    for spare in (exposures - limits.exposure_lower[:, None], limits.exposure_upper[:, None] - exposures):
+        screens.append((spare * np.where(spare > 0, limits.upper, limits.floors), np.zeros(len(spare))))
     supply = np.vstack([rows for rows, _ in screens])
     need = np.concatenate([np.asarray(amounts, dtype=float) for _, amounts in screens]) - SLACK
     can_fail = np.minimum(supply, 0).sum(axis=1) < need

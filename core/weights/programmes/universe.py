@@ -57,8 +57,9 @@ def universe_of(problem: Problem) -> Universe:
 def tightened(universe: Universe, problem: Problem) -> Universe:
     """With the caps that the other holdings' floors imply. No portfolio is lost, and moves rank better."""
     limits = problem.limits
-    largest = max(1 - (limits.min_assets - 1) * limits.min_weight, limits.min_weight)
-    if largest >= limits.upper.max():
+    others = (limits.min_assets - 1) * limits.floors[limits.upper > 0].min()
+    largest = np.maximum(1 - others, limits.floors)
+    if (largest >= limits.upper).all():
         return universe
     limits = limits._replace(upper=np.minimum(limits.upper, largest))
     return replace(universe, mandate=mandate_of(limits, problem.moments.mean))

@@ -10,6 +10,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import leaf
+from mgsbpso.core.fronts.portfolios import Row
 from mgsbpso.core.model.covariance import fill_entries
 from mgsbpso.core.solver.programme import Programme, clear_basis, copy_basis, programme_on
 from mgsbpso.core.structs import Struct
@@ -17,8 +18,6 @@ from mgsbpso.core.vectors import add_scaled, long_dot
 from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
-
-Row = tuple[float, float, Ints, Floats]  # a portfolio's risk, net return, assets and weights
 
 
 @dataclass

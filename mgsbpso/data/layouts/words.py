@@ -68,6 +68,39 @@ MEANS = _words(
 )
 DEVIATIONS = _words("volatility vol std stdev stddev sd sigma deviation standarddeviation risk")
 
+# The headings of side tables, without plurals, each list in order of preference.
+ASSET_KEYS = _words("asset ticker symbol security stock instrument isin code name id identifier holding")
+WEIGHTS = _words(
+    "weight currentweight weighting portfolioweight indexweight fundweight marketweight ofnetasset offund "
+    "ofportfolio ofaccount ofacct ofnav ofasset allocation current gewichtung gewicht"
+)
+SHARES = _words(
+    "shares currentshare quantity qty unit sharesheld numberofshare noofshare sharespar position stück anzahl"
+)
+LAST_PRICES = _words(
+    "lastprice currentprice marketprice latestprice markprice last ltp close closeprice closingprice price "
+    "shareprice kurs"
+)
+MARKET_VALUES = _words("marketvalue mktval mktvalue currentvalue positionvalue totalvalue marktwert kurswert")
+LOTS = _words("lotsize lot boardlot")
+CURRENCIES = _words("pricecurrency currency ccy curr währung")
+SIDE_VALUES = {
+    "max_weight": _words("cap maxweight upper max limit weight"),
+    "min_weight": _words("floor minweight lower min weight"),
+    "max_change": _words("change maxchange limit"),
+    "costs": _words("cost fee spread"),
+    "expected_returns": [*MEANS, "forecast"],
+    "current_weights": WEIGHTS,
+    "benchmark": WEIGHTS,
+    "current_shares": SHARES,
+    "prices": LAST_PRICES,
+    "lot_size": LOTS,
+}
+SIDE_HEADINGS = {
+    *(each for headings in SIDE_VALUES.values() for each in headings),
+    *ASSET_KEYS, *MARKET_VALUES, *CURRENCIES, *_words("group exposure sector region country description"),
+}  # fmt: skip
+
 
 def known(heading: str, vocabulary: set[str] | list[str]) -> str:
     """The word of the vocabulary that a heading is, with or without a unit such as (USD); else nothing."""

@@ -19,10 +19,10 @@ _MISSING = (
     r"(?i)^(null|none|nil|nan|nat|<na>|n[./]?[ad]\.?|n\.v\.|k\.a\.|missing|no data|\\N|[-\x{2013}\x{2014}.?]+"
     r"|[$€£] ?-|#n/?a.*|#(nv|n/d|n/b)|#[\pL/0¡¿]+[!?]|@na|\$\$er.*)$"
 )
-_CURRENCY = (
-    r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|NZD|[SDN][EKO]K|CNY|RMB|HKD|SGD|INR|KRW|BRL|MXN|ZAR"
-    r"|PLN|CZK|HUF|TRY|TL|RUB|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|p|円|元|원)"
+CURRENCY_CODES = (
+    "USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|NZD|[SDN][EKO]K|CNY|RMB|HKD|SGD|INR|KRW|BRL|MXN|ZAR|PLN|CZK|HUF|TRY|RUB"
 )
+_CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|TL|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|p|円|元|원)"
 _PLAIN = r"^-?(0|[1-9]\d{0,18})(\.(\d{1,2}|\d{4,}))?$"
 
 

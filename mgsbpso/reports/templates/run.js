@@ -1,6 +1,7 @@
 "use strict";
 const picker = embedded("picker");
 const percent = (share) => (share === null ? "n/a" : `${(100 * share).toFixed(2)}%`);
+const signed = (share) => (share > 0 ? "+" : "") + percent(share);
 
 function element(tag, text, ...children) {
   const made = document.createElement(tag);
@@ -17,11 +18,12 @@ function showHoldings(holdings) {
     cell.style.setProperty("--length", `${(96 * Math.max(share, 0)) / longest}%`);
     return cell;
   };
-  const rows = holdings.map(([asset, weight, share, change]) => {
+  const rows = holdings.map(([asset, weight, share, change, active]) => {
     const row = element("tr", "", element("td", asset), bar(weight));
     row.firstChild.title = asset;
     if (picker.hasShares) row.append(bar(share));
-    if (picker.hasChanges) row.append(element("td", (change > 0 ? "+" : "") + percent(change)));
+    if (picker.hasChanges) row.append(element("td", signed(change)));
+    if (picker.hasActive) row.append(element("td", signed(active)));
     return row;
   });
   document.querySelector("#holdings tbody").replaceChildren(...rows);
@@ -44,7 +46,7 @@ function pick(portfolio) {
   byId("tiles").replaceChildren(...Object.entries(picker.figures).map(tile));
   showHoldings(picker.holdings[portfolio]);
   document.querySelectorAll("#groups td:nth-child(2)").forEach((cell, group) => {
-    cell.textContent = percent(picker.groups[group].weights[portfolio]);
+    cell.textContent = picker.groups[group].values[portfolio];
   });
   for (const button of document.querySelectorAll(".choices button")) {
     button.setAttribute("aria-pressed", Number(button.value) === portfolio);

@@ -9,8 +9,8 @@ import pytest
 import mgsbpso
 from helpers.oracles import check_front
 from helpers.ray_runs import assert_identical
-from mgsbpso.core.algorithms import trials
-from mgsbpso.core.algorithms.particles import Landing, Particles, landed
+from mgsbpso.core.algorithms.exact import trials
+from mgsbpso.core.algorithms.exact.particles import Landing, Particles, landed
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 from mgsbpso.runs.plan import make_plan
 

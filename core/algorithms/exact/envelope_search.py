@@ -11,17 +11,18 @@ import numpy as np
 
 from mgsbpso.core.algorithms import sets
 from mgsbpso.core.algorithms.base import DetailT, JobT, Spread, SwarmT
-from mgsbpso.core.algorithms.exact import ExactAlgorithm
-from mgsbpso.core.arrays import Floats
+from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
+from mgsbpso.core.algorithms.exact.goals import Goal
+from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import NotFoundError
-from mgsbpso.core.fronts.envelope import distinct_front, envelope, rows_reaching
-from mgsbpso.core.fronts.portfolios import Portfolios, holdings, join, stack, take
+from mgsbpso.core.fronts.envelope import SHORTFALL, distinct_front, envelope, rows_reaching
+from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, join, stack, take
 from mgsbpso.core.fronts.spreading import even_levels, evenly_spread
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import ENDLESS, Settings, option
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS, UNSOLVED
-from mgsbpso.core.weights.programmes.working_set import Row
+from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
 _LEVELS = 100
 _STRETCH = 7  # levels in one task of the opening or the finish
@@ -55,6 +56,13 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
         bottom = min(safest.gain, top) if safest.risk < np.inf else top
         count = _LEVELS if self.problem.plain else _LEVELS // 4  # other sets are dearer to solve
         return np.unique(np.append(np.linspace(bottom - 0.03 * (top - bottom), top, count), -np.inf))
+
+    def wanted_levels(self, risk: Floats, gain: Floats) -> Flags:
+        """Given the envelope at each level. Where there are goals, only the levels near one matter."""
+        wanted = np.full(len(risk), not self.goals)
+        for goal in self.goals:
+            wanted[goal.promising(risk, gain)] = True
+        return wanted
 
     def rehearse(self) -> None:
         super().rehearse()
@@ -132,6 +140,8 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
         """Fill in between the levels, pick evenly, and descend once more at each pick."""
         if self.settings.target_returns:
             return self.merge(archive, [self._polished(archive, self.levels, deadline, spread)])
+        if self.goals:
+            return self.with_goals(archive, deadline, spread)
         points, kind = self.settings.points, type(self)
         dense = np.unique(even_levels(archive.risk, archive.gain, 4 * points))
 
@@ -143,7 +153,26 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
         front = filled(archive, archive)
         picks = front.gain[evenly_spread(front.risk, front.gain, points)]
         front = filled(front, self._polished(front, picks, deadline, spread))
-        return take(front, evenly_spread(front.risk, front.gain, points))
+        return self.spread_out(front, deadline)
+
+    def pursue(self, goal: Goal, front: Portfolios, deadline: float) -> Portfolios:
+        """From each promising set, move along its own frontier to the goal and descend there, in turns."""
+        optimiser, top, rows = self.optimiser, float(self.richest.gain[0]), []
+        moves = None if self.problem.limits.max_assets <= _FEW_HOLDINGS else MOVES_TRIED
+        waiting = [holdings(front, row)[0] for row in goal.promising(front.risk, front.gain)[::-1]]
+        seen = set()
+        while waiting and time.time() < deadline:
+            assets = waiting.pop()
+            if (key := frozenset(assets.tolist())) in seen:
+                continue
+            seen.add(key)
+            curve = optimiser.curve(assets)
+            if found := goal.along(curve, curve(-np.inf), top):
+                rows.append(found)
+                risk, gain, held, _ = found
+                better = optimiser.descend(held, gain - SHORTFALL, held, NO_ASSETS, self.steps, moves=moves)
+                waiting += [better.assets] if better.risk < risk - PROGRESS * abs(risk) else []
+        return stack(rows)
 
     def _traced(self, sources: Portfolios, levels: Floats, deadline: float) -> Portfolios:
         """Each source's set, solved at the levels up to its neighbours on the search grid."""

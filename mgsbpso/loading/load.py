@@ -1,20 +1,27 @@
 """`load`: from a name, a file, several files or a folder to a market."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.data.demo import demo_market, demo_size
+from mgsbpso.data.benchmark_files import read_benchmark
 from mgsbpso.data.layouts.given import assemble
 from mgsbpso.data.named import MARKETS, find_named
 from mgsbpso.data.options import Options
 from mgsbpso.data.reading.formats import blaming
+from mgsbpso.data.side_tables import Context
+from mgsbpso.data.side_values import read_figures
 from mgsbpso.data.sources import Found, Reading, combine, files_in, gathered_notes, read_file
-from mgsbpso.market import Market, Table
+from mgsbpso.estimation import inputs
+from mgsbpso.estimation.benchmark import Basket
+from mgsbpso.loading.demo import demo_market, demo_size
+from mgsbpso.market import Benchmark, Market, Table
 from mgsbpso.wording import listed, printable
 
 Data = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -23,6 +30,7 @@ Data = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 def load(
     data: Data,
     *,
+    benchmark: Benchmark | None = None,
     covariance: str = "auto",
     log_returns: bool = False,
     half_life: float | None = None,
@@ -40,6 +48,8 @@ def load(
     Args:
         data: A CSV, TSV, xlsx, Parquet or OR-Library file, several files, a folder, or a name: demo, demo:N,
             hangseng, dax100, ftse100, sp100 or nikkei225.
+        benchmark: What to track or compare with: a column, which is then no asset; a Series or a file of
+            prices or returns; or weights by asset, in a dict, Series or file.
         covariance: "sample", "ledoit-wolf", or "auto", which shrinks when assets outnumber periods.
         log_returns: Use log returns, not simple returns.
         half_life: Halve a return's weight with every so many periods of age.
@@ -59,25 +69,35 @@ def load(
         covariance, log_returns, half_life, uneven, periods_per_year,
         values, date_order, decimal, field, sheet, encoding,
     )  # fmt: skip
-    return read_market(data, options)[0]
+    return read_market(data, options, benchmark)[0]
 
 
-def read_market(data: Data, options: Options) -> tuple[Market, Reading | None]:
+def read_market(data: Data, options: Options, benchmark: Any = None) -> tuple[Market, Reading | None]:
     """The market, and the history as its files gave it."""
     items = _items(data)
     first, reading = items[0], None
     if len(items) == 1 and isinstance(first, str) and (size := demo_size(first)):
-        market, source = _demo(size, first, options), [first]
+        market, source = _demo(size, first, options, benchmark), [first]
     elif len(items) == 1 and isinstance(first, str) and first in MARKETS:
-        market, reading = _from_files([find_named(first)], first, options)
+        market, reading = _from_files([find_named(first)], first, options, benchmark)
         source = [first]
     else:
         paths = [_existing(item) for item in items]
         source = [os.path.abspath(path) for path in paths]  # noqa: PTH100 (links keep their names)
-        market, reading = _from_files(paths, listed((Path(each).stem for each in source), 2), options)
+        market, reading = _from_files(
+            paths, listed((Path(each).stem for each in source), 2), options, benchmark
+        )
     market.summary = "\n".join(map(printable, market.summary.split("\n", 1)))
     market.notes = [printable(note) for note in market.notes]
     market._source = {"data": source, **options.changed()}
+    if isinstance(benchmark, str | os.PathLike):
+        is_file = os.path.isfile(benchmark) and not (reading and benchmark in reading.frame)  # noqa: PTH113
+        market._source["benchmark"] = os.path.abspath(benchmark) if is_file else benchmark  # noqa: PTH100
+    elif isinstance(market._benchmark, Basket):
+        weights = zip(market.assets, market._benchmark.weights.tolist(), strict=True)
+        market._source["benchmark"] = {asset: weight for asset, weight in weights if weight}
+    elif benchmark is not None:  # it is in memory, so the files alone do not make this market
+        market._source = None
     return market, reading
 
 
@@ -107,18 +127,33 @@ def _existing(item: str | os.PathLike[str]) -> Path:
     raise InputError(f"{item}: there is no such file, folder or market. {hint}")
 
 
-def _demo(size: int, name: str, options: Options) -> Market:
+def _benchmark_from(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> Any:
+    if isinstance(benchmark, os.PathLike) or (isinstance(benchmark, str) and benchmark not in columns):
+        path = Path(os.path.expanduser(benchmark))  # noqa: PTH111
+        return read_benchmark(path, columns, options, notes) if os.path.isfile(path) else str(benchmark)  # noqa: PTH113
+    return benchmark
+
+
+def _demo(size: int, name: str, options: Options, benchmark: Any) -> Market:
     market = demo_market(size, name)
-    if market.returns is not None and options.changed().keys() & {"covariance", "log_returns", "half_life"}:
-        prices = market.prices
-        market = Market.from_returns(market.returns, name=name, **options.estimation())
-        market.prices = prices
+    is_estimated = benchmark is not None or options.changed().keys() & {
+        "covariance",
+        "log_returns",
+        "half_life",
+    }
+    if market.returns is not None and market.prices is not None and is_estimated:
+        prices, notes = market.prices, list[str]()
+        benchmark = _benchmark_from(benchmark, market.assets, options, notes)
+        market = Market._estimated(market.returns, "returns", options, benchmark, name)
+        market.prices, market.notes = prices[market.assets], notes + market.notes
         market.summary = market.summary.replace(" asset", " synthetic asset", 1)
     market.periods_per_year = options.periods_per_year or market.periods_per_year
     return market
 
 
-def _from_files(paths: list[Path], name: str, options: Options) -> tuple[Market, Reading | None]:
+def _from_files(
+    paths: list[Path], name: str, options: Options, benchmark: Any
+) -> tuple[Market, Reading | None]:
     notes: list[str] = []
     files = [file for path in paths for file in (files_in(path, notes) if path.is_dir() else [path])]
     found = [each for file in dict.fromkeys(files) for each in read_file(file, options)]
@@ -126,16 +161,17 @@ def _from_files(paths: list[Path], name: str, options: Options) -> tuple[Market,
     with blaming(listed(paths, 2) if len(paths) > 1 else paths[0]):
         if all(each.table for each in found):
             reading = combine(found, options, notes)
-            build = Market.from_prices if reading.is_prices else Market.from_returns
-            market = build(_without_constants(reading, notes), name=name, **options.estimation())
+            frame, values = _without_constants(reading, notes), "prices" if reading.is_prices else "returns"
+            benchmark = _benchmark_from(benchmark, list(frame.columns), options, notes)
+            market = Market._estimated(frame, values, options, benchmark, name)
             market.summary += f"\nRead as: {reading.layout}; {reading.values}"
         else:
-            market = _from_given(found, name, options, notes)
+            market = _from_given(found, name, options, benchmark, notes)
     market.notes[:0] = gathered_notes(found) + notes
     return market, reading
 
 
-def _from_given(found: list[Found], name: str, options: Options, notes: list[str]) -> Market:
+def _from_given(found: list[Found], name: str, options: Options, benchmark: Any, notes: list[str]) -> Market:
     if len(found) == 1 and found[0].orlib:
         given: tuple[ArrayLike, Table] = found[0].orlib
     elif all(each.pieces for each in found):
@@ -150,7 +186,9 @@ def _from_given(found: list[Found], name: str, options: Options, notes: list[str
         flags = listed(f"--{option.replace('_', '-')}" for option in unused)
         notes.append(f"{flags} had no effect, since the means and covariance are given.")
     per_year = options.periods_per_year or found[0].periods_per_year
-    return Market.from_moments(*given, name=name, periods_per_year=per_year)
+    assets = inputs.names_from(len(np.asarray(given[0])), inputs.labels(given[0]))
+    benchmark = _benchmark_from(benchmark, assets, options, notes)
+    return Market.from_moments(*given, benchmark=benchmark, name=name, periods_per_year=per_year)
 
 
 def _without_constants(reading: Reading, notes: list[str]) -> pd.DataFrame:
@@ -165,3 +203,19 @@ def _without_constants(reading: Reading, notes: list[str]) -> pd.DataFrame:
     if constant.any():
         notes.append(f"Dropped, since the value never changes: {listed(frame.columns[constant])}.")
     return frame.loc[:, ~constant]
+
+
+def load_described(data: Mapping[str, Any], annual: bool = False) -> Market:
+    """From a config file's [data] table: `load`'s keywords, and `expected_returns`."""
+    options = dict(data)
+    mean = options.pop("expected_returns", None)
+    market = load(**options)
+    return market if mean is None else with_forecasts(market, mean, options.get("encoding"), annual)
+
+
+def with_forecasts(market: Market, mean: Any, encoding: str | None, annual: bool) -> Market:
+    if not isinstance(mean, str | os.PathLike):
+        return market.with_mean(mean, annual=annual)
+    entries = read_figures("expected_returns", mean, Context(market.assets, encoding, market.notes))
+    with blaming(mean):
+        return market.with_mean({asset: value for _, asset, value in entries}, annual=annual)

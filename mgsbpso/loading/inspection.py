@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.data.loading import read_market
 from mgsbpso.data.options import Options
 from mgsbpso.dates import period_name
 from mgsbpso.estimation.history import FREQUENCIES
+from mgsbpso.loading.load import read_market
 from mgsbpso.market import Market
 from mgsbpso.wording import counted, printable, shortened
 
@@ -16,7 +16,8 @@ MAX_LISTED = 20
 
 
 def inspection(data: list[str], options: dict[str, Any]) -> str:
-    market, reading = read_market(data, Options(**options))
+    benchmark = options.pop("benchmark", None)
+    market, reading = read_market(data, Options(**options), benchmark)
     given = market.returns if reading is None else reading.frame
     per_year = market.periods_per_year
     facts = {"Layout": "means and covariance" if given is None else "synthetic"}

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mgsbpso.core.algorithms.base import Outcome, Spread, Turn
-from mgsbpso.core.algorithms.exact import ExactAlgorithm
+from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
+from mgsbpso.core.algorithms.exact.goals import Goal
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import distinct_front
-from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, no_portfolios, take
-from mgsbpso.core.fronts.spreading import even_levels, evenly_spread
+from mgsbpso.core.fronts.portfolios import Portfolios, efficient, holdings, join, no_portfolios, row_of, stack
+from mgsbpso.core.fronts.spreading import even_levels
 
 _SKETCH_POINTS = 16  # enough to measure distance along a convex curve
 
@@ -48,11 +49,13 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
         """If time runs out, as much of the frontier as is known by then."""
         points, top = self.settings.points, self.richest.gain[0]
         safest = solve(np.array([-np.inf]))
-        if points == 1 or not len(safest.risk):
+        if (points == 1 and not self.goals) or not len(safest.risk):
             return safest
         # The curve turns fastest near the top, where few assets are left.
         shares = np.linspace(1, 0, _SKETCH_POINTS)[1:] ** 1.5
         sketch = distinct_front(join([safest, solve(top - shares * max(top - safest.gain[0], 0))]))
+        if self.goals:
+            return sketch
         front = solve(np.minimum(even_levels(sketch.risk, sketch.gain, points)[1:], top))
         return join([safest if time.time() < deadline else sketch, front])
 
@@ -73,4 +76,13 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
     def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         if self.settings.target_returns:
             return archive
-        return take(archive, evenly_spread(archive.risk, archive.gain, self.settings.points))
+        return (
+            self.with_goals(archive, deadline, spread) if self.goals else self.spread_out(archive, deadline)
+        )
+
+    def pursue(self, goal: Goal, front: Portfolios, deadline: float) -> Portfolios:
+        nearest = int(goal.promising(front.risk, front.gain)[0])
+        low, high = max(nearest - 1, 0), min(nearest + 1, len(front.risk) - 1)
+        curve = self.optimiser.relaxed_curve(holdings(front, high)[0], deadline)
+        found = goal.along(curve, row_of(front, low), float(front.gain[high]))
+        return stack([found] if found else [])

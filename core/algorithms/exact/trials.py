@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mgsbpso.core.algorithms.base import Support
 from mgsbpso.core.arrays import Floats
 
 ROAMING, ALONE, GUIDED = range(3)  # what a swarm is doing; after its verdict the archive guides it again
@@ -31,14 +32,6 @@ class Trials(NamedTuple):
     began: int = 0  # the phase's first round
     gained: int = 0  # the last round that gave the swarm a better set
     before: float = np.inf  # the envelope's risk at the trial's level when it began
-
-
-class Support(NamedTuple):
-    """Independent searches, and how many came within 0.1% of the best that is known at their level."""
-
-    searches: int
-    agreeing: int
-    is_doubtful: bool
 
 
 class Ceiling(NamedTuple):

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms import sets, trials
-from mgsbpso.core.algorithms.base import Outcome, Turn
-from mgsbpso.core.algorithms.envelope_search import EnvelopeSearch
-from mgsbpso.core.algorithms.particles import Landing, Particles, landed, unborn
+from mgsbpso.core.algorithms import sets
+from mgsbpso.core.algorithms.base import Outcome, Support, Turn
+from mgsbpso.core.algorithms.exact import trials
+from mgsbpso.core.algorithms.exact.envelope_search import EnvelopeSearch
+from mgsbpso.core.algorithms.exact.particles import Landing, Particles, landed, unborn
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import envelope, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, join, unpack_set
@@ -73,6 +74,7 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         rows = rows_reaching(turn.guides, self.levels)
         risks = turn.guides.risk[rows]
         gaps = np.fmin((risks - self.relaxed.risk) / (abs(risks) + 1e-300), 1.0)
+        gaps = np.where(self.wanted_levels(risks, turn.guides.gain[rows]), gaps, 0.0)
         # A level can gain no more than its gap, and limits on holdings bind hardest at low returns.
         crowding = np.diff(np.arange(len(gaps) + 1) ** 0.7)
         chances = np.cumsum(np.where(gaps > _PROVEN, gaps, 0.0) ** 0.25 * crowding).tolist()
@@ -222,6 +224,6 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         records = [swarm.trials for swarm in swarms if swarm and self._holds_trials]
         return trials.rounds_left(records, self._ceiling(archive))
 
-    def support(self, swarms: Sequence[Particles | None], archive: Portfolios) -> trials.Support | None:
+    def support(self, swarms: Sequence[Particles | None], archive: Portfolios) -> Support | None:
         records = [swarm.trials for swarm in swarms if swarm]
         return trials.support(records, self._ceiling(archive)) if records else None

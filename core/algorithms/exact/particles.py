@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms.trials import Trials
+from mgsbpso.core.algorithms.exact.trials import Trials
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import pack_sets, unpack_set
 from mgsbpso.core.weights.search.local_search import PROGRESS

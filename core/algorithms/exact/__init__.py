@@ -1,0 +1,1 @@
+"""The algorithms whose weights are solved exactly."""

@@ -1,0 +1,71 @@
+"""What the algorithms with exact weights share."""
+
+from abc import abstractmethod
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from mgsbpso.core.algorithms.base import Algorithm, DetailT, JobT, OptionsT, Spread, SwarmT
+from mgsbpso.core.algorithms.exact.goals import BestSharpe, Goal, RiskCap
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.fronts.envelope import distinct_front
+from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
+from mgsbpso.core.fronts.spreading import evenly_spread
+from mgsbpso.core.weights.optimiser import Optimiser
+
+
+class ExactAlgorithm(Algorithm[OptionsT, SwarmT, JobT, DetailT]):
+    exact = True
+
+    @cached_property
+    def optimiser(self) -> Optimiser:
+        return Optimiser(self.problem)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Each process builds its own optimiser, with its own caches."""
+        return {name: value for name, value in vars(self).items() if name != "optimiser"}
+
+    @property
+    def budget(self) -> int | None:
+        return self.settings.evaluations
+
+    def rehearse(self) -> None:
+        self.optimiser.relaxed(self.richest.gain, self.richest)
+
+    def target_levels(self) -> Floats:
+        return np.unique(np.minimum(self.settings.target_returns or (), self.richest.gain[0]))
+
+    @cached_property
+    def goals(self) -> list[Goal]:
+        """Those that are wanted instead of a spread front."""
+        goals = self.settings.goals
+        if goals.only_best_sharpe and goals.risk_free is not None:
+            return [BestSharpe(goals.risk_free)]
+        return [RiskCap(cap) for cap in sorted(set(goals.risk_caps))]
+
+    @abstractmethod
+    def pursue(self, goal: Goal, front: Portfolios, deadline: float) -> Portfolios:
+        """Portfolios nearer to the goal than a sorted front's, if there are any."""
+
+    def with_goals(self, front: Portfolios, deadline: float, spread: Spread) -> Portfolios:
+        jobs = [partial(type(self).pursue, goal=goal, front=front, deadline=deadline) for goal in self.goals]
+        return efficient(join([front, *spread(jobs)]))
+
+    def spread_out(self, front: Portfolios, deadline: float) -> Portfolios:
+        """Even points with both ends, and the best Sharpe ratio in place of the point nearest to it."""
+        points, risk_free = self.settings.points, self.settings.goals.risk_free
+        if risk_free is None or points < 3 or front.gain[-1] <= risk_free:
+            return take(front, evenly_spread(front.risk, front.gain, points))
+        goal = BestSharpe(risk_free)
+        both = join([front, self.pursue(goal, front, deadline)])
+        best = take(both, goal.promising(both.risk, both.gain)[:1])
+        front = take(front, (front.risk <= best.risk) | (front.gain >= best.gain))
+        rows = evenly_spread(front.risk, front.gain, points)
+        merged = distinct_front(join([take(front, rows), best]))
+        if len(merged.risk) <= points:
+            return merged
+        inner = take(front, rows[1:-1])
+        gaps = (inner.risk - best.risk) / np.ptp(front.risk), (inner.gain - best.gain) / np.ptp(front.gain)
+        nearest = 1 + int(np.hypot(*gaps).argmin())
+        return distinct_front(join([take(front, np.delete(rows, nearest)), best]))

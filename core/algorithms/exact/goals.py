@@ -1,0 +1,108 @@
+"""The highest return within a risk, and the best Sharpe ratio: searches along a convex frontier."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.fronts.portfolios import Row
+
+Curve = Callable[[float], Row]  # the least risk at a return level; infinite where that is out of reach
+
+_MOST_STEPS = 80  # ten are usual
+_GOLDEN = 0.382
+
+
+class Goal(Protocol):
+    def promising(self, risk: Floats, gain: Floats) -> Ints:
+        """The rows of a sorted front that lie near the goal, the nearest first."""
+
+    def along(self, curve: Curve, low: Row, high: float) -> Row | None:
+        """The best portfolio from `low`, which is on the curve, up to the return `high`."""
+
+
+class RiskCap(NamedTuple):
+    cap: float
+
+    def promising(self, risk: Floats, gain: Floats) -> Ints:
+        last_within = int(np.searchsorted(risk, self.cap, side="right")) - 1
+        return np.array([min(max(last_within + step, 0), len(risk) - 1) for step in (0, 1, -1, 2, -2, 3)])
+
+    def along(self, curve: Curve, low: Row, high: float) -> Row | None:
+        """False position, with the Illinois rule. The answer is always on the safe side of the cap."""
+        cap = self.cap - 1e-13 * abs(self.cap)
+        if not low[0] <= cap:
+            return None
+        if (top := curve(high))[0] <= cap:
+            return top
+        under, over, was_within = cap - low[0], top[0] - cap, None
+        for _ in range(_MOST_STEPS):
+            if cap - low[0] <= 1e-11 * abs(cap) or high - low[1] <= 1e-13:
+                break
+            level = low[1] + (high - low[1]) * (under / (under + over) if over < math.inf else 0.5)
+            row = curve(level)
+            if is_within := row[0] <= cap:
+                low, under, over = row, cap - row[0], over / 2 if was_within else over
+            else:
+                high, over, under = level, row[0] - cap, under / 2 if was_within is False else under
+            was_within = is_within
+        return low
+
+
+class BestSharpe(NamedTuple):
+    risk_free: float
+
+    def ratios(self, risk: Floats, gain: Floats) -> Floats:
+        return np.asarray((gain - self.risk_free) / np.sqrt(np.maximum(risk, 1e-300)))
+
+    def promising(self, risk: Floats, gain: Floats) -> Ints:
+        return np.argsort(-self.ratios(risk, gain), kind="stable")[:12]
+
+    def along(self, curve: Curve, low: Row, high: float) -> Row | None:
+        """With u = 1 / excess return, variance times u squared is convex and piecewise quadratic in u."""
+        if not (low[0] < math.inf and high > self.risk_free):
+            return None
+        rows: dict[float, Row] = {}
+
+        def inverse_square(u: float) -> float:
+            rows[u] = curve(min(self.risk_free + 1 / u, high))
+            return rows[u][0] * u * u if rows[u][0] < math.inf else math.inf
+
+        excess = high - self.risk_free
+        row = rows[_minimum(inverse_square, 1 / excess, 1 / max(low[1] - self.risk_free, 1e-6 * excess))]
+        return row if row[0] < math.inf else None
+
+
+def _minimum(function: Callable[[float], float], start: float, end: float) -> float:
+    """Of a convex function on positive numbers, by Brent's method. It may be infinite towards `start`."""
+    values = {point: function(point) for point in (start, math.sqrt(start * end), end)}
+    steps = [math.inf, math.inf]
+    for _ in range(_MOST_STEPS):
+        lowest = sorted(values, key=lambda point: (values[point], -point))[:3]
+        best, tolerance = lowest[0], 1e-8 * min(end - start, lowest[0])
+        left = max((point for point in values if point < best), default=best)
+        right = min((point for point in values if point > best), default=best)
+        if right - left <= tolerance + 1e-14 * best:
+            break
+        far, trial = max(left, right, key=lambda side: abs(side - best)), _vertex(lowest, values)
+        if best in (left, right):
+            trial = best + 1e-5 * (far - best)
+        elif abs(trial - best) <= tolerance:
+            break
+        elif not (left < trial < right and abs(trial - best) < steps[-2] / 2):
+            trial = best * (far / best) ** _GOLDEN
+        steps.append(abs(trial - best))
+        values[trial] = function(trial)
+    return min(values, key=values.__getitem__)
+
+
+def _vertex(points: list[float], values: dict[float, float]) -> float:
+    """Of the parabola through three points; NaN if it has no minimum."""
+    if len(points) < 3:
+        return math.nan
+    first, second, third = points
+    slopes = [(values[point] - values[first]) / (point - first) for point in (second, third)]
+    curvature = (slopes[1] - slopes[0]) / (third - second)
+    return (first + second - slopes[0] / curvature) / 2 if 0 < curvature < math.inf else math.nan

@@ -1,0 +1,91 @@
+"""From flags and a config file to a market, its limits and the settings of a search."""
+
+import json
+import re
+import time
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from mgsbpso.cli.flags import Flags
+from mgsbpso.cli.terminal import say
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.side_tables import Context
+from mgsbpso.mandates.constraints import with_files_read
+from mgsbpso.market import Market
+from mgsbpso.runs.config import KEYS, Config, read_config
+from mgsbpso.runs.question import TARGETS
+
+
+class Request:
+    def __init__(self, flags: Flags, config: Config | None = None) -> None:
+        self.config = config or (read_config(flags["config"]) if "config" in flags else Config())
+        self.given = {
+            table: {name: flags[name] for name in names if name in flags} for table, names in KEYS.items()
+        }
+        self.settings = _settings(self.config.settings, self.given["settings"])
+
+    def market(self) -> Market:
+        market = self.config.market(self.given["data"], self.settings.get("annual") is True)
+        say(market.summary)
+        for note in market.notes:
+            say(f"Note: {note}")
+        return market
+
+    def limits(self, assets: list[str]) -> dict[str, Any]:
+        """Keywords for `Constraints`."""
+        limits = self.config.constraints | _constraints(dict(self.given["constraints"]), assets)
+        return with_files_read(
+            limits, Context(assets, (self.config.data | self.given["data"]).get("encoding"))
+        )
+
+    def folder(self, name: str) -> Path:
+        return Path(self.settings.pop("out", None) or _new_folder(name))
+
+
+def counts(texts: list[str]) -> list[Any]:
+    """From 10,20,40 or from 10:60:10, which includes its end."""
+    found: list[Any] = []
+    for word in " ".join(texts).replace(",", " ").split():
+        if span := re.fullmatch(r"(\d{1,6}):(\d{1,6})(?::0*([1-9]\d{0,5}))?", word):
+            found += range(int(span[1]), int(span[2]) + 1, int(span[3] or 1))
+        else:
+            found.append(_value(word))
+    return found
+
+
+def _settings(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    if flags.keys() & {"points", *TARGETS}:
+        stored = stored | dict.fromkeys(TARGETS)
+    for name in flags.keys() & TARGETS:
+        flags[name] = [_value(word) for word in " ".join(flags[name]).replace(",", " ").split()]
+    if "options" in flags:
+        pairs = [pair.partition("=") for text in flags["options"] for pair in text.split(",")]
+        if not all(equals for _, equals, _ in pairs):
+            raise InputError("Write --options as NAME=VALUE, such as swarm_size=25.")
+        chosen = {name.strip().replace("-", "_"): _value(value) for name, _, value in pairs}
+        flags["options"] = dict(stored.get("options") or {}) | chosen
+    return stored | flags
+
+
+def _constraints(flags: dict[str, Any], assets: list[str]) -> dict[str, Any]:
+    for name in flags.keys() & {"required", "excluded"}:
+        split = ([text] if text in assets else text.split(",") for text in flags[name])
+        flags[name] = [asset.strip() for names in split for asset in names if asset.strip()]
+    return {name: _value(value) if isinstance(value, str) else value for name, value in flags.items()}
+
+
+def _value(text: str) -> Any:
+    """A number or truth value where the text is one."""
+    for parse in (int, float, json.loads):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text.strip()
+
+
+def _new_folder(market_name: str) -> Path:
+    stem = re.sub(r"[^\w]+", "-", market_name).strip("-")[:40] + time.strftime("-%Y%m%d-%H%M%S")
+    folders = (Path("runs", stem + (f"-{number}" if number > 1 else "")) for number in count(1))
+    return next(folder for folder in folders if not folder.exists())

@@ -1,0 +1,44 @@
+"""A benchmark's own file: weights by asset, or one series of prices or returns."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.options import Options
+from mgsbpso.data.reading.formats import blaming
+from mgsbpso.data.side_tables import Context, read_side_table
+from mgsbpso.data.side_values import read_weights
+from mgsbpso.data.sources import combine, gathered_notes, read_file
+from mgsbpso.estimation.benchmark_history import Series, Weights
+from mgsbpso.wording import listed
+
+
+def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[str]) -> Series | Weights:
+    if _lists_assets(path, assets, options):
+        entries = read_weights("benchmark", path, Context(assets, options.encoding, notes))
+        return Weights(path.stem, {asset: weight for _, asset, weight in entries})
+    options = replace(options, values=None, field=None, sheet=None)  # they describe the assets' file
+    found = read_file(path, options)
+    with blaming(path):
+        if not all(each.table for each in found):
+            raise InputError(
+                f"it has no dates, and names none of the market's assets ({listed(assets, 3)}). Give a "
+                "series of prices or returns, or a table of asset, weight."
+            )
+        own: list[str] = []
+        reading = combine(found, options, own)
+        if reading.frame.shape[1] > 1:
+            raise InputError(f"it has several series: {listed(reading.frame.columns)}. Keep the benchmark's.")
+    notes += [f"{path.name}: {note}" for note in gathered_notes(found) + own]
+    return Series(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
+
+
+def _lists_assets(path: Path, assets: list[str], options: Options) -> bool:
+    """The rows of a history may be numbered as the assets are, so numbers count only under a heading."""
+    with suppress(InputError):
+        table = read_side_table(path, Context(assets, options.encoding))
+        if (key := table.key()) is not None:
+            names = table.cells[key]
+            return bool(names.isin(assets).any()) and 2 * names.nunique() > len(names)
+    return False

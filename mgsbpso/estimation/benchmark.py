@@ -1,0 +1,93 @@
+"""What portfolios are measured against: an index's own history, or weights by asset."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.errors import InputError
+from mgsbpso.core.moments import Moments, covariance_times, dense_moments, factor_moments
+from mgsbpso.core.settings import number
+from mgsbpso.estimation.estimators import estimate, period_weights
+from mgsbpso.sizes import check_size
+from mgsbpso.wording import listed, printable
+
+_MOST_MISSING = 0.05  # of a benchmark's weight
+
+
+class Index(NamedTuple):
+    """A benchmark with returns of its own, in the periods of the market's history."""
+
+    name: str
+    returns: Floats
+    mean: float
+    estimator: str  # of the active returns' covariance
+    half_life: float | None
+
+    def active_moments(self, moments: Moments, history: Floats) -> Moments:
+        active, _ = estimate(history - self.returns[:, None], self.estimator, self.half_life, [])
+        return active._replace(mean=moments.mean)
+
+    def variance(self, moments: Moments) -> float:
+        return float(estimate(self.returns[:, None], "sample", self.half_life, [])[0].variances[0])
+
+    def betas(self, history: Floats) -> Floats:
+        weights = period_weights(len(history), self.half_life)
+        tilts = weights * (self.returns - np.sum(weights * self.returns))
+        return np.asarray(np.einsum("t,ti->i", tilts, history) / (np.sum(tilts * self.returns) or np.nan))
+
+
+class Basket(NamedTuple):
+    """A benchmark made of the market's assets."""
+
+    name: str
+    weights: Floats
+
+    def active_moments(self, moments: Moments) -> Moments:
+        """Since weights sum to one, (w - b)' C (w - b) is a variance too: of each asset less the basket."""
+        factors = moments.factors
+        if not len(moments.dense) and not moments.specific.any():
+            centred = factors - np.einsum("fi,i->f", factors, self.weights)[:, None]
+            return factor_moments(moments.mean, centred, moments.specific)
+        check_size(cells=len(self.weights) ** 2)
+        matrix = moments.dense if len(moments.dense) else np.einsum("fi,fj->ij", factors, factors)
+        if not len(moments.dense):
+            matrix[np.diag_indices_from(matrix)] += moments.specific
+        shared = covariance_times(moments, self.weights)
+        halves = shared - np.sum(shared * self.weights) / 2
+        active = matrix - (halves[:, None] + halves)
+        np.fill_diagonal(active, np.maximum(active.diagonal(), 0))
+        return dense_moments(moments.mean, active)
+
+    def variance(self, moments: Moments) -> float:
+        return float(np.sum(covariance_times(moments, self.weights) * self.weights))
+
+    def betas(self, moments: Moments) -> Floats:
+        return covariance_times(moments, self.weights) / (self.variance(moments) or np.nan)
+
+
+def basket(name: str, given: Mapping[str, float], assets: list[str], notes: list[str]) -> Basket:
+    """A little may be missing, as cash and dropped assets are. The rest is scaled up."""
+    given = {asset: number(f"The benchmark's weight of {printable(asset)}", x) for asset, x in given.items()}
+    weights, total = np.array([given.get(asset, 0.0) for asset in assets]), math.fsum(given.values())
+    if weights.min() < 0 or abs(total - 1) > _MOST_MISSING:
+        raise InputError(
+            f"The benchmark's weights sum to {total:.6g}, and the least is "
+            f"{min(given.values(), default=0):g}. Give fractions of at least 0 that sum to 1."
+        )
+    known = set(assets)
+    outside = sorted(
+        (asset for asset in given if asset not in known and given[asset]), key=lambda x: -given[x]
+    )
+    lost = (
+        f"{total - weights.sum():.2%} of the benchmark is in assets that the market lacks: {listed(outside)}."
+    )
+    if total - weights.sum() > _MOST_MISSING:
+        raise InputError(f"{lost} Add their history, or give the benchmark's own prices or returns.")
+    if outside:
+        notes.append(f"{lost} The rest was scaled up.")
+    elif abs(total - 1) > 1e-6:
+        notes.append(f"The benchmark's weights sum to {total:.6g}, and were scaled to 1.")
+    return Basket(name, weights / weights.sum())

@@ -1,0 +1,77 @@
+"""Numbers by asset, such as betas or durations, and limits on a portfolio's weighted sum of them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.core.settings import number
+from mgsbpso.mandates.values import Sides, by_name, is_list, note_strangers, spread
+from mgsbpso.sizes import MAX_MAGNITUDE
+from mgsbpso.wording import counted, listed, printable, quoted
+
+Values = dict[str, float] | tuple[float, ...]  # by name, or in the market's order
+
+
+class Exposure(NamedTuple):
+    name: str
+    values: Values
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+def checked_exposures(given: Any) -> dict[str, Values]:
+    example = "Give a file, a DataFrame, or a dict such as {'beta': {'A': 1.2, 'B': 0.8}}."
+    if not hasattr(given, "items"):
+        raise InputError(f"exposures is {quoted(given)}. {example}")
+    checked: dict[str, Values] = {}
+    for name, values in by_name("exposures", given).items():
+        if hasattr(values, "items"):
+            named = by_name(name, values).items()
+            checked[name] = {
+                asset: _checked(f"{name} of {asset}", x) for asset, x in named if pd.isna(x) is not True
+            }
+        elif is_list(values):
+            checked[name] = tuple(_checked(name, value) for value in values)
+        else:
+            raise InputError(f"exposures has {quoted(values)} under {quoted(name)}. {example}")
+    return checked
+
+
+def _checked(name: str, value: Any) -> float:
+    return number(printable(name), value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+
+
+def limited_exposures(exposures: dict[str, Values], limits: Sides) -> list[Exposure]:
+    """Those that have a limit. A file's headings are read in lower case, so case does not count."""
+    names, limited = {name.casefold(): name for name in exposures}, []
+    for name, sides in sorted(limits.items()):
+        if (known := name if name in exposures else names.get(name.casefold())) is None:
+            hint = printable(suggestion(name, exposures))
+            raise InputError(f"exposure_limits names {quoted(name)}, which is not in exposures. {hint}")
+        limited += [Exposure(name, exposures[known], **sides)] if sides else []
+    return limited
+
+
+def exposure_rows(
+    exposures: Sequence[Exposure], assets: Sequence[str], excluded: Sequence[str], notes: list[str]
+) -> Floats:
+    """(exposures, assets). A missing beta is not zero, so every asset that may be held needs a value."""
+    rows, named = np.zeros((len(exposures), len(assets))), set[str]()
+    for row, (name, values, *_) in zip(rows, exposures, strict=True):
+        if isinstance(values, tuple):
+            row[:] = spread(name, values, assets, 0.0)
+            continue
+        named |= values.keys()
+        if missing := sorted(set(assets) - values.keys() - set(excluded)):
+            raise InputError(
+                f"The exposure {quoted(name)} has no value for {counted(len(missing), 'asset')}: "
+                f"{listed(missing)}. Give each a value, 0 if it has none, or exclude them."
+            )
+        row[:] = [values.get(asset, 0.0) for asset in assets]
+    note_strangers("exposures", named, assets, notes)
+    return rows

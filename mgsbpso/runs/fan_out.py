@@ -1,0 +1,88 @@
+"""Many independent searches, each whole in one process: here, or on Ray once that pays."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from mgsbpso.core.compiled import seconds_compiling
+from mgsbpso.distributed import costs
+from mgsbpso.distributed.internals import UnguardedError
+from mgsbpso.distributed.session import cluster_cpus, ray_session
+from mgsbpso.front import Front
+from mgsbpso.runs.conductor import Status
+from mgsbpso.runs.job import Job
+from mgsbpso.runs.placement import Placement
+
+log = logging.getLogger("mgsbpso")
+
+Task = TypeVar("Task")
+Progress = Callable[[int, int], None]  # tasks that have ended, and tasks in all
+
+_TRIAL_SECONDS = 2.0  # in process, to learn how long a task takes
+
+
+def fan_out(
+    work: Callable[[Any, Task], Any],
+    shared: Mapping[str, Any],
+    waiting: deque[tuple[str, Task]],
+    deliver: Callable[[Task, Any], None],
+    placement: Placement,
+    left: Callable[[], int] | None = None,
+) -> str:
+    """Run `work(shared[key], task)` for each (key, task) that is waiting. Returns the executor.
+
+    `deliver` gets every task as it ends, with its result or its exception, and may add to `waiting`.
+    If it does, `left` counts the tasks that are still to come.
+    """
+    if not placement.is_ray:
+        _in_process(
+            work, shared, waiting, deliver, placement.cores if placement.executor == "auto" else 1, left
+        )
+    if not waiting:
+        return "local"
+    try:
+        with ray_session(placement.address, placement.cpus) as description:
+            from mgsbpso.distributed.task_pool import run_tasks
+
+            log.info("Executor: ray (%s, %d CPUs).", description, cluster_cpus())
+            run_tasks(work, shared, waiting, deliver)
+        return "ray"
+    except UnguardedError as error:
+        log.warning("The work stays in one process. %s", error)
+        _in_process(work, shared, waiting, deliver, 1, left)
+        return "local"
+
+
+def _in_process(
+    work: Callable[[Any, Task], Any],
+    shared: Mapping[str, Any],
+    waiting: deque[tuple[str, Task]],
+    deliver: Callable[[Task, Any], None],
+    cores: int,
+    left: Callable[[], int] | None,
+) -> None:
+    """Until no task is left, or Ray on so many cores would finish the rest sooner."""
+    began, done = time.time(), 0
+    while waiting:
+        key, task = waiting.popleft()
+        try:
+            outcome = work(shared[key], task)
+        except Exception as error:
+            outcome = error
+        deliver(task, outcome)
+        spent, done = time.time() - began - seconds_compiling(since=began), done + 1
+        saved = spent / done * (left() if left else len(waiting)) * (1 - 1 / min(cores, len(waiting) or 1))
+        if spent > _TRIAL_SECONDS and saved > costs.READY_SECONDS + costs.STOP_SECONDS:
+            return
+
+
+def run_quietly(job: Job, on_status: Callable[[Status], None] | None = None) -> Front:
+    """In this process. Each of a thousand runs would otherwise announce its executor."""
+    level = log.level
+    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
+    try:
+        return job.run(Placement("local"), on_status)
+    finally:
+        log.setLevel(level)
