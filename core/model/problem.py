@@ -48,6 +48,10 @@ class Problem:
         return list(np.flatnonzero(self.limits.upper).tolist())
 
     @cached_property
+    def has_uneven_floors(self) -> bool:
+        return bool(np.ptp(self.limits.floors[self.eligible]))
+
+    @cached_property
     def required(self) -> frozenset[int]:
         return frozenset(np.flatnonzero(self.limits.required).tolist())
 

@@ -28,6 +28,12 @@ def market(name: str) -> mgsbpso.Market:
     return mgsbpso.load(DATA / "prices" / f"{name}.csv", covariance="sample", log_returns=True)
 
 
+def tracking_market(name: str) -> mgsbpso.Market:
+    """The first 145 weeks, as in hard/tracking.csv."""
+    prices = pd.read_csv(DATA / "tracking" / f"{name}.csv", index_col=0)
+    return mgsbpso.Market.from_prices(prices[:146], "sample", benchmark="Index")
+
+
 def true_front(port: str) -> tuple[np.ndarray, np.ndarray]:
     """(variance, return)"""
     gain, risk = np.loadtxt(DATA / "orlib" / f"{port.replace('port', 'portef')}.txt", unpack=True)

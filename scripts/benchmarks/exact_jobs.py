@@ -76,7 +76,7 @@ def least_cvar_by_highs(stocks: mgsbpso.Market, limits: Constraints, level: floa
         ([100 * stocks.mean.to_numpy()[None], None, None, None], 100 * level, np.inf),
         ([None, np.ones((1, size)), None, None], limits.min_assets, limits.max_assets),
         ([eye(size), -eye(size), None, None], -np.inf, 0),
-        ([eye(size), -limits.floors[0] * eye(size), None, None], 0, np.inf),
+        ([eye(size), -limits.min_weight * eye(size), None, None], 0, np.inf),
         ([returns, None, eye(periods), np.ones((periods, 1))], 0, np.inf),
     ]
     blocks, lower, upper = zip(*rows, strict=True)

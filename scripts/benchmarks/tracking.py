@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import DATA, header, row, timed
+from common import DATA, header, row, timed, tracking_market
 from scipy.stats import mannwhitneyu
 
 import mgsbpso
@@ -25,8 +25,8 @@ from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 from mgsbpso.runs.plan import make_plan
 
-SEEDS, PERIODS, WALK = range(10), 145, 1000
-LEAST_RISK = {"target_returns": [-1.0], "bound": False}
+SEEDS, WALK = range(10), 1000
+LEAST_RISK = {"risk": "tracking-error", "target_returns": [-1.0], "bound": False}
 BUDGETS = 25_000, 50_000, 100_000, 200_000, 400_000
 LAYOUTS = {
     "1 island": {},
@@ -39,12 +39,7 @@ Case = tuple[str, int]  # a market, and the most holdings
 
 @cache
 def problem(name: str, most: int) -> tuple[mgsbpso.Market, mgsbpso.Constraints]:
-    """Each stock's returns less the index's, so that variance is the squared tracking error."""
-    returns = (
-        pd.read_csv(DATA / "tracking" / f"{name}.csv").select_dtypes("number").pct_change()[1 : PERIODS + 1]
-    )
-    active = returns.drop(columns="Index").sub(returns["Index"], axis=0)
-    given = mgsbpso.Market.from_returns(active, covariance="sample"), mgsbpso.Constraints(max_assets=most)
+    given = tracking_market(name), mgsbpso.Constraints(max_assets=most)
     make_plan(*given, **LEAST_RISK).algorithm.rehearse()
     return given
 
@@ -54,7 +49,7 @@ def default_run(case: Case, seed: int) -> tuple[float, float, bool]:
     front, seconds = timed(
         lambda: mgsbpso.solve(*given, seed=seed, executor="local", **LEAST_RISK), time.process_time
     )
-    return front.table["risk"][0], seconds, any("not settled" in note for note in front.notes)
+    return front.table["risk"][0] ** 2, seconds, any("not settled" in note for note in front.notes)
 
 
 def restarts(case: Case, seed: int, seconds: float, walk: int) -> float:

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from mgsbpso import InputError, load
 from mgsbpso.cli.data import app
-from mgsbpso.cli.flags import DATA as LOAD_OPTIONS
+from mgsbpso.cli.flags import DATA
 from mgsbpso.data import named
 
 ORLIB = " 2\n .01 .2\n .02 .3\n 1 1 1.0\n 1 2 .5\n 2 2 1.0\n"
@@ -106,4 +106,4 @@ def test_inspect_says_how_a_file_was_understood(tmp_path, prices):
 
 
 def test_every_option_of_load_is_a_flag():
-    assert tuple(inspect.signature(load).parameters)[1:] == LOAD_OPTIONS
+    assert list(inspect.signature(load).parameters)[1:] == list(DATA)

@@ -28,8 +28,9 @@ def best_sharpe(market, risk_free, sets, floor=0.0, cap=1.0):
     problem, least = cp.Problem(cp.Minimize(cp.sum_squares(root.T @ scaled)), [*rules, scaled >= 0]), np.inf
     for assets in sets:
         held.value = np.isin(range(len(mean)), assets).astype(float)
-        if mean[list(assets)].max() > 0:
-            least = min(least, problem.solve("CLARABEL", **TIGHT))
+        own = mean[list(assets)]
+        if floor * own.sum() + (1 - floor * len(own)) * own.max() > 0.005:  # or else no ratio is positive
+            least = min(least, problem.solve("CLARABEL", **(TIGHT if cap < 1 or not floor else {})))
     return least**-0.5
 
 

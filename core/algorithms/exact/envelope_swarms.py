@@ -16,7 +16,7 @@ import numpy as np
 
 from mgsbpso.core.algorithms import sets
 from mgsbpso.core.algorithms.base import Outcome, Support, Turn
-from mgsbpso.core.algorithms.exact import trials
+from mgsbpso.core.algorithms.exact import packing, trials
 from mgsbpso.core.algorithms.exact.envelope_search import EnvelopeSearch
 from mgsbpso.core.algorithms.exact.particles import Landing, Particles, landed, unborn
 from mgsbpso.core.arrays import Floats, Ints
@@ -38,6 +38,7 @@ _TINY_SET = 5  # below which descents are so cheap that more are made
 _TRIAL_LIFE = 12  # as _LIFE, in a trial
 _WALK = 40  # fruitless steps of tabu search after each descent in a trial
 _LEADER, _ARCHIVE = 0.2, 0.5  # how often each is the guide in a trial
+_REPACKING = 0.5  # the share of tries, where floors fill the budget
 _PROVEN = 1e-7  # a level this close to its bound is not searched
 
 
@@ -137,6 +138,8 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         each = max(least, variety * open_levels / _LEVELS_A_TRY)
         if self.problem.risk and self.problem.risk.name == "cvar":  # it has kinks, so its moves rank badly
             each *= 2
+        if self.problem.has_uneven_floors:  # likewise, once they fill the budget
+            each = max(each, 1)
         if swarm and (found := swarm.risks < np.inf).any():
             best = risks[swarm.levels[found]]
             excess = (swarm.risks[found] - best) / (abs(best) + 1e-300)
@@ -154,6 +157,8 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
 
     def _moved(self, here: sets.Position, level: int, guides: _Guides, random: Random) -> tuple[Ints, Ints]:
         """Drawn towards the particle nearest to one nearby level, and the archive's set at another."""
+        if packing.is_full(here, self.problem) and random.random() < _REPACKING:
+            return packing.repacked(here, self.levels[level], self.problem, random), NO_ASSETS
         count = len(self.levels)
         first, second = (level + (random.random() - random.random()) * count / 4 for _ in range(2))
         distances = [abs(other - first) for other in guides.levels]

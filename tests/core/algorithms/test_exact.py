@@ -86,8 +86,9 @@ def test_the_published_unconstrained_frontiers(shared_data, port):
     market = mgsbpso.load(shared_data / "orlib" / f"port{port}.txt")
     gain, risk = np.loadtxt(shared_data / "orlib" / f"portef{port}.txt", unpack=True)
     np.testing.assert_allclose(mgsbpso.solve(market, target_returns=gain).table["variance"], risk, rtol=1e-4)
-    table = mgsbpso.solve(market).table
+    table = mgsbpso.solve(market, risk_free=1).table  # even points, since none has a best Sharpe ratio
     assert len(table) == 50
+    assert mgsbpso.solve(market).table["return"].isin(table["return"]).sum() == 49
     assert quality(table["variance"].to_numpy(), table["return"].to_numpy(), risk, gain).igd <= 0.00023
 
 

@@ -96,3 +96,13 @@ def test_real_size_frontiers(shared_data, case):
     front = mgsbpso.solve(market, limits, target_returns=best["target_return"], executor="local")
     check_front(front, limits, efficient=False)
     assert (front.table["risk"] / best["best_variance"].to_numpy() - 1).mean() <= 5e-4
+
+
+@pytest.mark.parametrize("name", ["orl200_005_c", "orl300_005_a"])
+def test_uneven_floors_that_fill_the_budget_reach_the_published_value(shared_data, name):
+    given = np.load(shared_data / "buy_in" / f"{name}.npz")
+    best = pd.read_csv(shared_data / "buy_in" / "best_known.csv", index_col="instance").loc[name]
+    limits = mgsbpso.Constraints(min_weight=given["min_weight"], max_weight=given["max_weight"])
+    market = mgsbpso.Market.from_moments(given["mean"], given["covariance"])
+    front = mgsbpso.solve(market, limits, target_returns=[best["target_return"]])
+    assert best["lower_bound"] <= front.table["variance"][0] <= best["best_variance"] * 1.0001

@@ -1,0 +1,169 @@
+"""Against CPLEX's Community Edition, which proves optimality as we do not. Both run on one core.
+
+    python scripts/benchmarks/against_cplex.py [quick] [frontiers] [large] [buy-in] [tracking]
+
+CPLEX gets the textbook model with a scaled objective. Its times leave out building the model.
+"""
+
+import io
+import re
+import sys
+from typing import NamedTuple
+
+import cplex
+import numpy as np
+import pandas as pd
+from common import DATA, PORTS, best_known, header, market, row, timed, tracking_market
+
+import mgsbpso
+from mgsbpso import Constraints
+
+GAP = 1e-4  # CPLEX's default for a proof, and how close counts as a match
+
+
+class Answer(NamedTuple):
+    variance: float
+    seconds: float
+    is_proven: bool
+    matched_after: float  # seconds; infinite if it never did
+
+
+def by_cplex(
+    mean, covariance, floors, caps, most, level, to_match, cap_seconds, stop_at_match=False
+) -> Answer:
+    size, scale, unit = len(mean), 100 / to_match, 1 / abs(mean).max()
+    weights, held, model, log = [*range(size)], [*range(size, 2 * size)], cplex.Cplex(), io.StringIO()
+    model.set_log_stream(None)
+    model.set_warning_stream(None)
+    model.set_results_stream(log)
+    model.variables.add(
+        ub=[*map(float, np.broadcast_to(caps, size))] + [1.0] * size, types="C" * size + "B" * size
+    )
+    rows = [([weights, [1.0] * size], "E", 1.0), ([held, [1.0] * size], "L", float(most))]
+    rows += [([weights, (unit * mean).tolist()], "G", unit * level)] if level > -1 else []
+    for bounds, sense in ((caps, "L"), (floors, "G")):
+        pairs = enumerate(np.broadcast_to(bounds, size).tolist())
+        rows += [([[i, size + i], [1.0, -bound]], sense, 0.0) for i, bound in pairs if bound]
+    terms, senses, sides = zip(*rows, strict=True)
+    model.linear_constraints.add(lin_expr=terms, senses=senses, rhs=sides)
+    model.objective.set_quadratic(
+        [[weights, line] for line in (2 * scale * covariance).tolist()] + [[[], []]] * size
+    )
+    model.parameters.threads.set(1)
+    model.parameters.timelimit.set(cap_seconds)
+    if stop_at_match:
+        model.parameters.mip.limits.lowerobjstop.set(100 * (1 + GAP))
+    seconds, status = timed(model.solve)[1], model.solution.status
+    finds = re.findall(r"Found incumbent of value (\S+) after (\S+) sec", log.getvalue())
+    value = model.solution.get_objective_value() if model.solution.is_primal_feasible() else np.inf
+    matches = [float(after) for found, after in finds if float(found) <= 100 * (1 + GAP)]
+    matched = min([*matches, seconds]) if value <= 100 * (1 + GAP) else np.inf
+    is_proven = model.solution.get_status() in (status.MIP_optimal, status.optimal_tolerance)
+    return Answer(value / scale, seconds, is_proven, matched)
+
+
+def ours(stocks: mgsbpso.Market, limits: Constraints, seeds: int, **settings) -> tuple[np.ndarray, float]:
+    """The worst risks and the median time."""
+    runs = [
+        timed(lambda seed=seed: mgsbpso.solve(stocks, limits, seed=seed, executor="local", **settings))
+        for seed in range(seeds)
+    ]
+    return np.max([front.table["risk"] for front, _ in runs], axis=0), np.median([took for _, took in runs])
+
+
+def frontiers(cases: list[tuple[str, int]], sampled: int, cap_seconds: float) -> None:
+    """Our 100 targets, against CPLEX's time for some of them, scaled up."""
+    header(
+        "market",
+        "K",
+        "ours (s)",
+        "CPLEX to prove (s)",
+        "ratio",
+        "to match (s)",
+        "ratio",
+        "proved, matched",
+        "our worst excess",
+    )
+    for name, most in cases:
+        stocks, targets = market(name), best_known(name, 10)["target_return"].to_numpy()
+        risks, seconds = ours(
+            stocks, Constraints(max_assets=most, min_weight=0.01), 5, target_returns=targets
+        )
+        some, moments = (
+            np.arange(sampled) * 100 // sampled + 50 // sampled,
+            (stocks.mean.to_numpy(), stocks.covariance.to_numpy()),
+        )
+        answers = pd.DataFrame(
+            by_cplex(*moments, 0.01, 1.0, most, targets[at], risks[at], cap_seconds) for at in some
+        )
+        counts = answers["is_proven"].sum(), np.isfinite(answers["matched_after"]).sum()
+        cells = []
+        for spent, count in zip((answers["seconds"], answers["matched_after"]), counts, strict=True):
+            total, over = 100 * np.minimum(spent, answers["seconds"]).mean(), "over " * int(count < sampled)
+            cells += [f"{over}{total:,.1f}", f"{over}{total / seconds:,.0f}x"]
+        excess = max((risks[some] / answers["variance"] - 1).max(), 0)
+        row([name, most, f"{seconds:.3f}", *cells, f"{counts[0]}, {counts[1]} of {sampled}", f"{excess:.4%}"])
+
+
+def buy_in() -> None:
+    header(
+        "instance",
+        "our worst excess over the published",
+        "ours (s)",
+        "CPLEX to reach it (s)",
+        "CPLEX's excess",
+    )
+    for name, level, published, _ in pd.read_csv(DATA / "buy_in" / "best_known.csv").itertuples(index=False):
+        given = np.load(DATA / "buy_in" / f"{name}.npz")
+        mean, covariance, floors, caps = (
+            given[key] for key in ("mean", "covariance", "min_weight", "max_weight")
+        )
+        stocks, limits = (
+            mgsbpso.Market.from_moments(mean, covariance),
+            Constraints(min_weight=floors, max_weight=caps),
+        )
+        (risk,), seconds = ours(stocks, limits, 5, target_returns=[level])
+        answer = by_cplex(mean, covariance, floors, caps, len(mean), level, published, 60, stop_at_match=True)
+        theirs = f"{answer.matched_after:.2f}" if answer.matched_after < np.inf else "over 60"
+        row(
+            [
+                name,
+                f"{risk / published - 1:.4%}",
+                f"{seconds:.2f}",
+                theirs,
+                f"{answer.variance / published - 1:.3%}",
+            ]
+        )
+
+
+def tracking() -> None:
+    header("market", "K", "ours (s)", "CPLEX to prove (s)", "to match (s)", "CPLEX's excess variance")
+    for name, most in (
+        ("indtrack1", 10),
+        ("indtrack2", 10),
+        ("indtrack5", 20),
+        ("indtrack6", 20),
+        ("indtrack6", 40),
+    ):
+        stocks = tracking_market(name)
+        (error,), seconds = ours(
+            stocks, Constraints(max_assets=most), 3, risk="tracking-error", target_returns=[-1]
+        )
+        covariance = stocks.returns.sub(stocks._benchmark.returns, axis=0).cov().to_numpy()
+        answer = by_cplex(stocks.mean.to_numpy(), covariance, 0.0, 1.0, most, -1, error**2, 60)
+        times = answer.seconds if answer.is_proven else np.inf, answer.matched_after
+        cells = [f"{each:.2f}" if each < np.inf else "over 60" for each in times]
+        row([name, most, f"{seconds:.2f}", *cells, f"{answer.variance / error**2 - 1:.1%}"])
+
+
+PARTS = {
+    "frontiers": lambda: frontiers([(port, 10) for port in PORTS], 10, 20),
+    "large": lambda: frontiers([("sp457", most) for most in (10, 30, 50)], 5, 20),
+    "buy-in": buy_in,
+    "tracking": tracking,
+}
+
+if __name__ == "__main__":
+    mgsbpso.solve(mgsbpso.load("demo:20"), Constraints(max_assets=3), executor="local")
+    for part in sys.argv[1:] or PARTS:
+        (PARTS | {"quick": lambda: frontiers([(port, 10) for port in PORTS[1:]], 10, 20)})[part]()
