@@ -8,6 +8,8 @@ from mgsbpso.core.errors import ClusterError, InfeasibleError, InputError, Mgsbp
 
 if TYPE_CHECKING:
     from mgsbpso.allocation.allocate import Allocation, allocate
+    from mgsbpso.backtests.result import Backtest
+    from mgsbpso.backtests.runner import backtest, open_backtest
     from mgsbpso.front import Front
     from mgsbpso.loading.load import load
     from mgsbpso.mandates.constraints import Constraints
@@ -22,12 +24,15 @@ if TYPE_CHECKING:
 # Imported on first use, so that `mgsbpso --help` and Ray's workers load only what they need.
 _HOMES = {
     "Allocation": "allocation.allocate",
+    "Backtest": "backtests.result",
     "Constraints": "mandates.constraints",
     "Front": "front",
     "Market": "market",
     "Study": "studies.results",
     "allocate": "allocation.allocate",
+    "backtest": "backtests.runner",
     "load": "loading.load",
+    "open_backtest": "backtests.runner",
     "open_run": "runs.folder",
     "open_study": "studies.results",
     "resume": "runs.solve",
@@ -39,6 +44,7 @@ _HOMES = {
 
 __all__ = [
     "Allocation",
+    "Backtest",
     "ClusterError",
     "Constraints",
     "Front",
@@ -50,7 +56,9 @@ __all__ = [
     "Study",
     "__version__",
     "allocate",
+    "backtest",
     "load",
+    "open_backtest",
     "open_run",
     "open_study",
     "resume",

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,22 +47,37 @@ _TIME = re.compile(
 _EXCEL_ORIGIN = "1899-12-30"
 
 
+class Texts(NamedTuple):
+    """A column in which each distinct text is kept once, since a long table repeats each date many times."""
+
+    codes: Ints
+    distinct: list[str]
+
+    @classmethod
+    def of(cls, texts: list[str]) -> "Texts":
+        codes, distinct = pd.factorize(np.array(texts, dtype=object))
+        return cls(codes, list(distinct))
+
+    def each(self) -> list[str]:
+        return [self.distinct[code] for code in self.codes]
+
+
 def parse_dates(
-    texts: list[str],
+    texts: Texts,
     place: Callable[[int], str],
     order: str | None,
     notes: list[str],
     owners: Ints | None = None,
 ) -> pd.DatetimeIndex:
     """Dates, by the local calendar; or times in UTC, where an owner (an asset) has several rows a day."""
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    codes, distinct = texts
     split = [_split_time(text.lower().lstrip("'")) for text in distinct]
     day_codes, days = pd.factorize(np.array([day for day, _ in split], dtype=object))
     row_days = day_codes[codes]
 
     def blame(at: int) -> str:
         row = int(np.argmax(row_days == at))
-        return f"{place(row)}: {quoted(texts[row])}"
+        return f"{place(row)}: {quoted(distinct[codes[row]])}"
 
     stamps = np.array(_read_days(list(days), blame, order, notes), dtype="datetime64[D]").astype(
         "datetime64[s]"

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from pathlib import Path
@@ -67,6 +67,7 @@ class Market:
         self._moments = moments
         self._source = source
         self._benchmark = benchmark
+        self._left_out: frozenset[str] = frozenset()  # columns of the data that are no assets
         self._labels = list(labels) if labels else None  # the caller's own, where they are not text
 
     @property
@@ -259,13 +260,15 @@ class Market:
         half_life: float | None = None,
         uneven: str = "auto",
         periods_per_year: float | None = None,
+        resample: str | None = None,
+        excluded: Iterable[str] = (),
         name: str = "market",
     ) -> Self:
         """From returns (periods, assets) as fractions, oldest first unless dated.
 
         The options are those of `mgsbpso.load`. `log_returns` turns simple returns into log returns.
         """
-        method = Method(covariance, log_returns, half_life, uneven, periods_per_year)
+        method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
         return cls._estimated(frame, "returns", method, benchmark, name)
 
     @classmethod
@@ -279,14 +282,18 @@ class Market:
         half_life: float | None = None,
         uneven: str = "auto",
         periods_per_year: float | None = None,
+        resample: str | None = None,
+        excluded: Iterable[str] = (),
         name: str = "market",
     ) -> Self:
         """From prices (periods, assets), oldest first unless dated, with the options of `mgsbpso.load`."""
-        method = Method(covariance, log_returns, half_life, uneven, periods_per_year)
+        method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
         return cls._estimated(frame, "prices", method, benchmark, name)
 
     @classmethod
-    def _estimated(cls, table: Table, values: str, method: Method, benchmark: Any, name: str) -> Self:
+    def _estimated(
+        cls, table: Table, values: str, method: Method, benchmark: Any, name: str, drops_stale: bool = False
+    ) -> Self:
         notes: list[str] = []
         frame = inputs.history_frame(table, values)
         names = list(frame.columns)
@@ -294,9 +301,9 @@ class Market:
         if isinstance(benchmark, int) and labels and benchmark in labels:
             benchmark = names[labels.index(benchmark)]
         benchmark = _read(benchmark, names, notes)
-        found = estimated(frame, values == "prices", method, benchmark, labels, notes)
+        found = estimated(frame, values == "prices", method, benchmark, labels, drops_stale, notes)
         assets = list(found.history.returns.columns)
-        return cls(
+        market = cls(
             assets=assets,
             moments=found.moments,
             returns=found.history.returns,
@@ -308,6 +315,8 @@ class Market:
             benchmark=found.benchmark,
             labels=inputs.own_labels(table, 1, assets),
         )
+        market._left_out = frozenset(names).difference(assets)
+        return market
 
 
 def _read(benchmark: Any, assets: list[str], notes: list[str]) -> Any:

@@ -35,11 +35,22 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_usage_pages_commands_run(tmp_path, monkeypatch):
-    page = ROOT / "docs" / "usage.md"
+@pytest.mark.parametrize("name", ["usage.md", "backtest.md"])
+def test_commands_run(name, tmp_path, monkeypatch):
+    page = ROOT / "docs" / name
     monkeypatch.chdir(tmp_path)
     (tmp_path / "job.toml").write_text(blocks(page, "toml")[0])
     commands = [shlex.split(line)[1:] for block in blocks(page, "sh") for line in block.splitlines()]
     for words in commands:
         app(words, standalone_mode=False)
     assert len(list(tmp_path.glob("*/report.html"))) == len(commands)
+
+
+def test_the_tutorial_runs_from_a_price_file_to_trades(tmp_path, monkeypatch):
+    page = ROOT / "docs" / "tutorial.md"
+    monkeypatch.chdir(tmp_path)
+    exec(blocks(page, "python")[0], {})
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        app(shlex.split(line)[1:], standalone_mode=False)
+    assert "buy" in (tmp_path / "today" / "trades.csv").read_text()
+    assert (tmp_path / "past" / "report.html").exists()

@@ -11,6 +11,7 @@ from mgsbpso.allocation.inputs import chosen_portfolio, open_account
 from mgsbpso.allocation.numbers_by_asset import ByAsset
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
+from mgsbpso.estimation.suspects import STOPPED
 from mgsbpso.front import Front
 from mgsbpso.mandates.binding import bind, true_costs
 from mgsbpso.mandates.constraints import Constraints
@@ -96,6 +97,7 @@ def allocate(
     limits = bind(constraints, assets, [])
     notes = [] if front.info["status"] == "finished" else ["The run is unfinished, so its front may improve."]
     notes += front._riskless_notes(row)
+    notes += [note for note in front.market.notes if note.startswith("Kept") and STOPPED in note]
     costs = true_costs(constraints, assets)
     if fee is None and constraints.holding_periods is None and 0 < costs.max() < _LEAST_FEE:
         notes.append(

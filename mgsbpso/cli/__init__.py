@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mgsbpso.cli import allocate, data, runs, solve, study
+from mgsbpso.cli import allocate, backtest, data, runs, solve, study
 from mgsbpso.cli.terminal import say, show_log
 from mgsbpso.core import __version__
 from mgsbpso.core.errors import MgsbpsoError
@@ -14,6 +14,7 @@ from mgsbpso.core.errors import MgsbpsoError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(solve.solve)
 app.command()(solve.sweep)
+app.command()(backtest.backtest)
 app.command()(study.study)
 app.command()(study.tune)
 app.command()(runs.resume)

@@ -122,10 +122,12 @@ DATA = panel(
         "RULE",
     ),
     periods_per_year=(float, "For annualised figures. Default: from the dates.", "N"),
+    resample=(str, "weekly or monthly: take each period's last price.", "PERIOD"),
     values=(str, "What the numbers are: prices, returns (0.01) or percent (1.0).", "KIND"),
     date_order=(str, "How to read 01/02/03: dmy, mdy or ymd.", "ORDER"),
     decimal=(str, "The decimal mark: point or comma.", "MARK"),
     field=(str, "The column to read for each asset. Default: the adjusted close.", "NAME"),
     sheet=(str, "A sheet's name, or a stacked table's number. Default: the first.", "NAME"),
     encoding=(str, "The encoding of text files, such as cp1251.", "NAME"),
+    id_column=(str, "The column that names a long table's assets. Default: a permanent id.", "NAME"),
 )

@@ -12,6 +12,7 @@ from mgsbpso.cli.terminal import say
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.side_tables import Context
 from mgsbpso.mandates.constraints import with_files_read
+from mgsbpso.mandates.values import sorted_names
 from mgsbpso.market import Market
 from mgsbpso.runs.config import KEYS, Config, read_config
 from mgsbpso.runs.question import TARGETS
@@ -23,10 +24,17 @@ class Request:
         self.given = {
             table: {name: flags[name] for name in names if name in flags} for table, names in KEYS.items()
         }
+        self.given["data"].pop("excluded", None)
         self.settings = _settings(self.config.settings, self.given["settings"])
 
     def market(self) -> Market:
-        market = self.config.market(self.given["data"], self.settings.get("annual") is True)
+        given = self.given["constraints"].get("excluded") or sorted_names(
+            self.config.constraints.get("excluded")
+        )
+        excluded = [
+            name.strip() for text in given for name in {text, *text.split(",")}
+        ]  # a name may have a comma
+        market = self.config.market(self.given["data"], self.settings.get("annual") is True, excluded)
         say(market.summary)
         for note in market.notes:
             say(f"Note: {note}")
@@ -50,7 +58,7 @@ def counts(texts: list[str]) -> list[Any]:
         if span := re.fullmatch(r"(\d{1,6}):(\d{1,6})(?::0*([1-9]\d{0,5}))?", word):
             found += range(int(span[1]), int(span[2]) + 1, int(span[3] or 1))
         else:
-            found.append(_value(word))
+            found.append(value_of(word))
     return found
 
 
@@ -58,12 +66,12 @@ def _settings(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     if flags.keys() & {"points", *TARGETS}:
         stored = stored | dict.fromkeys(TARGETS)
     for name in flags.keys() & TARGETS:
-        flags[name] = [_value(word) for word in " ".join(flags[name]).replace(",", " ").split()]
+        flags[name] = [value_of(word) for word in " ".join(flags[name]).replace(",", " ").split()]
     if "options" in flags:
         pairs = [pair.partition("=") for text in flags["options"] for pair in text.split(",")]
         if not all(equals for _, equals, _ in pairs):
             raise InputError("Write --options as NAME=VALUE, such as swarm_size=25.")
-        chosen = {name.strip().replace("-", "_"): _value(value) for name, _, value in pairs}
+        chosen = {name.strip().replace("-", "_"): value_of(value) for name, _, value in pairs}
         flags["options"] = dict(stored.get("options") or {}) | chosen
     return stored | flags
 
@@ -72,10 +80,10 @@ def _constraints(flags: dict[str, Any], assets: list[str]) -> dict[str, Any]:
     for name in flags.keys() & {"required", "excluded"}:
         split = ([text] if text in assets else text.split(",") for text in flags[name])
         flags[name] = [asset.strip() for names in split for asset in names if asset.strip()]
-    return {name: _value(value) if isinstance(value, str) else value for name, value in flags.items()}
+    return {name: value_of(value) if isinstance(value, str) else value for name, value in flags.items()}
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     """A number or truth value where the text is one."""
     for parse in (int, float, json.loads):
         try:

@@ -9,7 +9,7 @@ from mgsbpso.data.options import Options
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, read_side_table
 from mgsbpso.data.side_values import read_weights
-from mgsbpso.data.sources import combine, gathered_notes, read_file
+from mgsbpso.data.sources import combine, gathered_notes, read_files
 from mgsbpso.estimation.benchmark_history import Series, Weights
 from mgsbpso.wording import listed
 
@@ -18,8 +18,10 @@ def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[
     if _lists_assets(path, assets, options):
         entries = read_weights("benchmark", path, Context(assets, options.encoding, notes))
         return Weights(path.stem, {asset: weight for _, asset, weight in entries})
-    options = replace(options, values=None, field=None, sheet=None)  # they describe the assets' file
-    found = read_file(path, options)
+    options = replace(
+        options, values=None, field=None, sheet=None, id_column=None
+    )  # they describe the assets' file
+    found = read_files([path], options, notes)
     with blaming(path):
         if not all(each.table for each in found):
             raise InputError(

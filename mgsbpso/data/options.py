@@ -19,6 +19,7 @@ class Options(Method):
     field: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    id_column: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -27,7 +28,7 @@ class Options(Method):
         for name, choices in (("values", VALUES), ("date_order", DATE_ORDERS), ("decimal", DECIMALS)):
             if getattr(self, name) is not None:
                 one_of(name, getattr(self, name), choices)
-        for name in ("field", "sheet", "encoding"):
+        for name in ("field", "sheet", "encoding", "id_column"):
             if getattr(self, name) is not None:
                 setattr(self, name, str(getattr(self, name)))
 

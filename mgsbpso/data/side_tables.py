@@ -11,8 +11,9 @@ import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
+from mgsbpso.data.reading.archives import members_of
 from mgsbpso.data.reading.cells import CURRENCY_CODES, EMPTY, MISSING, NUMBER, TEXT
-from mgsbpso.data.reading.formats import blaming, read_content
+from mgsbpso.data.reading.formats import blaming, content_of
 from mgsbpso.data.reading.grid import Grid, grid_from_rows
 from mgsbpso.data.reading.text import DELIMITERS, text_grid
 from mgsbpso.files import unguard_text
@@ -139,7 +140,11 @@ def read_side_table(path: File, context: Context) -> SideTable:
     """Without its preamble, footer, totals and any later table."""
     with blaming(path):
         notes: list[str] = []
-        content = read_content(Path(path), context.encoding, notes)
+        if len(members := members_of(Path(path), notes)) > 1:
+            raise InputError(
+                f"it holds several tables: {listed(each.name for each in members)}. Unpack the one meant."
+            )
+        content = content_of(members[0].content, context.encoding, notes)
         grids = [text_grid(content, DELIMITERS)] if isinstance(content, str) else content
         if not (grids := [grid for grid in grids if len(grid.codes)]):
             raise InputError("it holds no table. Give a header and a row for each asset.")

@@ -1,7 +1,9 @@
 """Everything that one or more files hold: a history, or means and a covariance."""
 
 import re
-from contextlib import nullcontext
+from collections import Counter
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,18 +14,20 @@ from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.given import Piece, read_pieces
 from mgsbpso.data.layouts.histories import read_history
-from mgsbpso.data.layouts.joining import Table, check_same_frequency, joined_frames
-from mgsbpso.data.layouts.meaning import meaning_of
+from mgsbpso.data.layouts.joining import Table, adjusted, check_same_frequency, joined_frames, on_common_dates
+from mgsbpso.data.layouts.long import named_by_ticker
+from mgsbpso.data.layouts.meaning import meaning_of, without_levels
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.data.named import is_published
 from mgsbpso.data.options import Options
 from mgsbpso.data.orlib import is_orlib, parse_orlib
-from mgsbpso.data.reading.formats import blaming, read_content
+from mgsbpso.data.reading.archives import OTHERS, TABLES, Member, is_data_name, members_of
+from mgsbpso.data.reading.formats import blaming, content_of
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.reading.text import text_grid
+from mgsbpso.estimation.calendar import resampled
 from mgsbpso.wording import counted, listed, quoted
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
 _MEANINGS = {"prices": "prices", "returns": "returns as fractions", "percent": "returns in percent"}
 
 
@@ -36,6 +40,7 @@ class Found(NamedTuple):
     pieces: tuple[Piece, ...] = ()
     orlib: tuple[Floats, Floats] | None = None
     periods_per_year: float | None = None
+    workbook: str = ""
 
 
 class Reading(NamedTuple):
@@ -45,41 +50,89 @@ class Reading(NamedTuple):
     values: str
 
 
-def files_in(folder: Path, notes: list[str]) -> list[Path]:
+def read_files(paths: list[Path], options: Options, notes: list[str]) -> list[Found]:
+    """Files, and the files in folders and archives, read in the same way."""
+    files = dict.fromkeys(
+        file for path in paths for file in (_files_in(path, notes) if path.is_dir() else [path])
+    )
+    found = {file: _read_file(file, options) for file in files}
+    ids = {file: {each.table.id_column for each in own if each.table} - {None} for file, own in found.items()}
+    counts = Counter(heading for headings in ids.values() for heading in headings)
+    if len(counts) > 1:
+        usual = counts.most_common(1)[0][0]
+        for file in (file for file in files if ids[file] - {usual}):
+            with suppress(InputError):  # it may have no such column
+                found[file] = _read_file(file, replace(options, id_column=usual))
+    return _told_apart([each for own in found.values() for each in own])
+
+
+def _files_in(folder: Path, notes: list[str]) -> list[Path]:
+    """Archives and old workbooks count only where nothing else does, since they are often backups."""
     try:
         entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-        files = [path for path in entries if path.suffix.lower() in SUFFIXES and path.is_file()]
+        tables, others = (
+            [path for path in entries if is_data_name(path.name, kinds) and path.is_file()]
+            for kinds in (TABLES, OTHERS)
+        )
     except OSError as error:
         raise InputError(f"{folder}: cannot list it ({error.strerror}). Check its permissions.") from error
-    files = [path for path in files if path.stem.lower() not in ("readme", "license", "licence")]
-    if not files:
+    if not (files := tables or others):
         raise InputError(
-            f"{folder}: it holds no {', '.join(SUFFIXES)} file. Give the folder that has the data."
+            f"{folder}: it holds no {', '.join(TABLES + OTHERS)} file. Give the folder that has the data."
         )
     if skipped := sorted(set(entries) - set(files)):
         notes.append(f"Skipped in {folder.name}: {listed(path.name for path in skipped)}.")
     return files
 
 
-def read_file(path: Path, options: Options) -> list[Found]:
+def _read_file(path: Path, options: Options) -> list[Found]:
     notes: list[str] = []
     with blaming(path):
-        content = read_content(path, options.encoding, notes)
-        if not isinstance(content, str):
-            return _read_sheets(content, path, options)
-        if is_orlib(content):
-            per_year = 52 if is_published(content) else None
-            return [Found(path.name, notes, orlib=parse_orlib(content), periods_per_year=per_year)]
-        sheet = options.sheet
-        if sheet is not None and not (sheet.isdecimal() and len(sheet) < 9):
-            raise InputError(
-                f"a text file has no sheet {quoted(sheet)}. Give a table's number, or no --sheet."
+        members, found = members_of(path, notes), []
+        for member in members:
+            with blaming(member.name) if len(members) > 1 else nullcontext():
+                found += _read_member(member, options)
+    found[0].notes[:0] = notes
+    return found
+
+
+def _read_member(member: Member, options: Options) -> list[Found]:
+    notes: list[str] = []
+    content, sheet = content_of(member.content, options.encoding, notes), options.sheet
+    if not isinstance(content, str):
+        return [each._replace(workbook=member.stem) for each in _read_sheets(content, member, options)]
+    if is_orlib(content):
+        per_year = 52 if is_published(content) else None
+        return [Found(member.name, notes, orlib=parse_orlib(content), periods_per_year=per_year)]
+    if sheet is not None and not (sheet.isdecimal() and len(sheet) < 9):
+        raise InputError(f"a text file has no sheet {quoted(sheet)}. Give a table's number, or no --sheet.")
+    return [
+        _read_grid(
+            text_grid(content), member.name, member.stem, options, int(sheet) if sheet else None, notes
+        )
+    ]
+
+
+def _told_apart(found: list[Found]) -> list[Found]:
+    """Where workbooks have a sheet of one name for the same dates, their assets take the files' names."""
+    by_sheet: dict[str, list[tuple[int, Table]]] = {}
+    for at, each in enumerate(found):
+        if (
+            each.table
+            and each.table.frame.shape[1] == 1
+            and each.origin.endswith(f"[{each.table.frame.columns[0]}]")
+        ):
+            by_sheet.setdefault(each.table.frame.columns[0], []).append((at, each.table))
+    sheets = Counter(each.workbook for each in found)
+    for sheet, tables in by_sheet.items():
+        dates = [date for _, table in tables for date in table.frame.index]
+        for at, table in tables if len(set(dates)) < 0.9 * len(dates) else ():
+            name = {sheet: found[at].workbook + f" {sheet}" * (sheets[found[at].workbook] > 1)}
+            factors = None if table.factors is None else table.factors.rename(columns=name)
+            found[at] = found[at]._replace(
+                table=table._replace(frame=table.frame.rename(columns=name), factors=factors)
             )
-        return [
-            _read_grid(
-                text_grid(content), path.name, path.stem, options, int(sheet) if sheet else None, notes
-            )
-        ]
+    return found
 
 
 def _read_grid(
@@ -90,7 +143,7 @@ def _read_grid(
     return Found(origin, notes, read_history(grid, name, options, number, notes))
 
 
-def _read_sheets(grids: list[Grid], path: Path, options: Options) -> list[Found]:
+def _read_sheets(grids: list[Grid], path: Member, options: Options) -> list[Found]:
     if len(grids) == 1 and (options.sheet is None or not grids[0].title):
         return [_read_grid(grids[0], path.name, path.stem, options, None, [])]
     titles = [grid.title for grid in grids]
@@ -158,9 +211,21 @@ def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
         frame / 100 if meaning == "percent" else frame
         for frame, meaning in zip(frames, meanings, strict=True)
     ]
+    frames = on_common_dates(frames, notes)
     frame = joined_frames(frames, origins)
     if not is_prices and len(frames) > 1:
-        check_same_frequency(frames, origins)
+        spaced = [resampled(each, options.resample, False) for each in frames] if options.resample else frames
+        check_same_frequency(spaced, origins)
+    factors = [
+        table.factors.set_axis(each.index)
+        for table, each in zip(tables, frames, strict=True)
+        if table.factors is not None
+    ]
+    if factors and is_prices:
+        frame = adjusted(frame, pd.concat(factors).groupby(level=0).last(), notes)
+    if tickers := [table.tickers for table in tables if table.tickers is not None]:
+        frame = named_by_ticker(frame, pd.concat(tickers, ignore_index=True), notes)
+    frame = frame if is_prices else without_levels(frame, notes)
 
     fields = list(dict.fromkeys(field for table in tables for field in table.fields))
     if len({bool(words.known(field, words.ADJUSTED)) for field in fields}) > 1:

@@ -9,7 +9,7 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.dates import period_name
 from mgsbpso.estimation import inputs
-from mgsbpso.estimation.calendar import on_dates_of, usual_days
+from mgsbpso.estimation.calendar import on_dates_of, resampled, usual_days
 from mgsbpso.estimation.gaps import MAX_CARRIED_SHARE
 from mgsbpso.estimation.history import merge_repeats
 from mgsbpso.wording import counted, listed, printable, quoted
@@ -47,7 +47,9 @@ def _sums_to_one(values: Any) -> bool:
     return bool(numbers.min() >= 0 and abs(numbers.sum() - 1) < 0.05)
 
 
-def split_off(frame: pd.DataFrame, given: Any, is_prices: bool) -> tuple[pd.DataFrame, Series]:
+def split_off(
+    frame: pd.DataFrame, given: Any, is_prices: bool, resample: str | None
+) -> tuple[pd.DataFrame, Series]:
     """The assets' history, and the benchmark's, which is a column's name, a Series or an array."""
     if isinstance(given, str | int):
         if (name := str(given)) not in frame:
@@ -72,6 +74,9 @@ def split_off(frame: pd.DataFrame, given: Any, is_prices: bool) -> tuple[pd.Data
             own.index = frame.index
         name = own.columns[0] if not own.columns[0].isdecimal() else "benchmark"
         given = Series(name, own.iloc[:, 0], _are_prices(own.iloc[:, 0], is_prices))
+    if resample:
+        table = resampled(merge_repeats(given.values.to_frame(), []), resample, given.is_prices)
+        given = given._replace(values=table.iloc[:, 0])
     return frame, given
 
 

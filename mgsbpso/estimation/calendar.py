@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.errors import InputError
+
 PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _DAYS = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3, "yearly": 365.25}
 
@@ -41,3 +43,18 @@ def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Seri
         places = periods(dates, name).get_indexer(periods(own, name))
         own = pd.DatetimeIndex(own.where(places < 0, dates[places]))
     return series.set_axis(own)
+
+
+def resampled(frame: pd.DataFrame, name: str, is_prices: bool) -> pd.DataFrame:
+    """Each period's last price, or its compounded return, on the sorted table's last date in it."""
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError(
+            "resample needs dates, and the rows have none. Add a column of dates, or leave it out."
+        )
+    if (usual_days(frame.index) or 0) > 1.5 * _DAYS[name]:
+        raise InputError(
+            f"The rows are further apart than {name}. Choose a longer period, or leave resample out."
+        )
+    keys = periods(frame.index, name)
+    table = frame.groupby(keys).last() if is_prices else (1 + frame).groupby(keys).prod(min_count=1) - 1
+    return table.set_axis(frame.index[~keys.duplicated(keep="last")])

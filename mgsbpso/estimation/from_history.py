@@ -1,5 +1,6 @@
 """From a table of prices or returns, and perhaps a benchmark, to a clean history and its moments."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ from mgsbpso.core.moments import Moments
 from mgsbpso.core.settings import one_of
 from mgsbpso.estimation import benchmark_history
 from mgsbpso.estimation.benchmark import Basket, Index, basket
+from mgsbpso.estimation.calendar import PERIODS, resampled
 from mgsbpso.estimation.estimators import ESTIMATORS, estimate, period_weights
 from mgsbpso.estimation.gaps import UNEVEN
-from mgsbpso.estimation.history import History, clean_history, describe
+from mgsbpso.estimation.history import History, clean_history, describe, merge_repeats, usable_values
 from mgsbpso.estimation.inputs import positive_or_none
 from mgsbpso.wording import listed, quoted
 
@@ -27,6 +29,8 @@ class Method:
     half_life: float | None = None
     uneven: str = "auto"
     periods_per_year: float | None = None
+    resample: str | None = None
+    excluded: Iterable[str] = ()
 
     def __post_init__(self) -> None:
         one_of("covariance", self.covariance, ESTIMATORS)
@@ -34,6 +38,9 @@ class Method:
         if self.log_returns not in (True, False):
             raise InputError(f"log_returns must be True or False, not {quoted(self.log_returns)}.")
         self.log_returns = bool(self.log_returns)
+        if self.resample is not None:
+            one_of("resample", self.resample, PERIODS)
+        self.excluded = sorted(map(str, [self.excluded] if isinstance(self.excluded, str) else self.excluded))
         self.half_life = positive_or_none("half_life", self.half_life)
         self.periods_per_year = positive_or_none("periods_per_year", self.periods_per_year)
 
@@ -51,15 +58,27 @@ def estimated(
     method: Method,
     benchmark: Any,
     labels: list[Any] | None,
+    drops_stale: bool,
     notes: list[str],
 ) -> Estimate:
     weights, series = benchmark_history.weights_in(benchmark, list(frame.columns), labels), None
     if benchmark is not None and weights is None:
-        frame, series = benchmark_history.split_off(frame, benchmark, is_prices)
+        frame, series = benchmark_history.split_off(frame, benchmark, is_prices, method.resample)
+    if method.resample:
+        frame = resampled(
+            merge_repeats(usable_values(frame, is_prices, notes), notes), method.resample, is_prices
+        )
+    if series:
         values = benchmark_history.aligned(frame, is_prices, series, notes)
         frame = frame[frame.index.isin(values.index) | frame.index.isna()]
     history = clean_history(
-        frame, notes, is_prices=is_prices, log_returns=method.log_returns, uneven=method.uneven
+        frame,
+        notes,
+        is_prices=is_prices,
+        log_returns=method.log_returns,
+        uneven=method.uneven,
+        excluded=list(method.excluded),
+        drops_stale=drops_stale,
     )
     history = history._replace(periods_per_year=method.periods_per_year or history.periods_per_year)
     moments, estimator = estimate(history.returns.to_numpy(), method.covariance, method.half_life, notes)

@@ -1,5 +1,6 @@
 """The cleaning rules that every history of prices or returns goes through."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.dates import period_name
 from mgsbpso.estimation.gaps import fill_table
+from mgsbpso.estimation.suspects import note_unholdable, without_frozen, without_stopped
 from mgsbpso.sizes import MAX_MAGNITUDE, check_size
 from mgsbpso.wording import counted, listed
 
@@ -27,12 +29,34 @@ class History(NamedTuple):
 
 
 def clean_history(
-    frame: pd.DataFrame, notes: list[str], *, is_prices: bool, log_returns: bool, uneven: str
+    frame: pd.DataFrame,
+    notes: list[str],
+    *,
+    is_prices: bool,
+    log_returns: bool,
+    uneven: str,
+    excluded: Collection[str],
+    drops_stale: bool,
 ) -> History:
     check_size(periods=len(frame), assets=frame.shape[1])
-    frame = merge_repeats(_usable_values(frame, is_prices, notes), notes)
-    given = _without_empties(frame, is_prices, notes)
-    frame = fill_table(given, is_prices, uneven, notes)
+    frame = merge_repeats(usable_values(frame, is_prices, notes), notes)
+    given = _without_empties(without_frozen(frame, is_prices, drops_stale, notes), is_prices, notes)
+    bystanders = (
+        [] if given.columns.isin(excluded).all() else given.columns[given.columns.isin(excluded)].tolist()
+    )
+    frame = without_stopped(given.drop(columns=bystanders), uneven, notes)
+    frame = fill_table(
+        frame.dropna(how="all") if frame.shape != given.shape else frame, is_prices, uneven, notes
+    )
+    note_unholdable(list(frame.columns), notes)
+    if bystanders:  # they stay only if they fit the others' dates
+        others = (
+            (given[bystanders].ffill() if is_prices else given[bystanders])
+            .loc[frame.index]
+            .dropna(axis="columns")
+        )
+        frame = pd.concat([frame, others], axis="columns", sort=False)
+        frame = frame[given.columns[given.columns.isin(frame.columns)]]
     if len(frame) < 2 + is_prices:
         raise InputError(
             f"Only {counted(len(frame), 'date')} with a value for {listed(frame.columns)}. "
@@ -51,6 +75,10 @@ def clean_history(
     elif log_returns:
         values = np.log1p(values)
     returns = pd.DataFrame(values, index=frame.index[int(is_prices) :], columns=frame.columns)
+    if not is_prices and (are_levels := values.min(axis=0) > 0.5).any():
+        notes.append(
+            f"These returns always exceed 50%, and may be prices: {listed(frame.columns[are_levels])}."
+        )
     riskless = np.ptp(values, axis=0) == 0
     if riskless.any():
         notes.append(f"Kept as riskless, since the return never changes: {listed(frame.columns[riskless])}.")
@@ -103,7 +131,7 @@ def _places(frame: pd.DataFrame, marked: Flags) -> str:
     )
 
 
-def _usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.DataFrame:
+def usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.DataFrame:
     values = frame.to_numpy()
     absurd = (np.abs(values) > MAX_MAGNITUDE) | (is_prices & (values > 0) & (values < 1 / MAX_MAGNITUDE))
     if absurd.any():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
-from mgsbpso.dates import DATE_SHAPE, parse_dates
+from mgsbpso.dates import DATE_SHAPE, Texts, parse_dates
 from mgsbpso.sizes import MAX_MAGNITUDE, check_size
 from mgsbpso.wording import listed, quoted
 
@@ -112,7 +112,7 @@ def _dated(index: pd.Index) -> pd.Index:
     if not any(re.match(DATE_SHAPE, text) for text in texts):
         return index
     try:
-        return parse_dates(texts, lambda at: f"Row {at + 1}", None, [])
+        return parse_dates(Texts.of(texts), lambda at: f"Row {at + 1}", None, [])
     except InputError as error:
         cause = str(error).partition(". Give")[0].rstrip(".")
         raise InputError(f"{cause}. Convert the index with pandas.to_datetime.") from None

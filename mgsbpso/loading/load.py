@@ -17,7 +17,7 @@ from mgsbpso.data.options import Options
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context
 from mgsbpso.data.side_values import read_figures
-from mgsbpso.data.sources import Found, Reading, combine, files_in, gathered_notes, read_file
+from mgsbpso.data.sources import Found, Reading, combine, gathered_notes, read_files
 from mgsbpso.estimation import inputs
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.loading.demo import demo_market, demo_size
@@ -36,18 +36,21 @@ def load(
     half_life: float | None = None,
     uneven: str = "auto",
     periods_per_year: float | None = None,
+    resample: str | None = None,
     values: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     field: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    id_column: str | None = None,
+    excluded: Iterable[str] = (),
 ) -> Market:
     """Read a market. Its `summary` says how the data was understood, and its `notes` what was changed.
 
     Args:
-        data: A CSV, TSV, xlsx, Parquet or OR-Library file, several files, a folder, or a name: demo, demo:N,
-            hangseng, dax100, ftse100, sp100 or nikkei225.
+        data: A CSV, TSV, Excel, Parquet or OR-Library file, several files, a folder, a gz or zip archive,
+            or a name: demo, demo:N, hangseng, dax100, ftse100, sp100 or nikkei225.
         benchmark: What to track or compare with: a column, which is then no asset; a Series or a file of
             prices or returns; or weights by asset, in a dict, Series or file.
         covariance: "sample", "ledoit-wolf", or "auto", which shrinks when assets outnumber periods.
@@ -55,19 +58,22 @@ def load(
         half_life: Halve a return's weight with every so many periods of age.
         uneven: For uneven histories: "trim" the dates, "drop" the short assets, or "auto": keep most data.
         periods_per_year: For annualised figures; by default from the dates.
+        resample: "weekly", "monthly", "quarterly" or "yearly": take each period's last price.
         values: What the numbers are: "prices", "returns" (0.01) or "percent" (1.0).
         date_order: How to read 01/02/03: "dmy", "mdy" or "ymd".
         decimal: The decimal mark: "point" or "comma".
         field: The column to read for each asset; by default the adjusted close.
         sheet: A sheet's name or number, or the number of one of a text file's stacked tables.
         encoding: A text file's encoding.
+        id_column: The column that says whose each row of a long table is; by default a permanent id.
+        excluded: Assets that you will not hold, whose gaps should not shorten the others' history.
 
     Raises:
         InputError: The data is unreadable or ambiguous. The message names the option that settles it.
     """
     options = Options(
-        covariance, log_returns, half_life, uneven, periods_per_year,
-        values, date_order, decimal, field, sheet, encoding,
+        covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded,
+        values, date_order, decimal, field, sheet, encoding, id_column,
     )  # fmt: skip
     return read_market(data, options, benchmark)[0]
 
@@ -85,7 +91,7 @@ def read_market(data: Data, options: Options, benchmark: Any = None) -> tuple[Ma
         paths = [_existing(item) for item in items]
         source = [os.path.abspath(path) for path in paths]  # noqa: PTH100 (links keep their names)
         market, reading = _from_files(
-            paths, listed((Path(each).stem for each in source), 2), options, benchmark
+            paths, listed((Path(each.removesuffix(".gz")).stem for each in source), 2), options, benchmark
         )
     market.summary = "\n".join(map(printable, market.summary.split("\n", 1)))
     market.notes = [printable(note) for note in market.notes]
@@ -127,7 +133,7 @@ def _existing(item: str | os.PathLike[str]) -> Path:
     raise InputError(f"{item}: there is no such file, folder or market. {hint}")
 
 
-def _benchmark_from(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> Any:
+def benchmark_from(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> Any:
     if isinstance(benchmark, os.PathLike) or (isinstance(benchmark, str) and benchmark not in columns):
         path = Path(os.path.expanduser(benchmark))  # noqa: PTH111
         return read_benchmark(path, columns, options, notes) if os.path.isfile(path) else str(benchmark)  # noqa: PTH113
@@ -136,14 +142,11 @@ def _benchmark_from(benchmark: Any, columns: list[str], options: Options, notes:
 
 def _demo(size: int, name: str, options: Options, benchmark: Any) -> Market:
     market = demo_market(size, name)
-    is_estimated = benchmark is not None or options.changed().keys() & {
-        "covariance",
-        "log_returns",
-        "half_life",
-    }
+    changed = options.changed().keys() & {"covariance", "log_returns", "half_life", "resample"}
+    is_estimated = benchmark is not None or changed
     if market.returns is not None and market.prices is not None and is_estimated:
         prices, notes = market.prices, list[str]()
-        benchmark = _benchmark_from(benchmark, market.assets, options, notes)
+        benchmark = benchmark_from(benchmark, market.assets, options, notes)
         market = Market._estimated(market.returns, "returns", options, benchmark, name)
         market.prices, market.notes = prices[market.assets], notes + market.notes
         market.summary = market.summary.replace(" asset", " synthetic asset", 1)
@@ -151,19 +154,35 @@ def _demo(size: int, name: str, options: Options, benchmark: Any) -> Market:
     return market
 
 
+def read_table(data: Data, options: Options, notes: list[str]) -> tuple[str, Reading]:
+    """A name, and the history as it was given, before any cleaning."""
+    items = _items(data)
+    if len(items) == 1 and isinstance(first := items[0], str) and (size := demo_size(first)):
+        return first, Reading(pd.DataFrame(demo_market(size, first).returns), False, "synthetic", "returns")
+    paths = [
+        find_named(item) if isinstance(item, str) and item in MARKETS else _existing(item) for item in items
+    ]
+    found = read_files(paths, options, notes)
+    with blaming(listed(paths, 2) if len(paths) > 1 else paths[0]):
+        if not all(each.table for each in found):
+            raise InputError("it has means and a covariance, but no history. Give prices or returns.")
+        reading = combine(found, options, notes)
+    notes[:0] = gathered_notes(found)
+    return listed((path.stem for path in paths), 2), reading
+
+
 def _from_files(
     paths: list[Path], name: str, options: Options, benchmark: Any
 ) -> tuple[Market, Reading | None]:
     notes: list[str] = []
-    files = [file for path in paths for file in (files_in(path, notes) if path.is_dir() else [path])]
-    found = [each for file in dict.fromkeys(files) for each in read_file(file, options)]
+    found = read_files(paths, options, notes)
     name, reading = printable(name), None
     with blaming(listed(paths, 2) if len(paths) > 1 else paths[0]):
         if all(each.table for each in found):
             reading = combine(found, options, notes)
-            frame, values = _without_constants(reading, notes), "prices" if reading.is_prices else "returns"
-            benchmark = _benchmark_from(benchmark, list(frame.columns), options, notes)
-            market = Market._estimated(frame, values, options, benchmark, name)
+            frame, values = reading.frame, "prices" if reading.is_prices else "returns"
+            benchmark = benchmark_from(benchmark, list(frame.columns), options, notes)
+            market = Market._estimated(frame, values, options, benchmark, name, drops_stale=True)
             market.summary += f"\nRead as: {reading.layout}; {reading.values}"
         else:
             market = _from_given(found, name, options, benchmark, notes)
@@ -171,7 +190,17 @@ def _from_files(
     return market, reading
 
 
+def _as_means(found: Found, notes: list[str]) -> Found:
+    """Beside a matrix, a bare row or column of numbers."""
+    frame = found.table.frame if found.table else None
+    if frame is None or min(frame.shape) > 1 or isinstance(frame.index, pd.DatetimeIndex):
+        return found
+    notes.append(f"Took the numbers in {found.origin} as the means, in the order of the matrix.")
+    return Found(found.origin, [], pieces=(("mean", pd.DataFrame(frame.to_numpy().reshape(-1, 1))),))
+
+
 def _from_given(found: list[Found], name: str, options: Options, benchmark: Any, notes: list[str]) -> Market:
+    found = [_as_means(each, notes) for each in found]
     if len(found) == 1 and found[0].orlib:
         given: tuple[ArrayLike, Table] = found[0].orlib
     elif all(each.pieces for each in found):
@@ -182,27 +211,15 @@ def _from_given(found: list[Found], name: str, options: Options, benchmark: Any,
             f"{odd} holds no history of prices or returns, so it cannot be joined to the other files. "
             "Load it alone, or leave it out."
         )
-    if unused := sorted(options.changed().keys() & {"covariance", "log_returns", "half_life", "values"}):
+    if unused := sorted(
+        options.changed().keys() & {"covariance", "log_returns", "half_life", "values", "resample"}
+    ):
         flags = listed(f"--{option.replace('_', '-')}" for option in unused)
         notes.append(f"{flags} had no effect, since the means and covariance are given.")
     per_year = options.periods_per_year or found[0].periods_per_year
     assets = inputs.names_from(len(np.asarray(given[0])), inputs.labels(given[0]))
-    benchmark = _benchmark_from(benchmark, assets, options, notes)
+    benchmark = benchmark_from(benchmark, assets, options, notes)
     return Market.from_moments(*given, benchmark=benchmark, name=name, periods_per_year=per_year)
-
-
-def _without_constants(reading: Reading, notes: list[str]) -> pd.DataFrame:
-    """In a file, a price that never moves is a stale quote, and it would pass for a riskless asset."""
-    frame = reading.frame
-    highest = frame.max()
-    constant = (highest == frame.min()) & (frame.count() > 2) & (reading.is_prices | (highest == 0))
-    if constant.all():
-        raise InputError(
-            f"no value ever changes in {listed(frame.columns)}. Give prices or returns that move."
-        )
-    if constant.any():
-        notes.append(f"Dropped, since the value never changes: {listed(frame.columns[constant])}.")
-    return frame.loc[:, ~constant]
 
 
 def load_described(data: Mapping[str, Any], annual: bool = False) -> Market:

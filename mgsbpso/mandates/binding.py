@@ -14,12 +14,19 @@ from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.exposures import Exposure, exposure_rows, limited_exposures
 from mgsbpso.mandates.groups import Group, limited_groups, membership
 from mgsbpso.mandates.values import places, spread
+from mgsbpso.wording import listed
 
 TOKEN_WEIGHT = 1e-6  # what "held" means when holdings are demanded but no smallest weight is set
 _ROUNDED = 1e-3  # current weights this close to one in sum were rounded for print
 
 
 def bind(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Limits:
+    for name in (
+        "max_turnover",
+        "max_change",
+    ):  # a backtest brings holdings of its own, so this waits until now
+        if getattr(constraints, name) is not None and constraints.current_weights is None:
+            raise InputError(f"{name} has no meaning without current_weights. Give both, or neither.")
     given = bound_values(constraints, assets, notes)
     caps = spread("max_weight", constraints.max_weight, assets, 1.0)
     excluded = _flags("excluded", constraints.excluded, assets)
@@ -57,6 +64,45 @@ def bound_values(constraints: Constraints, assets: Sequence[str], notes: list[st
         "costs": true_costs(constraints, assets) / (constraints.holding_periods or 1),
         "max_turnover": math.inf if constraints.max_turnover is None else constraints.max_turnover,
     }
+
+
+def restricted(constraints: Constraints, assets: Sequence[str], kept: Sequence[str]) -> dict[str, Any]:
+    """Keywords for the same limits on a part of the assets."""
+    inside, given = set(kept), given_limits(constraints)
+
+    def cut(values: Any) -> Any:
+        values = dict(zip(assets, values, strict=True)) if isinstance(values, tuple) else values
+        return (
+            {name: x for name, x in values.items() if name in inside} if isinstance(values, dict) else values
+        )
+
+    if missing := sorted(set(constraints.required) - inside):
+        raise InfeasibleError(f"No portfolio can exist: the required {listed(missing)} cannot be held.")
+    groups = [
+        group._replace(assets=[*filter(inside.__contains__, group.assets)])
+        for group in groups_of(constraints)
+    ]
+    if empty := [group.name for group in groups if group.lower > 0 and not group.assets]:
+        raise InfeasibleError(f"No portfolio can exist: no member of {listed(empty)} can be held.")
+    groups = [group for group in groups if group.assets]
+    by_asset = given.keys() & {"min_weight", "max_weight", "max_change", "costs", "current_weights"}
+    return (
+        given
+        | {name: cut(given[name]) for name in by_asset}
+        | {
+            "excluded": [*filter(inside.__contains__, constraints.excluded)],
+            "groups": {group.name: group.assets for group in groups},
+            "group_limits": {
+                group.name: {
+                    "lower": group.lower,
+                    "upper": group.upper,
+                    "max_assets": min(group.max_assets, len(kept)),
+                }
+                for group in groups
+            },
+            "exposures": {name: cut(values) for name, values in given.get("exposures", {}).items()},
+        }
+    )
 
 
 def true_costs(constraints: Constraints, assets: Sequence[str]) -> Floats:

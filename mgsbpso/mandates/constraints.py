@@ -79,8 +79,6 @@ class Constraints:
 
 
 _PARTNERS = {
-    "max_turnover": "current_weights",
-    "max_change": "current_weights",
     "groups": "group_limits",
     "group_limits": "groups",
     "exposures": "exposure_limits",

@@ -1,17 +1,16 @@
 """report.html of one run."""
 
-from collections.abc import Mapping
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mgsbpso.reports.charts import convergence_chart, frontier_chart, shortfalls, weights_chart
+from mgsbpso.reports.descriptions import described, limits_in_brief
 from mgsbpso.reports.page import TEMPLATES, render_page
 from mgsbpso.reports.picker import picker_data
 from mgsbpso.reports.view import View
-from mgsbpso.wording import counted, listed
+from mgsbpso.wording import counted
 
 
 def run_page(view: View) -> str:
@@ -22,6 +21,8 @@ def run_page(view: View) -> str:
     source = dict(info.get("data") or {})
     if "data" in source:  # reports get passed on, and need not tell where the files are kept
         source["data"] = [PurePath(item).name for item in source["data"]]
+    if isinstance(source.get("benchmark"), str) and PurePath(source["benchmark"]).is_absolute():
+        source["benchmark"] = PurePath(source["benchmark"]).name
     search = {
         "method": info["method"],
         "evaluations": f"{front.evaluations:,}",
@@ -41,9 +42,10 @@ def run_page(view: View) -> str:
         notes_given=[*front.notes, *view.market.notes]
         if info.get("cut_short")
         else [*view.market.notes, *front.notes],
-        limits=_described(info["constraints"]),
-        settings=_described(source | info["settings"]),
-        search=_described(search),
+        limits_in_brief=limits_in_brief(info["constraints"]),
+        limits=described(info["constraints"]),
+        settings=described(source | info["settings"]),
+        search=described(search),
     )
 
 
@@ -61,16 +63,3 @@ def _convergence(history: pd.DataFrame) -> str:
     if len(spent) == 1:
         return f"The last gain came after {last_gain.iloc[0]:,} of {spent.iloc[0]:,} evaluations.{advice}"
     return f"{late} of {len(spent)} runs still gained in the last tenth of their evaluations.{advice}"
-
-
-def _described(values: Mapping[str, Any]) -> dict[str, str]:
-    """Under the names that `solve` takes, without those that were left unset."""
-    return {name: _text(value) for name, value in values.items() if value not in (None, {}, [], ())}
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return listed((f"{name}: {_text(item)}" for name, item in value.items()), most=12)
-    if isinstance(value, list | tuple):
-        return listed(map(_text, value), most=12)
-    return f"{value:g}" if isinstance(value, float) else str(value)

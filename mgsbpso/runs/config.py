@@ -68,24 +68,25 @@ class Config:
     settings: dict[str, Any] = field(default_factory=dict)
     stored_market: Path | None = None  # beside a run.json
     is_run: bool = False  # its expected returns are per period, whatever `annual` says
+    others: dict[str, dict[str, Any]] = field(default_factory=dict)
 
-    def market(self, flags: dict[str, Any], annual: bool) -> Market:
+    def market(self, flags: dict[str, Any], annual: bool, excluded: list[str]) -> Market:
         """A repeated run uses its stored market, which cannot have changed, unless data flags are given."""
         if self.stored_market and flags.keys() <= {"expected_returns"}:
             market = read_market(self.stored_market)
             return with_forecasts(market, flags["expected_returns"], None, annual) if flags else market
-        options = self.data | flags
+        options = self.data | flags | ({"excluded": excluded} if excluded else {})
         if "data" not in options:
             raise InputError("No data was given. Name a file, or try `mgsbpso solve demo`.")
         return load_described(options, annual and ("expected_returns" in flags or not self.is_run))
 
 
-def read_config(path: Path) -> Config:
-    """File names in it are relative to its own folder."""
+def read_config(path: Path, other_tables: Mapping[str, list[str] | None] = {}) -> Config:
+    """File names in it are relative to its own folder. A command may allow other tables."""
     document = read_document(path)
     is_run = "input_digest" in document  # run.json has results beside the tables
     if not is_run:
-        checked_table(path, "the top level", document, [*KEYS, "format_version"])
+        checked_table(path, "the top level", document, [*KEYS, *other_tables, "format_version"])
     if not isinstance(version := document.get("format_version", 1), int):
         raise InputError(f"{path}: format_version is {version!r}. Give {FORMAT_VERSION}.")
     check_format(path, {"format_version": version}, folder.FORMAT_VERSION if is_run else FORMAT_VERSION)
@@ -109,5 +110,15 @@ def read_config(path: Path) -> Config:
         constraints[name] = beside(constraints[name])
     if "out" in settings:
         settings["out"] = path.parent / str(settings["out"])
+    others = {
+        name: checked_table(
+            path,
+            f"[{name}]",
+            document[name],
+            keys or [*KEYS["constraints"], *KEYS["data"], *KEYS["settings"], "pick"],
+        )
+        for name, keys in other_tables.items()
+        if name in document
+    }
     stored = path.parent / folder.MARKET
-    return Config(data, constraints, settings, stored if is_run and stored.exists() else None, is_run)
+    return Config(data, constraints, settings, stored if is_run and stored.exists() else None, is_run, others)

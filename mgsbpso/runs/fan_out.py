@@ -30,52 +30,43 @@ def fan_out(
     deliver: Callable[[Task, Any], None],
     placement: Placement,
     left: Callable[[], int] | None = None,
-) -> str:
-    """Run `work(shared[key], task)` for each (key, task) that is waiting. Returns the executor.
+) -> None:
+    """Run `work(shared[key], task)` for each (key, task) that is waiting.
 
     `deliver` gets every task as it ends, with its result or its exception, and may add to `waiting`.
     If it does, `left` counts the tasks that are still to come.
     """
+
+    def work_here(cores: int) -> None:
+        """Until no task is left, or Ray on so many cores would finish the rest sooner."""
+        began, done = time.time(), 0
+        while waiting:
+            key, task = waiting.popleft()
+            try:
+                outcome = work(shared[key], task)
+            except Exception as error:
+                outcome = error
+            deliver(task, outcome)
+            spent, done = time.time() - began - seconds_compiling(since=began), done + 1
+            saved = (
+                spent / done * (left() if left else len(waiting)) * (1 - 1 / min(cores, len(waiting) or 1))
+            )
+            if spent > _TRIAL_SECONDS and saved > costs.READY_SECONDS + costs.STOP_SECONDS:
+                return
+
     if not placement.is_ray:
-        _in_process(
-            work, shared, waiting, deliver, placement.cores if placement.executor == "auto" else 1, left
-        )
+        work_here(placement.cores if placement.executor == "auto" else 1)
     if not waiting:
-        return "local"
+        return
     try:
         with ray_session(placement.address, placement.cpus) as description:
             from mgsbpso.distributed.task_pool import run_tasks
 
             log.info("Executor: ray (%s, %d CPUs).", description, cluster_cpus())
             run_tasks(work, shared, waiting, deliver)
-        return "ray"
     except UnguardedError as error:
         log.warning("The work stays in one process. %s", error)
-        _in_process(work, shared, waiting, deliver, 1, left)
-        return "local"
-
-
-def _in_process(
-    work: Callable[[Any, Task], Any],
-    shared: Mapping[str, Any],
-    waiting: deque[tuple[str, Task]],
-    deliver: Callable[[Task, Any], None],
-    cores: int,
-    left: Callable[[], int] | None,
-) -> None:
-    """Until no task is left, or Ray on so many cores would finish the rest sooner."""
-    began, done = time.time(), 0
-    while waiting:
-        key, task = waiting.popleft()
-        try:
-            outcome = work(shared[key], task)
-        except Exception as error:
-            outcome = error
-        deliver(task, outcome)
-        spent, done = time.time() - began - seconds_compiling(since=began), done + 1
-        saved = spent / done * (left() if left else len(waiting)) * (1 - 1 / min(cores, len(waiting) or 1))
-        if spent > _TRIAL_SECONDS and saved > costs.READY_SECONDS + costs.STOP_SECONDS:
-            return
+        work_here(cores=1)
 
 
 def run_quietly(job: Job, on_status: Callable[[Status], None] | None = None) -> Front:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -153,4 +153,7 @@ def make_plan(
         **{each.name: given.pop(each.name) for each in fields(Question) if each.name in given}
     )
     settings = Settings(**given, **question.per_period(market, only_best_sharpe))
-    return Plan(market, constraints or Constraints(), settings, question)
+    constraints = constraints or Constraints()
+    if not market._left_out.isdisjoint(constraints.excluded):
+        constraints = replace(constraints, excluded=set(constraints.excluded) - market._left_out)
+    return Plan(market, constraints, settings, question)

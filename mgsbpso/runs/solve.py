@@ -9,6 +9,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from mgsbpso.core import __version__
 from mgsbpso.core.compiled import on_compile
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.distributed.signals import reliable_interrupts
@@ -184,7 +185,9 @@ def resume(
 
 def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] | None) -> Plan:
     market = read_market(folder / MARKET)
-    _refuse_changed_input(market, info["input_digest"])
+    _refuse_changed_input(
+        market, info["input_digest"], info.get("versions", {}).get("mgsbpso") == __version__
+    )
     with reading(folder / INFO, "Restore it, or start a new run."):
         if (info["settings"]["risk"] == "custom") != (risk is not None):
             raise InputError(
@@ -205,7 +208,7 @@ def announcing_compiles() -> AbstractContextManager[None]:
     return on_compile(lambda: log.warning("Compiling kernels: first run only, under a minute."))
 
 
-def _refuse_changed_input(market: Market, digest: str) -> None:
+def _refuse_changed_input(market: Market, digest: str, is_same_release: bool) -> None:
     from mgsbpso.loading.load import load_described  # the readers are slow to import
 
     if market_digest(market) != digest:
@@ -218,6 +221,8 @@ def _refuse_changed_input(market: Market, digest: str) -> None:
     data = [*data, benchmark] if isinstance(benchmark, str) and Path(benchmark).is_absolute() else data
     if not all(Path(item).exists() for item in data):
         log.warning("%s is gone: continuing with the copy in the run folder.", ", ".join(data))
+    elif not is_same_release:  # it may have read the files differently
+        log.warning("An earlier release read the input: continuing with the copy in the run folder.")
     elif market_digest(load_described(source)) != digest:
         raise InputError(
             f"The input has changed since this run began: {', '.join(data)}. Restore it, move it away to "

@@ -28,6 +28,17 @@ def market_digest(market: Market) -> str:
     return digest.hexdigest()
 
 
+def stored_periods(index: pd.Index) -> Any:
+    periods = (index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index).to_numpy()
+    return periods if periods.dtype.kind in "iufM" else periods.astype(str)
+
+
+def stored_labels(labels: list[Any], names: list[str]) -> list[Any]:
+    return [
+        label if isinstance(label, int | float) else name for label, name in zip(labels, names, strict=True)
+    ]
+
+
 def write_market(path: Path, market: Market) -> None:
     header = {name: getattr(market, name) for name in _DESCRIPTIONS}
     header |= {"format_version": FORMAT_VERSION, "source": market._source}
@@ -35,12 +46,10 @@ def write_market(path: Path, market: Market) -> None:
     if market.prices is not None:
         arrays["prices"] = market.prices.to_numpy(dtype=float)
     if market.returns is not None:
-        periods = market.returns.index.to_numpy()
-        arrays["periods"] = periods if periods.dtype.kind in "iufM" else periods.astype(str)
+        arrays["periods"] = stored_periods(market.returns.index)
         arrays["returns"] = market.returns.to_numpy(dtype=float)
     if market._labels:
-        pairs = zip(market._labels, market.assets, strict=True)
-        header["labels"] = [label if isinstance(label, int | float) else name for label, name in pairs]
+        header["labels"] = stored_labels(market._labels, market.assets)
     if market._benchmark:
         header["benchmark"] = market._benchmark._asdict()
         key = "returns" if isinstance(market._benchmark, Index) else "weights"

@@ -1,7 +1,5 @@
 """A study as plain data: what study.json holds, and the runs that follow from it."""
 
-import hashlib
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,11 +7,8 @@ from typing import Any, NamedTuple
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
 from mgsbpso.runs.plan import Plan, make_plan
+from mgsbpso.runs.store import digest
 from mgsbpso.studies.ranking import too_few_runs
-
-
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
 
 class Trial(NamedTuple):

@@ -13,7 +13,7 @@ from mgsbpso.core.fronts.metrics import hypervolume, quality, scale_of
 from mgsbpso.studies.design import Design, Trial
 from mgsbpso.studies.ranking import rankings
 from mgsbpso.studies.references import POOLED, Reference, pooled
-from mgsbpso.studies.store import Store
+from mgsbpso.studies.store import StudyStore
 from mgsbpso.studies.trials import Record
 
 MEASURES = [
@@ -67,7 +67,7 @@ class Study:
 
 def open_study(folder: str | os.PathLike[str]) -> Study:
     """The results in a folder that `study` or `tune` made, finished or not."""
-    store = Store(Path(folder))
+    store = StudyStore(Path(folder))
     design = store.read_design()
     order = {name: place for place, name in enumerate(design.algorithms)}
     trials = sorted(design.trials(), key=lambda trial: order[trial.algorithm])
@@ -90,7 +90,7 @@ def open_study(folder: str | os.PathLike[str]) -> Study:
             runs.append(_scores(trial, record, reference, best))
             fronts += [(*trial[:3], *point) for point in record.front.tolist()]
             curves += [(*trial[:3], *stage) for stage in _curve(record, reference)]
-    missing = [(trial, store.read_failure(trial)) for trial in trials if not store.has(trial)]
+    missing = [(trial, store.read_failure(trial)) for trial in trials if not store.has(trial.key)]
     failures = [(*trial[:3], trial.settings["seed"], error) for trial, error in missing if error is not None]
     return Study(
         runs=pd.DataFrame(runs, columns=[*_NAMES, "seed", *MEASURES]),

@@ -21,7 +21,7 @@ from mgsbpso.studies.design_from_file import Prepared, prepare
 from mgsbpso.studies.outputs import write_outputs
 from mgsbpso.studies.references import computed_reference
 from mgsbpso.studies.results import Study, open_study
-from mgsbpso.studies.store import Store, is_study, refuse_foreign
+from mgsbpso.studies.store import StudyStore
 from mgsbpso.studies.study_file import Source, StudyFile, read_study_file, truth
 from mgsbpso.studies.trials import Record, rehearse, run_trial
 
@@ -79,11 +79,11 @@ def run_file(
     place = ({"out": file.place.get("out")} if given.keys() - {"out"} else file.place) | given
     if (out := place.pop("out", None)) is None:
         raise InputError("A study needs a folder. Give --out DIR.")
-    placement, store = Placement(**place), Store(Path(out))
-    refuse_foreign(store.folder)
+    placement, store = Placement(**place), StudyStore(Path(out))
+    store.refuse_foreign()
     with announcing_compiles():
         seeds = None if seeds is None else whole_number("seeds", seeds, 1, 100_000)
-        begun = store.read_design().settings if is_study(store.folder) else {}
+        begun = store.read_design().settings if store.exists() else {}
         prepared = prepare(file, seeds, quick, tuning, begun)
         with locked(store.folder):
             _set_up(store, prepared)
@@ -92,7 +92,7 @@ def run_file(
 
 def resume_study(folder: Path, placement: Placement, on_progress: Progress | None = None) -> Study:
     """Continue from the folder alone, on its own copies of the markets."""
-    store = Store(folder)
+    store = StudyStore(folder)
     with locked(folder), announcing_compiles():
         design = store.read_design()
         markets = {name: store.read_market(problem) for name, problem in design.problems.items()}
@@ -106,7 +106,7 @@ def report_study(folder: Path) -> None:
     write_outputs(open_study(folder))
 
 
-def _set_up(store: Store, prepared: Prepared) -> None:
+def _set_up(store: StudyStore, prepared: Prepared) -> None:
     problems = prepared.design.problems
     references = {
         name: given or computed_reference(prepared.markets[name], problems[name])
@@ -119,15 +119,15 @@ def _set_up(store: Store, prepared: Prepared) -> None:
 
 
 def _complete(
-    store: Store,
+    store: StudyStore,
     design: Design,
     markets: Mapping[str, Market],
     placement: Placement,
     on_progress: Progress | None,
 ) -> Study:
-    store.sweep()
+    store.tidy()
     trials = list(design.trials())
-    waiting = [trial for trial in trials if not store.has(trial)]
+    waiting = [trial for trial in trials if not store.has(trial.key)]
     ended = len(trials) - len(waiting)
     log.info("%d runs in all, %d already stored.", len(trials), ended)
     if warning := design.too_few_seeds(design.holm):

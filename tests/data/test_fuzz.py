@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 from mgsbpso import InputError, Market
 from mgsbpso.data.side_tables import Context, read_side_table
+from mgsbpso.data.side_values import read_amounts
+from mgsbpso.mandates.mandate_files import read_limit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 fuzz = settings(
@@ -28,6 +30,10 @@ SEEDS = [
     "week,A,B\n1,10,20\n2,11,21\n3,12,19",
     "A,B\n0.01,0.02\n-0.01,0.01\n0.02,-0.03",
     "asset,mean,A,B\nA,0.1,0.04,0.01\nB,0.2,0.01,0.09",
+    "PERMNO,date,TICKER,PRC,CFACPR\n1,20240102,A,4,2\n1,20240103,,2,1\n1,20240104,B,C,1\n1,20240105,B,3,1\n2,20240102,A,5,1",
+    "name,2021,2022,2023\nAsh,10,11,12\nElm,20,19,21",
+    "Dato,A\n31. maj 2021,1\n30. jun 2021,2\n29. okt 2021,3",
+    "Fund,X\nTicker,Qty,Price,Market Value,Weight (%)\nA,2,5,10,50\nCash,,,10,50\nTotal,,,20,100",
     "2\n.01,.2\n.02,.3\n1,1,1\n1,2,.5\n2,2,1",
 ]  # fmt: skip
 ODD = [
@@ -119,18 +125,26 @@ def test_edited_tables(read, tmp_path, seed, changes, delimiter, options):
     with suppress(InputError):
         table = read_side_table(tmp_path / "data.csv", Context(["A"]))
         assert len(table.numbers(table.cells.columns[-1])) == len(table.cells)
+    for name in ("groups", "current_weights", "exposures"):
+        with suppress(InputError):
+            assert isinstance(read_limit(name, tmp_path / "data.csv", Context()), dict)
+    with suppress(InputError):
+        assert all(asset for _, asset, _ in read_amounts("prices", tmp_path / "data.csv", Context(["A"])))
 
 
 @settings(fuzz, max_examples=fuzz.max_examples // 3)
 @given(
-    st.sampled_from(["to_csv", "to_excel", "to_parquet"]),
+    st.sampled_from(["to_csv", "to_excel", "to_parquet", "gzip", "zip"]),
     st.floats(0, 1),
     st.binary(max_size=20),
     st.booleans(),
 )
 def test_damaged_bytes(read, prices, writer, place, noise, cut):
     buffer = io.BytesIO()
-    getattr(prices[:5], writer)(buffer)
+    if writer.startswith("to_"):
+        getattr(prices[:5], writer)(buffer)
+    else:
+        prices[:5].to_csv(buffer, compression={"method": writer} | ({"mtime": 0} if writer == "gzip" else {}))
     content = buffer.getvalue()
     at = int(place * len(content))
     assert_sound(read, content[:at] + noise + (b"" if cut else content[at + len(noise) :]))

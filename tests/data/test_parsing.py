@@ -159,7 +159,7 @@ def test_a_bad_line_is_named(read, prices, line, message):
         (b"A\n10,5\n11,25\n12,5\n11,75\n", "line 2 has 2 cells"),
         (b"PK\x03\x04broken", "xlsx"),
         (b"PAR1\x15broken", "Parquet"),
-        (b"\xd0\xcf\x11\xe0", "Save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0", "as an xls workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text"),
     ],
 )

@@ -115,10 +115,16 @@ def _are_names(labels: list[str]) -> bool:
 
 
 def _bare(grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]) -> list[Piece]:
-    """Under a header of names: one row of means, or a symmetric matrix with perhaps a column of them."""
+    """One row of means under names, or a symmetric matrix with perhaps a column of them."""
     columns = np.flatnonzero(grid.codes[rows].any(axis=0))
     named = all(header[column] and not words.known(header[column], words.DATES) for column in columns)
-    if not (named and (grid.kinds[np.ix_(rows, columns)] == NUMBER).all()):
+    if not (grid.kinds[np.ix_(rows, columns)] == NUMBER).all():
+        return []
+    if not named and len(rows) == len(columns) > 1 and not any(header[1:]):
+        matrix = _frame(grid, rows, columns, [str(at + 1) for at in range(len(header))], decimal, notes)
+        is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-3, atol=0) and (np.diag(matrix) > 0).all()
+        return [("matrix", matrix.set_axis(list(matrix.columns)))] if is_symmetric else []
+    if not named:
         return []
     if len(rows) == 1 < len(columns):
         return [("mean", _frame(grid, rows, columns, header, decimal, notes).T)]
@@ -148,7 +154,9 @@ def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:
             "found a covariance matrix but no means. Add a column headed mean, or a second file."
         )
     mean, matrix = found["mean"].iloc[:, 0], found["matrix"]
-    names = names_from(len(mean), list(mean.index))
+    if isinstance(mean.index, pd.RangeIndex) and len(mean) == len(matrix):
+        mean = mean.set_axis(matrix.index)
+    names = names_from(len(mean), [*map(str, mean.index)])
     if matrix.index.is_unique and sorted(matrix.index) == sorted(matrix.columns):
         matrix = matrix[matrix.index]
         missing = matrix.isna().to_numpy()

@@ -1,10 +1,14 @@
 """Which column holds which asset, given the header rows."""
 
+import re
 from typing import NamedTuple
 
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.layouts import words
 from mgsbpso.wording import listed, quoted
+
+_UNITS = [*words.CURRENCIES, "unit", "units"]
+_MONEY = re.compile(r"[A-Z]{0,2}[$€£¥]")
 
 
 class Choice(NamedTuple):
@@ -78,9 +82,16 @@ def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, note
 def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
     """The row that tells the columns apart best."""
 
-    def merit(row: list[str]) -> tuple[int, bool, bool]:
+    def merit(row: list[str]) -> tuple[bool, int, bool, bool]:
         distinct = len({row[column] for column in columns} - {""})
-        return distinct, bool(words.known(row[0], words.SYMBOLS)), bool(words.known(row[0], words.DATES))
+        are_units = words.known(row[0], _UNITS) or all(_MONEY.fullmatch(row[column]) for column in columns)
+        is_dated = bool(words.known(row[0], words.DATES))  # as in Date,USD,EUR
+        return (
+            is_dated or not are_units,
+            distinct,
+            bool(words.known(row[0], words.SYMBOLS)),
+            bool(words.known(row[0], words.DATES)),
+        )
 
     return max(header, key=merit)
 
@@ -122,7 +133,7 @@ def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -
     best, most = None, 0
     for row in sorted(header, key=lambda row: not words.known(row[0], words.SYMBOLS)):
         names = _spread(row, columns)
-        if row is fields or not all(names.values()) or words.known(row[0], ["currency", "unit", "units"]):
+        if row is fields or not all(names.values()) or words.known(row[0], _UNITS):
             continue
         is_asset_row = has_repeats or words.known(row[0], words.SYMBOLS)
         pairs = len({(names[column], spread_fields[column]) for column in columns})

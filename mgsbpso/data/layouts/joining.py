@@ -7,7 +7,10 @@ import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.dates import period_name
+from mgsbpso.estimation.calendar import period_of, periods
 from mgsbpso.sizes import check_size
+
+UNADJUSTED = "A split then looks like a crash: give adjusted prices or returns."
 
 
 class Table(NamedTuple):
@@ -16,6 +19,9 @@ class Table(NamedTuple):
     fields: list[str]  # the headings, such as Adj Close, that were read
     has_percent_signs: bool
     hints_percent: bool  # in a title or the headings
+    factors: pd.DataFrame | None = None  # cumulative, by which the prices are to be multiplied
+    id_column: str | None = None  # of a long table
+    tickers: pd.DataFrame | None = None  # id, ticker and date, where the columns are permanent ids
 
 
 def joined_frames(frames: list[pd.DataFrame], origins: list[str]) -> pd.DataFrame:
@@ -49,6 +55,41 @@ def joined_frames(frames: list[pd.DataFrame], origins: list[str]) -> pd.DataFram
     return pd.DataFrame(table, index=index, columns=names, copy=False)
 
 
+def on_common_dates(frames: list[pd.DataFrame], notes: list[str]) -> list[pd.DataFrame]:
+    """Where the files are all monthly, or the like, each period takes the last date that any gives it."""
+    names = {period_of(frame.index) for frame in frames} if len(frames) > 1 else {None}
+    assets = [asset for frame in frames for asset in frame.columns]
+    if (name := names.pop()) is None or names or len(set(assets)) < len(assets):
+        return frames
+    dates = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
+    keys = periods(dates, name)
+    if keys.is_unique:
+        return frames
+    notes.append(f"The {name} files date their periods on different days, and were joined by period.")
+    last = pd.Series(dates, keys).groupby(level=0).last()
+    return [
+        frame.set_axis(pd.DatetimeIndex(last[periods(frame.index, name)], name="date")) for frame in frames
+    ]
+
+
+def adjusted(prices: pd.DataFrame, factors: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Scaled so that the last price stays. A factor must remove the jumps that it marks, not make them."""
+    factors = factors.where(factors > 0).reindex_like(prices).where(prices > 0).ffill().bfill().fillna(1.0)
+    factors /= factors.iloc[-1]
+    moves, steps = (
+        np.diff(np.log(each.to_numpy()), axis=0) for each in (prices.where(prices > 0).ffill(), factors)
+    )
+    marked = (abs(steps) > 0.1) & np.isfinite(moves)
+    if abs(moves + steps)[marked].sum() > abs(moves)[marked].sum():
+        notes.append(
+            f"The adjustment factor was not applied, since it would add jumps to the prices. {UNADJUSTED}"
+        )
+        return prices
+    if steps.any():
+        notes.append("Applied the adjustment factor to the earlier prices.")
+    return prices * factors
+
+
 def check_same_frequency(frames: list[pd.DataFrame], origins: list[str]) -> None:
     """Prices can be thinned to the dates they share; returns over different lengths of time cannot."""
     spacing = {
@@ -60,5 +101,5 @@ def check_same_frequency(frames: list[pd.DataFrame], origins: list[str]) -> None
         fast, *_, slow = sorted(spacing, key=spacing.__getitem__)
         raise InputError(
             f"returns are {spacing[fast]:g} days apart in {fast} but {spacing[slow]:g} in {slow}. "
-            "Give one frequency, or give prices."
+            "Give one frequency, or --resample."
         )

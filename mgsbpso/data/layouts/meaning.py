@@ -34,6 +34,24 @@ def meaning_of(table: Table, given: str | None, notes: list[str]) -> str:
     return "prices"
 
 
+def without_levels(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """An index level among returns is positive, moves little, and dwarfs them."""
+    lowest = returns.min()
+    signed = returns.loc[:, lowest < 0].abs().to_numpy()
+    reach = float(np.nanquantile(signed, 0.95)) if signed.size else 0.0
+    suspects = returns.loc[:, lowest > max(3 * reach, 0.5)]
+    levels = suspects.columns[suspects.diff().abs().median() < 0.3 * suspects.median()]
+    if len(levels) == returns.shape[1]:
+        raise InputError(
+            f"{listed(levels, 3)} look like prices, or gross returns. Give --values prices, or subtract 1."
+        )
+    if len(levels):
+        notes.append(
+            f"Left out, since they look like prices or index levels and not returns: {listed(levels)}."
+        )
+    return returns.drop(columns=levels)
+
+
 def _medians(values: Floats) -> Floats:
     return np.asarray(np.nanmedian(values, axis=0) if np.isnan(values).any() else np.median(values, axis=0))
 

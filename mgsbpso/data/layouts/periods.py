@@ -1,7 +1,8 @@
 """Which column says when each row happened."""
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,20 +12,27 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import DATE, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
-from mgsbpso.dates import numeric_dates, parse_dates
+from mgsbpso.dates import Texts, numeric_dates, parse_dates
 from mgsbpso.wording import quoted
 
 
-class Key(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Key:
     """The rows' dates as text, or their numbers, or neither."""
 
     columns: list[int]
-    dates: list[str] | None = None
+    dates: Texts | None = None
     numbers: np.ndarray | None = None
 
+    @cached_property
+    def periods(self) -> Ints:
+        """The same number for rows with the same label."""
+        return np.asarray(
+            pd.factorize(np.asarray(self.numbers))[0] if self.dates is None else self.dates.codes
+        )
+
     def repeats(self) -> bool:
-        labels = self.dates if self.numbers is None else list(self.numbers)
-        return labels is not None and len(set(labels)) < 0.75 * len(labels)
+        return int(self.periods.max()) + 1 < 0.75 * len(self.periods)
 
     def labels(
         self, grid: Grid, rows: Ints, order: str | None, notes: list[str], owners: Ints | None = None
@@ -46,6 +54,10 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
     def cells(column: int) -> list[str]:
         return grid.texts(grid.codes[rows, column])
 
+    def distinct(column: int) -> Texts:
+        places, codes = pd.factorize(grid.codes[rows, column])
+        return Texts(places, grid.texts(codes))
+
     def timed(key: Key) -> Key:
         clock = by_word.get("time")
         if clock is None or clock in key.columns or key.dates is None:
@@ -54,15 +66,16 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
         if not all(re.match(r"\d\d?:\d\d", text) for text in times):
             return key
         return Key(
-            [*key.columns, clock], [f"{day} {time}" for day, time in zip(key.dates, times, strict=True)]
+            [*key.columns, clock],
+            Texts.of([f"{day} {time}" for day, time in zip(key.dates.each(), times, strict=True)]),
         )
 
     if written:
         column = min(written, key=lambda at: words.DATES.index(named[at] or words.DATES[-1]))
-        return timed(Key([column], cells(column)))
+        return timed(Key([column], distinct(column)))
     if {"year", "month"} <= by_word.keys():
         parts = [by_word[word] for word in ("year", "month", "day") if word in by_word]
-        return Key(parts, ["-".join(each) for each in zip(*map(cells, parts), strict=True)])
+        return Key(parts, Texts.of(["-".join(each) for each in zip(*map(cells, parts), strict=True)]))
 
     headed = sorted(by_word.values(), key=lambda at: words.DATES.index(named[at]))
     numbered = None
@@ -73,8 +86,10 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
             column == min(titles) or not words.looks_like_ticker(titles[column]) or named[column] == "date"
         )
         is_first = column == min(titles)
-        if (dates := numeric_dates(cells(column), is_headed)) is not None:
-            return timed(Key([column], dates))
+        texts = distinct(column) if is_headed else Texts(np.arange(len(rows)), cells(column))  # order counts
+        if (dates := numeric_dates(texts.distinct, is_headed)) is not None:
+            spelled = Texts.of(dates)
+            return timed(Key([column], spelled._replace(codes=spelled.codes[texts.codes])))
         numbers = (
             _period_numbers(grid, rows, column, titles[column], is_headed) if is_headed or is_first else None
         )

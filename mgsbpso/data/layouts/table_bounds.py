@@ -1,5 +1,6 @@
 """Where the table is among titles, footers and other tables."""
 
+import re
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,9 +10,11 @@ from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
+from mgsbpso.dates import numeric_dates
 from mgsbpso.wording import counted, listed, quoted, shortened
 
 MAX_HEADER_ROWS = 8
+_FIRST_ROWS = 30
 
 
 class NoTableError(InputError):
@@ -27,11 +30,24 @@ def dates_across(grid: Grid) -> int | None:
     """The header row, if the table has a column for each date."""
     dated = (grid.kinds == DATE).sum(axis=1)
     if not len(dated) or dated.max() < 3:
-        return None
+        return _numbered_dates_across(grid)
     row = int(dated.argmax())
     return (
         row if dated[row + 1 :].sum() < dated[row] / 2 and (grid.kinds[row + 1 :] == NUMBER).any() else None
     )
+
+
+def _numbered_dates_across(grid: Grid) -> int | None:
+    """A first row of figures such as 2021, 2022, 2023, above rows that begin with a name."""
+    has_figures = (grid.kinds[:_FIRST_ROWS] == NUMBER).sum(axis=1) >= 3
+    if not has_figures.any():
+        return None
+    row = int(has_figures.argmax())
+    columns = np.flatnonzero(grid.kinds[row] == NUMBER)
+    labels = grid.texts(grid.codes[row + 1 : row + _FIRST_ROWS, : columns[0]].ravel())
+    are_names = len({re.sub(r"[\W\d]", "", label) for label in labels} - {""}) > 1 or len(labels) == 1
+    dates = numeric_dates(grid.texts(grid.codes[row, columns]), is_headed=False) if are_names else None
+    return row if dates and (grid.kinds[row + 1 :, columns] == NUMBER).any() else None
 
 
 def date_columns(grid: Grid, rows: Ints | slice = slice(None)) -> Ints:

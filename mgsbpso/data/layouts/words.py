@@ -27,6 +27,7 @@ TICKERS = SYMBOLS + _words(
     "tic ric tscode code stockcode instrument asset security stock isin wkn cusip sedol permno gvkey "
     "secid assetid securityid id name company fund coin símbolo 代码 股票代码 コード 銘柄コード 종목코드"
 )
+PERMANENT_IDS = _words("permno permid figi secid securityid assetid gvkey isin sedol cusip wkn")
 # Each list is in order of preference.
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice adjustedcloseprice adjprice "
@@ -57,6 +58,17 @@ OTHERS = _words(
     "spread eröffn ouverture haut bas plushaut plusbas "
     "apertura abertura máximo mínimo máxima mínima var o h l v"
 )
+# What a terminal exports beside a price.
+MEASURES = {
+    *_words(
+        "dividendyield divyield dvdyld yield pe peratio pb pricetobook eps dps beta marketcap mktcap "
+        "marketvalue"
+    ),
+    *_words("dividend dividends volatility sharesoutstanding openinterest bookvalue"),
+}
+# The power of a cumulative factor by which a raw price is multiplied.
+FACTORS = dict.fromkeys(_words("adjfactor adjustmentfactor cumadjfactor 复权因子 trfd trfm"), 1)
+FACTORS |= dict.fromkeys(_words("cfacpr dlycumfacpr mthcumfacpr ajexdi ajexm"), -1)
 SURE_PRICES = {*ADJUSTED, *CLOSES}
 PRICES = {*SURE_PRICES, *WEAK_CLOSES}
 # CRSP's RET includes dividends and splits, which its PRC does not.
@@ -118,6 +130,23 @@ def is_volume(heading: str, neighbours: set[str]) -> bool:
     if split := split_heading(heading, {"volume", "vol", "turnover"}):
         return word(split[1]) == "volume" or split[0] in neighbours
     return bool(known(heading, VOLUMES)) and not looks_like_ticker(heading)
+
+
+def is_measure(heading: str, neighbours: set[str]) -> bool:
+    """True of P/E, and of ALDR Dividend Yield beside ALDR US Equity; not of a fund called High Yield."""
+    if known(heading, MEASURES) or not (split := split_heading(heading, MEASURES)):
+        return bool(known(heading, MEASURES)) and not (looks_like_ticker(heading) and heading.isalpha())
+    name = split[0]
+    siblings = [
+        each for each in neighbours if f"{each} ".startswith(f"{name} ") and not split_heading(each, MEASURES)
+    ]
+    return name in neighbours or (len(siblings) == 1 and name.isupper())
+
+
+def is_factor(heading: str) -> bool:
+    return word(heading) in FACTORS or bool(
+        re.search(r"(?i)split|(adj|corr|cum).*(factor|ratio|coef)", heading)
+    )
 
 
 def date_word(heading: str) -> str:

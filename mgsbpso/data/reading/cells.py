@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mgsbpso.core.arrays import Flags, Floats
+from mgsbpso.data.reading.months import NAMED_DATE, in_english
 from mgsbpso.dates import DATE_SHAPE
 
 EMPTY, MISSING, NUMBER, DATE, TEXT = range(5)
@@ -59,6 +60,12 @@ def classify(text: Any) -> Cells:
         [EMPTY, NUMBER, MISSING, DATE],
         TEXT,
     )
+    worded = np.flatnonzero(kinds >= DATE)
+    dated = worded[_matches(text.take(worded), NAMED_DATE)]
+    if (kinds[dated] == TEXT).any() and (english := in_english(text.take(dated).to_pylist())):
+        translated = pa.array(english, text.type)
+        text = pc.replace_with_mask(text, np.isin(np.arange(count), dated), translated)
+        kinds[dated] = np.where(_matches(translated, DATE_SHAPE), DATE, TEXT)
     return Cells(text, kinds, point, comma, percent & (kinds == NUMBER))
 
 

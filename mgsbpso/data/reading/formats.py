@@ -1,28 +1,20 @@
-"""From a path to grids, whatever the file's format. The content decides, not the suffix."""
+"""From bytes to grids, whatever the file's format. The content decides, not the suffix."""
 
 import io
-import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.reading.archives import damage_reported
 from mgsbpso.data.reading.grid import Grid, encode, grid_from_rows
 from mgsbpso.data.reading.text import decode
-from mgsbpso.sizes import MAX_BYTES, check_size
-from mgsbpso.wording import shortened
-
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
-    b"\x1f\x8b": "a gzip archive. Unpack it first",
-    b"%PDF": "a PDF. Export the table as CSV",
-}
+from mgsbpso.sizes import check_size
 
 
 @contextmanager
@@ -34,53 +26,26 @@ def blaming(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error.__cause__
 
 
-def read_content(path: Path, encoding: str | None, notes: list[str]) -> str | list[Grid]:
+def content_of(content: bytes, encoding: str | None, notes: list[str]) -> str | list[Grid]:
     """A text file's text, or else a grid for each sheet."""
-    try:
-        check_size(size=path.stat().st_size)
-        with path.open("rb") as file:
-            # A pipe has no size to check beforehand.
-            content = file.read() if path.is_file() else file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read it ({error.strerror}). Check the path and its permissions.") from error
-    check_size(size=len(content))
     if not content.strip():
         raise InputError("the file is empty. Export it again.")
-    for opening, verdict in _UNSUPPORTED.items():
+    if content.startswith(b"%PDF"):
+        raise InputError("it is a PDF. Export the table as CSV.")
+    for opening, form, read in (
+        (b"PK\x03\x04", "an xlsx workbook", _workbook),
+        (b"\xd0\xcf\x11\xe0", "an xls workbook without a password", _old_workbook),
+        (b"PAR1\x15", "Parquet", _parquet),
+    ):
         if content.startswith(opening):
-            raise InputError(f"it is {verdict}.")
-    if content.startswith(b"PK\x03\x04"):
-        with _damage_reported("an xlsx workbook"):
-            return _workbook(content)
-    if content.startswith(b"PAR1\x15"):
-        with _damage_reported("Parquet"):
-            return [_parquet(content)]
+            with damage_reported(form):
+                return read(content)
     return decode(content, encoding, notes)
-
-
-@contextmanager
-def _damage_reported(form: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and other parts that we do not read
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file raises almost any type inside these libraries
-        cause = shortened(str(error) or type(error).__name__)
-        raise InputError(
-            f"cannot read it as {form} ({cause}). Get a whole copy, or export it as CSV."
-        ) from error
 
 
 def _workbook(content: bytes) -> list[Grid]:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(size=sum(member.file_size for member in archive.infolist()))
-        if not any(name.startswith("xl/workbook.xml") for name in archive.namelist()):
-            raise InputError(
-                "it is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-            )
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     grids = []
     for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
@@ -88,6 +53,27 @@ def _workbook(content: bytes) -> list[Grid]:
         rows = ([_cell_text(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows())
         grids.append(grid_from_rows(enumerate(rows, 1), title=sheet.title, row_word="row"))
     return grids
+
+
+def _old_workbook(content: bytes) -> list[Grid]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return _cell_text(xlrd.xldate_as_datetime(cell.value, book.datemode), None)
+        if cell.ctype in (xlrd.XL_CELL_ERROR, xlrd.XL_CELL_BOOLEAN):
+            return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else str(bool(cell.value)).upper()
+        is_whole = cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer()
+        return _cell_text(int(cell.value) if is_whole else cell.value, None)
+
+    return [
+        grid_from_rows(
+            enumerate(([*map(text, row)] for row in sheet.get_rows()), 1), title=sheet.name, row_word="row"
+        )
+        for sheet in sorted(book.sheets(), key=lambda sheet: sheet.visibility)
+    ]
 
 
 def _cell_text(value: object, number_format: str | None) -> str:
@@ -105,7 +91,7 @@ def _cell_text(value: object, number_format: str | None) -> str:
     return str(value)
 
 
-def _parquet(content: bytes) -> Grid:
+def _parquet(content: bytes) -> list[Grid]:
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(pa.BufferReader(content))
@@ -121,7 +107,7 @@ def _parquet(content: bytes) -> Grid:
     codes, cells = encode([pa.concat_arrays(parts)])
     height = len(frame) + frame.columns.nlevels
     lines = np.arange(1, height + 1) - frame.columns.nlevels
-    return Grid(codes.reshape(-1, height).T, cells, lines, np.full(height, frame.shape[1]), row_word="row")
+    return [Grid(codes.reshape(-1, height).T, cells, lines, np.full(height, frame.shape[1]), row_word="row")]
 
 
 def _column_text(column: pd.Series) -> pa.Array:

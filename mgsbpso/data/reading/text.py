@@ -8,8 +8,12 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+import pyarrow as pa
+
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.reading.grid import Grid, grid_from_rows
+from mgsbpso.data.reading.grid import Grid, encode, grid_from_rows
+from mgsbpso.sizes import check_size
 from mgsbpso.wording import quoted
 
 _BYTE_ORDER_MARKS = {
@@ -23,6 +27,7 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb1803
 DELIMITERS = "\t;|,"
 _FIGURE = re.compile(r"\W{0,3}\d[^;|\t]{0,40}")
 _SAMPLE = 2_000_000
+_LARGE, _NARROW = 100_000, 100  # characters, and columns
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -96,7 +101,7 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
         text = text[declared.end() :]
     text = re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '="' in text else text  # ="0005" keeps zeros in Excel
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
-    grid = grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
+    grid = _regular_grid(text, delimiter) or grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
     if (
         grid.codes.shape[1] == 1
         and len(grid.codes)
@@ -120,18 +125,49 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, cells
 
 
+def _is_row(line: str, delimiter: str, width: int) -> bool:
+    """Whether a line inside quotation marks is data, and not a footer's prose."""
+    cells = line.split(delimiter)
+    has_number = any(re.fullmatch(r"\W{0,3}\d[-+\d.,eE%]*\W?", cell) for cell in cells[1:])
+    return has_number and (len(cells) == width or bool(_FIGURE.match(line)))
+
+
+def _regular_grid(text: str, delimiter: str) -> Grid | None:
+    """Several times quicker, for a long and narrow file in which each line is one row of the same width."""
+    width = text.partition("\n")[0].count(delimiter) + 1 if len(text) > _LARGE and delimiter != " " else 0
+    if not 1 < width <= _NARROW or ' "' in text:
+        return None
+    from pyarrow import csv as arrow_csv
+
+    names, text = [str(at) for at in range(width)], text.rstrip("\r\n")
+    check_size(cells=(height := text.count("\n") + 1) * width)
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=delimiter),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != height:
+        return None
+    flat, cells = encode(column.combine_chunks() for column in table.columns)
+    codes = flat.reshape(width, height).T
+    filled = np.flatnonzero(codes.any(axis=1))
+    return Grid(codes[filled], cells, filled + 1, np.full(len(filled), width), delimiter)
+
+
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    done = 0
+    done = width = 0
     unclosed = "line {}: a quotation mark is never closed, or a cell is far too long. Correct that line."
     try:
         for line, cells in _split(text, delimiter):
-            swallowed = line > done + 1 and any(
-                delimiter in part and _FIGURE.match(part) for cell in cells for part in cell.split("\n")[1:]
-            )
-            if swallowed:
+            inner = (part for cell in cells for part in cell.split("\n")[1:]) if line > done + 1 else ()
+            if any(_is_row(part, delimiter, width) for part in inner):
                 raise InputError(unclosed.format(done + 1))
             yield done + 1, cells
-            done = line
+            done, width = line, len(cells) or width
     except csv.Error as error:
         raise InputError(unclosed.format(done + 1)) from error
 

@@ -1,0 +1,160 @@
+"""A backtest's tables and page."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.backtests.design import Design
+from mgsbpso.backtests.history import History
+from mgsbpso.backtests.result import BENCHMARK, EQUAL, Backtest, drawdowns
+from mgsbpso.dates import period_name
+from mgsbpso.files import write_atomically, write_csv
+from mgsbpso.reports.descriptions import described
+from mgsbpso.reports.measures import percent, ratio
+from mgsbpso.reports.page import COLOURS, Figure, label, render_page
+from mgsbpso.wording import shortened
+
+_MOST_DETAILED = 12  # strategies
+_MAIN_ASSETS = 25
+_HEADINGS = {
+    "return": "Return",
+    "volatility": "Volatility",
+    "sharpe": "Sharpe",
+    "max_drawdown": "Worst drawdown",
+    "turnover": "Turnover",
+    "costs": "Costs",
+    "tracking_error": "Tracking error",
+}
+
+
+def write_outputs(folder: Path, result: Backtest, history: History, design: Design) -> None:
+    weights = {
+        name: result.weights.loc[name] if len(design.strategies) > 1 else result.weights
+        for name in design.strategies
+    }
+    held = pd.concat({name: table.stack() for name, table in weights.items()}, names=["strategy"])
+    tables = {
+        "summary": result.summary.reset_index(),
+        "returns": result.returns.melt(
+            var_name="strategy", value_name="return", ignore_index=False
+        ).reset_index(),
+        "weights": pd.DataFrame({"weight": held[held > 0]}).reset_index(),
+        "trades": result.trades,
+        "rebalances": result.rebalances,
+    }
+    for name, table in tables.items():
+        write_csv(folder / f"{name}.csv", table)
+    page = _page(result, {name: pd.DataFrame(table) for name, table in weights.items()}, history, design)
+    write_atomically(folder / "report.html", page.encode(errors="backslashreplace"))
+
+
+def summary_text(result: Backtest) -> pd.DataFrame:
+    shown = result.summary.dropna(axis="columns", how="all")
+    cells = {
+        _HEADINGS[name]: shown[name].map(ratio if name == "sharpe" else percent) for name in shown.columns
+    }
+    return pd.DataFrame(cells).replace("n/a", "").rename_axis("Strategy")
+
+
+def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, design: Design) -> str:
+    returns, schedule, root = result.returns, design.schedule, np.sqrt(result.periods_per_year or 1)
+    figures = {
+        "wealth": _lines((1 + returns).cumprod(), {"title": {"text": "Worth of 1 invested"}, "type": "log"}),
+        "drawdown": _lines(
+            -drawdowns(returns), {"title": {"text": "Below the last peak"}, "tickformat": "~%"}
+        ),
+    }
+    details = []
+    for number, (name, strategy) in enumerate(list(design.strategies.items())[:_MOST_DETAILED]):
+        rows = result.rebalances[result.rebalances["strategy"] == name].set_index("date")
+        risks = root * rows[["predicted_risk", "realised_risk"]].set_axis(
+            ["Predicted", "Realised"], axis="columns"
+        )
+        noun = "Tracking error" if strategy.settings.get("risk") == "tracking-error" else "Volatility"
+        figures[f"holdings-{number}"] = _holdings(weights[name])
+        figures[f"risk-{number}"] = _lines(
+            risks, {"title": {"text": noun}, "tickformat": "~%", "rangemode": "tozero"}, "hv"
+        )
+        predicted, realised = np.sqrt((risks[rows["found"]] ** 2).mean())
+        details.append(
+            {
+                "name": name,
+                "verdict": f"{noun} was predicted at {percent(predicted)}, and was {percent(realised)}.",
+                "settings": described(
+                    strategy.constraints | {"pick": strategy.pick} | strategy.estimation | strategy.settings
+                ),
+            }
+        )
+    return render_page(
+        Path(__file__).with_name("backtest.html"),
+        title=f"Backtest of {history.name}",
+        figures=figures,
+        result=result,
+        schedule=schedule,
+        span=f"{period_name(returns.index[0])} to {period_name(returns.index[-1])}",
+        assets=len(history.assets),
+        summary=summary_text(result).reset_index(),
+        details=details,
+        undetailed=len(design.strategies) - len(details),
+    )
+
+
+def _dates(index: pd.Index) -> list[Any]:
+    return (
+        [*map(period_name, index)]
+        if isinstance(index, pd.DatetimeIndex)
+        else [label(each) if isinstance(each, str) else each for each in index.tolist()]
+    )
+
+
+def _lines(table: pd.DataFrame, yaxis: dict[str, Any], shape: str = "linear") -> Figure:
+    styles: dict[str, dict[str, Any]] = {
+        EQUAL: {"color": "#8a94a3", "dash": "dot"},
+        BENCHMARK: {"color": "black", "width": 1},
+    }
+    palette = COLOURS[:1] + COLOURS[9:10] + COLOURS[2:9]
+    traces = [
+        {
+            "x": _dates(table.index),
+            "y": table[name].round(6),
+            "name": label(name),
+            "mode": "lines",
+            "line": {"width": 1.5, "shape": shape, "color": palette[at % len(palette)]}
+            | styles.get(name, {}),
+        }
+        for at, name in enumerate(table.columns)
+    ]
+    return {"data": traces, "layout": {"yaxis": yaxis, "hovermode": "x unified"}}
+
+
+def _holdings(weights: pd.DataFrame) -> Figure:
+    """A row for each of the assets that were held most, in the order in which they came and went."""
+    main = weights[weights.sum().loc[lambda total: total > 0].nlargest(_MAIN_ASSETS).index]
+    main = main.iloc[
+        :, np.argsort(np.arange(len(main)) @ main.to_numpy() / main.sum().to_numpy(), kind="stable")
+    ]
+    names = [label(shortened(str(name), 18)) for name in main.columns]
+    heatmap = {
+        "type": "heatmap",
+        "x": _dates(main.index),
+        "z": main.where(main > 0).round(6).to_numpy().T,
+        "hovertemplate": "%{z:.2%} from %{x}<extra></extra>",
+        "hoverongaps": False,
+        "colorscale": [[0, "#e3eef9"], [0.3, "#5b9bd5"], [1, "#0a1f3d"]],
+        "zmin": 0,
+        "ygap": 1,
+        "colorbar": {"tickformat": "~%", "thickness": 10, "outlinewidth": 0},
+    }
+    yaxis = {
+        "tickvals": range(len(names)),
+        "ticktext": names,
+        "autorange": "reversed",
+        "showgrid": False,
+        "zeroline": False,
+    }
+    return {
+        "data": [heatmap],
+        "layout": {"yaxis": yaxis | {"tickfont": {"size": 10}}, "xaxis": {"showgrid": False}},
+    }

@@ -1,0 +1,95 @@
+"""`mgsbpso backtest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mgsbpso.cli.flags import (
+    DATA,
+    FILES,
+    FRONTIER,
+    LIMITS,
+    PLACE,
+    SEARCH,
+    SOURCE,
+    Flags,
+    panel,
+    taking,
+    without,
+)
+from mgsbpso.cli.solve import COUNTS
+from mgsbpso.cli.terminal import counting, say
+from mgsbpso.core.errors import InputError
+
+if TYPE_CHECKING:
+    from mgsbpso.backtests.result import Backtest
+
+WALK = panel(
+    "Backtest",
+    window=(int, "The returns that each estimate uses.", "N"),
+    every=(str, "Periods between rebalancings, or monthly, quarterly or yearly.", "N|WORD"),
+    expanding=(bool, "Use all returns so far, and at least the window."),
+    pick=(str, "minimum-risk (default) or best-sharpe. Or give one target.", "RULE"),
+    drift=(bool, "Let weights move with prices between dates. Default: yes.", "--drift/--no-drift"),
+)
+
+
+@taking(
+    SOURCE,
+    WALK,
+    FILES,
+    LIMITS,
+    COUNTS,
+    FRONTIER,
+    SEARCH,
+    PLACE,
+    DATA,
+    without("bound", "expected_returns", "points"),
+)
+def backtest(flags: Flags) -> None:
+    """See how a strategy would have done, searching at each date on what was known then."""
+    from mgsbpso.backtests.runner import backtest as walk_forward
+    from mgsbpso.cli.request import Request, counts, value_of
+    from mgsbpso.mandates.constraints import Constraints
+    from mgsbpso.runs.config import Config, read_config
+
+    config = (
+        read_config(flags["config"], {"backtest": [*WALK], "vary": None}) if "config" in flags else Config()
+    )
+    request = Request({name: value for name, value in flags.items() if name != "max_assets"}, config)
+    walk: dict[str, Any] = config.others.get("backtest", {}) | {
+        name: value_of(flags[name]) if isinstance(flags[name], str) else flags[name]
+        for name in WALK
+        if name in flags
+    }
+    data, stored = config.data | request.given["data"], config.constraints.pop("max_assets", None)
+    if "data" not in data or not {"window", "every"} <= walk.keys():
+        raise InputError(
+            "Give data, --window and --every, as in `mgsbpso backtest demo --window 52 --every 13`."
+        )
+    source, constraints = data.pop("data"), Constraints(**request.limits([]))
+    data.pop("excluded", None)
+    folder = request.folder(f"backtest {Path(source[0]).stem}")
+    with counting("searches") as on_progress:
+        result = walk_forward(
+            source,
+            constraints,
+            max_assets=counts(flags["max_assets"]) if "max_assets" in flags else stored,
+            vary=config.others.get("vary"),
+            out=folder,
+            on_progress=on_progress,
+            **walk | data | request.settings,
+        )
+    show_backtest(result, folder)
+
+
+def show_backtest(result: "Backtest", folder: Path) -> None:
+    from mgsbpso.backtests.outputs import summary_text
+    from mgsbpso.cli.summary import show_table
+
+    show_table(summary_text(result))
+    for note in result.notes:
+        say(f"Note: {note}")
+    say(
+        f"Figures are {'per year' if result.periods_per_year else 'per period'}, after costs. Open "
+        f"{folder / 'report.html'}"
+    )

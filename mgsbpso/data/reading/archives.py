@@ -1,0 +1,106 @@
+"""A file's bytes, unpacked in memory if it is an archive. The size limit holds while unpacking."""
+
+import gzip
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple
+
+import mgsbpso.sizes as sizes
+from mgsbpso.core.errors import InputError
+from mgsbpso.wording import listed, shortened
+
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
+OTHERS = (".xls", ".gz", ".zip")
+_CHUNK = 2**22
+_DEEPEST = 2
+
+
+class Member(NamedTuple):
+    name: str
+    content: bytes
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.name).stem
+
+
+def is_data_name(name: str, suffixes: tuple[str, ...]) -> bool:
+    path = PurePosixPath(name)
+    is_hidden = path.name.startswith((".", "~$"))
+    return (
+        path.suffix.lower() in suffixes
+        and not is_hidden
+        and path.stem.lower() not in ("readme", "license", "licence")
+    )
+
+
+@contextmanager
+def damage_reported(form: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and other parts that we do not read
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file raises almost any type inside these libraries
+        cause = shortened(str(error) or type(error).__name__)
+        raise InputError(
+            f"cannot read it as {form} ({cause}). Get a whole copy, or export it as CSV."
+        ) from error
+
+
+def members_of(path: Path, notes: list[str]) -> list[Member]:
+    """The file itself, or the data files in it."""
+    try:
+        sizes.check_size(size=path.stat().st_size)
+        with path.open("rb") as file:
+            content = _read(file, 0)  # a pipe has no size to check beforehand
+    except OSError as error:
+        raise InputError(f"cannot read it ({error.strerror}). Check the path and its permissions.") from error
+    return _unpacked(Member(path.name, content), 0, 0, notes)
+
+
+def _read(file: IO[bytes] | gzip.GzipFile, taken: int) -> bytes:
+    chunks = []
+    while chunk := file.read(_CHUNK):
+        chunks.append(chunk)
+        if (taken := taken + len(chunk)) > sizes.MAX_BYTES:
+            raise InputError(f"it holds over the limit of {sizes.MAX_BYTES:,} bytes. Use a part of the data.")
+    return b"".join(chunks)
+
+
+def _unpacked(member: Member, taken: int, depth: int, notes: list[str]) -> list[Member]:
+    """`taken` is what the archive's other members have used of the limit."""
+    name, content = member
+    if not content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+        return [member]
+    if depth > _DEEPEST:
+        raise InputError("it holds archives within archives. Unpack it first.")
+    if content.startswith(b"\x1f\x8b"):
+        with damage_reported("gzip"), gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            inner = Member(name[:-3] if name.lower().endswith(".gz") else name, _read(file, taken))
+        return _unpacked(inner, taken, depth + 1, notes)
+    with damage_reported("a zip archive or xlsx workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = sorted(
+            each for each in archive.namelist() if not each.endswith("/") and "__MACOSX" not in each
+        )
+        if any(each.startswith("xl/workbook.xml") for each in names):
+            sizes.check_size(size=taken + sum(each.file_size for each in archive.infolist()))
+            return [member]
+        wanted = [each for each in names if is_data_name(each, TABLES + OTHERS) or len(names) == 1]
+        if not wanted:
+            raise InputError(
+                f"the archive holds no table, only {listed(names) or 'folders'}. Export it as CSV."
+            )
+        if skipped := sorted(set(names) - set(wanted)):
+            notes.append(f"Skipped in the archive: {listed(skipped)}.")
+        members: list[Member] = []
+        for each in wanted:
+            with archive.open(each) as packed:
+                found = _unpacked(Member(each, _read(packed, taken)), taken, depth + 1, notes)
+            members += found
+            taken += sum(len(one.content) for one in found)
+    return members

@@ -1,0 +1,63 @@
+"""Limits and settings in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mgsbpso.wording import listed
+
+_WORDS = {
+    "max_assets": "Most holdings",
+    "min_assets": "Fewest holdings",
+    "min_weight": "Smallest holding",
+    "max_weight": "Largest holding",
+    "required": "Always held",
+    "excluded": "Never held",
+    "max_turnover": "Most turnover",
+    "max_change": "Most change in a holding",
+    "costs": "Cost of trading",
+    "holding_periods": "Periods that costs are spread over",
+    "risk_free": "Risk-free rate",
+    "annual": "Rates and targets are per year",
+    "confidence": "CVaR's confidence",
+    "inner": "Weight optimiser",
+    "points": "Portfolios asked for",
+    "bound": "Gaps asked for",
+    "uneven": "Uneven histories",
+    "pick": "Portfolio held",
+    "input_digest": "Digest of the data",
+}
+_SHARES = {"min_weight", "max_weight", "max_turnover", "max_change", "costs", "current_weights", "confidence"}
+
+
+def described(values: Mapping[str, Any]) -> dict[str, str]:
+    """Without those that were left unset."""
+    return {
+        _WORDS.get(name, name.replace("_", " ").capitalize()): _text(value, name in _SHARES)
+        for name, value in values.items()
+        if value not in (None, {}, [], ()) and value is not False
+    }
+
+
+def limits_in_brief(limits: Mapping[str, Any]) -> str:
+    """Such as "Long only and fully invested, with at most 10 holdings and each at least 1%"."""
+    phrases = {
+        "max_assets": "at most {} holdings",
+        "min_assets": "at least {} holdings",
+        "min_weight": "none under {}",
+        "max_weight": "none over {}",
+        "max_turnover": "turnover of at most {}",
+    }
+    simple = [name for name in phrases if isinstance(limits.get(name), int | float)]
+    parts = [phrases[name].format(_text(limits[name], name in _SHARES)) for name in simple]
+    parts += ["further limits"] if len(limits) > len(simple) else []
+    return "Long only and fully invested" + (f", with {', '.join(parts)}" if parts else "")
+
+
+def _text(value: Any, is_share: bool) -> str:
+    if isinstance(value, Mapping):
+        return listed((f"{name}: {_text(item, is_share)}" for name, item in value.items()), most=12)
+    if isinstance(value, list | tuple):
+        return listed((_text(item, is_share) for item in value), most=12)
+    if isinstance(value, float):
+        return f"{100 * value:.6g}%" if is_share else f"{value:g}"
+    return "yes" if value is True else str(value)

@@ -1,0 +1,177 @@
+"""The search as an estimator for skfolio and scikit-learn. It needs the skfolio extra."""
+
+from dataclasses import fields
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.backtests.decision import picked_row, search
+from mgsbpso.backtests.design import make_strategies
+from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
+from mgsbpso.mandates.binding import restricted
+from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.market import Market
+
+try:
+    from skfolio.exceptions import OptimizationError
+    from skfolio.optimization import BaseOptimization
+    from skfolio.prior import EmpiricalPrior
+    from sklearn.base import clone
+    from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+    from sklearn.utils.validation import validate_data
+except ImportError as error:
+    raise ImportError("mgsbpso.skfolio needs skfolio. Install mgsbpso[skfolio].") from error
+
+__all__ = ["SparsePortfolio"]
+
+_SEARCH = (
+    "confidence",
+    "target_returns",
+    "target_volatilities",
+    "target_risks",
+    "evaluations",
+    "time_limit",
+    "seed",
+)
+
+
+class _NoPortfolioError(OptimizationError, InfeasibleError):  # type: ignore[misc]
+    pass
+
+
+class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
+    """One long-only portfolio under limits on holdings. Figures are per period of the data.
+
+    The limits are those of `mgsbpso.Constraints`. Mind that `max_turnover` binds the sum of all changes:
+    skfolio's limit of that name binds each asset, and is `max_change` here.
+
+    Args:
+        risk: "variance", "semivariance", "cvar", or "tracking-error" from the benchmark's returns in `y`.
+        pick: "minimum-risk", "best-sharpe", or a target return. Or give one of the three targets.
+        prior_estimator: Any of skfolio's, such as Black-Litterman. For tracking error it is fitted to the
+            returns less the benchmark's, and a target return is then above the benchmark's.
+        transaction_costs: As in skfolio: for a unit of weight traded, and already spread over the periods.
+        previous_weights: What is held. Without any, turnover and changes are free.
+
+    Attributes:
+        weights_: One for each column of X.
+        notes_: What to know about the search, such as that it was cut short.
+    """
+
+    def __init__(
+        self,
+        max_assets: int | None = None,
+        *,
+        min_assets: int | None = None,
+        min_weight: Any = 0.0,
+        max_weight: Any = 1.0,
+        required: Any = None,
+        excluded: Any = None,
+        groups: Any = None,
+        group_limits: Any = None,
+        exposures: Any = None,
+        exposure_limits: Any = None,
+        max_turnover: float | None = None,
+        max_change: Any = None,
+        risk: str = "variance",
+        confidence: float = 0.95,
+        pick: str | float = "minimum-risk",
+        target_returns: Any = None,
+        target_volatilities: Any = None,
+        target_risks: Any = None,
+        evaluations: int | None = None,
+        time_limit: float | None = None,
+        seed: int = 0,
+        prior_estimator: Any = None,
+        risk_free_rate: float = 0.0,
+        transaction_costs: Any = 0.0,
+        previous_weights: Any = None,
+        portfolio_params: dict[str, Any] | None = None,
+        fallback: Any = None,
+        raise_on_failure: bool = True,
+    ) -> None:
+        for name, value in [*locals().items()]:
+            if name != "self":
+                setattr(self, name, value)
+
+    @property
+    def needs_previous_weights(self) -> bool:
+        return self.max_change is not None or bool(super().needs_previous_weights)
+
+    def get_metadata_routing(self) -> Any:
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        return MetadataRouter(owner=type(self).__name__).add(
+            prior_estimator=self.prior_estimator, method_mapping=mapping
+        )
+
+    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
+        """X has returns (periods, assets)."""
+        routed = process_routing(self, "fit", **fit_params).prior_estimator.fit if fit_params else {}
+        validate_data(self, X, skip_check_array=True)
+        names = [str(name) for name in getattr(X, "columns", range(self.n_features_in_))]
+        is_tracker = self.risk == "tracking-error"
+        prior = EmpiricalPrior() if self.prior_estimator is None else clone(self.prior_estimator)
+        self.prior_estimator_ = prior.fit(*((X - _benchmark(X, y), None) if is_tracker else (X, y)), **routed)
+        market = self._market(prior.return_distribution_, names)
+        settings = {name: getattr(self, name) for name in (*_SEARCH, "pick")}
+        settings |= {"risk": "variance" if is_tracker else self.risk, "risk_free": self.risk_free_rate}
+        if is_tracker and self.target_risks is not None:
+            settings |= {"target_risks": None, "target_volatilities": self.target_risks}
+        (strategy,) = make_strategies(Constraints(), settings, {}).values()
+        try:
+            front, self.notes_ = search(
+                market, self._constraints(names, market.assets), strategy.pick, strategy.settings
+            )
+        except (InfeasibleError, NotFoundError) as error:
+            raise _NoPortfolioError(str(error)) from None
+        self.weights_ = (
+            front.portfolio(picked_row(front, strategy.pick))
+            .reindex(names, fill_value=0.0)
+            .to_numpy(copy=True)
+        )
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The Sharpe ratio; or for a tracker, minus the tracking error."""
+        if self.risk != "tracking-error":
+            return float(super().score(X))
+        return -float(np.std(np.asarray(self.predict(X).returns) - _benchmark(X, y)[:, 0], ddof=1))
+
+    def _market(self, distribution: Any, names: list[str]) -> Market:
+        distribution = self._prepare_investable_distribution(distribution, slim=True)
+        kept = names if self.investable_mask_ is None else np.array(names)[self.investable_mask_].tolist()
+        market = Market.from_moments(pd.Series(distribution.mu, kept), distribution.covariance)
+        if self.risk in ("semivariance", "cvar"):
+            if distribution.sample_weight is not None:
+                raise InputError(
+                    f"{self.risk} weighs all periods equally. Use a prior without sample weights."
+                )
+            market.returns = pd.DataFrame(distribution.returns, columns=kept)
+        return market
+
+    def _constraints(self, names: list[str], kept: list[str]) -> Constraints:
+        limits: dict[str, Any] = {each.name: getattr(self, each.name, None) for each in fields(Constraints)}
+        previous = self._clean_previous_weights(len(names), apply_investable_mask=False)
+        limits["costs"] = self._clean_input(
+            self.transaction_costs, len(names), 0.0, "transaction_costs", apply_investable_mask=False
+        )
+        if previous.any():  # another solver's weights may be outside their bounds by its tolerance
+            limits["current_weights"] = np.where(abs(previous) < 1e-8, 0.0, np.minimum(previous, 1.0))
+        else:
+            limits |= {"max_turnover": None, "max_change": None}
+        constraints = Constraints(**limits)
+        return constraints if kept == names else Constraints(**restricted(constraints, names, kept))
+
+
+def _benchmark(X: Any, y: Any) -> Any:
+    """As a column."""
+    if y is None or np.size(y) != len(X):
+        raise InputError("risk='tracking-error' needs the benchmark's returns as y, one for each row of X.")
+    if (
+        isinstance(y, pd.Series | pd.DataFrame)
+        and isinstance(X, pd.DataFrame)
+        and not y.index.equals(X.index)
+    ):
+        raise InputError("X and y have different dates. Give them the same index.")
+    return np.asarray(y, dtype=float).reshape(-1, 1)
