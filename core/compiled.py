@@ -11,13 +11,14 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba.core import event
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -72,9 +73,16 @@ def cached(compiler: Callable[..., Any], function: Function, **options: Any) -> 
 def _compile(function: Function, **options: Any) -> Function:
     # Wrappers take longer to compile than most kernels, so a private kernel is for other kernels only.
     private = function.__name__.startswith("_")
-    return cast(
-        Function, cached(numba.njit, function, no_cfunc_wrapper=True, no_cpython_wrapper=private, **options)
-    )
+    dispatcher = cached(numba.njit, function, no_cfunc_wrapper=True, no_cpython_wrapper=private, **options)
+    with suppress(AttributeError):  # another Numba may be built differently, and is then only slower
+        dispatcher._cache.load_overload = partial(_load, dispatcher._cache._load_overload)
+    return cast(Function, dispatcher)
+
+
+def _load(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
+    """Numba would first import all that it can compile, which takes longer than a small search."""
+    rtsys.initialize(context)
+    return load(signature, context)
 
 
 def kernel(function: Function) -> Function:

@@ -128,7 +128,7 @@ class Front:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the frontier with Matplotlib."""
-        from mgsbpso.reports.picture import plot_front  # Matplotlib is slow to import
+        from mgsbpso.reports.axes import plot_front  # Matplotlib is slow to import
 
         return plot_front(self, ax)
 

@@ -137,7 +137,7 @@ def allocate(
         cash_left=float(account.cash_left(lots)),
         drift=account.drift(lots),
         breaches=account_limits.breaches(lots),
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
     )
 
 

@@ -18,6 +18,7 @@ from mgsbpso.estimation import benchmark_history, inputs
 from mgsbpso.estimation.benchmark import basket
 from mgsbpso.estimation.calendar import resampled
 from mgsbpso.estimation.history import merge_repeats, usable_values
+from mgsbpso.estimation.suspects import note_unholdable
 from mgsbpso.loading.load import benchmark_from, read_table
 from mgsbpso.market import Market
 from mgsbpso.runs.stored_market import stored_periods
@@ -109,6 +110,7 @@ def read_history(data: Any, options: Options, benchmark: Any) -> History:
         frame, series = benchmark_history.split_off(frame, benchmark, is_prices, options.resample)
         values = benchmark_history.aligned(frame, is_prices, series, notes)
         frame, index = frame.loc[values.index], np.asarray(values, dtype=np.float64)
+    note_unholdable(list(frame.columns), notes)
     return History(
         name, frame, is_prices, index, weights, inputs.own_labels(data, 1, list(frame.columns)), notes
     )

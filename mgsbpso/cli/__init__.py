@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import signal
 import sys
 from typing import Annotated, Any
@@ -49,6 +50,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     show_log()
+    gc.set_threshold(100_000)  # imports make many objects, and little garbage
     try:
         app(prog_name="mgsbpso")
     except MgsbpsoError as error:
@@ -56,3 +58,5 @@ def main() -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # so that the exit does not search them all for cycles

@@ -6,6 +6,7 @@ import numpy as np
 
 from mgsbpso.reports.page import TEMPLATES, render
 from mgsbpso.reports.picture import picture_bytes
+from mgsbpso.reports.plots import frontier_plot
 from mgsbpso.reports.result import Result
 from mgsbpso.reports.view import View
 
@@ -20,6 +21,6 @@ def front_html(front: Result) -> str:
     return render(
         TEMPLATES / "notebook.html",
         view=view,
-        picture=b64encode(picture_bytes(view, dots_per_inch=100)).decode(),
+        picture=b64encode(picture_bytes(frontier_plot(view))).decode(),
         overview=view.overview(rows).assign(**{"": remarks}),
     )

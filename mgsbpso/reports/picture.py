@@ -1,106 +1,111 @@
-"""The frontier as a still picture."""
+"""A plot as a PNG file. Pillow draws it, because importing Matplotlib takes longer than a small search."""
 
 import io
-import warnings
-from typing import Any
+import math
+from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from PIL import Image, ImageDraw, ImageFont
 
-from mgsbpso.market import Market
-from mgsbpso.reports.measures import Measure
-from mgsbpso.reports.result import Result
-from mgsbpso.reports.view import ASSET, BOUND, FRONTIER, HELD, PICKED, View
-from mgsbpso.wording import printable, shortened
+from mgsbpso.reports.plots import Axis, Plot, Series
+from mgsbpso.reports.view import GRID, HELD
 
-_SIZE = (8, 5)
-_MARGINS = (0.115, 0.11, 0.86, 0.81)
+Point = tuple[float, float]
+
+_SIZE = 2080, 1300  # halved at the end, which smooths the edges
+_LEFT, _TOP, _RIGHT, _BOTTOM = 240, 110, 2030, 1140
+_INK = "#1c2430"
+_CORNERS = {"D": (4, 45), "s": (4, 0), "^": (3, 0), "v": (3, 180), "o": (24, 0)}  # and their rotation
 
 
-def plot_front(front: Result, ax: Axes | None = None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot  # only here, since it starts a window system
-
-        ax = pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
-    _draw(View(front), ax)
-    return ax
-
-
-def picture_bytes(view: View, dots_per_inch: int) -> bytes:
-    figure = Figure(figsize=_SIZE)
-    _draw(view, figure.add_axes(_MARGINS))
-    return _png(figure, dots_per_inch)
-
-
-def sweep_picture(table: pd.DataFrame, settings: dict[str, Any], market: Market) -> bytes:
-    """The least risk against the limit on holdings; or the highest return, where the risk was given."""
-    figure, measure = Figure(figsize=_SIZE), Measure.of(settings, market.periods_per_year)
-    ax, is_risk = figure.add_axes(_MARGINS), bool(settings["target_returns"])
-    values = measure.shown(table["risk"]) if is_risk else table["return"] * (market.periods_per_year or 1)
-    ax.plot(table.index, values, "o-", color=FRONTIER)
-    ax.set_title(
-        printable(shortened(f"What more holdings buy: {market.name}", 70)), loc="left", parse_math=False
-    )
-    ax.set(
-        xlabel="Most holdings", ylabel=measure.axis_title if is_risk else f"Expected return, {measure.basis}"
-    )
-    ax.set_ylim(bottom=0 if np.nanmin(values) >= 0 else None)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if measure.name != "custom" or not is_risk:
-        ax.yaxis.set_major_formatter(PercentFormatter(1.0))
-    ax.grid(color="#e9ecf0")
-    ax.spines[["top", "right"]].set_visible(False)
-    return _png(figure, 130)
-
-
-def _png(figure: Figure, dots_per_inch: int) -> bytes:
-    png = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(png, format="png", dpi=dots_per_inch, pil_kwargs={"compress_level": 3})
+def picture_bytes(plot: Plot) -> bytes:
+    image, png = Image.new("RGB", _SIZE, "white"), io.BytesIO()
+    pen = ImageDraw.Draw(image)
+    _draw_axes(image, pen, plot)
+    for series in plot.series:
+        _draw_series(pen, series, _pixels(plot, series.x, series.y))
+    for name, (x, y) in plot.names.items():
+        for across, down in _pixels(plot, [x], [y]):
+            pen.text((across, down + 16), name, HELD, _font(26), "ma")
+    _draw_legend(pen, [series for series in plot.series if series.label])
+    image.reduce(2).save(png, "png", compress_level=1)
     return png.getvalue()
 
 
-def _draw(view: View, ax: Axes) -> None:
-    points, assets = view.points, view.drawn_assets
-    ax.plot(points["x"], points["y"], "o-", color=FRONTIER, ms=3.5, lw=1, label="Frontier", zorder=4)
-    if view.bound is not None:
-        ax.plot(view.bound, points["y"], "--", color=BOUND, lw=1.2, label="Relaxed bound", zorder=3)
-    for held, colour, name in ((False, ASSET, "Assets never held"), (True, HELD, "Assets held")):
-        if len(some := assets[assets["held"] == held]):
-            ax.plot(some["x"], some["y"], "o", color=colour, ms=3.5, mew=0, label=name)
-    for (name, row), marker in zip(reversed(view.marks.items()), "Dso", strict=False):
-        ax.plot(*points.loc[row], marker, color=PICKED, ms=8, mfc="none", mew=1.6, label=name, zorder=5)
-    for name, point in view.landmarks.items():
-        ax.plot(*point, "*" if name == "Benchmark" else "X", color="black", ms=9, label=name, zorder=5)
-    _name_assets(view, ax)
-    title = printable(shortened(view.title, 70)) + (" (unfinished)" if view.is_unfinished else "")
-    ax.set_title(title, loc="left", parse_math=False, usetex=False)
-    ax.set(xlabel=view.measure.axis_title, ylabel=view.return_title, xlim=view.window[0], ylim=view.window[1])
-    for axis in (ax.yaxis,) if view.measure.name == "custom" else (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1.0))
-    ax.grid(color="#e9ecf0")
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="lower right", fontsize="small")
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Matplotlib's, which has most alphabets."""
+    spec = find_spec("matplotlib")
+    path = Path((spec and spec.origin) or "").parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"
+    return (
+        ImageFont.truetype(path, size, layout_engine=ImageFont.Layout.BASIC)
+        if path.exists()
+        else ImageFont.load_default(size)
+    )
 
 
-def _name_assets(view: View, ax: Axes) -> None:
-    """The largest holdings, except where a name would run into another."""
-    clearance, named = np.ptp(view.window, axis=1) * (0.12, 0.04), np.empty((0, 2))
-    for name, place in zip(view.main_assets.index, view.main_assets.to_numpy(), strict=True):
-        if (abs(named - place) > clearance).any(axis=1).all():
-            named = np.vstack([named, place])
-            ax.annotate(
-                printable(shortened(name, 20)),
-                tuple(place),
-                xytext=(0, -12),
-                textcoords="offset points",
-                ha="center",
-                fontsize="x-small",
-                color=HELD,
-                parse_math=False,
-                usetex=False,
-            )
+def _pixels(plot: Plot, x: object, y: object) -> list[Point]:
+    """Of the points that lie within the axes."""
+    across = np.interp(np.asarray(x, float), plot.x.span, (_LEFT, _RIGHT), np.nan, np.nan)
+    down = np.interp(np.asarray(y, float), plot.y.span, (_BOTTOM, _TOP), np.nan, np.nan)
+    is_inside = np.isfinite(across + down)
+    return list(zip(across[is_inside].tolist(), down[is_inside].tolist(), strict=True))
+
+
+def _ticks(axis: Axis) -> dict[float, str]:
+    low, high = axis.span
+    power = 10.0 ** math.floor(math.log10((high - low) / 8))
+    step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= 9)
+    values = [step * count + 0.0 for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    return {value: f"{100 * value:.6g}%" if axis.is_percent else f"{value:.6g}" for value in values}
+
+
+def _draw_axes(image: Image.Image, pen: ImageDraw.ImageDraw, plot: Plot) -> None:
+    font = _font(34)
+    for value, text in _ticks(plot.x).items():
+        for across, _ in _pixels(plot, [value], plot.y.span[:1]):
+            pen.line([(across, _TOP), (across, _BOTTOM)], GRID, 3)
+            pen.text((across, _BOTTOM + 16), text, _INK, font, "ma")
+    for value, text in _ticks(plot.y).items():
+        for _, down in _pixels(plot, plot.x.span[:1], [value]):
+            pen.line([(_LEFT, down), (_RIGHT, down)], GRID, 3)
+            pen.text((_LEFT - 16, down), text, _INK, font, "rm")
+    pen.line([(_LEFT, _TOP), (_LEFT, _BOTTOM), (_RIGHT, _BOTTOM)], _INK, 3)
+    pen.text((_LEFT, _TOP - 30), plot.title, _INK, _font(42), "ls")
+    pen.text(((_LEFT + _RIGHT) / 2, _BOTTOM + 84), plot.x.title, _INK, font, "ma")
+    strip = Image.new("RGB", (_BOTTOM - _TOP, 50), "white")
+    ImageDraw.Draw(strip).text((strip.width / 2, 25), plot.y.title, _INK, font, "mm")
+    image.paste(strip.rotate(90, expand=True), (24, _TOP))
+
+
+def _draw_series(pen: ImageDraw.ImageDraw, series: Series, points: list[Point]) -> None:
+    if series.style == "--" and points:
+        along = np.cumsum([0, *(math.dist(*pair) for pair in pairwise(points))])
+        steps = np.arange(0, along[-1], 6)
+        path = list(
+            zip(*(np.interp(steps, along, side).tolist() for side in zip(*points, strict=True)), strict=True)
+        )
+        for start in range(0, len(path), 5):
+            pen.line(path[start : start + 4], series.colour, 4)
+    elif series.style.endswith("-"):
+        pen.line(points, series.colour, 4)
+    for x, y in points if series.style != "--" else ():
+        if series.is_hollow:
+            pen.regular_polygon((x, y, 22), *_CORNERS[series.style], outline=series.colour, width=5)
+        else:
+            pen.ellipse((x - 7, y - 7, x + 7, y + 7), series.colour)
+
+
+def _draw_legend(pen: ImageDraw.ImageDraw, series: list[Series]) -> None:
+    font, line = _font(30), 48
+    left = _RIGHT - 130 - max((pen.textlength(each.label, font) for each in series), default=0)
+    top = _BOTTOM - 30 - line * len(series)
+    if series:
+        pen.rectangle((left, top - 8, _RIGHT - 16, _BOTTOM - 20), "white", GRID, 3)
+    for row, each in enumerate(reversed(series)):
+        down = top + line * (row + 0.5)
+        _draw_series(
+            pen, each, [(left + across, down) for across in ((20, 76) if "-" in each.style else (48,))]
+        )
+        pen.text((left + 96, down), each.label, _INK, font, "lm")

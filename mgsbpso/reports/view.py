@@ -16,6 +16,7 @@ _MOST_ASSETS_DRAWN = 2500
 _MOST_HELD_MARKED = 300
 _MAIN_ASSETS = 6
 FRONTIER, BOUND, ASSET, HELD, PICKED = "#1f5fa8", "#2a9d8f", "#c3c9d1", "#5b6675", "#d9541e"
+GRID = "#e9ecf0"
 
 Span = tuple[float, float]
 

@@ -19,6 +19,8 @@ from mgsbpso.front import Front
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.mandates.values import is_list
 from mgsbpso.market import Market
+from mgsbpso.reports.picture import picture_bytes
+from mgsbpso.reports.plots import sweep_plot
 from mgsbpso.runs.fan_out import Progress, fan_out, run_quietly
 from mgsbpso.runs.folder import MARKET, clear, locked, refuse_overwriting, write_front
 from mgsbpso.runs.job import Job
@@ -101,10 +103,11 @@ def sweep(
         if "risk" not in table:
             raise NotFoundError(table["notes"].iloc[-1])
         if folder:
-            from mgsbpso.reports.picture import sweep_picture  # Matplotlib is slow to import
-
             write_csv(folder / "sweep.csv", table.reset_index())
-            write_atomically(folder / "sweep.png", sweep_picture(table, plan.described()["settings"], market))
+            write_atomically(
+                folder / "sweep.png",
+                picture_bytes(sweep_plot(table, settings | {"risk": plan.question.risk_name}, market)),
+            )
     return table
 
 

@@ -77,7 +77,9 @@ def open_study(folder: str | os.PathLike[str]) -> Study:
     references: list[Any] = []
     for market, problem in design.problems.items():
         records = [
-            (each, store.read_record(each)) for each in trials if each.market == market and store.has(each)
+            (each, store.read_record(each))
+            for each in trials
+            if each.market == market and store.has(each.key)
         ]
         if not records:
             continue

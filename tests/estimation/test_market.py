@@ -159,7 +159,7 @@ def test_a_slightly_late_start_trims_the_dates(prices):
 
 def test_series_that_never_overlap_are_named(prices):
     prices.iloc[30:, 0] = prices.iloc[:30, 1] = np.nan
-    assert noted(Market.from_prices(prices), "AAA and BBB never overlap")
+    assert noted(Market.from_prices(prices), "values end early: AAA")
     with pytest.raises(InputError, match="AAA and BBB never overlap"):
         Market.from_prices(prices[["AAA", "BBB"]])
 

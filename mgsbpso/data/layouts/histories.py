@@ -17,13 +17,14 @@ from mgsbpso.data.layouts.parts import Part, part_of
 from mgsbpso.data.layouts.periods import find_key
 from mgsbpso.data.options import Options
 from mgsbpso.data.reading.cells import TEXT
-from mgsbpso.data.reading.grid import Grid
+from mgsbpso.data.reading.grid import Grid, span
 from mgsbpso.estimation.history import merge_repeats
 from mgsbpso.files import unguard_text
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import counted, listed, quoted
 
 MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)
+_MOST_FIELDS = 100
 
 
 def read_history(grid: Grid, name: str, options: Options, number: int | None, notes: list[str]) -> Table:
@@ -66,7 +67,7 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
         for column in numeric
         if not (owners and (column == owners.column or words.known(titles[column], words.PERMANENT_IDS)))
     ]
-    mark = grid.decimal_mark(grid.codes[rows][:, numeric], options.decimal, notes)
+    mark = grid.decimal_mark(grid.codes[span(rows)][:, numeric], options.decimal, notes)
     whole = whole_numbers(part, numeric, mark)
     counters = {at for at, values in whole.items() if is_counter(values, titles[at], at == part.columns[0])}
     numeric = [column for column in numeric if column not in counters]
@@ -155,8 +156,7 @@ def _values(
 
 def _without_letter_codes(grid: Grid, rows: Ints, columns: list[int], notes: list[str]) -> Grid:
     """Research databases say with one letter why a value is missing."""
-    place = np.ix_(rows, np.array(columns))
-    found = np.unique(grid.codes[place][grid.kinds[place] == TEXT])
+    found = np.unique(grid.codes[span(rows)][:, columns][grid.kinds[span(rows)][:, columns] == TEXT])
     letters = {
         code: text
         for code, text in zip(found, grid.texts(found), strict=True)
@@ -164,6 +164,7 @@ def _without_letter_codes(grid: Grid, rows: Ints, columns: list[int], notes: lis
     }
     if not letters:
         return grid
+    place = np.ix_(rows, np.array(columns))
     codes, is_letter = grid.codes.copy(), np.isin(grid.codes[place], [*letters])
     codes[place] = np.where(is_letter, 0, codes[place])
     notes.append(
@@ -177,6 +178,8 @@ def _unmelted(
 ) -> tuple[pd.DataFrame, list[str]] | None:
     """Where a long table's labels are fields (Open, Close, Volume): the prices, and the fields read."""
     labels = list(frame.columns)
+    if len(labels) > _MOST_FIELDS and all(map(str.isalnum, labels[:_MOST_FIELDS])):
+        return None
     choice = choose_columns([labels], list(range(len(labels))), wish._replace(field=None), notes)
     if not choice.fields:
         return None

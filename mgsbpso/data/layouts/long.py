@@ -58,7 +58,8 @@ def find_owners(
 def _clashes(key: Key, codes: Codes) -> float:
     """The share of rows that have no owner, or the period and owner of another."""
     pairs = key.periods.astype(np.int64) * (int(codes.max()) + 1) + codes
-    return 1 - len(pd.unique(pairs[codes > 0])) / len(codes)
+    pairs = np.sort(pairs[codes > 0])
+    return 1 - (np.count_nonzero(np.diff(pairs)) + bool(len(pairs))) / len(codes)
 
 
 def _ticker_column(

@@ -7,6 +7,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
+from mgsbpso.data.reading.grid import span
 from mgsbpso.dates import are_day_numbers
 from mgsbpso.sizes import MAX_MAGNITUDE
 from mgsbpso.wording import listed, quoted
@@ -15,7 +16,7 @@ from mgsbpso.wording import listed, quoted
 def whole_numbers(part: Part, columns: list[int], mark: str) -> dict[int, Floats]:
     """The columns that hold nothing else, as counts, dates and volumes do."""
     cells = part.grid.cells
-    values = (cells.point if mark == "point" else cells.comma)[part.grid.codes[part.rows][:, columns]]
+    values = (cells.point if mark == "point" else cells.comma)[part.grid.codes[span(part.rows)][:, columns]]
     is_whole = ((values == np.floor(values)) & np.isfinite(values)).all(axis=0)
     return {columns[at]: values[:, at] for at in np.flatnonzero(is_whole)}
 

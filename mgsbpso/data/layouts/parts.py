@@ -10,7 +10,7 @@ from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import main_row
 from mgsbpso.data.layouts.table_bounds import Block
 from mgsbpso.data.reading.cells import DATE, NUMBER
-from mgsbpso.data.reading.grid import Grid
+from mgsbpso.data.reading.grid import Grid, span
 from mgsbpso.wording import counted
 
 
@@ -32,14 +32,14 @@ class Part(NamedTuple):
 
     def numeric(self, excluded: list[int]) -> list[int]:
         """Columns with more figures than words."""
-        kinds = self.grid.kinds[np.ix_(self.rows, self.columns)]
+        kinds = self.grid.kinds[span(self.rows)][:, self.columns]
         figures = (kinds == NUMBER).sum(axis=0)
         chosen = self.columns[(figures > 0) & (figures >= (kinds > NUMBER).sum(axis=0))]
         return [int(column) for column in np.setdiff1d(chosen, excluded)]
 
     def side_by_side(self, dated: list[int]) -> list["Part"]:
         """A part for each column of dates, if each series has its own as in a terminal's export."""
-        numeric = self.numeric(dated)
+        numeric = self.numeric(dated) if len(dated) > 1 else []
         if len(dated) < 2 or len(set(np.searchsorted(dated, numeric)) - {0}) < len(dated):
             return []
         titles = self.titles()
@@ -56,7 +56,7 @@ class Part(NamedTuple):
 
 
 def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
-    columns = np.flatnonzero(grid.codes[block.rows].any(axis=0))
+    columns = np.flatnonzero(grid.codes[span(block.rows)].any(axis=0))
     headed = columns[1:] if len(columns) > 1 else columns
     header = [
         grid.row(row)
@@ -75,7 +75,7 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
 
 def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[str]]:
     named = int(grid.widths[block.above].max())
-    beyond = (grid.kinds[block.rows, named:] == NUMBER).any(axis=1)
+    beyond = (grid.kinds[span(block.rows), named:] == NUMBER).any(axis=1)
     if not beyond.any():
         return header
     # R and pandas may leave out the heading of the row labels.
@@ -94,7 +94,7 @@ def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[st
 def _check_short_rows(grid: Grid, rows: Ints, notes: list[str]) -> None:
     """Some programs leave out empty cells at the end of a line. One short line among full ones is damage."""
     usual = int(np.median(grid.widths[rows]))
-    short = rows[(grid.widths[rows] < usual) & (grid.kinds[rows] == NUMBER).any(axis=1)]
+    short = rows[(grid.widths[rows] < usual) & (grid.kinds[span(rows)] == NUMBER).any(axis=1)]
     if len(short) == 1 and np.count_nonzero(grid.codes[rows, usual - 1]) == len(rows) - 1:
         cause = "The file looks truncated" if short[0] == rows[-1] else "Its values may have shifted"
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER, TEXT
-from mgsbpso.data.reading.grid import Grid
+from mgsbpso.data.reading.grid import Grid, span
 from mgsbpso.dates import numeric_dates
 from mgsbpso.wording import counted, listed, quoted, shortened
 
@@ -50,10 +50,10 @@ def _numbered_dates_across(grid: Grid) -> int | None:
     return row if dates and (grid.kinds[row + 1 :, columns] == NUMBER).any() else None
 
 
-def date_columns(grid: Grid, rows: Ints | slice = slice(None)) -> Ints:
+def date_columns(grid: Grid, rows: Ints | None = None) -> Ints:
     """Columns in which dates outnumber figures."""
-    kinds = grid.kinds[rows]
-    dates = (kinds[(kinds == NUMBER).any(axis=1)] == DATE).sum(axis=0)
+    kinds = grid.kinds if rows is None else grid.kinds[span(rows)]
+    dates = ((kinds == DATE) & (kinds == NUMBER).any(axis=1)[:, None]).sum(axis=0)
     return np.flatnonzero((dates > 0) & (4 * dates > (kinds == NUMBER).sum(axis=0)))
 
 
@@ -120,7 +120,7 @@ def _is_numeric_header(grid: Grid, row: int) -> bool:
 def _blocks(grid: Grid, is_data: Flags) -> list[Block]:
     edges = np.flatnonzero(np.diff(np.r_[False, is_data, False]))
     runs = [np.arange(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
-    runs = [run for run in runs if (grid.kinds[run] == NUMBER).any() or len(run) > 2]
+    runs = [run for run in runs if (grid.kinds[span(run)] == NUMBER).any() or len(run) > 2]
     if not runs:
         return []
     groups = [(np.arange(runs[0][0]), [runs[0]])]

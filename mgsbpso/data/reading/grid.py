@@ -83,7 +83,7 @@ class Grid:
 
     def numbers(self, rows: Ints, columns: Ints, names: Sequence[str], mark: str) -> tuple[Floats, Flags]:
         """The values, NaN where missing, and which of them had a percent sign."""
-        codes = self.codes[np.ix_(rows, columns)]
+        codes = self.codes[span(rows)][:, columns]
         values = (self.cells.point if mark == "point" else self.cells.comma)[codes]
         unreadable = np.isnan(values) & (self.cells.kinds[codes] >= NUMBER)
         if unreadable.any():
@@ -95,6 +95,11 @@ class Grid:
             cell = quoted(self.cells.text[int(code)].as_py())
             raise InputError(f"{self.place(rows[row])}, under {quoted(names[column])}: {cell} {fault}")
         return values, self.cells.percent[codes]
+
+
+def span(rows: Ints) -> Ints | slice:
+    """Rising rows as a slice if they have no gap, which saves a copy of a large table."""
+    return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else rows
 
 
 def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], **details: str) -> Grid:

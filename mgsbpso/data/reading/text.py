@@ -99,7 +99,9 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
     declared = re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text[:200], re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
-    text = re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '="' in text else text  # ="0005" keeps zeros in Excel
+    text = (
+        re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '"' in text and '="' in text else text
+    )  # ="0005" keeps zeros in Excel
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
     grid = _regular_grid(text, delimiter) or grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
     if (
@@ -134,28 +136,37 @@ def _is_row(line: str, delimiter: str, width: int) -> bool:
 
 def _regular_grid(text: str, delimiter: str) -> Grid | None:
     """Several times quicker, for a long and narrow file in which each line is one row of the same width."""
-    width = text.partition("\n")[0].count(delimiter) + 1 if len(text) > _LARGE and delimiter != " " else 0
-    if not 1 < width <= _NARROW or ' "' in text:
+    width = (
+        text[:_SAMPLE].partition("\n")[0].count(delimiter) + 1
+        if len(text) > _LARGE and delimiter != " "
+        else 0
+    )
+    if not 1 < width <= _NARROW or ('"' in text and ' "' in text):
         return None
     from pyarrow import csv as arrow_csv
 
-    names, text = [str(at) for at in range(width)], text.rstrip("\r\n")
-    check_size(cells=(height := text.count("\n") + 1) * width)
+    names, content = [str(at) for at in range(width)], text.encode()
+    check_size(cells=(height := content.count(b"\n") + (content[-1:] != b"\n")) * width)
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(text.encode()),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=delimiter),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            pa.BufferReader(content),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**26),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
+            ),
         )
     except pa.ArrowInvalid:
         return None
     if len(table) != height:
         return None
-    flat, cells = encode(column.combine_chunks() for column in table.columns)
-    codes = flat.reshape(width, height).T
+    columns = [column.combine_chunks() for column in table.columns]
+    distinct, cells = encode(column.dictionary.cast(pa.large_string()) for column in columns)
+    own = np.split(distinct, np.cumsum([len(column.dictionary) for column in columns]))
+    codes = np.array([own[at][column.indices.to_numpy()] for at, column in enumerate(columns)]).T
     filled = np.flatnonzero(codes.any(axis=1))
-    return Grid(codes[filled], cells, filled + 1, np.full(len(filled), width), delimiter)
+    codes = codes if len(filled) == height else np.asfortranarray(codes[filled])  # sums run down the columns
+    return Grid(codes, cells, filled + 1, np.full(len(filled), width), delimiter)
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
