@@ -24,7 +24,7 @@ class Island(NamedTuple):
     evaluations: int = 0
     improved_in: int = 0  # the last round that improved its archive
     rounds_left: int = 0  # that its swarms need at least
-    exhausted: bool = False  # the last round found nothing to evaluate
+    exhausted: bool = False  # nothing is left to evaluate
 
 
 class Leg(NamedTuple):
@@ -119,6 +119,7 @@ def _play_round(algorithm: AnyAlgorithm, island: Island, turns: Sequence[Turn], 
         archive = algorithm.merge(archive if algorithm.keeps_archive else no_portfolios(), candidates)
     was_cut = time.time() >= turns[0].deadline  # such a round cannot show that there is no more to find
     improved = was_cut or algorithm.has_improved(island.archive, archive, evaluations)
+    is_settled = not improved and not island.improved_in and algorithm.is_settled(swarms, archive)
     return island._replace(
         swarms=swarms,
         archive=archive,
@@ -126,7 +127,7 @@ def _play_round(algorithm: AnyAlgorithm, island: Island, turns: Sequence[Turn], 
         evaluations=island.evaluations + evaluations,
         improved_in=turns[0].round + 1 if improved else island.improved_in,
         rounds_left=algorithm.rounds_left(swarms, archive),
-        exhausted=evaluations == 0 and not was_cut,
+        exhausted=(evaluations == 0 and not was_cut) or is_settled,
     )
 
 

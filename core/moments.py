@@ -34,7 +34,8 @@ def factor_moments(mean: Floats, factors: Floats, specific: Floats) -> Moments:
 def moments_of(moments: Moments, assets: Ints) -> Moments:
     """Cut down to these assets."""
     if len(moments.dense):
-        parts = moments.mean[assets], moments.variances[assets], moments.dense[assets[:, None], assets]
+        block = moments.dense.take(assets[:, None] * len(moments.mean) + assets)  # quicker than two indices
+        parts = moments.mean[assets], moments.variances[assets], block
         for part in parts:
             part.setflags(write=False)
         return Moments(*parts, moments.factors, moments.specific)

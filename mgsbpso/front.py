@@ -1,6 +1,7 @@
 """The result of a search."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,11 +59,13 @@ class Front:
     @property
     def sharpe(self) -> "pd.Series[float]":
         """Each portfolio's return above the risk-free rate, per unit of volatility. Infinite without risk."""
-        excess = self.table["return"] - self._risk_free
-        volatility = self.table["volatility"].where(
-            self.table["volatility"] > self._typical_volatility * _NOISE, 0.0
+        excess, volatility = (
+            self.table["return"].to_numpy() - self._risk_free,
+            self.table["volatility"].to_numpy(),
         )
-        return (excess / volatility).where(excess.abs() > _ROUNDING, 0.0).rename("sharpe")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = excess / np.where(volatility > self._typical_volatility * _NOISE, volatility, 0.0)
+        return pd.Series(np.where(abs(excess) > _ROUNDING, ratios, 0.0), self.table.index, name="sharpe")
 
     @property
     def best_sharpe(self) -> int | None:
@@ -110,13 +113,13 @@ class Front:
             self.market._periods_in_a_year() if settings.get("annual") else 1
         )
 
-    @property
+    @cached_property
     def _typical_volatility(self) -> float:
-        return float(np.sqrt(np.quantile(self.market._moments.variances, 0.75)))
+        return float(np.sort(variances := self.market._moments.variances)[3 * len(variances) // 4] ** 0.5)
 
     def _riskless_notes(self, row: int) -> list[str]:
         """Why a portfolio's Sharpe ratio is out of all proportion, if it is."""
-        gain, volatility = self.table[["return", "volatility"]].iloc[row]
+        gain, volatility = self.table["return"].iloc[row], self.table["volatility"].iloc[row]
         if volatility > _ALL_BUT_RISKLESS * self._typical_volatility or self.sharpe.iloc[row] <= 0:
             return []
         largest = self.weights.iloc[row].nlargest(1)

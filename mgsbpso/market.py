@@ -95,7 +95,7 @@ class Market:
         """
         market, divisor = copy(self), self._periods_in_a_year() if annual else 1
         named, index = forecasts.by_name(mean, self.assets, self._labels), self._benchmark
-        market.notes = [note for note in self.notes if "xpected return" not in note]
+        market.notes = [note for note in self.notes if "expected return" not in note.lower()]
         stored = {}
         if isinstance(index, Index) and index.name in named and index.name not in self.assets:
             stored[index.name] = number("The benchmark's expected return", named.pop(index.name)) / divisor

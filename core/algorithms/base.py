@@ -149,6 +149,10 @@ class Algorithm(ABC, Generic[OptionsT, SwarmT, JobT, DetailT]):
         """That an island's swarms need at least, stalled or not, before their finds can be trusted."""
         return 0
 
+    def is_settled(self, swarms: Sequence[SwarmT | None], archive: Portfolios) -> bool:
+        """Whether an island whose archive has never improved can end at once."""
+        return False
+
     def support(self, swarms: Sequence[SwarmT | None], archive: Portfolios) -> Support | None:
         """How far the archive can be trusted, if the algorithm can tell."""
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from random import Random
 from typing import NamedTuple
 
@@ -11,8 +12,15 @@ from mgsbpso.core.algorithms import sets
 from mgsbpso.core.algorithms.base import Algorithm, Outcome, Spread, Turn
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import kernel
-from mgsbpso.core.fronts.crowding import as_archive, tournament
-from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, no_portfolios, pack_sets, unpack_set
+from mgsbpso.core.fronts.crowding import Archive, as_archive, tournament
+from mgsbpso.core.fronts.portfolios import (
+    Portfolios,
+    efficient,
+    holdings,
+    join,
+    no_portfolios,
+    unpack_set,
+)
 from mgsbpso.core.model.limits import has_mandate
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream, below, fill_uniform, new_stream, stream_key, uniform
@@ -20,6 +28,7 @@ from mgsbpso.core.weights.mgpso import archived_portfolios, fly, new_flock
 
 INNER_PATIENCE = 3
 RISK_SWARM = 0
+_NO_SET = np.empty(0, np.int64)
 _SAFEST_GUIDE = 0.6  # how often the risk swarm's archive guide is the member with the least risk
 _NEAR = 0.1  # of the archive, on each side of the guide: where inner particles start
 _BLEND_REACH = 1.5  # of the way between two members, so that a blend can also lie beyond either
@@ -71,11 +80,19 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
     def propose(self, swarm: Particles | None, turn: Turn) -> list[Job]:
         count = self.options.swarm_size
         cap = self.options.inner_size * self.options.inner_iterations
-        jobs = []
+        jobs, archive = [], as_archive(turn.guides)
+        social = unpack_set(swarm.bests[swarm.fitness.argmin()]) if swarm else frozenset()
+        held = cache(
+            lambda row: frozenset(holdings(turn.guides, row)[0].tolist()) if len(turn.guides.risk) else social
+        )
         for particle in range(count):
             random = Random(turn.key(particle))
-            guide = self._guide(turn, random)
-            position = self._moved(swarm, particle, guide, turn, random) if swarm else self._scattered(random)
+            guide = self._guide(archive, turn, random)
+            position = (
+                self._moved(swarm, particle, social, held(guide), turn, random)
+                if swarm
+                else self._scattered(random)
+            )
             assets = sets.completed(position, self.problem, random)
             jobs.append(Job(particle, assets, guide, min(cap, turn.share(particle, count))))
         return jobs
@@ -83,18 +100,23 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
     def _scattered(self, random: Random) -> sets.Position:
         return sets.scattered(self.options.first_set_size, self.problem.eligible, random)
 
-    def _guide(self, turn: Turn, random: Random) -> int:
+    def _guide(self, archive: Archive, turn: Turn, random: Random) -> int:
         """The low-risk end holds the most assets and is the slowest to find, so it gets more attention."""
         is_safest = self.options.whole_guide and turn.swarm == RISK_SWARM and random.random() < _SAFEST_GUIDE
         if is_safest or not len(turn.guides.risk):
             return 0
-        return tournament(as_archive(turn.guides), new_stream(random.getrandbits(64)))
+        return tournament(archive, new_stream(random.getrandbits(64)))
 
-    def _moved(self, swarm: Particles, particle: int, row: int, turn: Turn, random: Random) -> sets.Position:
+    def _moved(
+        self,
+        swarm: Particles,
+        particle: int,
+        social: sets.Position,
+        guide: sets.Position,
+        turn: Turn,
+        random: Random,
+    ) -> sets.Position:
         here, own = unpack_set(swarm.positions[particle]), unpack_set(swarm.bests[particle])
-        social = guide = unpack_set(swarm.bests[swarm.fitness.argmin()])
-        if len(turn.guides.risk):
-            guide = unpack_set(turn.guides.assets[row][turn.guides.weights[row] > 0])
         spent = turn.spent
         balance = stream_key(turn.seed, turn.run, turn.island, turn.swarm, particle) / 2**64  # fixed for life
         universe, bound = self.problem.eligible, self.options.max_additions
@@ -126,16 +148,25 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
         self, swarm: Particles | None, outcomes: Sequence[Outcome[Verdict] | None], turn: Turn
     ) -> tuple[Particles, Portfolios]:
         count = len(outcomes)
-        positions = [unpack_set(row) for row in swarm.positions] if swarm else [frozenset()] * count
-        bests = [unpack_set(row) for row in swarm.bests] if swarm else list(positions)
+        positions, bests = (
+            (list(each) for each in swarm[:2]) if swarm else ([_NO_SET] * count, [_NO_SET] * count)
+        )
         fitness = swarm.fitness.copy() if swarm else np.full(count, np.inf)
         for particle, outcome in enumerate(outcomes):
             if outcome is not None:
-                positions[particle] = unpack_set(outcome.detail.kept)
+                positions[particle] = outcome.detail.kept
                 if outcome.detail.fitness < fitness[particle]:
                     bests[particle], fitness[particle] = positions[particle], outcome.detail.fitness
         candidates = efficient(join([outcome.portfolios for outcome in outcomes if outcome]))
-        return Particles(pack_sets(positions), pack_sets(bests), fitness), candidates
+        return Particles(_packed(positions), _packed(bests), fitness), candidates
+
+
+def _packed(rows: list[Ints]) -> Ints:
+    """Sorted sets, some of which are padded already."""
+    packed = np.full((len(rows), max(map(len, rows))), -1)
+    for row, assets in zip(packed, rows, strict=True):
+        row[: len(assets)] = assets
+    return packed[:, : int((packed >= 0).any(axis=0).sum())]
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The set operators of the paper's appendix A."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
 from random import Random
 from typing import TypeVar
 
@@ -18,7 +19,7 @@ ADD, REMOVE = 1, -1
 
 def difference(goal: Position, start: Position) -> Velocity:
     """The operations that turn `start` into `goal`."""
-    return frozenset([(ADD, asset) for asset in goal - start] + [(REMOVE, asset) for asset in start - goal])
+    return frozenset(chain(zip(repeat(ADD), goal - start), zip(repeat(REMOVE), start - goal)))
 
 
 def sample(items: Iterable[Item], count: int, random: Random) -> list[Item]:

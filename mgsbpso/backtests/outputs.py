@@ -144,6 +144,7 @@ def _holdings(weights: pd.DataFrame) -> Figure:
         "hoverongaps": False,
         "colorscale": [[0, "#e3eef9"], [0.3, "#5b9bd5"], [1, "#0a1f3d"]],
         "zmin": 0,
+        "zmax": main.to_numpy().max(initial=0),
         "ygap": 1,
         "colorbar": {"tickformat": "~%", "thickness": 10, "outlinewidth": 0},
     }

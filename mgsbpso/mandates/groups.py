@@ -69,8 +69,6 @@ def limited_groups(groupings: Groupings, limits: Sides) -> list[Group]:
         if not named and not whole:
             hint = printable(suggestion(name, [*(group for _, group in pairs), *groupings]))
             raise InputError(f"group_limits names {quoted(name)}, which is not in groups. {hint}")
-        if not named:
-            _refuse_measurements(name, groupings[whole[0][0]], values)
         for pair in named or whole:
             settings = (own if named else shared)[pair]
             if settings.keys() & values.keys():
@@ -90,7 +88,13 @@ def limited_groups(groupings: Groupings, limits: Sides) -> list[Group]:
     ]
 
 
-def _refuse_measurements(name: str, members: dict[str, list[str]], limits: dict[str, float]) -> None:
+def refuse_measurements(groupings: Groupings, limits: Sides) -> None:
+    for grouping, members in groupings.items():
+        for name in (name for name in limits if name.casefold() == grouping.casefold()):
+            _refuse_if_measured(name, members, limits[name])
+
+
+def _refuse_if_measured(name: str, members: dict[str, list[str]], limits: dict[str, float]) -> None:
     """Betas taken for labels make small groups, on which a limit meant for their average does nothing."""
     are_numbers = all(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?%?", label) for label in members)
     fractional = [label for label in members if re.search(r"[.,]\d*[1-9]", label)]

@@ -26,6 +26,7 @@ _WORDS = {
     "pick": "Portfolio held",
     "input_digest": "Digest of the data",
 }
+_MOST_LISTED = 12
 _SHARES = {"min_weight", "max_weight", "max_turnover", "max_change", "costs", "current_weights", "confidence"}
 
 
@@ -39,7 +40,7 @@ def described(values: Mapping[str, Any]) -> dict[str, str]:
 
 
 def limits_in_brief(limits: Mapping[str, Any]) -> str:
-    """Such as "Long only and fully invested, with at most 10 holdings and each at least 1%"."""
+    """Such as "Long only and fully invested, with at most 10 holdings, none under 1%"."""
     phrases = {
         "max_assets": "at most {} holdings",
         "min_assets": "at least {} holdings",
@@ -49,11 +50,20 @@ def limits_in_brief(limits: Mapping[str, Any]) -> str:
     }
     simple = [name for name in phrases if isinstance(limits.get(name), int | float)]
     parts = [phrases[name].format(_text(limits[name], name in _SHARES)) for name in simple]
-    parts += ["further limits"] if len(limits) > len(simple) else []
-    return "Long only and fully invested" + (f", with {', '.join(parts)}" if parts else "")
+    further = ". Further limits are listed below" if len(limits) > len(simple) else ""
+    return "Long only and fully invested" + (f", with {', '.join(parts)}" if parts else "") + further
 
 
 def _text(value: Any, is_share: bool) -> str:
+    if (
+        isinstance(value, Mapping)
+        and len(value) > _MOST_LISTED
+        and all(isinstance(x, float) for x in value.values())
+    ):
+        return (
+            f"{len(value):,} values, from {_text(min(value.values()), is_share)} to "
+            f"{_text(max(value.values()), is_share)}"
+        )
     if isinstance(value, Mapping):
         return listed((f"{name}: {_text(item, is_share)}" for name, item in value.items()), most=12)
     if isinstance(value, list | tuple):

@@ -75,7 +75,8 @@ def make_front(
     front = Front(
         table=table, weights=weights, market=plan.market, history=history, notes=notes, info=info, runs=runs
     )
-    notes += [] if front.best_sharpe is None else front._riskless_notes(front.best_sharpe)
+    if (best := front.best_sharpe) is not None:
+        notes += front._riskless_notes(best)
     return front
 
 

@@ -145,7 +145,7 @@ class Job:
         log.warning("Continue with: mgsbpso resume %s", shlex.quote(str(self.home)))
 
     def _history(self) -> pd.DataFrame:
-        return pd.DataFrame(self.conductor.history, columns=list(Status._fields)).drop(columns="progress")
+        return pd.DataFrame([row[:-1] for row in self.conductor.history], columns=list(Status._fields[:-1]))
 
     def _front(self, status: str, deadline: float) -> Front:
         conductor, info = self.conductor, self._info(status)

@@ -22,6 +22,7 @@ from mgsbpso.core.settings import Settings, default_migration_interval
 from mgsbpso.estimation.benchmark import Index
 from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.constraints import Constraints, given_limits
+from mgsbpso.mandates.groups import refuse_measurements
 from mgsbpso.market import Market
 from mgsbpso.runs.question import TRACKING, Question
 
@@ -139,7 +140,12 @@ class Plan:
 
 
 def make_plan(
-    market: Market, constraints: Constraints | None, *, only_best_sharpe: bool = False, **given: Any
+    market: Market,
+    constraints: Constraints | None,
+    *,
+    only_best_sharpe: bool = False,
+    is_stored: bool = False,
+    **given: Any,
 ) -> Plan:
     """From `solve`'s keywords. None stands for the default."""
     if not isinstance(market, Market):
@@ -154,6 +160,9 @@ def make_plan(
     )
     settings = Settings(**given, **question.per_period(market, only_best_sharpe))
     constraints = constraints or Constraints()
+    if not is_stored:  # an earlier release took such groups, and its work must still open
+        limits = given_limits(constraints)
+        refuse_measurements(limits.get("groups", {}), limits.get("group_limits", {}))
     if not market._left_out.isdisjoint(constraints.excluded):
         constraints = replace(constraints, excluded=set(constraints.excluded) - market._left_out)
     return Plan(market, constraints, settings, question)

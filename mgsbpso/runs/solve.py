@@ -199,7 +199,7 @@ def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] 
                 changes.append(f"The run began with {name} {was}, not {now}, so its front may differ.")
                 log.warning("%s", changes[-1])
         settings = info["settings"] | ({"risk": risk} if risk else {})
-        plan = make_plan(market, Constraints(**info["constraints"]), **settings)
+        plan = make_plan(market, Constraints(**info["constraints"]), is_stored=True, **settings)
         plan.notes.extend(changes)
         return plan
 

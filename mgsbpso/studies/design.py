@@ -31,7 +31,9 @@ class Trial(NamedTuple):
 
 def plan_of(market: Market, problem: dict[str, Any], settings: dict[str, Any]) -> Plan:
     risk = {name: problem[name] for name in ("risk", "confidence")}
-    return make_plan(market, Constraints(**problem["constraints"]), **settings | risk | {"bound": False})
+    return make_plan(
+        market, Constraints(**problem["constraints"]), is_stored=True, **settings | risk | {"bound": False}
+    )
 
 
 @dataclass(frozen=True)

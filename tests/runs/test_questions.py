@@ -30,7 +30,7 @@ def best_sharpe(market, risk_free, sets, floor=0.0, cap=1.0):
         held.value = np.isin(range(len(mean)), assets).astype(float)
         own = mean[list(assets)]
         if floor * own.sum() + (1 - floor * len(own)) * own.max() > 0.005:  # or else no ratio is positive
-            least = min(least, problem.solve("CLARABEL", **(TIGHT if cap < 1 or not floor else {})))
+            least = min(least, problem.solve("CLARABEL", warm_start=False, **TIGHT))
     return least**-0.5
 
 

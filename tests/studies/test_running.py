@@ -166,5 +166,10 @@ def test_on_ray(grid, tmp_path):
     with ray_session(cpus=2):
         run_tasks(work, {"folder": tmp_path}, deque(tasks), delivered.__setitem__)
         assert_same_numbers(study(grid, tmp_path / "ray", executor="ray"), local)
+        sweeps = [
+            mgsbpso.sweep(mgsbpso.load("demo:20"), max_assets=[2, 5], executor=each)
+            for each in ("ray", "local")
+        ]
+    assert sweeps[0].equals(sweeps[1])
     assert isinstance(delivered.pop("raises"), ZeroDivisionError)
     assert delivered == {task: task for task in ["dies once", *range(20)]}

@@ -229,6 +229,14 @@ class EnvelopeSwarms(EnvelopeSearch[Particles, Job, Landing]):
         records = [swarm.trials for swarm in swarms if swarm and self._holds_trials]
         return trials.rounds_left(records, self._ceiling(archive))
 
+    def is_settled(self, swarms: Sequence[Particles | None], archive: Portfolios) -> bool:
+        """Small sets, mandates and uneven floors can hide an optimum from every descent."""
+        problem, settings = self.problem, self.settings
+        is_smooth = problem.plain and not problem.has_uneven_floors and problem.limits.max_assets > _SMALL_SET
+        wants_more = settings.evaluations or settings.time_limit or self.options != self.Options()
+        records = [swarm.trials for swarm in swarms if swarm]
+        return is_smooth and not wants_more and trials.are_unanimous(records, self._ceiling(archive))
+
     def support(self, swarms: Sequence[Particles | None], archive: Portfolios) -> Support | None:
         records = [swarm.trials for swarm in swarms if swarm]
         return trials.support(records, self._ceiling(archive)) if records else None

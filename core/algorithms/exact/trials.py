@@ -20,6 +20,7 @@ _FEWEST_DESCENTS = 12  # on which to judge
 _RUGGED = 0.25  # the median excess of descents from random sets
 _LEVELS_A_ROUND = 5  # for which a swarm roams one round between trials
 _STALL = 10  # rounds without a better set; half as many once the archive guides
+_UNANIMOUS = 64  # descents
 _AGREEMENT = 1e-3
 _CONFIRMATIONS = 2  # verdicts that agree with the envelope after the last that lowered it
 _MOST_VERDICTS = 16  # on an island, unless a budget asks for more
@@ -86,6 +87,12 @@ def rounds_left(swarms: Sequence[Trials], ceiling: Ceiling) -> int:
         return 0
     missing = min(_CONFIRMATIONS - _confirmations(swarms, ceiling), _MOST_VERDICTS - len(_verdicts(swarms)))
     return max(missing, 0) * _STALL
+
+
+def are_unanimous(swarms: Sequence[Trials], ceiling: Ceiling) -> bool:
+    """Whether many descents from random sets have all ended on the envelope itself."""
+    descents = np.vstack([Trials().descents, *(trials.descents for trials in swarms)])
+    return len(descents) >= _UNANIMOUS and bool((ceiling.excess(descents) < 1e-7).all())
 
 
 def support(swarms: Sequence[Trials], ceiling: Ceiling) -> Support:

@@ -60,7 +60,8 @@ class Relaxation:
         return None
 
     def offer(self, assets: Ints) -> None:
-        self._admit(assets[~np.isin(assets, self.working.members)])
+        members = set(self.working.members.tolist())
+        self._admit(assets[[asset not in members for asset in assets.tolist()]])
 
     def _entering(self, risk: float, most: int) -> Ints:
         universe, costs, members = self.universe, self.costs, self.working.members

@@ -123,3 +123,11 @@ def test_two_holdings_against_every_pair(shared_data):
         least.append(risks[weight <= 1].min())
     front = mgsbpso.solve(market, mgsbpso.Constraints(max_assets=2), target_returns=levels, executor="local")
     np.testing.assert_allclose(front.table["risk"], least, rtol=1e-7)
+
+
+def test_unanimous_descents_end_an_easy_search_early_and_lose_nothing():
+    market, limits = mgsbpso.load("demo:30"), mgsbpso.Constraints(max_assets=10, min_weight=0.01)
+    quick, patient = (mgsbpso.solve(market, limits, options=options) for options in ({}, {"patience": 30}))
+    assert len(quick.history) < 10 < 30 <= len(patient.history)
+    assert "cut_short" not in quick.info
+    np.testing.assert_allclose(quick.table["risk"], patient.table["risk"], rtol=1e-7)
