@@ -131,8 +131,10 @@ def _rows(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
         front = efficient(join([front, plan.algorithm.richest]))
         rows = np.searchsorted(front.risk, caps + RISK_SLACK * np.abs(caps), side="right") - 1
         if rows.min() < 0:
+            least = plan.question.as_cap(float(front.risk[0]), plan.market)
             raise NotFoundError(
-                f"The search found no portfolio with {plan.out_of_reach(float(front.risk[0]))}"
+                f"The search found no portfolio with {plan.question.tightest_cap}: the least was "
+                f"{least:.10g}. Raise the target, or loosen the limits."
             )
         return take(front, rows)
     if not plan.settings.target_returns:

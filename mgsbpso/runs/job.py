@@ -18,7 +18,7 @@ import pandas as pd
 
 from mgsbpso.core import __version__
 from mgsbpso.core.compiled import seconds_compiling
-from mgsbpso.core.errors import MgsbpsoError
+from mgsbpso.core.errors import MgsbpsoError, NotFoundError
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.front import Front
 from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
@@ -76,6 +76,8 @@ class Job:
                 front = self._front("finished", due)
         except KeyboardInterrupt:
             self._keep_progress(with_front=True)
+            raise
+        except NotFoundError:  # resuming would end the same way
             raise
         except Exception:
             self._keep_progress(with_front=False)

@@ -93,32 +93,20 @@ class Plan:
     def _refuse_unreachable(self, algorithm: AnyAlgorithm) -> None:
         question, highest = self.question, float(algorithm.richest.gain[0])
         if max(self.settings.target_returns or [-math.inf]) > highest + _TARGET_SLACK:
+            target, highest = max(question.target_returns or ()), highest * question.periods(self.market)
+            unit = "a year." if question.annual else "a period. If the target is per year, add annual."
             raise InfeasibleError(
-                f"No portfolio reaches the target return {max(question.target_returns or ()):.10g}: the "
-                f"highest reachable return is {highest * question.periods(self.market):.10g} "
-                + (
-                    "a year. Lower the target"
-                    if question.annual
-                    else "a period. If the target is per year, add annual. Otherwise lower it"
-                )
-                + ", or loosen the limits."
+                f"No portfolio reaches the target return {target:.10g}: the highest reachable return is "
+                f"{highest:.10g} {unit} Lower the target, or loosen the limits."
             )
         if (caps := self.settings.goals.risk_caps) and isinstance(algorithm, ExactAlgorithm):
             deadline = time.time() + (self.settings.time_limit or math.inf) / 2
-            least = float(
-                algorithm.optimiser.relaxed(np.array([-np.inf]), algorithm.richest, deadline)[0].risk[0]
-            )
-            if min(caps) < least - RISK_SLACK * abs(least):
-                raise InfeasibleError(f"No portfolio can have {self.out_of_reach(least)}")
-
-    def out_of_reach(self, least: float) -> str:
-        question = self.question
-        noun = "volatility" if question.target_volatilities else question.risk_name.replace("-", " ")
-        return (
-            f"a {noun} of at most {min(question.target_volatilities or question.target_risks or ()):.10g}: "
-            f"none has less than {question.as_cap(least, self.market):.10g}. Raise the target, or loosen the "
-            "limits."
-        )
+            safest, _ = algorithm.optimiser.relaxed(np.array([-np.inf]), algorithm.richest, deadline)
+            if min(caps) < (least := float(safest.risk[0])) - RISK_SLACK * abs(least):
+                raise InfeasibleError(
+                    f"No portfolio can have {question.tightest_cap}: none has less than "
+                    f"{question.as_cap(least, self.market):.10g}. Raise the target, or loosen the limits."
+                )
 
     @property
     def wants_bound(self) -> bool:

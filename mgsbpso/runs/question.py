@@ -74,6 +74,11 @@ class Question:
             "goals": Goals(tuple(caps.tolist()), risk_free, only_best_sharpe),
         }
 
+    @property
+    def tightest_cap(self) -> str:
+        noun = "volatility" if self.target_volatilities else self.risk_name.replace("-", " ")
+        return f"a {noun} of at most {min(self.target_volatilities or self.target_risks or ()):.10g}"
+
     def as_cap(self, risk: float, market: Market) -> float:
         """The search's risk in the unit of the targets."""
         risk *= self._risk_periods(market)

@@ -1,6 +1,6 @@
 """Against CPLEX's Community Edition, which proves optimality as we do not. Both run on one core.
 
-    python scripts/benchmarks/against_cplex.py [quick] [frontiers] [large] [buy-in] [tracking]
+    python scripts/benchmarks/against_cplex.py [frontiers] [large] [buy-in] [tracking]
 
 CPLEX gets the textbook model with a scaled objective. Its times leave out building the model.
 """
@@ -166,4 +166,4 @@ PARTS = {
 if __name__ == "__main__":
     mgsbpso.solve(mgsbpso.load("demo:20"), Constraints(max_assets=3), executor="local")
     for part in sys.argv[1:] or PARTS:
-        (PARTS | {"quick": lambda: frontiers([(port, 10) for port in PORTS[1:]], 10, 20)})[part]()
+        PARTS[part]()

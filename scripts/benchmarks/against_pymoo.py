@@ -45,7 +45,7 @@ def measured(search, truth):
 
 
 def main():
-    header("market", "pymoo NSGA-II", "the same, repair not written back", *ALGORITHMS)
+    header("market", "pymoo NSGA-II", *ALGORITHMS)
     for port in sys.argv[1:] or PORTS:
         port_market, truth, preset = market(port), true_front(port), PRESETS[port]
         peer = partial(pymoo_front, port_market, "nsga2", Nsga2.presets[preset])
@@ -53,13 +53,11 @@ def main():
         cells = [
             port,
             f"{theirs:.1f} s, {share:.1%}",
-            f"{measured(partial(peer, write_back=False), truth)[1]:.1%}",
         ]
         for algorithm in ALGORITHMS:
             ours, share = measured(partial(our_front, port_market, algorithm, preset), truth)
             cells.append(f"{theirs / ours:.0f}x, {share:.1%}")
         row(cells)
-    print("\nTargets: 10x for each, and 40x for mgsbpso on port4 and port5.")
 
 
 if __name__ == "__main__":

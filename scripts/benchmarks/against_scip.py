@@ -1,101 +1,74 @@
 """At most 10 assets, none under 1%: our 100 targets against SCIP's time for 10 of them, scaled up.
 
-Both run on one core, and are timed in processor time.
+Variance is a sum of squares of Cholesky factors, scaled to about 100. That was quicker for SCIP than the
+covariance itself, eigenvectors, a constraint for each square, or a perspective form.
+Both run on one core. SCIP's times leave out building the model.
 """
-
-import subprocess
-import sys
-import tempfile
-import time
 
 import numpy as np
 from common import PORTS, best_known, header, market, row, timed
 from pyscipopt import Model, quicksum
-from threadpoolctl import threadpool_limits
 
 import mgsbpso
 
-MOST, SMALLEST, CAP_SECONDS = 10, 0.01, 30
+MOST, SMALLEST, CAP_SECONDS = 10, 0.01, 10
 
 
-def scip_variance(mean: np.ndarray, covariance: np.ndarray, target: float) -> float:
-    size, scale = len(mean), 1 / covariance.diagonal().mean()
+def by_scip(
+    mean: np.ndarray, covariance: np.ndarray, target: float, unit: float
+) -> tuple[float, float, bool]:
+    """The variance, the seconds, and whether it is proven."""
     model = Model()
     model.hideOutput()
-    model.setParams({"limits/time": CAP_SECONDS, "limits/gap": 1e-4, "timing/clocktype": 1})
-    weights = [model.addVar(ub=1) for _ in range(size)]
-    held = [model.addVar(vtype="B") for _ in range(size)]
+    model.setParams({"limits/time": CAP_SECONDS, "limits/gap": 1e-4})
+    weights = [model.addVar(ub=1) for _ in mean]
+    held = [model.addVar(vtype="B") for _ in mean]
     for weight, is_held in zip(weights, held, strict=True):
         model.addCons(weight <= is_held)
         model.addCons(weight >= SMALLEST * is_held)
     model.addCons(quicksum(weights) == 1)
     model.addCons(quicksum(held) <= MOST)
     model.addCons(quicksum(1000 * m * w for m, w in zip(mean, weights, strict=True)) >= 1000 * target)
-    variance = model.addVar()
-    terms = (scale * covariance[i, j] * weights[i] * weights[j] for i in range(size) for j in range(size))
-    model.addCons(quicksum(terms) <= variance)
+    factors, variance = [model.addVar(lb=None) for _ in mean], model.addVar()
+    for factor, loadings in zip(factors, np.linalg.cholesky(covariance / unit).T, strict=True):
+        model.addCons(factor == quicksum(a * w for a, w in zip(loadings, weights, strict=True) if a))
+    model.addCons(quicksum(factor * factor for factor in factors) <= variance)
     model.setObjective(variance)
-    model.optimize()
-    if not model.getNSols():
-        return np.nan
-    found = np.array([model.getVal(weight) for weight in weights])
-    return float(found @ covariance @ found)
-
-
-def whole_process() -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "mgsbpso",
-            "solve",
-            "nikkei225",
-            "--max-assets",
-            "10",
-            "--out",
-            folder,
-        ]
-        return timed(lambda: subprocess.run(command, check=True, capture_output=True))[1]
+    seconds = timed(model.optimize)[1]
+    found = np.array([model.getVal(weight) if model.getNSols() else np.nan for weight in weights])
+    return float(found @ covariance @ found), seconds, model.getStatus() in ("optimal", "gaplimit")
 
 
 def main() -> None:
-    header(
-        "market", "ours, 100 targets (s)", "SCIP, mean a target (s)", "capped", "ratio", "SCIP's worst excess"
-    )
+    header("market", "ours (s)", "SCIP (s)", "ratio", "proved", "our worst excess")
     limits = mgsbpso.Constraints(max_assets=MOST, min_weight=SMALLEST)
-    for port in PORTS[1:]:
-        assets, targets = market(port), best_known(port, MOST)["target_return"].to_numpy()
+    for port in PORTS:
+        stocks, targets = market(port), best_known(port, MOST)["target_return"].to_numpy()
         runs = [
-            timed(
-                lambda s=s, a=assets, t=targets: mgsbpso.solve(a, limits, target_returns=t, seed=s),
-                time.process_time,
-            )
-            for s in range(5)
+            timed(lambda: mgsbpso.solve(stocks, limits, target_returns=targets, seed=seed, executor="local"))
+            for seed in range(5)
         ]
-        ours, variances = np.median([took for _, took in runs]), runs[0][0].table["variance"].to_numpy()
-        moments = assets.mean.to_numpy(), assets.covariance.to_numpy()
-        theirs, seconds = np.array(
-            [timed(lambda t=t, m=moments: scip_variance(*m, t), time.process_time) for t in targets[5::10]]
+        ours, risks = (
+            np.median([took for _, took in runs]),
+            np.max([front.table["risk"] for front, _ in runs], axis=0),
+        )
+        moments = stocks.mean.to_numpy(), stocks.covariance.to_numpy()
+        theirs, seconds, proven = np.array(
+            [by_scip(*moments, targets[at], risks[at] / 100) for at in range(5, 100, 10)]
         ).T
-        capped, excess = int((seconds >= 0.98 * CAP_SECONDS).sum()), np.nanmax(theirs / variances[5::10] - 1)
-        ratio = 100 * seconds.mean() / ours
+        total, over = 100 * seconds.mean(), "" if proven.all() else "over "
+        excess = max(np.nanmax(risks[5::10] / theirs - 1), 0)
         row(
             [
                 port,
-                f"{ours:.2f}",
-                f"{seconds.mean():.1f}",
-                f"{capped} of 10",
-                f"{ratio:,.0f}x",
-                f"{excess:.2%}",
+                f"{ours:.3f}",
+                f"{over}{total:.0f}",
+                f"{over}{total / ours:,.0f}x",
+                f"{proven.sum():.0f} of 10",
+                f"{excess:.4%}",
             ]
         )
-    process = np.median([whole_process() for _ in range(3)])
-    header(
-        "`mgsbpso solve nikkei225 --max-assets 10`, whole process (s)", "SCIP, one target: mean, median (s)"
-    )
-    row([f"{process:.1f}", f"{seconds.mean():.1f}, {np.median(seconds):.1f}"])
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()
+    main()

@@ -68,7 +68,7 @@ def against_skfolio() -> None:
             raise_on_failure=False,
         )
         with warnings.catch_warnings(action="ignore"):
-            spent.append(timed(lambda: model.fit(window))[1])  # noqa: B023 (called at once)
+            spent.append(timed(lambda: model.fit(window))[1])
         covariance, ours = ledoit_wolf(window)[0], result.weights.iloc[date].to_numpy()
         theirs = np.nan if model.weights_ is None else model.weights_ @ covariance @ model.weights_
         row([date, f"{spent[-1]:.0f}", f"{theirs / (ours @ covariance @ ours) - 1:.2%}"])

@@ -1,10 +1,10 @@
-"""The jobs on which exact weights are timed. Run by itself, it shows how closely each keeps a time limit."""
+"""Jobs that no exact solver can finish: their time and quality, and how closely each keeps a time limit."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import DATA, best_known, header, market, row, timed
+from common import DATA, header, row, timed
 from scipy import optimize, sparse
 
 import mgsbpso
@@ -29,15 +29,6 @@ def prices(name: str, **options) -> mgsbpso.Market:
 def job(name: str) -> Job:
     if name.startswith("demo"):
         return Job(mgsbpso.load(name), Constraints(max_assets=30), {})
-    if "_k" in name:
-        stocks, most = name.split("_k")
-        best, limits = best_known(stocks, int(most)), Constraints(max_assets=int(most), min_weight=0.01)
-        return Job(
-            market(stocks),
-            limits,
-            {"target_returns": best["target_return"]},
-            best["best_variance"].to_numpy(),
-        )
     if name in HARD:
         best = pd.read_csv(DATA / "hard" / "frontiers.csv").query("case == @name")
         first = best.iloc[0]
@@ -91,16 +82,42 @@ def least_cvar_by_highs(stocks: mgsbpso.Market, limits: Constraints, level: floa
     ).fun
 
 
+def with_default_settings() -> None:
+    header("job", "seconds", "mean excess", "worst seed")
+    for name in (*HARD, *DOWNSIDE):
+        stocks, limits, settings, best = job(name)
+        runs = [
+            timed(lambda: mgsbpso.solve(stocks, limits, seed=seed, executor="local", **settings))
+            for seed in range(3)
+        ]
+        risks = np.array([front.table["risk"] for front, _ in runs])
+        if name == "small-cvar":
+            best, seconds = timed(
+                lambda: [least_cvar_by_highs(stocks, limits, each) for each in settings["target_returns"]]
+            )
+            name += f" (HiGHS proves it in {seconds:.1f} s)"
+        excess = (risks / (risks.min(axis=0) if best is None else best) - 1).mean(axis=1)
+        row(
+            [
+                name,
+                f"{np.median([took for _, took in runs]):.1f}",
+                f"{excess.mean():.3%}",
+                f"{excess.max():.3%}",
+            ]
+        )
+
+
 def main() -> None:
     for risk in ("variance", "semivariance", "cvar"):
         mgsbpso.solve(mgsbpso.load("demo:20"), Constraints(max_assets=3), risk=risk, executor="local")
+    with_default_settings()
     header("seconds taken, for 50 points", *(f"time_limit={limit}" for limit in TIME_LIMITS))
     for name in (*HARD, *DOWNSIDE, "all-required", "demo:100000"):
         stocks, limits, settings, _ = job(name)
         cells = []
         for limit in TIME_LIMITS:
             given = {"risk": settings.get("risk", "variance"), "time_limit": limit, "executor": "local"}
-            front, seconds = timed(lambda: mgsbpso.solve(stocks, limits, **given))  # noqa: B023 (called at once)
+            front, seconds = timed(lambda: mgsbpso.solve(stocks, limits, **given))
             cells.append(f"{seconds:.2f} ({len(front)} points{', cut short' * ('cut_short' in front.info)})")
         row([name, *cells])
 

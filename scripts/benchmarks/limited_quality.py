@@ -5,7 +5,7 @@ from common import PORTS, best_known, header, market, row, timed, true_front
 
 import mgsbpso
 
-SEEDS = range(5)
+SEEDS = range(10)
 CASES = [*((name, most) for name in [*PORTS, "sp457"] for most in (5, 10)), ("nasdaq2196", 5)]
 CHANG_POOLED = (0.9332, 2.1927, 0.7790, 1.3106, 0.5690)
 CHANG_GENETIC = (1.0974, 2.5424, 1.1076, 1.9328, 0.7961)
@@ -42,7 +42,6 @@ def main() -> None:
     header("market", "K", "mean excess", "without points that beat the best known", "worst point", "seconds")
     for name, most in CASES:
         row([name, most, *against_best_known(name, most, executor="local")])
-    row(["nasdaq2196, `time_limit=60`", 5, *against_best_known("nasdaq2196", 5, time_limit=60)])
     header("mean percentage error, exactly 10 assets", *PORTS)
     row(["mgsbpso", *(f"{np.mean([chang_error(port, seed) for seed in SEEDS]):.4f}" for port in PORTS)])
     row(["Chang et al., genetic algorithm", *(f"{error:.4f}" for error in CHANG_GENETIC)])

@@ -1,4 +1,4 @@
-"""Mandates and downside risk against SCIP: solved to optimality on 40 stocks, and with a cap on 457.
+"""Mandates and downside risk against SCIP: on 40 stocks, where it can prove, and on 457.
 
 Give `small` or `large` to run one half.
 """
@@ -137,6 +137,6 @@ if __name__ == "__main__":
     history, halves = market("sp457").returns, sys.argv[1:] or ["small", "large"]
     header("assets", "K", "risk", "mean excess", "worst", "SCIP found, proved", "mgsbpso s", "SCIP s")
     if "small" in halves:
-        compare(history.iloc[:, :40], 5, 10, 600)
+        compare(history.iloc[:, :40], 5, 5, 30)
     if "large" in halves:
         compare(history, 10, 4, CAP_SECONDS)

@@ -87,3 +87,37 @@ def test_a_checkpoint_with_migrants_on_their_way_resumes(tmp_path, name):
     check_front(front, LIMITS)
     assert front.evaluations >= before.info["settings"]["evaluations"] > before.evaluations
     assert front.history["round"].tolist() == list(range(1, len(front.history) + 1))
+
+
+def test_a_tracking_run_opens_with_its_benchmark_labels_and_annual_terms(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("format-2") / "tracker", tmp_path / "run")
+    front = mgsbpso.open_run(folder)
+    assert front.portfolio(0).index.tolist() == [101, 102, 103, 104, 105, 106]
+    np.testing.assert_allclose(front.active_weights.iloc[0], front.portfolio(0) - 1 / 6)
+    assert front.table["risk"][0] == pytest.approx(0.075 / 52**0.5)
+    app(
+        ["solve", "--config", str(folder / "run.json"), "--out", str(tmp_path / "again")],
+        standalone_mode=False,
+    )
+    pd.testing.assert_frame_equal(mgsbpso.open_run(tmp_path / "again").table, front.table, atol=1e-7)
+
+
+def test_a_backtest_resumes_from_its_stored_dates(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("backtest-format-1"), tmp_path / "walk")
+    finished, ended = (
+        pd.read_csv(folder / "summary.csv", index_col="strategy"),
+        len(list(folder.glob("runs/*"))),
+    )
+    pd.testing.assert_frame_equal(mgsbpso.open_backtest(folder).summary, finished)
+    max(folder.glob("runs/*")).unlink()
+    app(["resume", str(folder)], standalone_mode=False)
+    pd.testing.assert_frame_equal(mgsbpso.open_backtest(folder).summary, finished, atol=1e-7)
+    assert len(list(folder.glob("runs/*"))) == ended
+
+
+def test_groups_that_are_now_refused_still_open(stored):
+    info = json.loads((stored / "finished" / "run.json").read_text())
+    betas = {f"1.{at}5": [asset] for at, asset in enumerate(mgsbpso.load("demo:8").assets)}
+    info["constraints"] |= {"groups": {"beta": betas}, "group_limits": {"beta": {"upper": 1.0}}}
+    (stored / "finished" / "run.json").write_text(json.dumps(info))
+    assert mgsbpso.allocate(mgsbpso.open_run(stored / "finished"), cash=10_000).cash_left >= 0
