@@ -11,6 +11,7 @@ from mgsbpso.core.errors import InputError, suggestion
 Options = TypeVar("Options")
 TOPOLOGIES = ("ring", "full", "none")
 MOST_POINTS = 10_000
+ANY_RETURN = -1e6  # a target that asks for the least risk
 ENDLESS = 10**15  # evaluations: the largest budget, which stands for none
 
 

@@ -190,9 +190,9 @@ class Market:
         means = inputs.aligned(mean, "mean", assets)
         matrix = sound_covariance(_square(covariance, "covariance", assets), assets, notes)
         labels, moments = inputs.own_labels(mean, 0, assets), dense_moments(means, matrix)
-        notes += filter(
-            None, [forecasts.scale_warning(moments, periods_per_year) if periods_per_year else None]
-        )
+        per_year = inputs.positive_or_none("periods_per_year", periods_per_year)
+        if per_year and (warning := forecasts.scale_warning(moments, per_year)):
+            notes.append(warning)
         return cls(
             assets=assets,
             moments=moments,

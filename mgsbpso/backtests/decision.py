@@ -9,6 +9,7 @@ from mgsbpso.backtests.design import Schedule, Strategy
 from mgsbpso.backtests.history import History
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
+from mgsbpso.core.settings import ANY_RETURN
 from mgsbpso.estimation.from_history import Method
 from mgsbpso.front import Front
 from mgsbpso.mandates.binding import restricted
@@ -16,7 +17,7 @@ from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
 from mgsbpso.runs.fan_out import run_quietly
 from mgsbpso.runs.job import Job
-from mgsbpso.runs.plan import ANY_RETURN, make_plan
+from mgsbpso.runs.plan import make_plan
 
 
 class Request(NamedTuple):

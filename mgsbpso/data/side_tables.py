@@ -156,13 +156,30 @@ def read_side_table(path: File, context: Context) -> SideTable:
     return table
 
 
-def _heading_counts(grid: Grid, rows: int | None = _LONGEST_PREAMBLE) -> np.ndarray:
-    """For each row without figures, how many of its cells are headings that we know."""
-    counts = np.zeros(len(grid.codes[:rows]), dtype=int)
-    for at in np.flatnonzero(~(grid.kinds[:rows] == NUMBER).any(axis=1)).tolist():
+def _heading_counts(grid: Grid) -> np.ndarray:
+    """For each of the first rows without figures, how many of its cells are headings that we know."""
+    counts = np.zeros(len(grid.codes[:_LONGEST_PREAMBLE]), dtype=int)
+    for at in np.flatnonzero(~(grid.kinds[: len(counts)] == NUMBER).any(axis=1)).tolist():
         cells = [cell for cell in grid.row(at) if cell and not cell.endswith(":")]
         counts[at] = sum(not words.SIDE_HEADINGS.isdisjoint(heading_words(cell)) for cell in cells)
     return counts
+
+
+def _header_row(grid: Grid, widths: np.ndarray) -> int | None:
+    """It is about as wide as the rows under it, which a preamble's label and value are not.
+
+    A ticker or a sector may be a known word too, so a later row wins only by being wider.
+    """
+    counts, best = _heading_counts(grid), None
+    for at in np.flatnonzero(counts * (2 * widths[: len(counts)] > np.median(widths[widths > 0]))).tolist():
+        begins = at == 0 or grid.lines[at] > grid.lines[at - 1] + 1 or widths[at] > widths[at - 1]
+        if (
+            (begins or counts[at] > 1)
+            if best is None
+            else (counts[best] < 2 <= counts[at] and widths[at] > widths[best])
+        ):
+            best = at
+    return best
 
 
 def _cells(grid: Grid, known: set[str], notes: list[str]) -> pd.DataFrame:
@@ -170,12 +187,9 @@ def _cells(grid: Grid, known: set[str], notes: list[str]) -> pd.DataFrame:
     filled = (grid.kinds != EMPTY).sum(axis=1)
     names_asset = np.array([not known.isdisjoint(row) for row in rows])
     is_full = (filled > 1) | names_asset | (filled.max() == 1)
-    counts = _heading_counts(grid) * is_full[:_LONGEST_PREAMBLE]
-    # A header is about as wide as the rows under it, which a preamble's label and value are not.
-    is_wide = 2 * filled[: len(counts)] > np.median(filled[is_full])
-    merit = np.minimum(counts, 2) * is_wide
-    top = int(merit.argmax() if merit.any() else is_full.argmax())
-    is_headed = bool(merit[top : top + 1].any()) or not (names_asset[top] or grid.kinds[top, -1] == NUMBER)
+    header = _header_row(grid, filled * is_full)
+    top = int(is_full.argmax()) if header is None else header
+    is_headed = header is not None or not (names_asset[top] or grid.kinds[top, -1] == NUMBER)
     body = _body(grid, top, is_headed, is_full, names_asset, notes)
     totals = [at for at in body if not names_asset[at] and _is_total(rows[at], at == body[-1])]
     if totals:
@@ -205,7 +219,8 @@ def _body(
         row = grid.row(at)
         has_gap |= bool(body) and grid.lines[at] > grid.lines[at - 1] + 1
         if not names_asset[at] and not has_figures[at]:
-            is_prose = any(cell.count(" ") > 3 and cell.rstrip('"').endswith(".") for cell in row)
+            cells = [cell for cell in row if cell]
+            is_prose = all(" " in cell for cell in cells) and " ".join(cells).count(" ") > 7
             if (is_headed and np.array_equal(grid.codes[at], grid.codes[top])) or row[0].startswith("#"):
                 continue
             if not is_full[at] and (width > 2 or not is_full[at:].any()):
@@ -224,5 +239,5 @@ def _body(
 
 def _is_total(row: list[str], is_last: bool) -> bool:
     """TOTAL has been a ticker."""
-    label = next(cell for cell in row if cell.strip("-")) if any(cell.strip("-") for cell in row) else ""
+    label = next((cell for cell in row if cell.strip("-")), "")
     return bool(_TOTAL.fullmatch(label.lower())) and (is_last or not (label.isupper() and " " not in label))

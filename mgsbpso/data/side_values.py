@@ -76,6 +76,8 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
             if asset in entries:
                 table.note(f"Added up the rows of {quoted(asset)}.")
             entries[asset] = line, asset, figures[line] / unit + entries.get(asset, (0, "", 0.0))[2]
+    if others := [name for name in table.cells[key][cash] if name.strip("-") and name.lower() != CASH]:
+        table.note(f"Counted as cash: {listed(others)}.")
     in_cash = math.fsum(figures.get(line, 0.0) for line in cash) / unit
     return [*entries.values(), *([(cash[0], CASH, in_cash)] if in_cash > 0 else [])]
 

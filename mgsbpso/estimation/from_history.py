@@ -40,7 +40,9 @@ class Method:
         self.log_returns = bool(self.log_returns)
         if self.resample is not None:
             one_of("resample", self.resample, PERIODS)
-        self.excluded = sorted(map(str, [self.excluded] if isinstance(self.excluded, str) else self.excluded))
+        given: Any = () if self.excluded is None else self.excluded
+        names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        self.excluded = sorted(map(str, names))
         self.half_life = positive_or_none("half_life", self.half_life)
         self.periods_per_year = positive_or_none("periods_per_year", self.periods_per_year)
 

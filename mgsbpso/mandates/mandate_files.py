@@ -59,6 +59,7 @@ def _groups(path: File, context: Context) -> dict[str, dict[str, list[str]]]:
 def _exposures(path: File, context: Context) -> dict[str, dict[str, float]]:
     """A column of assets, and one for each exposure. Columns of words are passed over."""
     table, key = open_table("exposures", path, context)
+    table = table.without(table.cash_lines(key))
     names, exposures = list(table.names(key)), {}
     for column in table.cells.columns.drop(key):
         if 2 * table.cells[column].str.fullmatch(r"[^A-Za-z]*(e[-+]?\d+)?", case=False).sum() > len(names):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.settings import ANY_RETURN
 from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.reports.measures import Measure, percent, ratio, relaxed_bound
@@ -151,7 +152,9 @@ class View:
         settings, measure = self.front.info["settings"], self.measure
         given_for = self.market.periods_per_year or 1 if settings.get("annual") else 1
         if returns := settings.get("target_returns"):
-            return [percent(target / given_for * self.periods) for target in returns if max(returns) > -1e5]
+            return [
+                percent(target / given_for * self.periods) for target in returns if max(returns) > ANY_RETURN
+            ]
         risks = np.array(settings.get("target_risks") or np.square(settings.get("target_volatilities") or []))
         return [
             *map(measure.text, measure.shown(risks) / (np.sqrt(given_for) if measure.is_deviation else 1))

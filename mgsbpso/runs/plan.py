@@ -28,7 +28,6 @@ from mgsbpso.runs.question import TRACKING, Question
 
 _MOST_ASSETS_FOR_BOUND = 5000  # above this the relaxed frontier can take longer than the search
 _TARGET_SLACK = 1e-9  # the tolerance promised on every constraint
-ANY_RETURN = -1e6  # a target that asks for the least risk
 RISK_SLACK = 1e-9  # as a share of the risk
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
-from mgsbpso.core.settings import whole_number
+from mgsbpso.core.settings import ANY_RETURN, whole_number
 from mgsbpso.files import write_atomically, write_csv
 from mgsbpso.front import Front
 from mgsbpso.mandates.constraints import Constraints
@@ -25,7 +25,7 @@ from mgsbpso.runs.fan_out import Progress, fan_out, run_quietly
 from mgsbpso.runs.folder import MARKET, clear, locked, refuse_overwriting, write_front
 from mgsbpso.runs.job import Job
 from mgsbpso.runs.placement import Placement
-from mgsbpso.runs.plan import ANY_RETURN, Plan, make_plan
+from mgsbpso.runs.plan import Plan, make_plan
 from mgsbpso.runs.question import TARGETS
 from mgsbpso.runs.solve import announcing_compiles, check_keywords
 from mgsbpso.runs.stored_market import write_market

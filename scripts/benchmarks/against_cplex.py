@@ -5,8 +5,6 @@
 CPLEX gets the textbook model with a scaled objective. Its times leave out building the model.
 """
 
-import io
-import re
 import sys
 from typing import NamedTuple
 
@@ -25,17 +23,17 @@ class Answer(NamedTuple):
     variance: float
     seconds: float
     is_proven: bool
-    matched_after: float  # seconds; infinite if it never did
+    is_matched: bool
 
 
 def by_cplex(
     mean, covariance, floors, caps, most, level, to_match, cap_seconds, stop_at_match=False
 ) -> Answer:
     size, scale, unit = len(mean), 100 / to_match, 1 / abs(mean).max()
-    weights, held, model, log = [*range(size)], [*range(size, 2 * size)], cplex.Cplex(), io.StringIO()
+    weights, held, model = [*range(size)], [*range(size, 2 * size)], cplex.Cplex()
     model.set_log_stream(None)
     model.set_warning_stream(None)
-    model.set_results_stream(log)
+    model.set_results_stream(None)
     model.variables.add(
         ub=[*map(float, np.broadcast_to(caps, size))] + [1.0] * size, types="C" * size + "B" * size
     )
@@ -54,12 +52,15 @@ def by_cplex(
     if stop_at_match:
         model.parameters.mip.limits.lowerobjstop.set(100 * (1 + GAP))
     seconds, status = timed(model.solve)[1], model.solution.status
-    finds = re.findall(r"Found incumbent of value (\S+) after (\S+) sec", log.getvalue())
     value = model.solution.get_objective_value() if model.solution.is_primal_feasible() else np.inf
-    matches = [float(after) for found, after in finds if float(found) <= 100 * (1 + GAP)]
-    matched = min([*matches, seconds]) if value <= 100 * (1 + GAP) else np.inf
     is_proven = model.solution.get_status() in (status.MIP_optimal, status.optimal_tolerance)
-    return Answer(value / scale, seconds, is_proven, matched)
+    return Answer(value / scale, seconds, is_proven, value <= 100 * (1 + GAP))
+
+
+def proof_and_match(*problem) -> tuple[Answer, Answer]:
+    """A second solve stops at our value, unless the first never got there."""
+    proof = by_cplex(*problem)
+    return proof, by_cplex(*problem, stop_at_match=True) if proof.is_matched else proof
 
 
 def ours(stocks: mgsbpso.Market, limits: Constraints, seeds: int, **settings) -> tuple[np.ndarray, float]:
@@ -93,13 +94,13 @@ def frontiers(cases: list[tuple[str, int]], sampled: int, cap_seconds: float) ->
             np.arange(sampled) * 100 // sampled + 50 // sampled,
             (stocks.mean.to_numpy(), stocks.covariance.to_numpy()),
         )
-        answers = pd.DataFrame(
-            by_cplex(*moments, 0.01, 1.0, most, targets[at], risks[at], cap_seconds) for at in some
-        )
-        counts = answers["is_proven"].sum(), np.isfinite(answers["matched_after"]).sum()
-        cells = []
-        for spent, count in zip((answers["seconds"], answers["matched_after"]), counts, strict=True):
-            total, over = 100 * np.minimum(spent, answers["seconds"]).mean(), "over " * int(count < sampled)
+        pairs = [
+            proof_and_match(*moments, 0.01, 1.0, most, targets[at], risks[at], cap_seconds) for at in some
+        ]
+        answers, matches = map(pd.DataFrame, zip(*pairs, strict=True))
+        counts, cells = (answers["is_proven"].sum(), matches["is_matched"].sum()), []
+        for spent, count in zip((answers["seconds"], matches["seconds"]), counts, strict=True):
+            total, over = 100 * spent.mean(), "over " * int(count < sampled)
             cells += [f"{over}{total:,.1f}", f"{over}{total / seconds:,.0f}x"]
         excess = max((risks[some] / answers["variance"] - 1).max(), 0)
         row([name, most, f"{seconds:.3f}", *cells, f"{counts[0]}, {counts[1]} of {sampled}", f"{excess:.4%}"])
@@ -124,7 +125,7 @@ def buy_in() -> None:
         )
         (risk,), seconds = ours(stocks, limits, 5, target_returns=[level])
         answer = by_cplex(mean, covariance, floors, caps, len(mean), level, published, 60, stop_at_match=True)
-        theirs = f"{answer.matched_after:.2f}" if answer.matched_after < np.inf else "over 60"
+        theirs = f"{answer.seconds:.2f}" if answer.is_matched else "over 60"
         row(
             [
                 name,
@@ -150,8 +151,8 @@ def tracking() -> None:
             stocks, Constraints(max_assets=most), 3, risk="tracking-error", target_returns=[-1]
         )
         covariance = stocks.returns.sub(stocks._benchmark.returns, axis=0).cov().to_numpy()
-        answer = by_cplex(stocks.mean.to_numpy(), covariance, 0.0, 1.0, most, -1, error**2, 60)
-        times = answer.seconds if answer.is_proven else np.inf, answer.matched_after
+        answer, match = proof_and_match(stocks.mean.to_numpy(), covariance, 0.0, 1.0, most, -1, error**2, 60)
+        times = answer.seconds if answer.is_proven else np.inf, match.seconds if match.is_matched else np.inf
         cells = [f"{each:.2f}" if each < np.inf else "over 60" for each in times]
         row([name, most, f"{seconds:.2f}", *cells, f"{answer.variance / error**2 - 1:.1%}"])
 

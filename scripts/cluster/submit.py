@@ -52,7 +52,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--with", action="append", default=[], dest="extras", metavar="PATH", help="upload this as well"
     )
-    parser.add_argument("command", choices=["solve", "study", "tune", "resume", "fetch"])
+    parser.add_argument("command", choices=["solve", "sweep", "backtest", "study", "tune", "resume", "fetch"])
     parser.add_argument("words", nargs=argparse.REMAINDER, help="the command's own arguments")
     return parser.parse_args()
 

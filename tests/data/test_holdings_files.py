@@ -122,3 +122,9 @@ def test_the_last_price_wins_over_the_purchase_price(file, front):
 def test_orders_are_refused_when_a_column_is_in_doubt(file, front, name, text, message):
     with pytest.raises(InputError, match=f"side.csv: .*{message}"):
         allocate(front, cash=1000, **{name: file(text)})
+
+
+def test_a_row_of_known_words_is_no_header(file):
+    path = file("asset,kind\nAAA,Bond\nCOST,Stock\n\nOld Town Brewing Co. of Leeds Ltd.,Stock\n")
+    groups = Constraints(groups=path, group_limits={"Stock": {"upper": 0.5}}).groups
+    assert groups == {"kind": {"Bond": ["AAA"], "Stock": ["COST", "Old Town Brewing Co. of Leeds Ltd."]}}
