@@ -40,6 +40,7 @@ DATE_SHAPE = (
     rf"(?i)^'?{_WEEKDAY}(?:(?:{_SHAPES})(?:(?:t|,? +){_CLOCK}{_ZONE}|z|[-+]\d\d:\d\d)?"
     rf"|\d{{8}}[t ]+{_CLOCK}{_ZONE}|\d{{4}}-\d\d-\d\d/\d{{4}}-\d\d-\d\d)$"
 )
+LABELLED_YEAR = re.compile(rf"(?:FY|CY|YR|X) ?{_FULL_YEAR}|{_FULL_YEAR} \[\w+\]")
 _TIME = re.compile(
     r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?[ a-z]*(?:([-+])(\d\d?):?(\d\d)?)?.*"
     r"|(?<=\d)(?:z|[-+]\d\d:\d\d)$"
@@ -88,6 +89,8 @@ def parse_dates(
 
 def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
     """Spell out dates that look like numbers. Without a heading such as Date, they must also be in order."""
+    if all(map(LABELLED_YEAR.fullmatch, texts)):
+        texts = [re.sub(r"\D", "", text)[:4] for text in texts]
     if is_headed and all(re.fullmatch(r"\d{4}\.(0[1-9]|1[0-2]?)", text) for text in texts):
         return [
             text.ljust(7, "0").replace(".", "-") for text in texts

@@ -27,7 +27,10 @@ _TOTAL = re.compile(
     r"((account|grand|portfolio|fund|positions?|net) |sub-?)?(totals?|sum|summe|gesamt)"
     r"( (of|for) .*| (net |market |account |portfolio )?(assets|value|holdings|portfolio|investments))?:?"
 )
-_CASH = re.compile(r"(?i)^cash(?![a-z])|(?<![a-z])cash$|money market|^(net )?other assets|^pending activity")
+_CASH = re.compile(
+    r"(?i)^cash(?![a-z])|(?<![a-z])cash$|money market|^(net )?other assets|^pending activity"
+    r"|\b(treasury|trsy|government|govt) oblig"
+)
 _LONGEST_PREAMBLE = 60  # rows
 
 
@@ -72,11 +75,13 @@ class SideTable:
         return min(ranked)[-1] if ranked else None
 
     def names(self, column: str, noun: str = "asset", unique: bool = True) -> Iterator[tuple[int, str]]:
-        """Each row's line and name."""
+        """Each row's line and name. A holding without a ticker goes by its description."""
         if self.cells.empty:
             raise self.error(f"it has a header but no rows. Give a row for each {noun}.")
-        seen: dict[str, int] = {}
-        for line, name in zip(self.cells.index.tolist(), self.cells[column], strict=True):
+        seen, names = dict[str, int](), self.cells[column]
+        if noun == "asset" and (described := self.column(words.DESCRIPTIONS, besides=column)):
+            names = names.where(names.str.strip("-") != "", self.cells[described])
+        for line, name in zip(self.cells.index.tolist(), names, strict=True):
             if not name:
                 raise self.error(f"line {line} names no {noun}. Fill it in, or delete the line.")
             if unique and seen.setdefault(name, line) != line:
@@ -117,7 +122,10 @@ class SideTable:
     def cash_lines(self, key: str) -> list[int]:
         """Where the market is not known, a row with a ticker of its own may be a fund in it, and stays."""
         known, lines, cells = set(self.context.assets), [], self.cells
-        for line, name, row in zip(cells.index.tolist(), cells[key], cells.to_numpy(), strict=True):
+        # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
+        telling = cells.mask(cells.apply(lambda own: own.isin(own[cells[key].isin(known)])), "")
+        telling = telling.loc[:, ~cells.apply(lambda own: own.str.lower() == "margin").any()]
+        for line, name, row in zip(cells.index.tolist(), cells[key], telling.to_numpy(), strict=True):
             is_unnamed = not name.strip("-") or bool(re.fullmatch(CURRENCY_CODES, name))
             is_label = bool(_CASH.search(name)) and (bool(known) or not name.isalpha())
             says_cash = any(_CASH.search(cell) or (is_unnamed and "dollar" in cell.lower()) for cell in row)

@@ -16,6 +16,7 @@ _INDEX = re.compile(
 )
 _RATE = re.compile(
     r"(?i)rf|rfr|\^irx|.*risk.?free.*|.*t.?bill.*|.*(libor|sofr|euribor|fed ?funds).*|d(gs|tb)\d+\w*"
+    r"|.*\d ?(y|yr|year|m|month)\b.*(yield|rate)"
 )
 _NAMED_RUN, _DROPPED_RUN = 5, 8  # periods without a change, at the end
 

@@ -17,6 +17,7 @@ import mgsbpso
 from mgsbpso import Constraints
 
 GAP = 1e-4  # CPLEX's default for a proof, and how close counts as a match
+RIDGE = 1e-8  # without it, CPLEX takes a singular covariance for one that is not convex
 
 
 class Answer(NamedTuple):
@@ -44,6 +45,7 @@ def by_cplex(
         rows += [([[i, size + i], [1.0, -bound]], sense, 0.0) for i, bound in pairs if bound]
     terms, senses, sides = zip(*rows, strict=True)
     model.linear_constraints.add(lin_expr=terms, senses=senses, rhs=sides)
+    covariance = covariance + RIDGE * covariance.diagonal().mean() * np.eye(size)
     model.objective.set_quadratic(
         [[weights, line] for line in (2 * scale * covariance).tolist()] + [[[], []]] * size
     )

@@ -88,7 +88,7 @@ def test_a_known_factor_undoes_a_split_across_files(check, prices, tmp_path, hea
     assert market.prices["AAA"] == prices["AAA"].iloc[-1] / 4
 
 
-@pytest.mark.parametrize("heading", ["Split Ratio", "adj_factor"])
+@pytest.mark.parametrize("heading", ["Split Ratio", "adj_factor", "factor"])
 def test_a_factor_of_unknown_meaning_is_named(read, prices, heading):
     table = (
         prices["AAA"].rename("Close").to_frame().assign(**{heading: np.where(np.arange(60) == 30, 2.0, 1.0)})
@@ -154,6 +154,7 @@ def test_an_index_or_a_rate_among_the_assets_is_noted(read, prices):
     content = prices.assign(**{"^FTSE": prices["CCC"] + 1, "RF": np.linspace(100, 101, 60)}).to_csv()
     assert has_note(read(content), "^FTSE", "--benchmark") and has_note(read(content), "RF", "--risk-free")
     assert not has_note(read(content, benchmark="^FTSE"), "--benchmark")
+    assert has_note(read(content.replace("RF", "US 10Y Yield")), "10Y", "--risk-free")
 
 
 def test_monthly_files_are_joined_by_month(prices, returns, tmp_path):
@@ -171,8 +172,9 @@ def test_resampling_agrees_with_pandas(read, prices, returns, period, rule):
     np.testing.assert_allclose(read(returns.to_csv(), resample=period).returns[1:], expected)
 
 
-def test_years_across_the_top(read, returns, prices):
-    table = prices[:12].T.set_axis(range(2001, 2013), axis="columns").rename_axis("Name")
+@pytest.mark.parametrize("form", ["{}", "FY{}", "X{}", "{0} [YR{0}]"])
+def test_years_across_the_top(read, returns, prices, form):
+    table = prices[:12].T.set_axis([*map(form.format, range(2001, 2013))], axis="columns").rename_axis("Name")
     market = read(table.to_csv())
     np.testing.assert_allclose(market.returns, returns[:11])
     assert (market.assets, market.periods_per_year) == (list(prices), 1)

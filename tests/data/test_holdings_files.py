@@ -128,3 +128,19 @@ def test_a_row_of_known_words_is_no_header(file):
     path = file("asset,kind\nAAA,Bond\nCOST,Stock\n\nOld Town Brewing Co. of Leeds Ltd.,Stock\n")
     groups = Constraints(groups=path, group_limits={"Stock": {"upper": 0.5}}).groups
     assert groups == {"kind": {"Bond": ["AAA"], "Stock": ["COST", "Old Town Brewing Co. of Leeds Ltd."]}}
+
+
+@pytest.mark.parametrize("kind", ["Cash", "Margin"])
+def test_a_stock_in_a_cash_account_is_no_cash(file, front, kind):
+    path = file(f"Symbol,Quantity,Last Price,Type\nAAA,10,50,{kind}\nZZZ,10,20,Cash\n")
+    with pytest.raises(InputError, match="ZZZ"):
+        allocate(front, cash=0, current_shares=path)
+
+
+def test_a_holding_without_a_ticker_goes_by_its_name(file, prices):
+    path = file("company,ticker,weight (%)\nAsh,AAA,60\nBeech,BBB,37\nPrivate Ltd,,2\nSome Trsy Oblig,,1\n")
+    market = mgsbpso.Market.from_prices(prices, benchmark=path)
+    assert market._benchmark.weights * 97 == pytest.approx([60, 37, 0])
+    assert any("Private Ltd" in note for note in market.notes)
+    with pytest.raises(InputError, match="Private Ltd"):
+        mgsbpso.solve(market, Constraints(current_weights=path))

@@ -10,7 +10,7 @@ from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid, span
-from mgsbpso.dates import numeric_dates
+from mgsbpso.dates import LABELLED_YEAR, numeric_dates
 from mgsbpso.wording import counted, listed, quoted, shortened
 
 MAX_HEADER_ROWS = 8
@@ -39,11 +39,14 @@ def dates_across(grid: Grid) -> int | None:
 
 def _numbered_dates_across(grid: Grid) -> int | None:
     """A first row of figures such as 2021, 2022, 2023, above rows that begin with a name."""
-    has_figures = (grid.kinds[:_FIRST_ROWS] == NUMBER).sum(axis=1) >= 3
+    is_figure = grid.kinds[:_FIRST_ROWS] == NUMBER
+    for at in np.flatnonzero(~is_figure.any(axis=1)).tolist():
+        is_figure[at] = [bool(LABELLED_YEAR.fullmatch(cell)) for cell in grid.row(at)]
+    has_figures = is_figure.sum(axis=1) >= 3
     if not has_figures.any():
         return None
     row = int(has_figures.argmax())
-    columns = np.flatnonzero(grid.kinds[row] == NUMBER)
+    columns = np.flatnonzero(is_figure[row])
     labels = grid.texts(grid.codes[row + 1 : row + _FIRST_ROWS, : columns[0]].ravel())
     are_names = len({re.sub(r"[\W\d]", "", label) for label in labels} - {""}) > 1 or len(labels) == 1
     dates = numeric_dates(grid.texts(grid.codes[row, columns]), is_headed=False) if are_names else None

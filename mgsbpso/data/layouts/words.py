@@ -27,7 +27,10 @@ TICKERS = SYMBOLS + _words(
     "tic ric tscode code stockcode instrument asset security stock isin wkn cusip sedol permno gvkey "
     "secid assetid securityid id name company fund coin símbolo 代码 股票代码 コード 銘柄コード 종목코드"
 )
-PERMANENT_IDS = _words("permno permid figi secid securityid assetid gvkey isin sedol cusip wkn")
+PERMANENT_IDS = _words(
+    "permno lpermno permid permaticker permanentid figi compositefigi conid secid securityid assetid "
+    "instrumentid gvkey isin sedol cusip wkn"
+)
 # Each list is in order of preference.
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice adjustedcloseprice adjprice "
@@ -82,6 +85,7 @@ DEVIATIONS = _words("volatility vol std stdev stddev sd sigma deviation standard
 
 # The headings of side tables, without plurals, each list in order of preference.
 ASSET_KEYS = _words("asset ticker symbol security stock instrument isin code name id identifier holding")
+DESCRIPTIONS = _words("name securityname company description securitydescription investmentname holding")
 WEIGHTS = _words(
     "weight currentweight weighting portfolioweight indexweight fundweight marketweight ofnetasset offund "
     "ofportfolio ofaccount ofacct ofnav ofasset allocation current gewichtung gewicht"
@@ -93,7 +97,9 @@ LAST_PRICES = _words(
     "lastprice currentprice marketprice latestprice markprice last ltp close closeprice closingprice price "
     "shareprice kurs"
 )
-MARKET_VALUES = _words("marketvalue mktval mktvalue currentvalue positionvalue totalvalue marktwert kurswert")
+MARKET_VALUES = _words(
+    "marketvalue marketval mktval mktvalue currentvalue curval positionvalue totalvalue marktwert kurswert"
+)
 LOTS = _words("lotsize lot boardlot")
 CURRENCIES = _words("pricecurrency currency ccy curr währung")
 SIDE_VALUES = {
@@ -145,7 +151,7 @@ def is_measure(heading: str, neighbours: set[str]) -> bool:
 
 def is_factor(heading: str) -> bool:
     return word(heading) in FACTORS or bool(
-        re.search(r"(?i)split|(adj|corr|cum).*(factor|ratio|coef)", heading)
+        re.search(r"(?i)split|^factor$|(adj|corr|cum).*(factor|ratio|coef)", heading)
     )
 
 
