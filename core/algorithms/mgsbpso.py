@@ -22,9 +22,10 @@ from mgsbpso.core.fronts.portfolios import (
     unpack_set,
 )
 from mgsbpso.core.model.limits import has_mandate
+from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream, below, fill_uniform, new_stream, stream_key, uniform
-from mgsbpso.core.weights.mgpso import archived_portfolios, fly, new_flock
+from mgsbpso.core.weights.mgpso import fly, new_flock
 
 INNER_PATIENCE = 3
 RISK_SWARM = 0
@@ -120,24 +121,25 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
         spent = turn.spent
         balance = stream_key(turn.seed, turn.run, turn.island, turn.swarm, particle) / 2**64  # fixed for life
         universe, bound = self.problem.eligible, self.options.max_additions
-        pull = 1.0 if self.options.whole_guide else (1 - balance) * spent * random.random()
+        whole, pull = guide, 0.0
+        if not self.options.whole_guide:
+            whole, pull = frozenset(), (1 - balance) * spent * random.random()
         velocity = (
             sets.attraction(spent * random.random(), own, here, random)
             | sets.attraction(balance * spent * random.random(), social, here, random)
             | sets.attraction(pull, guide, here, random)
             | sets.explore((1 - spent) * random.random(), universe, here | own | social, bound, random)
         )
-        position = sets.apply(here, sets.only_additions(velocity))
+        position = sets.apply(here, sets.only_additions(velocity)) | whole
         return sets.scattered(len(position), universe, random) if self.options.random_sets else position
 
     def optimise(self, job: Job, turn: Turn) -> Outcome[Verdict]:
         stream = new_stream(turn.key(job.particle, 1))
         guides = turn.guides if self.options.warm_start else no_portfolios()
-        starts = inner_starts(job.assets, guides, job.guide, self.options.inner_size, stream)
-        flock = new_flock(starts, self.settings.points, stream)
         allowance = min(job.allowance, 1) if len(job.assets) == 1 else job.allowance
-        fly(self.problem.subset(job.assets), flock, stream, allowance, INNER_PATIENCE)
-        found, evaluations = archived_portfolios(flock, job.assets), int(flock.evaluations[0])
+        sizes = self.options.inner_size, self.settings.points, allowance
+        columns, evaluations = inner_run(self.problem.subset(job.assets), guides, job.guide, *sizes, stream)
+        found = Portfolios(*columns)
         if not len(found.risk):
             return Outcome(found, evaluations, Verdict(np.inf, job.assets))
         best = 0 if turn.swarm == RISK_SWARM else -1
@@ -167,6 +169,21 @@ def _packed(rows: list[Ints]) -> Ints:
     for row, assets in zip(packed, rows, strict=True):
         row[: len(assets)] = assets
     return packed[:, : int((packed >= 0).any(axis=0).sum())]
+
+
+@kernel
+def inner_run(
+    subset: Subset, guides: Portfolios, guide: int, count: int, capacity: int, allowance: int, stream: Stream
+) -> tuple[tuple[Floats, Floats, Ints, Floats], int]:
+    """The columns of its archive, and its evaluations. One call, since a flock is dear to pass to Python."""
+    flock = new_flock(inner_starts(subset.assets, guides, guide, count, stream), capacity, stream)
+    fly(subset, flock, stream, allowance, int(np.int64(INNER_PATIENCE)))  # a literal would compile it twice
+    archive, size = flock.archive, flock.archive.size[0]
+    assets, weights = np.zeros((size, len(subset.assets)), np.int64), np.zeros((size, len(subset.assets)))
+    for row in range(size):
+        for i in range(len(subset.assets)):
+            assets[row, i], weights[row, i] = subset.assets[i], flock.archived[archive.slots[row], i]
+    return (archive.risk[:size], archive.gain[:size], assets, weights), flock.evaluations[0]
 
 
 @kernel

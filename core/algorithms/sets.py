@@ -44,8 +44,12 @@ def scale(factor: float, velocity: Velocity, random: Random) -> Velocity:
 
 
 def attraction(factor: float, goal: Position, start: Position, random: Random) -> Velocity:
-    """factor * (goal - start), without building a difference of which nothing would be drawn."""
-    return scale(factor, difference(goal, start), random) if factor * len(goal ^ start) >= 1 else frozenset()
+    """`scale(factor, difference(goal, start))`, with the same draws in a fraction of the time."""
+    leaving, entering = start - goal, goal - start
+    if not (count := _share(factor, len(leaving) + len(entering))):
+        return frozenset()
+    steps = [*zip(repeat(REMOVE), sorted(leaving)), *zip(repeat(ADD), sorted(entering))]
+    return frozenset(steps if count == len(steps) else sample(steps, count, random))
 
 
 def apply(position: Position, velocity: Velocity) -> Position:

@@ -168,7 +168,9 @@ def oracle(market, limits, risk=None, target=None, sets=None, within=None, **set
         objective, unit, risk = -net, -100, None
     problem, best = cp.Problem(cp.Minimize(objective), rules), np.inf
     for held.value in allowed_sets(market, limits) if sets is None else sets:
-        best = min(best, problem.solve("CLARABEL", **settings))
+        value = problem.solve("CLARABEL", warm_start=False, **settings)
+        if value < best and abs(weights.value).max() < 2:  # it can diverge on an infeasible set
+            best = value
     return (np.sqrt(best / unit) if risk == "tracking-error" else best / unit) if best < np.inf else np.nan
 
 
