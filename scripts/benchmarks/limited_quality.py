@@ -1,4 +1,4 @@
-"""Frontiers under a limit on holdings, against the best known and against Chang et al. (2000)."""
+"""Frontiers under a limit on holdings, against the best known, all pairs, and Chang et al. (2000)."""
 
 import numpy as np
 from common import PORTS, best_known, header, market, row, timed, true_front
@@ -38,10 +38,45 @@ def chang_error(port: str, seed: int) -> float:
     return float(100 * np.minimum(abs(across), abs(down)).mean())
 
 
+def best_pairs(stocks: mgsbpso.Market, targets: np.ndarray) -> np.ndarray:
+    """The least variance of any pair, or of one asset, at each target."""
+    mean, covariance = stocks.mean.to_numpy(), stocks.covariance.to_numpy()
+    rich, poor = np.nonzero(mean[:, None] > mean)
+    own, other, shared = covariance[rich, rich], covariance[poor, poor], covariance[rich, poor]
+    safest, least = (other - shared) / (own + other - 2 * shared), []
+    for target in targets:
+        needed = (target - mean[poor]) / (mean[rich] - mean[poor])
+        share = np.maximum(safest.clip(0.01, 0.99), needed)
+        risks = share**2 * own + 2 * share * (1 - share) * shared + (1 - share) ** 2 * other
+        least.append(
+            min(risks[share <= 0.99].min(initial=np.inf), covariance.diagonal()[mean >= target].min())
+        )
+    return np.array(least)
+
+
+def against_enumeration(name: str) -> list[str]:
+    stocks, targets = market(name), best_known(name, 5)["target_return"].to_numpy()
+    limits, best = mgsbpso.Constraints(max_assets=2, min_weight=0.01), best_pairs(stocks, targets)
+    runs = [
+        timed(
+            lambda seed=seed: mgsbpso.solve(
+                stocks, limits, target_returns=targets, seed=seed, executor="local"
+            )
+        )
+        for seed in SEEDS
+    ]
+    excess = np.array([front.table["variance"] / best - 1 for front, _ in runs])
+    missed, seconds = (excess > 1e-7).sum(), np.median([took for _, took in runs])
+    return [f"{missed} of {excess.size}", f"{excess.max():.2%}", f"{seconds:.2f}"]
+
+
 def main() -> None:
     header("market", "K", "mean excess", "without points that beat the best known", "worst point", "seconds")
     for name, most in CASES:
         row([name, most, *against_best_known(name, most, executor="local")])
+    header("K = 2", "points that miss the best pair", "worst point", "seconds")
+    for name in ("port4", "port5", "sp457", "nasdaq2196"):
+        row([name, *against_enumeration(name)])
     header("mean percentage error, exactly 10 assets", *PORTS)
     row(["mgsbpso", *(f"{np.mean([chang_error(port, seed) for seed in SEEDS]):.4f}" for port in PORTS)])
     row(["Chang et al., genetic algorithm", *(f"{error:.4f}" for error in CHANG_GENETIC)])

@@ -2,7 +2,8 @@
 
     python scripts/benchmarks/tracking.py [defaults] [islands]
 
-Excess is over the best that any run has found. Runs go one to a core, and times are processor time.
+Excess is over the best that any run has found. Runs go one to a core, for equal processor time.
+The seconds that are printed are of three more runs, one at a time.
 """
 
 import math
@@ -98,7 +99,7 @@ def compare_defaults(pool: ProcessPoolExecutor, known: dict[Case, float]) -> Non
         ours, *theirs = (np.round(each / best - 1, 6) for each in (risks, *peers))
         cells = [
             f"{best / stored - 1:.1%}",
-            f"{seconds.mean():.0f}",
+            f"{np.median([default_run(case, seed)[1] for seed in SEEDS[:3]]):.0f}",
             f"{ours.mean():.2%}",
             f"{ours.max():.2%}",
             int(doubts.sum()),
