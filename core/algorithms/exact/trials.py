@@ -23,6 +23,7 @@ _STALL = 10  # rounds without a better set; half as many once the archive guides
 _UNANIMOUS = 64  # descents
 _AGREEMENT = 1e-3
 _CONFIRMATIONS = 2  # verdicts that agree with the envelope after the last that lowered it
+_MOST_CONFIRMATIONS = 4  # each verdict that disagrees asks for one more, since it shows rival optima
 _MOST_VERDICTS = 16  # on an island, unless a budget asks for more
 
 
@@ -85,7 +86,10 @@ def rounds_left(swarms: Sequence[Trials], ceiling: Ceiling) -> int:
     """At least, until an island's trials have settled its envelope or are given up."""
     if not any(is_rugged(trials, ceiling) for trials in swarms):
         return 0
-    missing = min(_CONFIRMATIONS - _confirmations(swarms, ceiling), _MOST_VERDICTS - len(_verdicts(swarms)))
+    verdicts = _verdicts(swarms)
+    dissent = int(np.sum(ceiling.excess(verdicts) > _AGREEMENT))
+    wanted = min(_CONFIRMATIONS + dissent, _MOST_CONFIRMATIONS)
+    missing = min(wanted - _confirmations(swarms, ceiling), _MOST_VERDICTS - len(verdicts))
     return max(missing, 0) * _STALL
 
 
@@ -97,9 +101,8 @@ def are_unanimous(swarms: Sequence[Trials], ceiling: Ceiling) -> bool:
 
 def support(swarms: Sequence[Trials], ceiling: Ceiling) -> Support:
     """The searches are the trials, or where none was held, the descents from random sets."""
-    is_doubtful = (
-        any(is_rugged(trials, ceiling) for trials in swarms)
-        and _confirmations(swarms, ceiling) < _CONFIRMATIONS
+    is_doubtful = any(is_rugged(trials, ceiling) for trials in swarms) and (
+        _confirmations(swarms, ceiling) < _CONFIRMATIONS or rounds_left(swarms, ceiling) > 0
     )
     verdicts = _verdicts(swarms)
     excess = ceiling.excess(verdicts if len(verdicts) else np.vstack([trials.descents for trials in swarms]))

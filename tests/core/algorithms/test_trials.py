@@ -85,12 +85,26 @@ def test_an_easy_frontier_holds_no_trials():
     assert front.info["agreeing_searches"] > front.info["independent_searches"] / 2 > 20
 
 
-def test_only_verdicts_after_the_last_gain_confirm_it():
-    def left(*verdicts):
-        rows = np.array([(0, risk, before, number) for number, (risk, before) in enumerate(verdicts)])
-        record = trials.Trials(descents=np.tile([0, 9.0], (20, 1)), verdicts=rows)
-        return trials.rounds_left([record], trials.Ceiling(np.array([1.0]), 0.0))
+def after(*verdicts):
+    rows = np.array([(0, risk, before, number) for number, (risk, before) in enumerate(verdicts)])
+    record = trials.Trials(descents=np.tile([0, 9.0], (20, 1)), verdicts=rows)
+    return [record], trials.Ceiling(np.array([1.0]), 0.0)
 
+
+def left(*verdicts):
+    return trials.rounds_left(*after(*verdicts))
+
+
+def test_verdicts_that_disagree_ask_for_more_that_agree():
+    gain, same, worse = (1.0, 1.2), (1.0, 1.0), (1.1, 1.0)
+    assert left(gain, worse, same, same) > left(gain, worse, same, same, same) == 0
+    assert left(gain, *[worse] * 5, *[same] * 3) > left(gain, *[worse] * 5, *[same] * 4) == 0
+    assert trials.support(*after(gain, worse, same, same)).is_doubtful
+    assert not trials.support(*after(gain, *[worse] * 13, same, same)).is_doubtful
+    assert trials.support(*after(gain, *[worse] * 14, same)).is_doubtful
+
+
+def test_only_verdicts_after_the_last_gain_confirm_it():
     assert left((1.2, 1.2), (1.2, 1.2), (1.0, 1.2)) > left((1.0, 1.2), (1.1, 1.0), (1.0, 1.0)) > 0
     assert left((1.0, 1.2), (1.0, 1.2), (1.0, 1.0)) == 0
 
