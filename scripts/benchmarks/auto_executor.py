@@ -2,7 +2,8 @@
 
     python scripts/benchmarks/auto_executor.py [SECONDS ...]
 
-Each job runs in a fresh process. Its budget takes one process about so many seconds.
+Each job runs in a fresh process. Its budget takes one process about so many seconds. A machine's speed
+drifts, so the executors take turns, and the times are medians.
 """
 
 import sys
@@ -10,11 +11,13 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
 
+import numpy as np
 from common import header, market, row, timed
 
 import mgsbpso
 
-TRIAL_EVALUATIONS = 500_000
+TRIAL_EVALUATIONS, TURNS = 500_000, 3
+EXECUTORS = "local", "ray", "auto"
 
 
 def measure(settings: dict[str, Any]) -> tuple[float, str]:
@@ -35,7 +38,9 @@ def main() -> None:
         rate = TRIAL_EVALUATIONS / timing("local", inner=inner, evaluations=TRIAL_EVALUATIONS)[0]
         for length in map(float, sys.argv[1:] or [5, 12, 30, 120]):
             job = {"inner": inner, "islands": islands, "evaluations": int(rate * length)}
-            (local, _), (auto, choice), (ray, _) = (timing(each, **job) for each in ("local", "auto", "ray"))
+            turns = [[timing(each, **job) for each in EXECUTORS] for _ in range(TURNS)]
+            local, ray, auto = np.median([[seconds for seconds, _ in turn] for turn in turns], axis=0)
+            choice = " or ".join(sorted({turn[-1][1] for turn in turns}))
             times = (f"{each:.1f}" for each in (local, ray, auto))
             row([inner, islands, *times, choice, f"{auto / min(local, ray):.2f}"])
 
