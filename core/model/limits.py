@@ -89,6 +89,14 @@ def is_convex(limits: Limits) -> bool:
     return bool(not has_choice and limits.max_assets >= eligible.sum() and not counts_groups)
 
 
+def has_fixed_weights(limits: Limits) -> bool:
+    """Whether a set of assets leaves no choice of weights, as when all holdings must be equal."""
+    floors, upper = limits.floors[limits.upper > 0], limits.upper[limits.upper > 0]
+    caps_just_fill = np.sort(upper)[-limits.max_assets :].sum() < 1 + 1e-9
+    floors_just_fill = np.sort(floors)[: limits.min_assets].sum() > 1 - 1e-9
+    return bool(caps_just_fill or floors_just_fill or np.allclose(floors, upper))
+
+
 def has_mandate(limits: Limits) -> bool:
     """Whether groups, exposures, turnover or costs tie the weights together."""
     return bool(

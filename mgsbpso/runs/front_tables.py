@@ -13,6 +13,7 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
+from mgsbpso.core.model.limits import has_fixed_weights
 from mgsbpso.core.moments import covariance_times, moments_of
 from mgsbpso.core.search import RunState, progress
 from mgsbpso.core.weights.optimiser import Optimiser
@@ -85,6 +86,11 @@ def _remarks(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
     caps, rate = settings.goals.risk_caps, question.risk_free
     if not settings.target_returns and not caps and len(table) < settings.points:
         yield f"The front has {len(table)} distinct portfolios, not {settings.points}."
+    if not plan.problem.convex and has_fixed_weights(plan.problem.limits):
+        yield (
+            "These limits fix every holding's weight, which makes the search much harder: a portfolio "
+            "may have several per cent more risk than it needs. More evaluations, or more runs, help."
+        )
     if beyond := sum(cap > plan.algorithm.richest.risk[0] * (1 + 1e-6) > 0 for cap in caps):
         yield (
             f"The highest return needs less risk than {beyond} of the targets allow, so they get that "

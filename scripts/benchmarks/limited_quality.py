@@ -1,4 +1,6 @@
-"""Frontiers under a limit on holdings, against the best known, all pairs, and Chang et al. (2000)."""
+"""Frontiers under a limit on holdings, against the best known, enumeration, and Chang et al. (2000)."""
+
+from itertools import combinations
 
 import numpy as np
 from common import PORTS, best_known, header, market, row, timed, true_front
@@ -7,6 +9,7 @@ import mgsbpso
 
 SEEDS = range(10)
 CASES = [*((name, most) for name in [*PORTS, "sp457"] for most in (5, 10)), ("nasdaq2196", 5)]
+EQUAL_WEIGHTS = [("port1", 5), ("port2", 4), ("port3", 4), ("port4", 4), ("port5", 3)]
 CHANG_POOLED = (0.9332, 2.1927, 0.7790, 1.3106, 0.5690)
 CHANG_GENETIC = (1.0974, 2.5424, 1.1076, 1.9328, 0.7961)
 
@@ -54,9 +57,28 @@ def best_pairs(stocks: mgsbpso.Market, targets: np.ndarray) -> np.ndarray:
     return np.array(least)
 
 
-def against_enumeration(name: str) -> list[str]:
+def pairs(name: str) -> list[str]:
     stocks, targets = market(name), best_known(name, 5)["target_return"].to_numpy()
-    limits, best = mgsbpso.Constraints(max_assets=2, min_weight=0.01), best_pairs(stocks, targets)
+    limits = mgsbpso.Constraints(max_assets=2, min_weight=0.01)
+    return against_enumeration(stocks, limits, targets, best_pairs(stocks, targets))
+
+
+def equal_weights(name: str, size: int) -> list[str]:
+    """100 targets, from the safest set's return to just short of the richest's."""
+    stocks = market(name)
+    mean, covariance = stocks.mean.to_numpy(), stocks.covariance.to_numpy()
+    members = np.fromiter(combinations(range(len(mean)), size), dtype=(np.int32, size)).T
+    gains = mean[members].mean(axis=0)
+    risks = sum(covariance[one, other] for one in members for other in members) / size**2
+    targets = np.linspace(gains[risks.argmin()], gains.max(), 101)[:-1] - 1e-12
+    best = np.array([risks[gains >= target].min() for target in targets])
+    limits = mgsbpso.Constraints(min_weight=1 / size, max_weight=1 / size)
+    return against_enumeration(stocks, limits, targets, best)
+
+
+def against_enumeration(
+    stocks: mgsbpso.Market, limits: mgsbpso.Constraints, targets: np.ndarray, best: np.ndarray
+) -> list[str]:
     runs = [
         timed(
             lambda seed=seed: mgsbpso.solve(
@@ -76,7 +98,10 @@ def main() -> None:
         row([name, most, *against_best_known(name, most, executor="local")])
     header("K = 2", "points that miss the best pair", "worst point", "seconds")
     for name in ("port4", "port5", "sp457", "nasdaq2196"):
-        row([name, *against_enumeration(name)])
+        row([name, *pairs(name)])
+    header("equal weights", "K", "points that miss the best set", "worst point", "seconds")
+    for name, size in EQUAL_WEIGHTS:
+        row([name, size, *equal_weights(name, size)])
     header("mean percentage error, exactly 10 assets", *PORTS)
     row(["mgsbpso", *(f"{np.mean([chang_error(port, seed) for seed in SEEDS]):.4f}" for port in PORTS)])
     row(["Chang et al., genetic algorithm", *(f"{error:.4f}" for error in CHANG_GENETIC)])

@@ -85,6 +85,22 @@ def test_an_easy_frontier_holds_no_trials():
     assert front.info["agreeing_searches"] > front.info["independent_searches"] / 2 > 20
 
 
+@pytest.mark.parametrize(
+    ("limits", "is_fixed"),
+    [
+        ({"min_weight": 0.25, "max_weight": 0.25}, True),
+        ({"max_assets": 3, "max_weight": 1 / 3}, True),
+        ({"min_assets": 5, "min_weight": 0.2}, True),
+        ({"max_assets": 4, "max_weight": 0.3}, False),
+        ({"min_assets": 4, "min_weight": 0.2}, False),
+        ({"max_weight": 1 / 12}, False),  # there is one portfolio, so no search
+    ],
+)
+def test_limits_that_fix_the_weights_come_with_a_warning(limits, is_fixed):
+    front = mgsbpso.solve(rugged(12, 60), mgsbpso.Constraints(**limits), points=5, executor="local")
+    assert any("fix every holding's weight" in note for note in front.notes) == is_fixed
+
+
 def after(*verdicts):
     rows = np.array([(0, risk, before, number) for number, (risk, before) in enumerate(verdicts)])
     record = trials.Trials(descents=np.tile([0, 9.0], (20, 1)), verdicts=rows)
