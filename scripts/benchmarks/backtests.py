@@ -85,7 +85,7 @@ def one_job(executor: str = "local") -> float:
 
 def on_two_cores() -> None:
     header("one process (s)", "gain of two processes", "gain of Ray", "share")
-    for _ in range(3):
+    for _ in range(9):
         alone = one_job()
         with ProcessPoolExecutor(2) as pool:
             best = 2 * alone / np.mean(list(pool.map(one_job, ["local"] * 2)))

@@ -158,13 +158,20 @@ def test_on_ray(grid, tmp_path):
         if task == "dies once" and not (folder / "died").exists():
             (folder / "died").touch()
             os._exit(1)
+        time.sleep(0.6 * (task == "slow"))
         return 1 / 0 if task == "raises" else task
 
-    delivered, tasks = {}, [("folder", task) for task in ["dies once", "raises", *range(20)]]
+    def deliver(task, result):
+        assert task not in delivered
+        delivered[task] = result
+
+    # Among quick tasks, so that each odd one travels in a batch.
+    names = [*range(40), "slow", *range(40, 80), "dies once", *range(80, 120), "raises", *range(120, 200)]
+    delivered, tasks = {}, [("folder", task) for task in names]
     grid["algorithms"] += ["sbpso", "spea2"]
     local = study(grid, tmp_path / "local")
     with ray_session(cpus=2):
-        run_tasks(work, {"folder": tmp_path}, deque(tasks), delivered.__setitem__)
+        run_tasks(work, {"folder": tmp_path}, deque(tasks), deliver)
         assert_same_numbers(study(grid, tmp_path / "ray", executor="ray"), local)
         sweeps = [
             mgsbpso.sweep(mgsbpso.load("demo:20"), max_assets=[2, 5], executor=each)
@@ -172,4 +179,4 @@ def test_on_ray(grid, tmp_path):
         ]
     assert sweeps[0].equals(sweeps[1])
     assert isinstance(delivered.pop("raises"), ZeroDivisionError)
-    assert delivered == {task: task for task in ["dies once", *range(20)]}
+    assert delivered == {task: task for task in names if task != "raises"}
