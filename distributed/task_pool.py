@@ -17,6 +17,7 @@ from mgsbpso.distributed.nodes import Demand, Survey
 Task = TypeVar("Task")
 
 _POLL_SECONDS = 0.1
+_BATCH_SECONDS = 0.5  # a trip costs about 6 ms, so short tasks travel together
 
 
 @ray.remote(num_cpus=1)
@@ -24,8 +25,14 @@ class PoolActor:
     def start(self) -> None:
         pass
 
-    def run(self, work: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
-        return work(shared, task)
+    def run(self, work: Callable[[Any, Any], Any], shared: Any, tasks: list[Any]) -> tuple[list[Any], bool]:
+        """The results of as many tasks as there was time for, and whether there was time for more."""
+        deadline, results = time.monotonic() + _BATCH_SECONDS, []
+        for task in tasks:
+            results.append(work(shared, task))
+            if time.monotonic() > deadline:
+                return results, False
+        return results, True
 
 
 class _Entry(NamedTuple, Generic[Task]):
@@ -47,7 +54,8 @@ def run_tasks(
     """
     stored = {key: ray.put(value) for key, value in shared.items()}
     waiting: deque[_Entry[Task]] = deque()
-    flying: dict[Any, tuple[Any, _Entry[Task]]] = {}
+    flying: dict[Any, tuple[Any, list[_Entry[Task]]]] = {}
+    batch_size = 1
     ended: list[tuple[Task, Any]] = []
     survey, crew = Survey(), Crew(PoolActor.remote)  # type: ignore[attr-defined]
     with survey.blaming_nodes(), closing(crew), closing(Demand()) as demand:
@@ -59,24 +67,45 @@ def run_tasks(
             busy = {actor for actor, _ in flying.values()}
             for actor in [actor for actor in crew.ready if actor not in busy]:
                 if waiting:
-                    entry = waiting.popleft()
-                    flying[actor.run.remote(work, stored[entry.key], entry.task)] = actor, entry
+                    # Batches shrink towards the end, so that the actors finish together.
+                    batch = _next_batch(waiting, min(batch_size, len(waiting) // (2 * len(crew.ready))))
+                    sent = [entry.task for entry in batch]
+                    flying[actor.run.remote(work, stored[batch[0].key], sent)] = actor, batch
                 elif not ended:  # a result may bring another task
                     crew.dismiss(actor)
             while ended:  # only now, so that no actor waits for a result to be stored
                 deliver(*ended.pop(0))
             for answer in [] if tasks else _answers(list(flying)):
-                actor, entry = flying.pop(answer)
+                actor, batch = flying.pop(answer)
                 try:
-                    ended.append((entry.task, ray.get(answer)))
-                except FAULTS as fault:
-                    crew.dismiss(actor)
-                    if entry.attempt < MOST_ATTEMPTS:
-                        waiting.appendleft(entry._replace(attempt=entry.attempt + 1))
-                    else:
-                        ended.append((entry.task, messages.kept_dying(fault)))
-                except RayError as error:
-                    ended.append((entry.task, getattr(error, "cause", None) or error))
+                    results, had_time = ray.get(answer)
+                    batch_size = len(results) + had_time
+                except (*FAULTS, RayError) as error:
+                    if isinstance(error, FAULTS):
+                        crew.dismiss(actor)
+                    results = _failure(batch, error)
+                    batch = [entry._replace(attempt=entry.attempt + 1) for entry in batch]
+                ended += [(entry.task, result) for entry, result in zip(batch, results, strict=False)]
+                waiting.extendleft(reversed(batch[len(results) :]))
+
+
+def _next_batch(waiting: deque[_Entry[Task]], most: int) -> list[_Entry[Task]]:
+    """Tasks that share a value. One that has failed goes alone, which shows whether it was to blame."""
+    batch = [waiting.popleft()]
+    while (
+        len(batch) < most and waiting[0].key == batch[0].key and waiting[0].attempt == batch[0].attempt == 1
+    ):
+        batch.append(waiting.popleft())
+    return batch
+
+
+def _failure(batch: list[_Entry[Task]], error: BaseException) -> list[Any]:
+    """The exception that ends a lone task, or nothing if the batch is to be run again."""
+    if len(batch) > 1:
+        return []
+    if isinstance(error, FAULTS):
+        return [] if batch[0].attempt < MOST_ATTEMPTS else [messages.kept_dying(error)]
+    return [getattr(error, "cause", None) or error]
 
 
 def _answers(awaited: list[Any]) -> list[Any]:
