@@ -80,7 +80,7 @@ def run_tasks(
                 try:
                     results, had_time = ray.get(answer)
                     batch_size = len(results) + had_time
-                except (*FAULTS, RayError) as error:
+                except RayError as error:
                     if isinstance(error, FAULTS):
                         crew.dismiss(actor)
                     results = _failure(batch, error)
