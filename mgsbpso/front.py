@@ -11,13 +11,14 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of, whole_number
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.market import Market
-from mgsbpso.wording import listed
+from mgsbpso.wording import Note, listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NOISE = 1e-6  # of the assets' volatility: the root of a variance's rounding
 _ROUNDING = 1e-14
+SHARPE_TIE = 1e-8  # as a share of the ratio
 _ALL_BUT_RISKLESS = 0.01
 
 
@@ -63,15 +64,22 @@ class Front:
             self.table["return"].to_numpy() - self._risk_free,
             self.table["volatility"].to_numpy(),
         )
+        noise = self._typical_volatility * _NOISE
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = excess / np.where(volatility > self._typical_volatility * _NOISE, volatility, 0.0)
-        return pd.Series(np.where(abs(excess) > _ROUNDING, ratios, 0.0), self.table.index, name="sharpe")
+            ratios = excess / np.where(volatility > noise, volatility, 0.0)
+        # A trace of risky assets in cash that earns the rate has an excess as small as its risk.
+        is_real = abs(excess) > np.where(volatility > noise, _ROUNDING, max(noise, _ROUNDING))
+        return pd.Series(np.where(is_real, ratios, 0.0), self.table.index, name="sharpe")
 
     @property
     def best_sharpe(self) -> int | None:
-        """The number of the portfolio with the best Sharpe ratio; None if none beats the risk-free rate."""
+        """The number of the portfolio with the best Sharpe ratio; None if none beats the risk-free rate.
+
+        Mixing in cash that earns the rate leaves a ratio as it is. Of such ties, it has the highest return.
+        """
         sharpe = self.sharpe.to_numpy()
-        return int(np.argmax(sharpe)) if sharpe.max() > 0 else None
+        is_best = sharpe >= sharpe.max() * (1 - SHARPE_TIE)
+        return int(np.argmax(np.where(is_best, self.table["return"], -np.inf))) if sharpe.max() > 0 else None
 
     @property
     def active_weights(self) -> pd.DataFrame | None:
@@ -123,11 +131,14 @@ class Front:
         if volatility > _ALL_BUT_RISKLESS * self._typical_volatility or self.sharpe.iloc[row] <= 0:
             return []
         largest = self.weights.iloc[row].nlargest(1)
-        return [
+        if self.market.mean[largest.index[0]] <= self._risk_free + _ROUNDING:
+            return []
+        text = (
             f"Portfolio {row}, with {largest.iloc[0]:.1%} in {listed(largest.index)}, is all but riskless "
             "and returns more than the risk-free rate, so its Sharpe ratio says nothing about the risky "
             f"assets. Set risk_free to its return ({gain:.4g} a period), or exclude the riskless asset."
-        ]
+        )
+        return [Note(text, "all-but-riskless")]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the frontier with Matplotlib."""

@@ -18,10 +18,11 @@ from mgsbpso.core.moments import Moments, covariance_times, dense_moments, facto
 from mgsbpso.core.settings import number
 from mgsbpso.estimation import forecasts, inputs
 from mgsbpso.estimation.benchmark import Basket, Index
-from mgsbpso.estimation.from_history import Method, estimated, weights_benchmark
+from mgsbpso.estimation.from_history import Estimate, Method, estimated, prepared, weights_benchmark
 from mgsbpso.estimation.matrices import sound_covariance, square_root
+from mgsbpso.estimation.suspects import note_jumps, note_unholdable
 from mgsbpso.sizes import check_size
-from mgsbpso.wording import counted
+from mgsbpso.wording import Note, code_of, counted
 
 log = logging.getLogger("mgsbpso")
 
@@ -93,23 +94,28 @@ class Market:
             mean: One for each asset, by name or in order. It may also have the benchmark's, by its name.
             annual: They are per year, and are to be divided by `periods_per_year`.
         """
+        market = self._with_forecasts(mean, annual)
+        if code_of(market.notes[0]) == forecasts.LOOKS_ANNUAL:
+            log.warning("%s", market.notes[0])
+        return market
+
+    def _with_forecasts(self, mean: Mapping[Any, float] | ArrayLike, annual: bool) -> Self:
         market, divisor = copy(self), self._periods_in_a_year() if annual else 1
         named, index = forecasts.by_name(mean, self.assets, self._labels), self._benchmark
-        market.notes = [note for note in self.notes if "expected return" not in note.lower()]
+        market.notes = [note for note in self.notes if code_of(note) not in forecasts.CODES]
         stored = {}
         if isinstance(index, Index) and index.name in named and index.name not in self.assets:
             stored[index.name] = number("The benchmark's expected return", named.pop(index.name)) / divisor
             market._benchmark = index._replace(mean=stored[index.name])
         elif isinstance(index, Index):
-            market.notes.append(
-                f"The benchmark's expected return stays its past mean. To set it, add {index.name}."
-            )
+            text = f"The benchmark's expected return stays its past mean. To set it, add {index.name}."
+            market.notes.append(Note(text, forecasts.SOURCE))
         means = forecasts.forecast_means(named, self.assets, market.notes) / divisor
         market._moments = self._moments._replace(mean=frozen(means))
-        market.notes.append(f"Expected returns are your own, given per {'year' if annual else 'period'}.")
+        text = f"Expected returns are your own, given per {'year' if annual else 'period'}."
+        market.notes.append(Note(text, forecasts.SOURCE))
         if warning := forecasts.scale_warning(market._moments, self.periods_per_year):
             market.notes.insert(0, warning)
-            log.warning("%s", warning)
         if self._source:
             stored |= dict(zip(self.assets, means.tolist(), strict=True))
             market._source = self._source | {"expected_returns": stored}
@@ -298,25 +304,30 @@ class Market:
         frame = inputs.history_frame(table, values)
         names = list(frame.columns)
         labels = inputs.own_labels(table, 1, names)
-        if isinstance(benchmark, int) and labels and benchmark in labels:
-            benchmark = names[labels.index(benchmark)]
         benchmark = _read(benchmark, names, notes)
-        found = estimated(frame, values == "prices", method, benchmark, labels, drops_stale, notes)
-        assets = list(found.history.returns.columns)
-        market = cls(
+        quotes, benchmark, prices = prepared(frame, values, method, benchmark, labels, notes)
+        market = cls._from_estimate(estimated(quotes, method, benchmark, drops_stale, notes), name, notes)
+        note_unholdable([each for each in market.assets if each not in method.excluded], market.notes)
+        if prices is not None:
+            market.prices = prices[market.assets]
+            note_jumps(quotes.returns[market.assets], market.notes)
+        market._labels = inputs.own_labels(table, 1, market.assets)
+        market._left_out = frozenset(names).difference(market.assets)
+        return market
+
+    @classmethod
+    def _from_estimate(cls, found: Estimate, name: str, notes: list[str]) -> Self:
+        assets = found.history.returns.columns.tolist()
+        return cls(
             assets=assets,
             moments=found.moments,
             returns=found.history.returns,
-            prices=found.history.latest_prices,
             periods_per_year=found.history.periods_per_year,
             name=name,
             summary=f"{name}: {counted(len(assets), 'asset')}, {found.summary}",
             notes=notes,
             benchmark=found.benchmark,
-            labels=inputs.own_labels(table, 1, assets),
         )
-        market._left_out = frozenset(names).difference(assets)
-        return market
 
 
 def _read(benchmark: Any, assets: list[str], notes: list[str]) -> Any:

@@ -1,5 +1,6 @@
 """The search as an estimator for skfolio and scikit-learn. It needs the skfolio extra."""
 
+import logging
 from dataclasses import fields
 from typing import Any, Self
 
@@ -7,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.backtests.decision import picked_row, search
-from mgsbpso.backtests.design import make_strategies
+from mgsbpso.backtests.design import make_strategy
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
-from mgsbpso.mandates.binding import restricted
-from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.mandates.binding import CURRENT_SUM, groups_of, restricted
+from mgsbpso.mandates.constraints import Constraints, given_limits
+from mgsbpso.mandates.reinvesting import reinvesting
+from mgsbpso.mandates.values import note_strangers
 from mgsbpso.market import Market
+from mgsbpso.wording import code_of
 
 try:
     from skfolio.exceptions import OptimizationError
@@ -24,6 +28,8 @@ except ImportError as error:
     raise ImportError("mgsbpso.skfolio needs skfolio. Install mgsbpso[skfolio].") from error
 
 __all__ = ["SparsePortfolio"]
+
+log = logging.getLogger("mgsbpso")
 
 _SEARCH = (
     "confidence",
@@ -112,19 +118,23 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         names = [str(name) for name in getattr(X, "columns", range(self.n_features_in_))]
         is_tracker = self.risk == "tracking-error"
         prior = EmpiricalPrior() if self.prior_estimator is None else clone(self.prior_estimator)
-        self.prior_estimator_ = prior.fit(*((X - _benchmark(X, y), None) if is_tracker else (X, y)), **routed)
-        market = self._market(prior.return_distribution_, names)
+        if is_tracker:
+            market = self._active_market(prior, X - _benchmark(X, y), names, routed)
+        else:
+            market = self._market(prior.fit(X, y, **routed).return_distribution_, names)
+        self.prior_estimator_ = prior
         settings = {name: getattr(self, name) for name in (*_SEARCH, "pick")}
         settings |= {"risk": "variance" if is_tracker else self.risk, "risk_free": self.risk_free_rate}
         if is_tracker and self.target_risks is not None:
             settings |= {"target_risks": None, "target_volatilities": self.target_risks}
-        (strategy,) = make_strategies(Constraints(), settings, {}).values()
+        strategy = make_strategy(Constraints(), settings)
+        notes: list[str] = []
         try:
-            front, self.notes_ = search(
-                market, self._constraints(names, market.assets), strategy.pick, strategy.settings
-            )
+            choices = self._constraints(names, market.assets, notes)
+            front, remarks = search(market, choices, strategy.pick, strategy.settings)
         except (InfeasibleError, NotFoundError) as error:
             raise _NoPortfolioError(str(error)) from None
+        self.notes_ = notes + [note for note in remarks if code_of(note) != CURRENT_SUM]
         self.weights_ = (
             front.portfolio(picked_row(front, strategy.pick))
             .reindex(names, fill_value=0.0)
@@ -138,6 +148,20 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
             return float(super().score(X))
         return -float(np.std(np.asarray(self.predict(X).returns) - _benchmark(X, y)[:, 0], ddof=1))
 
+    def _active_market(self, prior: Any, active: Any, names: list[str], routed: dict[str, Any]) -> Market:
+        """A prior refuses a column without variance, such as the benchmark's own. That is added after."""
+        values = np.asarray(active, dtype=float)
+        is_exact = np.ptp(values, axis=0) == 0
+        others = [name for name, exact in zip(names, is_exact, strict=True) if not exact]
+        moving = active.loc[:, ~is_exact] if isinstance(active, pd.DataFrame) else values[:, ~is_exact]
+        market = self._market(prior.fit(moving, None, **routed).return_distribution_, others)
+        if not is_exact.any():
+            return market
+        mean = pd.concat([market.mean, pd.Series(values[0], names)[is_exact]]).reindex(names).dropna()
+        return Market.from_moments(
+            mean, market.covariance.reindex(mean.index, columns=mean.index, fill_value=0.0)
+        )
+
     def _market(self, distribution: Any, names: list[str]) -> Market:
         distribution = self._prepare_investable_distribution(distribution, slim=True)
         kept = names if self.investable_mask_ is None else np.array(names)[self.investable_mask_].tolist()
@@ -150,7 +174,8 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
             market.returns = pd.DataFrame(distribution.returns, columns=kept)
         return market
 
-    def _constraints(self, names: list[str], kept: list[str]) -> Constraints:
+    def _constraints(self, names: list[str], kept: list[str], notes: list[str]) -> list[Constraints]:
+        """A selector may have dropped assets from X, and a prior may keep only some of the rest."""
         limits: dict[str, Any] = {each.name: getattr(self, each.name, None) for each in fields(Constraints)}
         previous = self._clean_previous_weights(len(names), apply_investable_mask=False)
         limits["costs"] = self._clean_input(
@@ -161,7 +186,20 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         else:
             limits |= {"max_turnover": None, "max_change": None}
         constraints = Constraints(**limits)
-        return constraints if kept == names else Constraints(**restricted(constraints, names, kept))
+        limits = given_limits(constraints)
+        named = {*constraints.excluded, *(name for group in groups_of(constraints) for name in group.assets)}
+        for name in ("min_weight", "max_weight", "max_change"):
+            named.update(limits[name] if isinstance(limits.get(name), dict) else ())
+        if not named.issubset(names) and not hasattr(self, "feature_names_in_"):
+            return [constraints]  # without names, no selector can be to blame, so the search refuses them
+        note_strangers("the limits", named, names, notes)
+        for note in notes:
+            log.warning("%s", note)
+        limits = restricted(constraints, names, kept) if notes or kept != names else limits
+        freed = previous[~np.isin(names, kept)].sum()
+        if hasattr(self.previous_weights, "items"):
+            freed += sum(x for name, x in self.previous_weights.items() if str(name) not in names)
+        return reinvesting(limits, kept, float(freed))
 
 
 def _benchmark(X: Any, y: Any) -> Any:

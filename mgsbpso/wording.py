@@ -1,6 +1,23 @@
-"""Phrases that notes and errors share."""
+"""Notes, and the phrases that they share with errors."""
 
 from collections.abc import Iterable
+from typing import Self
+
+
+class Note(str):
+    """A sentence for the user, with a code by which the program knows its kind whatever the wording."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str = "") -> Self:
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+
+def code_of(note: str) -> str:
+    """A note that nothing acts on may be plain text, and then has no code."""
+    return note.code if isinstance(note, Note) else ""
 
 
 def counted(count: int, noun: str) -> str:

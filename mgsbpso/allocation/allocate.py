@@ -11,11 +11,11 @@ from mgsbpso.allocation.inputs import chosen_portfolio, open_account
 from mgsbpso.allocation.numbers_by_asset import ByAsset
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.estimation.suspects import STOPPED
+from mgsbpso.estimation.suspects import KEPT_STOPPED
 from mgsbpso.front import Front
 from mgsbpso.mandates.binding import bind, true_costs
 from mgsbpso.mandates.constraints import Constraints
-from mgsbpso.wording import listed
+from mgsbpso.wording import code_of, listed
 
 _LEAST_FEE = 1e-4
 _MOVED = 0.05  # sum of the absolute differences at which holdings are no longer those of the run
@@ -97,7 +97,7 @@ def allocate(
     limits = bind(constraints, assets, [])
     notes = [] if front.info["status"] == "finished" else ["The run is unfinished, so its front may improve."]
     notes += front._riskless_notes(row)
-    notes += [note for note in front.market.notes if note.startswith("Kept") and STOPPED in note]
+    notes += [note for note in front.market.notes if code_of(note) == KEPT_STOPPED]
     costs = true_costs(constraints, assets)
     if fee is None and constraints.holding_periods is None and 0 < costs.max() < _LEAST_FEE:
         notes.append(

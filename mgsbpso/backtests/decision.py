@@ -1,30 +1,42 @@
 """One date of one strategy, in whichever process it lands."""
 
 import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsbpso.backtests.design import Schedule, Strategy
+from mgsbpso.backtests.dated import BENCHMARK_WEIGHTS, EXPOSURE, FORECASTS, RATE
+from mgsbpso.backtests.design import Strategy
 from mgsbpso.backtests.history import History
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.backtests.schedule import Schedule
+from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
 from mgsbpso.core.settings import ANY_RETURN
-from mgsbpso.estimation.from_history import Method
-from mgsbpso.front import Front
-from mgsbpso.mandates.binding import restricted
+from mgsbpso.estimation import forecasts
+from mgsbpso.estimation.benchmark import Basket
+from mgsbpso.estimation.from_history import Method, estimated
+from mgsbpso.front import SHARPE_TIE, Front
+from mgsbpso.mandates.binding import CURRENT_SUM, restricted
 from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.mandates.reinvesting import reinvesting
 from mgsbpso.market import Market
 from mgsbpso.runs.fan_out import run_quietly
+from mgsbpso.runs.front_tables import WHOLE_FRONT
 from mgsbpso.runs.job import Job
 from mgsbpso.runs.plan import make_plan
+from mgsbpso.wording import Note, code_of, listed
+
+_ROUNDING = 1e-12
 
 
 class Request(NamedTuple):
     name: str
     strategy: Strategy
     schedule: Schedule
-    period: int  # the first in which the portfolio is held
+    period: int  # at whose start the portfolio is chosen
     held: Floats | None  # drifted weights of all assets, for a chained strategy
 
 
@@ -37,69 +49,131 @@ class Decision(NamedTuple):
 
 def decide(history: History, request: Request) -> Decision:
     """The portfolio that `solve` gives on the window."""
+    strategy, settings = request.strategy, request.strategy.settings
+    if RATE in history.dated:
+        settings = {RATE: float(history.dated[RATE].at(request.period)[0])} | settings
     try:
         market = window_market(history, request)
     except InputError as error:  # the settings have been checked, so this window's data is to blame
         return _nothing(error)
     try:
-        constraints = _constraints(history, request, market)
-        front, notes = search(market, constraints, request.strategy.pick, request.strategy.settings)
+        front, notes = search(market, _constraints(history, request, market), strategy.pick, settings)
     except (InfeasibleError, NotFoundError) as error:
         return _nothing(error)
-    row = picked_row(front, request.strategy.pick)
+    row = picked_row(front, strategy.pick)
     weights = front.weights.iloc[row]
     weights = weights[weights > 0]
-    risk = front.table["risk" if front.info["settings"]["risk"] == "tracking-error" else "volatility"].iloc[
-        row
-    ]
-    places = history.frame.columns.get_indexer(weights.index).astype(np.int64)
-    return Decision(places, weights.to_numpy(), float(risk), [*market.notes, *notes])
+    risk = front.table["risk" if strategy.is_tracker else "volatility"].iloc[row]
+    places = history.quotes.returns.columns.get_indexer(weights.index).astype(np.int64)
+    # The backtest itself supplies the forecasts and the current weights.
+    notes = [note for note in [*market.notes, *notes] if code_of(note) not in (forecasts.SOURCE, CURRENT_SUM)]
+    return Decision(places, weights.to_numpy(), float(risk), notes)
 
 
 def search(
-    market: Market, constraints: Constraints, pick: str | None, settings: dict[str, Any]
+    market: Market, choices: Sequence[Constraints], pick: str | None, settings: dict[str, Any]
 ) -> tuple[Front, list[str]]:
-    """For the picked portfolio alone, with the notes that concern it."""
+    """For the picked portfolio alone, under the first limits that can be met, with the notes on it."""
+    for constraints in choices[:-1]:
+        with suppress(InfeasibleError, NotFoundError):
+            return search(market, [constraints], pick, settings)
+    front = _front(market, choices[-1], pick, settings)
+    if pick == "best-sharpe" and front.best_sharpe is None:
+        front, notes = search(market, choices, "minimum-risk", settings)
+        return front, ["No portfolio beats the risk-free rate, so the least risky one is held.", *notes]
+    if pick == "best-sharpe":
+        front = _without_idle_cash(front, choices[-1], settings)
+    return front, [note for note in front.notes if code_of(note) != WHOLE_FRONT]
+
+
+def _front(market: Market, constraints: Constraints, pick: str | None, settings: dict[str, Any]) -> Front:
     wanted: dict[str, Any] = {"bound": False, "only_best_sharpe": pick == "best-sharpe"}
     wanted |= {"target_returns": [ANY_RETURN]} if pick == "minimum-risk" else {}
-    front = run_quietly(Job(make_plan(market, constraints, **settings | wanted), None, time.time()))
-    if pick == "best-sharpe" and front.best_sharpe is None:
-        front, notes = search(market, constraints, "minimum-risk", settings)
-        return front, ["No portfolio beats the risk-free rate, so the least risky one is held.", *notes]
-    return front, [
-        note for note in front.notes if not note.startswith(("The front has", "No portfolio here"))
-    ]
+    return run_quietly(Job(make_plan(market, constraints, **settings | wanted), None, time.time()))
+
+
+def _without_idle_cash(front: Front, constraints: Constraints, settings: dict[str, Any]) -> Front:
+    """Any share of cash that earns the risk-free rate gives the same ratio. Hold none, if that is as good."""
+    market, moments = front.market, front.market._moments
+    is_cash = (moments.variances < _ROUNDING**2) & (abs(moments.mean - front._risk_free) < _ROUNDING)
+    if cash := [market.assets[at] for at in np.flatnonzero(is_cash)]:
+        with suppress(InfeasibleError, NotFoundError):
+            limits = replace(constraints, excluded=[*constraints.excluded, *cash])
+            other = _front(market, limits, "best-sharpe", settings)
+            if other.sharpe.max() >= front.sharpe.max() * (1 - SHARPE_TIE):
+                return other
+    return front
 
 
 def picked_row(front: Front, pick: str | None) -> int:
     return (front.best_sharpe or 0) if pick == "best-sharpe" else 0
 
 
+def needed_inputs(history: History, strategy: Strategy) -> list[str]:
+    """The dated inputs in which an asset needs a value, if it is to be bought."""
+    limited = {name.casefold() for name in strategy.constraints.get("exposure_limits", {})}
+    exposures = strategy.constraints.get("exposures", {})
+    names = [
+        EXPOSURE + name for name, values in exposures.items() if not values and name.casefold() in limited
+    ]
+    return [name for name in (FORECASTS, *names) if name in history.dated]
+
+
 def window_market(history: History, request: Request) -> Market:
-    schedule, period, estimation = request.schedule, request.period, request.strategy.estimation
-    chosen = history.universe(period, schedule.window)
+    schedule, period, strategy, notes = request.schedule, request.period, request.strategy, list[str]()
+    names = history.quotes.returns.columns
+    chosen = history.universe(period, schedule.window, schedule.write_off_after)
+    is_excluded = names.isin(strategy.constraints.get("excluded", []))
+    for name in needed_inputs(history, strategy):
+        is_blank = chosen & np.isnan(history.dated[name].at(period))
+        if len(blank := names[is_blank & ~is_excluded]):
+            notes.append(Note(f"Left out, with no value in {name}: {listed(blank)}.", f"blank {name}"))
+        chosen &= ~is_blank
     if not chosen.any():
-        raise InputError("No asset has a window of history.")
-    first, names = period - schedule.window, history.frame.columns
-    is_excluded = names.isin(request.strategy.constraints.get("excluded", []))
-    excluded = list(names[chosen & is_excluded])
+        raise InputError(notes[0] if notes else "No asset that may be held has a window of history.")
+    first = period - schedule.window
     if schedule.expanding:
-        births = history.first_rows(period)[
-            chosen & ~is_excluded if (chosen & ~is_excluded).any() else chosen
-        ]
-        first = int(births.min() if estimation["uneven"] == "drop" else births.max())
-    rows = slice(first, period + history.is_prices)
-    benchmark = history.basket if history.index is None else history.index[rows]
-    method = Method(**estimation, periods_per_year=schedule.periods_per_year, excluded=excluded)
-    table = history.frame.iloc[rows, np.flatnonzero(chosen)]
-    return Market._estimated(
-        table, "prices" if history.is_prices else "returns", method, benchmark, history.name, drops_stale=True
+        firsts = history.first_periods[chosen & ~is_excluded if (chosen & ~is_excluded).any() else chosen]
+        first = int(firsts.min() if strategy.estimation["uneven"] == "drop" else firsts.max())
+    quotes = history.quotes.between(np.arange(first, period + 1)).of(chosen)
+    tracks_weights = strategy.is_tracker and BENCHMARK_WEIGHTS in history.dated
+    quotes = quotes if strategy.is_tracker and not tracks_weights else replace(quotes, levels=None)
+    method = Method(
+        **strategy.estimation, periods_per_year=history.periods_per_year, excluded=names[is_excluded]
     )
+    # A price that once moved and now rests is stale. One that never moved may be cash.
+    drops_stale = history.is_from_files or np.asarray(history.returns[:period].any(axis=0))[chosen]
+    found = estimated(quotes, method, None if quotes.levels is None else "benchmark", drops_stale, notes)
+    market = Market._from_estimate(found, history.name, notes)
+    market.periods_per_year = market.periods_per_year or schedule.periods_per_year
+    if tracks_weights:
+        weights = history.benchmark_weights(period, schedule.write_off_after)
+        market._benchmark = _basket(weights, names.isin(market.assets), history.assets, market.notes)
+    if FORECASTS in history.dated:
+        means = history.dated[FORECASTS].at(period)[names.isin(market.assets)]
+        market = market._with_forecasts(means, bool(strategy.settings.get("annual")))
+    return market
 
 
-def _constraints(history: History, request: Request, market: Market) -> Constraints:
-    limits = restricted(Constraints(**request.strategy.constraints), history.assets, market.assets)
-    limits.setdefault("holding_periods", request.schedule.holding_periods)
+def _basket(weights: Floats, is_inside: Flags, assets: list[str], notes: list[str]) -> Basket:
+    """The part of a benchmark that has a window of history stands for the whole."""
+    if not (inside := weights[is_inside].sum()) > 0:
+        raise InputError("None of the benchmark's assets can be held.")
+    if outside := [assets[at] for at in np.flatnonzero(~is_inside & (weights > 0))]:
+        text = f"{1 - inside:.1%} of the benchmark cannot be held, so the rest is tracked: {listed(outside)}."
+        notes.append(Note(text, "benchmark-outside"))
+    return Basket("weights", weights[is_inside] / inside)
+
+
+def _constraints(history: History, request: Request, market: Market) -> list[Constraints]:
+    given, exposures = request.strategy.constraints, {}
+    for name in needed_inputs(history, request.strategy):
+        if name != FORECASTS:
+            values = zip(history.assets, history.dated[name].at(request.period).tolist(), strict=True)
+            exposures[name.removeprefix(EXPOSURE)] = dict(values)
+    given = given | {"exposures": given.get("exposures", {}) | exposures}
+    limits = restricted(Constraints(**given), history.assets, market.assets)
+    limits.setdefault("holding_periods", request.schedule.holding_periods(history.dates, request.period))
     held = request.held
     if held is None or not held.any():  # a first purchase turns over everything
         unused = {
@@ -108,18 +182,14 @@ def _constraints(history: History, request: Request, market: Market) -> Constrai
             "current_weights",
             *(() if request.strategy.is_chained else ["costs"]),
         }
-        return Constraints(**{name: value for name, value in limits.items() if name not in unused})
+        return [Constraints(**{name: value for name, value in limits.items() if name not in unused})]
     inside = set(market.assets)
     current = {
         name: min(x, 1.0)
         for name, x in zip(history.assets, held.tolist(), strict=True)
-        if x and name in inside
+        if x > 0 and name in inside
     }
-    if "max_turnover" in limits:  # what a forced sale brings in has to be invested, and may be
-        forced = 1 - sum(current.values())
-        limits["max_turnover"] = min(limits["max_turnover"] + (forced if forced > 1e-12 else 0), 2.0)
-    limits["current_weights"] = current
-    return Constraints(**limits)
+    return reinvesting(limits | {"current_weights": current}, market.assets, 1 - sum(current.values()))
 
 
 def _nothing(error: Exception) -> Decision:

@@ -1,4 +1,4 @@
-"""A backtest as plain data: what backtest.json holds, and the dates that follow from it."""
+"""A backtest as plain data: what backtest.json holds."""
 
 import json
 from collections.abc import Mapping
@@ -8,26 +8,24 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.schedule import VARIED, Schedule
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.core.settings import one_of, whole_number
-from mgsbpso.estimation.calendar import PERIODS, periods
+from mgsbpso.data.dated_tables import ByDate, has_dates
 from mgsbpso.estimation.from_history import Method
-from mgsbpso.estimation.history import frequency
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.values import is_list
 from mgsbpso.runs.config import KEYS
-from mgsbpso.runs.question import TARGETS
-from mgsbpso.wording import counted
+from mgsbpso.runs.question import TARGETS, TRACKING
+from mgsbpso.runs.store import digest
+from mgsbpso.wording import listed
 
 PICKS = "minimum-risk", "best-sharpe"
 ESTIMATION = "covariance", "log_returns", "half_life", "uneven"
 SEARCH = [
     key for key in KEYS["settings"] if key not in ("executor", "address", "cpus", "out", "overwrite", "bound")
 ]
-_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}
 _MOST_STRATEGIES = 1000
 
 
@@ -46,67 +44,39 @@ class Strategy:
             limits.keys() & {"max_turnover", "max_change"} or ("costs" in limits and self.pick != PICKS[0])
         )
 
-
-@dataclass(frozen=True)
-class Schedule:
-    window: int
-    every: int | str
-    expanding: bool
-    drift: bool
-    periods_per_year: float | None
-
-    def starts(self, dates: pd.Index) -> list[int]:
-        """The first period of each holding."""
-        if isinstance(self.every, int):
-            return list(range(self.window, len(dates), self.every))
-        is_first = ~periods(dates, self.every).duplicated()
-        return [self.window, *(at for at in np.flatnonzero(is_first).tolist() if at > self.window)]
-
     @property
-    def holding_periods(self) -> float:
-        if isinstance(self.every, int):
-            return self.every
-        return max((self.periods_per_year or 0) / _A_YEAR[self.every], 1)
+    def is_tracker(self) -> bool:
+        return self.settings.get("risk") == TRACKING
 
 
 @dataclass(frozen=True)
 class Design:
     input_digest: str
-    schedule: Schedule
     strategies: dict[str, Strategy]
+    schedules: dict[str, Schedule]  # of each strategy
+    is_format_1: bool = False
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Design":
         strategies = {name: Strategy(**each) for name, each in stored["strategies"].items()}
-        return cls(stored["input_digest"], Schedule(**stored["schedule"]), strategies)
+        is_format_1 = "schedule" in stored
+        schedules = dict.fromkeys(strategies, stored["schedule"]) if is_format_1 else stored["schedules"]
+        schedules = {name: Schedule(**schedules[name]) for name in strategies}
+        return cls(stored["input_digest"], strategies, schedules, is_format_1)
+
+    def key(self, name: str) -> str:
+        """Under which a strategy's dates are stored."""
+        schedule = asdict(self.schedules[name])
+        if self.is_format_1:
+            del schedule["lag"], schedule["write_off_after"]
+        return digest((self.input_digest, schedule), asdict(self.strategies[name]))
 
 
-def make_schedule(
-    history: History, window: Any, every: Any, expanding: Any, drift: Any, per_year: float | None
-) -> Schedule:
-    window, count = whole_number("window", window, 2), len(history.dates)
-    if window >= count:
-        raise InputError(
-            f"window is {window}, but the data has {counted(count, 'return')}. Give a shorter window."
-        )
-    every = one_of("every", every, PERIODS) if isinstance(every, str) else whole_number("every", every, 1)
-    if isinstance(every, str) and not isinstance(history.dates, pd.DatetimeIndex):
-        raise InputError(f"every is {every}, but the rows have no dates. Give a number of periods.")
-    for name, value in (("expanding", expanding), ("drift", drift)):
-        if not isinstance(value, bool):
-            raise InputError(f"{name} is {value!r}. Give true or false.")
-    return Schedule(
-        window, every, expanding, drift, per_year or frequency(history.frame.index[: window + 1], [])
-    )
-
-
-def make_strategies(
-    constraints: Constraints, given: dict[str, Any], vary: Mapping[str, Any]
-) -> dict[str, Strategy]:
-    """One for each combination in `vary`. `given` has the pick and the options of estimation and search."""
-    limits, strategies = [each.name for each in fields(Constraints)], {}
+def combinations(vary: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each strategy's name, and its values from `vary`."""
+    known = [*(each.name for each in fields(Constraints)), *ESTIMATION, *SEARCH, *VARIED, "pick"]
     for key, values in vary.items():
-        if key not in (known := [*limits, *ESTIMATION, *SEARCH, "pick"]):
+        if key not in known:
             raise InputError(
                 f"vary has {key!r}, which is no limit or setting of a strategy. {suggestion(key, known)}"
             )
@@ -118,15 +88,33 @@ def make_strategies(
         1,
         _MOST_STRATEGIES,
     )
+    found: dict[str, dict[str, Any]] = {}
     for values in product(*vary.values()):
         own = dict(zip(vary, values, strict=True))
-        name = ", ".join(f"{key}={value}" for key, value in own.items()) or "portfolio"
-        varied = replace(constraints, **{key: own.pop(key) for key in limits if key in own})
-        strategies[name] = _strategy(varied, given | own)
-    return strategies
+        name = ", ".join(f"{key}={_shown(key, value)}" for key, value in own.items()) or "portfolio"
+        # Long lists of dates may begin alike.
+        found[name if name not in found or "every" not in own else f"{name} ({len(found) + 1})"] = own
+    return found
 
 
-def _strategy(constraints: Constraints, given: dict[str, Any]) -> Strategy:
+def _shown(key: str, value: Any) -> Any:
+    if key != "every" and has_dates(value):
+        raise _varied_by_date(key)
+    return listed(value, 2) if key == "every" and is_list(value) else value
+
+
+def _varied_by_date(key: str) -> InputError:
+    return InputError(
+        f"vary has {key} by date, but all strategies share such inputs. Run a backtest for each."
+    )
+
+
+def make_strategy(constraints: Constraints, given: dict[str, Any]) -> Strategy:
+    """`given` has the pick, the options of estimation and search, and any limits to replace."""
+    varied = {each.name: given[each.name] for each in fields(Constraints) if each.name in given}
+    limits = given_limits(replace(constraints, **varied))
+    if any(isinstance(values, ByDate) for values in limits.get("exposures", {}).values()):
+        raise _varied_by_date("exposures")
     settings = {key: given[key] for key in SEARCH if given.get(key) is not None}
     method = asdict(Method(**{key: given[key] for key in ESTIMATION if key in given}))
     if callable(settings.get("risk")):
@@ -141,5 +129,5 @@ def _strategy(constraints: Constraints, given: dict[str, Any]) -> Strategy:
         if len(settings[name]) != 1 or pick not in (None, PICKS[0]):
             raise InputError(f"A strategy holds one portfolio. Give one value in {name}, and no other pick.")
     pick = None if targets else one_of("pick", pick or PICKS[0], PICKS)
-    parts = given_limits(constraints), {key: method[key] for key in ESTIMATION}, settings, pick
+    parts = limits, {key: method[key] for key in ESTIMATION}, settings, pick
     return Strategy(*json.loads(json.dumps(parts, default=lambda value: np.asarray(value).tolist())))

@@ -1,7 +1,9 @@
-"""A backtest's data. Every rule here looks at a row and those before it, and at none after."""
+"""A backtest's data, and what was known of it when each period began."""
 
 import hashlib
 import json
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,118 +11,168 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.arrays import Flags, Floats
+from mgsbpso.backtests.dated import BENCHMARK_WEIGHTS, MEMBERS, Dated, given_by_date, read_inputs
+from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.benchmark_files import has_weights_by_date
+from mgsbpso.data.dated_tables import ByDate
 from mgsbpso.data.layouts.joining import Table
 from mgsbpso.data.layouts.meaning import meaning_of
 from mgsbpso.data.options import Options
 from mgsbpso.estimation import benchmark_history, inputs
 from mgsbpso.estimation.benchmark import basket
-from mgsbpso.estimation.calendar import resampled
-from mgsbpso.estimation.history import merge_repeats, usable_values
-from mgsbpso.estimation.suspects import note_unholdable
+from mgsbpso.estimation.from_history import prepared
+from mgsbpso.estimation.quotes import Quotes, has_stopped, is_worthless, latest_rows
+from mgsbpso.estimation.suspects import note_jumps, note_unholdable
 from mgsbpso.loading.load import benchmark_from, read_table
 from mgsbpso.market import Market
 from mgsbpso.runs.stored_market import stored_periods
-from mgsbpso.wording import counted
-
-_RECENT_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Period p is the return that ends at row p + 1 of prices, or that is in row p of returns."""
-
     name: str
-    frame: pd.DataFrame  # NaN where there is no value
-    is_prices: bool
-    index: Floats | None  # the benchmark's own values in the same rows
-    basket: dict[str, float] | None  # or its weights
+    quotes: Quotes
+    dated: dict[str, Dated]
+    is_from_files: bool  # where a price that never changes is a stale quote, and not cash
+    periods_per_year: float | None  # as the user gave it
     labels: list[Any] | None
     notes: list[str]
 
-    @property
+    @cached_property
     def assets(self) -> list[str]:
-        return list(self.frame.columns)
+        return self.quotes.returns.columns.tolist()
 
     @property
     def dates(self) -> pd.Index:
-        """Of the periods."""
-        return self.frame.index[int(self.is_prices) :].rename("date")
+        """At which the periods end."""
+        return self.quotes.returns.index.rename("date")
 
     @cached_property
     def returns(self) -> Floats:
-        """(periods, assets). A holding without a price keeps its last one."""
-        table = self.frame.ffill() if self.is_prices else self.frame
-        return np.nan_to_num(self._as_returns(np.ascontiguousarray(table.to_numpy())))
+        """(periods, assets), and zero before an asset is listed."""
+        return np.ascontiguousarray(np.nan_to_num(self.quotes.returns.to_numpy()))
 
     @cached_property
-    def benchmark_returns(self) -> Floats | None:
-        if self.basket:
-            return np.asarray(
-                np.einsum("ti,i->t", self.returns, [self.basket.get(name, 0.0) for name in self.assets])
-            )
-        return None if self.index is None else self._as_returns(self.index)
+    def first_periods(self) -> Ints:
+        return self.quotes.first_periods
 
-    def _as_returns(self, values: Floats) -> Floats:
-        return values[1:] / values[:-1] - 1 if self.is_prices else values
+    @cached_property
+    def _last_quoted(self) -> Ints:
+        return latest_rows(self.quotes.is_quoted)
 
-    def is_trading(self, period: int) -> Flags:
-        """Which assets have a value just before a period."""
-        return np.asarray(self.frame.iloc[period - 1 + self.is_prices].notna())
+    @cached_property
+    def _is_worthless(self) -> Flags:
+        return is_worthless(self.returns)
 
-    def first_rows(self, period: int) -> Any:
-        return self.frame.iloc[: period + self.is_prices].notna().to_numpy().argmax(axis=0)
+    def has_price(self, period: int) -> Flags:
+        """Which assets can be traded as a period begins."""
+        return np.asarray(self.quotes.is_quoted[period - 1] & ~self._is_worthless[period - 1])
 
-    def universe(self, period: int, window: int) -> Flags:
-        """The assets that trade just before a period, and began at least a window earlier."""
-        return np.asarray(self.is_trading(period) & (self.first_rows(period) <= period - window))
+    def is_gone(self, period: int, wait: int) -> Flags:
+        """Which assets have been without a price for more periods than the wait, or have lost everything."""
+        blanks = period - np.maximum(self._last_quoted[period - 1] + 1, self.first_periods)
+        return np.asarray((blanks > wait) | self._is_worthless[period - 1])
+
+    def is_listed(self, period: int, wait: int) -> Flags:
+        return np.asarray((self.first_periods <= period) & ~self.is_gone(period, wait))
+
+    def is_member(self, period: int) -> Flags:
+        members = self.dated.get(MEMBERS)
+        return members.at(period) > 0 if members else np.ones(len(self.assets), dtype=bool)
+
+    def universe(self, period: int, window: int, wait: int) -> Flags:
+        """The members that have a window of history, and a price now or before a holiday."""
+        is_stopped = has_stopped(self.dates, self._last_quoted[period - 1], period - 1)
+        is_known = self.first_periods <= period - window
+        return np.asarray(self.is_member(period) & is_known & ~is_stopped & ~self.is_gone(period, wait))
+
+    @property
+    def has_benchmark(self) -> bool:
+        return self.quotes.levels is not None or BENCHMARK_WEIGHTS in self.dated
+
+    def benchmark_weights(self, period: int, wait: int) -> Floats:
+        """Shared among the assets that are listed then. NaN if there are none."""
+        weights = self.dated[BENCHMARK_WEIGHTS].at(period) * self.is_listed(period, wait)
+        return np.asarray(weights / (weights.sum() or np.nan))
+
+    def benchmark_returns(self, first: int, wait: int) -> Floats | None:
+        """From a period on. NaN where the benchmark has no level, and its next return then covers that."""
+        if self.quotes.levels is not None:
+            return benchmark_history.returns_of(self.quotes.levels)[first:]
+        if BENCHMARK_WEIGHTS not in self.dated:
+            return None
+        periods = range(first, len(self.returns))
+        return np.array([(self.benchmark_weights(at, wait) * self.returns[at]).sum() for at in periods])
+
+    def arrays(self) -> dict[str, Any]:
+        """All of its numbers, by the names under which they are stored."""
+        quotes = self.quotes
+        found = {"returns": quotes.returns.to_numpy(), "is_quoted": quotes.is_quoted}
+        found |= {"closes": stored_periods(quotes.closes)}
+        found |= {} if quotes.levels is None else {"levels": quotes.levels}
+        for number, each in enumerate(self.dated.values()):
+            found |= {f"periods-{number}": each.periods, f"values-{number}": each.values}
+        return found
 
     def digest(self) -> str:
-        digest = hashlib.sha256(json.dumps([self.assets, self.is_prices, self.basket]).encode())
-        values = np.where(self.frame.isna(), np.inf, self.frame)  # NaN has many spellings
-        for part in (values, stored_periods(self.frame.index).astype(str), self.index):
-            digest.update(b"" if part is None else np.ascontiguousarray(part).tobytes())
-        return digest.hexdigest()
+        described = [self.assets, list(self.dated), self.is_from_files, self.periods_per_year]
+        return digest_of(described, list(self.arrays().values()))
 
 
-def read_history(data: Any, options: Options, benchmark: Any) -> History:
+def digest_of(described: list[Any], arrays: list[Any]) -> str:
+    digest = hashlib.sha256(json.dumps(described).encode())
+    for array in arrays:
+        if array.dtype.kind == "f":
+            array = np.where(np.isnan(array), np.inf, array)  # NaN has many spellings
+        digest.update(np.ascontiguousarray(array.astype(str) if array.dtype.kind == "M" else array).tobytes())
+    return digest.hexdigest()
+
+
+def read_history(
+    data: Any, options: Options, benchmark: Any, is_tracked: bool, dated: Mapping[str, Any]
+) -> History:
+    """A benchmark that is tracked limits the history to its own span. One for comparison changes nothing."""
     notes: list[str] = []
     if isinstance(data, Market):
         raise InputError(
             "A Market has been cleaned with hindsight. Give the file, or a frame of prices or returns."
         )
-    if isinstance(data, pd.DataFrame | np.ndarray):
+    if is_in_memory := isinstance(data, pd.DataFrame | np.ndarray):
         name, frame = "market", inputs.history_frame(data, "data")
-        meaning = meaning_of(Table(frame, "", [], False, False), options.values, notes)
-        frame, is_prices = frame / 100 if meaning == "percent" else frame, meaning == "prices"
+        ordered = frame.sort_index() if isinstance(frame.index, pd.DatetimeIndex) else frame
+        values = meaning_of(Table(ordered, "", [], False, False), options.values, notes)
+        frame = frame / 100 if values == "percent" else frame
     else:
-        name, (frame, is_prices, _, _) = read_table(data, options, notes)
-    frame = merge_repeats(usable_values(frame, is_prices, notes), notes)
-    frame = resampled(frame, options.resample, is_prices) if options.resample else frame
-    frame = _without_holidays(frame, notes) if is_prices else frame.dropna(how="all")
-    if not is_prices and (frame < -1).any(axis=None):
+        name, reading = read_table(data, options, notes)
+        frame, values = reading.frame, reading.meaning
+    if values != "prices" and (frame < -1).any(axis=None):
         raise InputError("A return loses more than everything. If 1.0 is 1%, give values percent.")
-    labels, index, weights = inputs.own_labels(data, 1, list(frame.columns)), None, None
-    benchmark = benchmark_from(benchmark, list(frame.columns), options, notes)
-    if given := benchmark_history.weights_in(benchmark, list(frame.columns), labels):
-        found = basket(given.name, given.by_asset, list(frame.columns), notes).weights.tolist()
-        weights = {asset: weight for asset, weight in zip(frame.columns, found, strict=True) if weight}
-    elif benchmark is not None:
-        frame, series = benchmark_history.split_off(frame, benchmark, is_prices, options.resample)
-        values = benchmark_history.aligned(frame, is_prices, series, notes)
-        frame, index = frame.loc[values.index], np.asarray(values, dtype=np.float64)
-    note_unholdable(list(frame.columns), notes)
-    return History(
-        name, frame, is_prices, index, weights, inputs.own_labels(data, 1, list(frame.columns)), notes
+    columns = list(frame.columns)
+    if weights := _weights_by_date(benchmark, columns, options, notes):
+        benchmark, dated = None, {**dated, BENCHMARK_WEIGHTS: weights}
+    benchmark = benchmark_from(benchmark, columns, options, notes)
+    quotes, benchmark, _ = prepared(
+        frame, values, options, benchmark, inputs.own_labels(data, 1, columns), notes
     )
+    if isinstance(benchmark, str) and quotes.levels is not None:
+        benchmark_history.check_shared_dates(quotes.levels, benchmark)
+        quotes = benchmark_history.within_benchmark(quotes, benchmark, notes) if is_tracked else quotes
+    assets = list(quotes.returns.columns)
+    labels = inputs.own_labels(data, 1, assets)
+    found = read_inputs(dated, quotes.returns, labels, options, notes)
+    if isinstance(benchmark, benchmark_history.Weights):
+        found[BENCHMARK_WEIGHTS] = Dated.constant(basket(*benchmark, assets, notes).weights)
+    note_unholdable([asset for asset in assets if asset not in options.excluded], notes)
+    if values == "prices":
+        note_jumps(quotes.returns, notes)
+    return History(name, quotes, found, not is_in_memory, options.periods_per_year, labels, notes)
 
 
-def _without_holidays(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Rows on which most of the assets that traded lately have no price."""
-    present = prices.notna()
-    lately = present.astype(float).rolling(_RECENT_ROWS, min_periods=1).max().sum(axis=1)
-    is_closed = (2 * present.sum(axis=1) < lately) | ~present.any(axis=1)
-    if is_closed.any():
-        notes.append(f"Dropped {counted(int(is_closed.sum()), 'date')} on which most assets had no price.")
-    return prices[~is_closed]
+def _weights_by_date(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> ByDate | None:
+    if isinstance(benchmark, str | os.PathLike):
+        is_dated = benchmark not in columns and has_weights_by_date(benchmark, columns, options)
+    else:
+        is_series = isinstance(benchmark, pd.Series | pd.DataFrame) and benchmark.index.nlevels == 1
+        is_dated = not is_series or pd.DataFrame(benchmark).shape[1] > 1
+    return given_by_date(BENCHMARK_WEIGHTS, benchmark, options, notes) if is_dated else None

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.backtests.design import Design
+from mgsbpso.backtests.design import Design, Strategy
 from mgsbpso.backtests.history import History
 from mgsbpso.backtests.result import BENCHMARK, EQUAL, Backtest, drawdowns
+from mgsbpso.backtests.schedule import Schedule
 from mgsbpso.dates import period_name
 from mgsbpso.files import write_atomically, write_csv
 from mgsbpso.reports.descriptions import described
 from mgsbpso.reports.measures import percent, ratio
 from mgsbpso.reports.page import COLOURS, Figure, label, render_page
-from mgsbpso.wording import shortened
+from mgsbpso.wording import counted, shortened
 
 _MOST_DETAILED = 12  # strategies
 _MAIN_ASSETS = 25
@@ -59,7 +60,9 @@ def summary_text(result: Backtest) -> pd.DataFrame:
 
 
 def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, design: Design) -> str:
-    returns, schedule, root = result.returns, design.schedule, np.sqrt(result.periods_per_year or 1)
+    returns, root = result.returns, np.sqrt(result.periods_per_year or 1)
+    timings = {name: _timing(schedule) for name, schedule in design.schedules.items()}
+    is_shared = len(set(timings.values())) == 1
     figures = {
         "wealth": _lines((1 + returns).cumprod(), {"title": {"text": "Worth of 1 invested"}, "type": "log"}),
         "drawdown": _lines(
@@ -72,7 +75,7 @@ def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, 
         risks = root * rows[["predicted_risk", "realised_risk"]].set_axis(
             ["Predicted", "Realised"], axis="columns"
         )
-        noun = "Tracking error" if strategy.settings.get("risk") == "tracking-error" else "Volatility"
+        noun = "Tracking error" if strategy.is_tracker else "Volatility"
         figures[f"holdings-{number}"] = _holdings(weights[name])
         figures[f"risk-{number}"] = _lines(
             risks, {"title": {"text": noun}, "tickformat": "~%", "rangemode": "tozero"}, "hv"
@@ -81,9 +84,10 @@ def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, 
         details.append(
             {
                 "name": name,
+                "timing": "" if is_shared else timings[name],
                 "verdict": f"{noun} was predicted at {percent(predicted)}, and was {percent(realised)}.",
                 "settings": described(
-                    strategy.constraints | {"pick": strategy.pick} | strategy.estimation | strategy.settings
+                    _limits(strategy) | {"pick": strategy.pick} | strategy.estimation | strategy.settings
                 ),
             }
         )
@@ -92,12 +96,34 @@ def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, 
         title=f"Backtest of {history.name}",
         figures=figures,
         result=result,
-        schedule=schedule,
+        timing=next(iter(timings.values())) if is_shared else "Each strategy has its own dates and window.",
+        drift=next(iter(design.schedules.values())).drift,
+        dated=[name.replace("_", " ") for name, each in history.dated.items() if each.periods.any()],
         span=f"{period_name(returns.index[0])} to {period_name(returns.index[-1])}",
         assets=len(history.assets),
         summary=summary_text(result).reset_index(),
         details=details,
         undetailed=len(design.strategies) - len(details),
+    )
+
+
+def _limits(strategy: Strategy) -> dict[str, Any]:
+    exposures = strategy.constraints.get("exposures", {})
+    return strategy.constraints | {"exposures": {name: each or "by date" for name, each in exposures.items()}}
+
+
+def _timing(schedule: Schedule) -> str:
+    every, window = schedule.every, schedule.window
+    if isinstance(every, list):
+        every = "on the given dates"
+    return (
+        f"Rebalanced {every if isinstance(every, str) else 'every ' + counted(every, 'period')}, on "
+        + (
+            f"all returns so far (at least {window})"
+            if schedule.expanding
+            else f"the {window} returns before"
+        )
+        + (f", and traded {counted(schedule.lag, 'period')} after deciding." if schedule.lag else ".")
     )
 
 

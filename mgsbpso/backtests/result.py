@@ -1,19 +1,22 @@
 """The result of a backtest."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from mgsbpso.backtests.design import Design
+from mgsbpso.backtests.dated import RATE
+from mgsbpso.backtests.design import Design, Strategy
 from mgsbpso.backtests.history import History
-from mgsbpso.backtests.ledger import Ledger
-from mgsbpso.dates import period_name
-from mgsbpso.wording import listed
+from mgsbpso.backtests.ledger import Fill, Ledger
+from mgsbpso.backtests.notes import result_notes
+from mgsbpso.core.arrays import Flags, Floats
+from mgsbpso.estimation.history import frequency
+from mgsbpso.estimation.quotes import compounded
 
 EQUAL, BENCHMARK = "equal weight", "benchmark"
-_NO_TRADE = 1e-12
+_SAMPLE = 60  # periods, at each end of a backtest, from which its frequency is told
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,8 +26,10 @@ class Backtest:
     Attributes:
         returns: Simple returns after costs, by date. A column for each strategy ("portfolio" if there is
             one), for "equal weight", and for "benchmark" if there is one.
-        weights: Just after each rebalancing: dates by assets. With several strategies, `weights.loc[name]`.
-        trades: A row for each change: strategy, date, asset, and the weight before and after.
+        weights: Just after each rebalancing, with orders that still wait for a price counted as filled:
+            dates by assets. With several strategies, `weights.loc[name]`.
+        trades: A row for each change, when it was filled: strategy, date, asset, and the weight before and
+            after.
         rebalances: A row for each strategy and date: holdings, turnover, costs, predicted_risk,
             realised_risk, whether a portfolio was found, and notes. Risks are per period.
         summary: A row for each column of `returns`: return (compounded), volatility, sharpe, max_drawdown,
@@ -48,25 +53,38 @@ class Backtest:
 
 def make_result(history: History, design: Design, ledgers: dict[str, Ledger]) -> Backtest:
     """`ledgers` has the strategies', and last that of equal weights."""
-    schedule, starts = design.schedule, ledgers[EQUAL].starts
-    dates, assets = history.dates[starts], pd.Index(history.labels or history.assets, name="asset")
-    returns = pd.DataFrame({name: each.returns for name, each in ledgers.items()}, history.dates[starts[0] :])
-    if history.benchmark_returns is not None:
-        returns[BENCHMARK] = history.benchmark_returns[starts[0] :]
-    rebalances = pd.concat(
-        {name: pd.DataFrame(each.rows, dates) for name, each in ledgers.items()}, names=["strategy"]
+    first, assets = ledgers[EQUAL].starts[0], pd.Index(history.labels or history.assets, name="asset")
+    dates, wait = history.dates, ledgers[EQUAL].schedule.write_off_after
+    returns = pd.DataFrame(
+        {name: each.returns[first - len(dates) :] for name, each in ledgers.items()}, dates[first:]
     )
-    weights = {name: pd.DataFrame(np.array(ledgers[name].after), dates, assets) for name in design.strategies}
+    earliest = min(each.starts[0] for each in ledgers.values())
+    benchmark = history.benchmark_returns(earliest, wait)
+    shared = None if benchmark is None else benchmark[first - earliest :]
+    if shared is not None:
+        returns[BENCHMARK] = np.where(_is_within(shared), np.nan_to_num(shared), np.nan)
+    trackers = [name for name, strategy in design.strategies.items() if strategy.is_tracker]
+    rebalances = {
+        name: _rebalances(each, benchmark if name in trackers else None) for name, each in ledgers.items()
+    }
+    weights = {
+        name: pd.DataFrame(
+            np.array([each.weights for each in ledgers[name].rebalancings]), table.index, assets
+        )
+        for name, table in rebalances.items()
+        if name in design.strategies
+    }
+    per_year, notes = _periods_per_year(history, ledgers[EQUAL])
     return Backtest(
         returns=returns,
         weights=pd.concat(weights, names=["strategy"]) if len(weights) > 1 else next(iter(weights.values())),
         trades=pd.concat(
-            [_trades(name, ledgers[name], dates, assets) for name in design.strategies], ignore_index=True
+            [_trades(name, ledgers[name], assets) for name in design.strategies], ignore_index=True
         ),
-        rebalances=rebalances.reset_index(),
-        summary=_summary(returns, ledgers, design),
-        periods_per_year=schedule.periods_per_year,
-        notes=[*_notes(history, design, ledgers), *history.notes],
+        rebalances=pd.concat(rebalances, names=["strategy"]).reset_index(),
+        summary=_summary(returns, shared, ledgers, design, per_year or 1),
+        periods_per_year=per_year,
+        notes=[*result_notes(history, design, ledgers, returns.get(BENCHMARK)), *notes, *history.notes],
     )
 
 
@@ -75,72 +93,105 @@ def drawdowns(returns: pd.DataFrame) -> pd.DataFrame:
     return 1 - wealth / wealth.cummax().clip(lower=1)
 
 
-def _trades(name: str, ledger: Ledger, dates: pd.Index, assets: pd.Index) -> pd.DataFrame:
-    before, after = np.array(ledger.before), np.array(ledger.after)
-    rows, columns = np.nonzero(abs(after - before) > _NO_TRADE)
-    sides = {"before": before[rows, columns], "after": after[rows, columns]}
-    return pd.DataFrame({"strategy": name, "date": dates[rows], "asset": assets[columns]} | sides)
+def _periods_per_year(history: History, ledger: Ledger) -> tuple[float | None, list[str]]:
+    """With a note, unless it is plain. Coins lose their weekends when the first stock is listed."""
+    per_year, closes = ledger.schedule.periods_per_year, history.dates[ledger.starts[0] - 1 :]
+    if not per_year:
+        return None, [
+            "The frequency is not known, so the summary is per period. periods_per_year makes it annual."
+        ]
+    ends = {frequency(closes[:_SAMPLE], []), frequency(closes[-_SAMPLE:], [])}
+    if history.periods_per_year or len(closes) < _SAMPLE or ends == {per_year}:
+        return per_year, []
+    per_year = round((len(closes) - 1) / ((closes[-1] - closes[0]) / pd.Timedelta(days=365.25)), 1)
+    return per_year, [
+        f"The frequency changes, so the summary takes its average of {per_year:g} periods a year."
+    ]
 
 
-def _summary(returns: pd.DataFrame, ledgers: dict[str, Ledger], design: Design) -> pd.DataFrame:
-    per_year = design.schedule.periods_per_year or 1
-    years, root = len(returns) / per_year, np.sqrt(per_year)
-    settings = next(iter(design.strategies.values())).settings
-    risk_free = settings.get("risk_free", 0.0) / (per_year if settings.get("annual") else 1)
-    # A purchase from cash is the same for every strategy, so it is left out of the turnover.
-    turnover = {
-        name: sum(row["turnover"] for row, held in zip(each.rows, each.before, strict=True) if held.any())
+def _is_within(benchmark: Floats) -> Flags:
+    """From the benchmark's first return to its last, or to the end if only one is missing there."""
+    is_known = ~np.isnan(benchmark)
+    is_open = np.r_[is_known[:-1], is_known[-2:].any()]
+    return np.asarray(np.logical_or.accumulate(is_known) & np.logical_or.accumulate(is_open[::-1])[::-1])
+
+
+def _active(returns: Floats, benchmark: Floats) -> Floats:
+    """Returns less the benchmark's. Those on its holidays count in the next period, as its own do."""
+    if not len(known := np.flatnonzero(~np.isnan(benchmark))):
+        return np.full(1, np.nan)
+    return np.asarray(compounded(returns, np.r_[known[0], known + 1]) - benchmark[known])
+
+
+def _rebalances(ledger: Ledger, tracked: Floats | None) -> pd.DataFrame:
+    rows, count = [], len(ledger.history.dates)
+    for each, (start, end) in zip(ledger.rebalancings, pairwise([*ledger.starts, count]), strict=True):
+        held = slice(start - count, end - count or None)  # counted from the end, which all series share
+        gains = ledger.gains[held] if tracked is None else _active(ledger.gains[held], tracked[held])
+        rows.append(
+            {
+                "holdings": int(np.count_nonzero(each.weights)),
+                "turnover": each.turnover,
+                "costs": each.costs,
+                "predicted_risk": each.decision.predicted_risk,
+                "realised_risk": float(np.sqrt(np.mean(gains**2))),
+                "found": bool(len(each.decision.assets)),
+                "notes": " ".join(each.decision.notes),
+            }
+        )
+    return pd.DataFrame(rows, ledger.history.dates[ledger.starts])
+
+
+def _trades(name: str, ledger: Ledger, assets: pd.Index) -> pd.DataFrame:
+    fills = [Fill(0, np.empty(0, np.int64), np.empty(0), np.empty(0)), *ledger.fills]  # there may be none
+    periods, places, before, after = zip(*fills, strict=True)
+    dates = ledger.history.dates[np.repeat(periods, [*map(len, places)])]
+    sides = {"before": np.concatenate(before), "after": np.concatenate(after)}
+    return pd.DataFrame({"strategy": name, "date": dates, "asset": assets[np.concatenate(places)]} | sides)
+
+
+def _mean_rate(strategy: Strategy, ledger: Ledger, per_year: float) -> float:
+    """The risk-free rate for a period, over those from the ledger's first start."""
+    history, rate = ledger.history, strategy.settings.get(RATE)
+    if rate is None and RATE in history.dated:
+        rate = history.dated[RATE].at(np.arange(ledger.starts[0], len(history.dates))).mean()
+    return float(rate or 0.0) / (per_year if strategy.settings.get("annual") else 1)
+
+
+def _summary(
+    returns: pd.DataFrame,
+    benchmark: Floats | None,
+    ledgers: dict[str, Ledger],
+    design: Design,
+    per_year: float,
+) -> pd.DataFrame:
+    """Over the periods that all strategies share. Equal weights and the benchmark take the first's rate."""
+    years, root, equal = returns.count() / per_year, np.sqrt(per_year), ledgers[EQUAL]
+    first = next(iter(design.strategies.values()))
+    rates = pd.Series(
+        {name: _mean_rate(design.strategies.get(name, first), equal, per_year) for name in returns.columns}
+    )
+    shared = {
+        name: [
+            row for row, start in zip(each.rebalancings, each.starts, strict=True) if start >= equal.starts[0]
+        ]
         for name, each in ledgers.items()
     }
+    # A purchase from cash is the same for every strategy, so it is left out of the turnover.
+    turnover = {
+        name: sum(row.turnover for row in rows if not row.is_from_cash) for name, rows in shared.items()
+    }
+    errors = {
+        name: pd.Series(_active(own.to_numpy(), benchmark)).std() if benchmark is not None else np.nan
+        for name, own in returns.items()
+    }
     columns = {
-        "return": (1 + returns).prod() ** (1 / years) - 1,
+        "return": (1 + returns).prod(min_count=1) ** (1 / years) - 1,
         "volatility": returns.std() * root,
-        "sharpe": (returns.mean() - risk_free) / returns.std() * root,
+        "sharpe": (returns.mean() - rates) / returns.std() * root,
         "max_drawdown": drawdowns(returns).max(),
         "turnover": pd.Series(turnover) / years,
-        "costs": pd.Series({name: sum(row["costs"] for row in each.rows) for name, each in ledgers.items()})
-        / years,
-        "tracking_error": returns.sub(returns[BENCHMARK], axis=0).std() * root
-        if BENCHMARK in returns
-        else np.nan,
+        "costs": pd.Series({name: sum(row.costs for row in rows) for name, rows in shared.items()}) / years,
+        "tracking_error": pd.Series(errors) * root,
     }
     return pd.DataFrame(columns, index=returns.columns).rename_axis("strategy")
-
-
-def _notes(history: History, design: Design, ledgers: dict[str, Ledger]) -> Iterator[str]:
-    for name in design.strategies:
-        ledger, whose = ledgers[name], f"{name}: " if len(design.strategies) > 1 else ""
-        rows = dict(zip(map(period_name, history.dates[ledger.starts]), ledger.rows, strict=True))
-        if failed := [date for date, row in rows.items() if not row["found"]]:
-            yield (
-                f"{whose}No portfolio was found on {len(failed)} of {len(rows)} dates ({listed(failed, 3)}), "
-                f"so the holdings, or cash, were kept. On the first: {rows[failed[0]]['notes']}"
-            )
-        for words, remark in (("cut the search short", "cut short"), ("is not settled", "not settled")):
-            if count := sum(words in row["notes"] for row in rows.values()):
-                yield (
-                    f"{whose}The search was {remark} on {count} of {len(rows)} dates. Allow more evaluations "
-                    "or time."
-                )
-        if ledger.stopped:
-            sales = (f"{asset} ({period_name(history.dates[period])})" for asset, period in ledger.stopped)
-            yield f"{whose}Sold at their last price, since they had stopped trading: {listed(sales)}."
-    if history.frame.iloc[-1].notna().all():
-        yield (
-            "Every asset still trades at the end. If the file lists only survivors, such as an index's "
-            "members today, every result here is flattered."
-        )
-    else:
-        yield (
-            "Assets that failed must be in the file, with their last loss. A file of survivors flatters "
-            "every result."
-        )
-    if len(design.strategies) > 1:
-        yield (
-            f"The best of {len(design.strategies)} strategies is flattered by having been chosen. Expect "
-            "less of it."
-        )
-    if design.schedule.expanding and history.frame.iloc[0].isna().any():
-        yield "The expanding window reaches back only as far as the youngest asset, unless uneven is drop."
-    if not design.schedule.periods_per_year:
-        yield "The frequency is not known, so the summary is per period. periods_per_year makes it annual."

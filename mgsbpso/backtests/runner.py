@@ -8,26 +8,26 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mgsbpso.backtests.design import ESTIMATION, SEARCH, Design, make_schedule, make_strategies
-from mgsbpso.backtests.history import History, read_history
+from mgsbpso.backtests.checks import check_design
+from mgsbpso.backtests.dated import EXPOSURE, FORECASTS, MEMBERS, RATE
+from mgsbpso.backtests.design import ESTIMATION, SEARCH, Design, combinations, make_strategy
+from mgsbpso.backtests.history import read_history
 from mgsbpso.backtests.outputs import write_outputs
 from mgsbpso.backtests.result import Backtest
+from mgsbpso.backtests.schedule import make_schedule
 from mgsbpso.backtests.store import BacktestStore
 from mgsbpso.backtests.walk import Walk
-from mgsbpso.core.algorithms.registry import choose_algorithm
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.core.settings import read_options
+from mgsbpso.data.dated_tables import ByDate
 from mgsbpso.data.options import Options
-from mgsbpso.mandates.constraints import Constraints
-from mgsbpso.mandates.values import is_list, spread
-from mgsbpso.market import Benchmark, Market
+from mgsbpso.mandates.constraints import Constraints, File, given_limits
+from mgsbpso.mandates.values import is_list, is_path
+from mgsbpso.market import Benchmark, Table
 from mgsbpso.runs.fan_out import Progress
 from mgsbpso.runs.folder import locked
 from mgsbpso.runs.placement import Placement
-from mgsbpso.runs.plan import make_plan
 from mgsbpso.runs.solve import announcing_compiles
 
 log = logging.getLogger("mgsbpso")
@@ -39,14 +39,18 @@ def backtest(
     data: Any,
     constraints: Constraints | None = None,
     *,
-    window: int,
-    every: int | str,
+    window: int | None = None,
+    every: int | str | Iterable[Any] | File | None = None,
+    lag: int = 0,
     expanding: bool = False,
     pick: str | float = "minimum-risk",
     drift: bool = True,
     max_assets: int | Iterable[int] | None = None,
     vary: Mapping[str, Any] | None = None,
     benchmark: Benchmark | None = None,
+    members: pd.DataFrame | File | None = None,
+    expected_returns: Table | Mapping[Any, float] | File | None = None,
+    write_off_after: int | None = None,
     executor: str = "auto",
     address: str | None = None,
     cpus: int | None = None,
@@ -57,23 +61,34 @@ def backtest(
 ) -> Backtest:
     """Walk forward: at each date, search on what was known then, and hold the result until the next.
 
+    An input by date is a DataFrame or a file: with a row for each date and a column for each asset, or with
+    the columns date, asset and value. Each row holds from its date's close until the next row.
+
     Args:
         data: What `load` takes, or a DataFrame of prices or returns.
         constraints: As for `solve`. Turnover and costs are measured from the drifted weights.
-        window: The returns that each estimate uses. The first portfolio is held from period window + 1.
-        every: Periods between rebalancings, or "weekly", "monthly", "quarterly" or "yearly".
+        window: The returns that each estimate uses. The first portfolio is chosen when they are known.
+        every: Periods between rebalancings; "weekly", "monthly", "quarterly" or "yearly"; or the dates at
+            whose close to decide, in a list or a file.
+        lag: Periods between deciding and trading.
         expanding: Use all returns so far, and at least `window`.
         pick: "minimum-risk", "best-sharpe", or a target return. Or give one value in `target_returns`,
             `target_volatilities` or `target_risks`.
         drift: Let weights move with prices between dates. False holds them constant, at no cost.
         max_assets: Limits on holdings to compare, as [10, 20, 40].
-        vary: Lists of values for any limits and settings. Each combination is a strategy.
-        benchmark: As for `load`.
+        vary: Lists of values for any limits and settings, `window`, `every` and `lag` too. Each combination
+            is a strategy.
+        benchmark: As for `load`, or weights by date.
+        members: Which assets may be held: truth values by date, or a table of asset, start and end.
+        expected_returns: Your own forecasts by date, in place of each window's means.
+        write_off_after: How many periods a holding may be without a price before it is sold at its last.
+            By default 30 days' worth, and at least 2; or 5 if the rows have no dates.
         executor: As for `solve`, and so are `address` and `cpus`.
         out: A folder for the results. Dates that it already holds are not searched again.
         overwrite: Replace a backtest that is in `out`.
         on_progress: Called with the number of searches that have ended, and the number in all.
-        options: Those of `load` and `solve`, such as values, covariance, risk and seed.
+        options: Those of `load` and `solve`, such as values, covariance, risk and seed. `risk_free`
+            may be by date.
 
     Raises:
         InputError: The data or settings cannot be used. A date without a portfolio raises nothing: the
@@ -92,13 +107,22 @@ def backtest(
         constraints = replace(constraints, max_assets=counts[0] if counts else None)
         vary = vary if len(counts) == 1 else vary | {"max_assets": counts}
     reading = Options(**{name: options[name] for name in READING if options.get(name) is not None})
-    strategies = make_strategies(
-        constraints, options | {"pick": pick} | {name: getattr(reading, name) for name in ESTIMATION}, vary
-    )
-    history = read_history(data, reading, benchmark)
-    schedule = make_schedule(history, window, every, expanding, drift, reading.periods_per_year)
-    design = Design(history.digest(), schedule, strategies)
-    _check(history, design)
+    reading.excluded = () if "excluded" in vary else constraints.excluded
+    dated: dict[str, Any] = {MEMBERS: members, FORECASTS: expected_returns}
+    if is_path(options.get(RATE)) or isinstance(options.get(RATE), pd.Series | pd.DataFrame):
+        dated[RATE] = options.pop(RATE)
+    constraints = _without_dated_exposures(constraints, dated)
+    timing = {"window": window, "every": every, "lag": lag, "write_off_after": write_off_after}
+    given = options | timing | {"expanding": expanding, "drift": drift, "pick": pick}
+    given |= {name: getattr(reading, name) for name in ESTIMATION}
+    grid = {name: given | own for name, own in combinations(vary).items()}
+    strategies = {name: make_strategy(constraints, own) for name, own in grid.items()}
+    is_tracked = any(strategy.is_tracker for strategy in strategies.values())
+    dated = {name: value for name, value in dated.items() if value is not None}
+    history = read_history(data, reading, benchmark, is_tracked, dated)
+    schedules = {name: make_schedule(history, own, reading) for name, own in grid.items()}
+    design = Design(history.digest(), strategies, schedules)
+    check_design(history, design)
     if out is None:
         return _complete(Walk(history, design, None), placement, on_progress)
     store = BacktestStore(Path(out))
@@ -110,7 +134,15 @@ def backtest(
 
 def resume_backtest(folder: Path, placement: Placement, on_progress: Progress | None) -> Backtest:
     with locked(folder):
-        return _complete(_stored_walk(folder), placement, on_progress)
+        walk = _stored_walk(folder)
+        if walk.design.is_format_1 and walk.waiting:
+            if not walk.history.quotes.is_quoted.all():
+                raise InputError(
+                    f"{folder} was begun under earlier rules for missing prices, and its data has some. "
+                    "Its dates cannot be mixed with new ones: run the backtest again, with --overwrite."
+                )
+            log.warning("%s was begun under earlier rules. The dates that are left follow today's.", folder)
+        return _complete(walk, placement, on_progress)
 
 
 def open_backtest(folder: str | os.PathLike[str]) -> Backtest:
@@ -137,24 +169,13 @@ def _finished_walk(folder: Path) -> Walk:
     return walk
 
 
-def _check(history: History, design: Design) -> None:
-    """Surface every mistake that does not depend on a date, on a made-up market of the same assets."""
-    wave = np.sin(np.arange(1.0, 3 * len(history.assets) + 1)).reshape(3, -1) / 1000
-    stand_in = Market.from_returns(
-        pd.DataFrame(wave, columns=history.assets),
-        benchmark=None if history.benchmark_returns is None else np.array([0.0, -0.001, 0.001]),
-        periods_per_year=design.schedule.periods_per_year,
-        name=history.name,
-    )
-    for strategy in design.strategies.values():
-        limits = {
-            name: value
-            for name, value in strategy.constraints.items()
-            if name not in ("max_turnover", "max_change")
-        }
-        spread("max_change", Constraints(**strategy.constraints).max_change or 0.0, history.assets, 1.0)
-        plan = make_plan(stand_in, Constraints(**limits), **strategy.settings)
-        read_options(choose_algorithm(plan.problem, plan.settings).Options, plan.settings.options)
+def _without_dated_exposures(constraints: Constraints, dated: dict[str, Any]) -> Constraints:
+    """Those go to the other inputs by date, and leave an empty place that each date fills."""
+    exposures = dict(given_limits(constraints).get("exposures", {}))
+    for name, values in exposures.items():
+        if isinstance(values, ByDate):
+            dated[EXPOSURE + name], exposures[name] = values, {}
+    return replace(constraints, exposures=exposures)
 
 
 def _complete(walk: Walk, placement: Placement, on_progress: Progress | None) -> Backtest:

@@ -1,67 +1,67 @@
 """Take every strategy through its dates: all at once where they are independent, or else in order."""
 
 from collections import deque
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mgsbpso.backtests.decision import Decision, Request, decide
-from mgsbpso.backtests.design import Design, Strategy
+from mgsbpso.backtests.design import Design
 from mgsbpso.backtests.history import History
 from mgsbpso.backtests.ledger import Ledger
 from mgsbpso.backtests.result import EQUAL, Backtest, make_result
 from mgsbpso.backtests.store import BacktestStore
+from mgsbpso.core.arrays import Floats
 from mgsbpso.mandates.binding import bound_values, true_costs
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.runs.fan_out import Progress, fan_out
 from mgsbpso.runs.placement import Placement
-from mgsbpso.runs.store import digest
 
 
 class Walk:
     def __init__(self, history: History, design: Design, store: BacktestStore | None) -> None:
         self.history, self.design, self.store = history, design, store
-        self.starts = design.schedule.starts(history.dates)
-        self.ledgers = {name: self._ledger(strategy) for name, strategy in design.strategies.items()}
-        shared = design.input_digest, asdict(design.schedule)
-        self.keys = {name: digest(shared, asdict(each)) for name, each in design.strategies.items()}
+        self.ledgers = {name: self._ledger(name, each.is_chained) for name, each in design.strategies.items()}
+        self.keys = {name: design.key(name) for name in design.strategies}
         self.decisions = {
             (name, period): store.read_decision(self._key(name, period))
-            for name in design.strategies
-            for period in self.starts
+            for name, ledger in self.ledgers.items()
+            for period in ledger.decided
             if store and store.has(self._key(name, period))
         }
         self.waiting: deque[tuple[str, Request]] = deque()
         for name, strategy in design.strategies.items():
             self._catch_up(name)
-            for period in () if strategy.is_chained else self.starts:
+            for period in () if strategy.is_chained else self.ledgers[name].decided:
                 if (name, period) not in self.decisions:
-                    self.waiting.append(("history", Request(name, strategy, design.schedule, period, None)))
+                    self._ask(name, period, None)
 
     def _key(self, name: str, period: int) -> str:
         return f"{self.keys[name]}-{period}"
 
-    def _ledger(self, strategy: Strategy) -> Ledger:
-        constraints, assets = Constraints(**strategy.constraints), self.history.assets
-        held, is_tracker = (
-            bound_values(constraints, assets, [])["current"],
-            strategy.settings.get("risk") == "tracking-error",
+    def _ledger(self, name: str, is_chained: bool) -> Ledger:
+        limits, assets = self.design.strategies[name].constraints, self.history.assets
+        constraints = Constraints(
+            **{key: limits[key] for key in ("current_weights", "costs") if key in limits}
         )
-        return Ledger(self.history, self.design.schedule, held, true_costs(constraints, assets), is_tracker)
+        held, costs = bound_values(constraints, assets, [])["current"], true_costs(constraints, assets)
+        return Ledger(self.history, self.design.schedules[name], held, costs, is_chained)
+
+    def _ask(self, name: str, period: int, held: Floats | None) -> None:
+        request = Request(name, self.design.strategies[name], self.design.schedules[name], period, held)
+        self.waiting.append(("history", request))
 
     def _catch_up(self, name: str) -> None:
         """Enter the decisions that are in. A chained strategy then asks for its next."""
-        ledger, strategy = self.ledgers[name], self.design.strategies[name]
-        while (period := ledger.next_period) is not None and (name, period) in self.decisions:
+        ledger = self.ledgers[name]
+        while (period := ledger.next_decision) is not None and (name, period) in self.decisions:
             ledger.enter(self.decisions[name, period])
-        if period is not None and strategy.is_chained:
-            self.waiting.append(
-                ("history", Request(name, strategy, self.design.schedule, period, ledger.held))
-            )
+        if period is not None and self.design.strategies[name].is_chained:
+            self._ask(name, period, ledger.held)
 
     @property
     def total(self) -> int:
-        return len(self.starts) * len(self.ledgers)
+        return sum(len(ledger.decided) for ledger in self.ledgers.values())
 
     def complete(self, placement: Placement, on_progress: Progress | None) -> None:
         def deliver(request: Request, decision: Decision | BaseException) -> None:
@@ -88,13 +88,15 @@ class Walk:
         )
 
     def result(self) -> Backtest:
-        """Equal weights have the first strategy's dates, costs and exclusions."""
-        first = next(iter(self.design.strategies.values()))
-        equal, is_allowed = (
-            self._ledger(first),
-            ~self.history.frame.columns.isin(first.constraints.get("excluded", [])),
+        """Equal weights have the dates, costs and exclusions of the strategy that starts last."""
+        name = max(self.ledgers, key=lambda each: self.ledgers[each].starts[0])
+        equal, excluded = (
+            self._ledger(name, False),
+            self.design.strategies[name].constraints.get("excluded", []),
         )
-        for period in self.starts:
-            assets = np.flatnonzero(self.history.universe(period, self.design.schedule.window) & is_allowed)
+        is_allowed, schedule = ~self.history.quotes.returns.columns.isin(excluded), equal.schedule
+        for period in equal.decided:
+            universe = self.history.universe(period, schedule.window, schedule.write_off_after)
+            assets = np.flatnonzero(universe & is_allowed)
             equal.enter(Decision(assets, np.ones(len(assets)) / len(assets), np.nan, []))
         return make_result(self.history, self.design, self.ledgers | {EQUAL: equal})

@@ -26,10 +26,22 @@ if TYPE_CHECKING:
 WALK = panel(
     "Backtest",
     window=(int, "The returns that each estimate uses.", "N"),
-    every=(str, "Periods between rebalancings, or monthly, quarterly or yearly.", "N|WORD"),
+    every=(
+        str,
+        "Periods between rebalancings; monthly, quarterly or yearly; or dates, with commas or in a file.",
+        "N|WORD|DATES",
+    ),
+    lag=(int, "Periods between deciding and trading. Default: 0.", "N"),
+    members=(str, "Who may be held: a table of asset, start, end, or of dates by assets.", "FILE"),
+    write_off_after=(int, "Periods to wait for a holding's next price. Default: 30 days' worth.", "N"),
     expanding=(bool, "Use all returns so far, and at least the window."),
     pick=(str, "minimum-risk (default) or best-sharpe. Or give one target.", "RULE"),
     drift=(bool, "Let weights move with prices between dates. Default: yes.", "--drift/--no-drift"),
+)
+BY_DATE = panel(
+    "Frontier",
+    expected_returns=(str, "Your own forecasts: a table of dates by assets, or date, asset, mean.", "FILE"),
+    risk_free=(str, "The rate for Sharpe ratios, or a table of date, rate.", "R|FILE"),
 )
 
 
@@ -40,10 +52,11 @@ WALK = panel(
     LIMITS,
     COUNTS,
     FRONTIER,
+    BY_DATE,
     SEARCH,
     PLACE,
     DATA,
-    without("bound", "expected_returns", "points"),
+    without("bound", "points"),
 )
 def backtest(flags: Flags) -> None:
     """See how a strategy would have done, searching at each date on what was known then."""
@@ -55,6 +68,8 @@ def backtest(flags: Flags) -> None:
     config = (
         read_config(flags["config"], {"backtest": [*WALK], "vary": None}) if "config" in flags else Config()
     )
+    if "risk_free" in flags:
+        flags["risk_free"] = value_of(flags["risk_free"])
     request = Request({name: value for name, value in flags.items() if name != "max_assets"}, config)
     walk: dict[str, Any] = config.others.get("backtest", {}) | {
         name: value_of(flags[name]) if isinstance(flags[name], str) else flags[name]
@@ -62,7 +77,7 @@ def backtest(flags: Flags) -> None:
         if name in flags
     }
     data, stored = config.data | request.given["data"], config.constraints.pop("max_assets", None)
-    if "data" not in data or not {"window", "every"} <= walk.keys():
+    if "data" not in data or not {"window", "every"} <= {*walk, *config.others.get("vary", ())}:
         raise InputError(
             "Give data, --window and --every, as in `mgsbpso backtest demo --window 52 --every 13`."
         )

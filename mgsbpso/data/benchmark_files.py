@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.dated_tables import asset_column, date_column
 from mgsbpso.data.options import Options
 from mgsbpso.data.reading.formats import blaming
-from mgsbpso.data.side_tables import Context, read_side_table
+from mgsbpso.data.side_tables import Context, File, read_side_table
 from mgsbpso.data.side_values import read_weights
 from mgsbpso.data.sources import combine, gathered_notes, read_files
 from mgsbpso.estimation.benchmark_history import Series, Weights
@@ -15,6 +16,8 @@ from mgsbpso.wording import listed
 
 
 def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[str]) -> Series | Weights:
+    if has_weights_by_date(path, assets, options):
+        raise InputError(f"{path}: it has weights by date, which only a backtest takes. Keep one date's.")
     if _lists_assets(path, assets, options):
         entries = read_weights("benchmark", path, Context(assets, options.encoding, notes))
         return Weights(path.stem, {asset: weight for _, asset, weight in entries})
@@ -34,6 +37,16 @@ def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[
             raise InputError(f"it has several series: {listed(reading.frame.columns)}. Keep the benchmark's.")
     notes += [f"{path.name}: {note}" for note in gathered_notes(found) + own]
     return Series(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
+
+
+def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool:
+    """Whether a file has dates, and several of the market's assets: as headings, or on several rows each."""
+    with suppress(InputError):
+        table = read_side_table(path, Context((), options.encoding), is_headed=True)
+        key = asset_column(table)
+        names = table.cells[key] if key else list(table.titles.values())
+        return len(set(names).intersection(assets)) > 1 and date_column("benchmark", table) is not None
+    return False
 
 
 def _lists_assets(path: Path, assets: list[str], options: Options) -> bool:

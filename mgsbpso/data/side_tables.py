@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,7 @@ class SideTable:
     path: File
     delimiter: str
     context: Context
+    titles: dict[str, str] = field(default_factory=dict)  # each heading as it was written
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
@@ -134,7 +135,7 @@ class SideTable:
         return lines
 
     def without(self, lines: Collection[int]) -> "SideTable":
-        return SideTable(self.cells.drop(index=list(lines)), self.path, self.delimiter, self.context)
+        return replace(self, cells=self.cells.drop(index=list(lines)))
 
 
 def heading_words(heading: object) -> set[str]:
@@ -144,8 +145,8 @@ def heading_words(heading: object) -> set[str]:
     return {form for part in map(words.word, parts) if part for form in (part, part.removesuffix("s"))}
 
 
-def read_side_table(path: File, context: Context) -> SideTable:
-    """Without its preamble, footer, totals and any later table."""
+def read_side_table(path: File, context: Context, is_headed: bool | None = None) -> SideTable:
+    """Without its preamble, footer, totals and any later table. By default its cells tell if it is headed."""
     with blaming(path):
         notes: list[str] = []
         if len(members := members_of(Path(path), notes)) > 1:
@@ -157,8 +158,11 @@ def read_side_table(path: File, context: Context) -> SideTable:
         if not (grids := [grid for grid in grids if len(grid.codes)]):
             raise InputError("it holds no table. Give a header and a row for each asset.")
         grid = max(grids, key=lambda each: _heading_counts(each).max() > 1)  # past a cover sheet
-        cells = _cells(grid, set(context.assets), notes)
-    table = SideTable(cells, path, grid.delimiter or ",", context)
+        cells = _cells(grid, set(context.assets), is_headed, notes)
+    titles = {title.lower(): title for title in cells.columns}
+    table = SideTable(
+        cells.set_axis(list(titles), axis="columns"), path, grid.delimiter or ",", context, titles
+    )
     for note in notes:
         table.note(note)
     return table
@@ -190,14 +194,15 @@ def _header_row(grid: Grid, widths: np.ndarray) -> int | None:
     return best
 
 
-def _cells(grid: Grid, known: set[str], notes: list[str]) -> pd.DataFrame:
+def _cells(grid: Grid, known: set[str], is_headed: bool | None, notes: list[str]) -> pd.DataFrame:
     rows = [[*map(unguard_text, grid.row(at))] for at in range(len(grid.codes))]
     filled = (grid.kinds != EMPTY).sum(axis=1)
     names_asset = np.array([not known.isdisjoint(row) for row in rows])
     is_full = (filled > 1) | names_asset | (filled.max() == 1)
     header = _header_row(grid, filled * is_full)
     top = int(is_full.argmax()) if header is None else header
-    is_headed = header is not None or not (names_asset[top] or grid.kinds[top, -1] == NUMBER)
+    if is_headed is None:
+        is_headed = header is not None or not (names_asset[top] or grid.kinds[top, -1] == NUMBER)
     body = _body(grid, top, is_headed, is_full, names_asset, notes)
     totals = [at for at in body if not names_asset[at] and _is_total(rows[at], at == body[-1])]
     if totals:
@@ -207,9 +212,9 @@ def _cells(grid: Grid, known: set[str], notes: list[str]) -> pd.DataFrame:
     table = table.loc[:, (table != "").any()]
     if not is_headed:
         return table.set_axis([str(at + 1) for at in range(table.shape[1])], axis="columns")
-    table = table.iloc[1:].set_axis([cell.lower() for cell in table.iloc[0]], axis="columns")
-    if table.columns.has_duplicates:
-        repeated = listed(map(repr, table.columns[table.columns.duplicated()]))
+    table = table.iloc[1:].set_axis(table.iloc[0].tolist(), axis="columns")
+    if (headings := table.columns.str.lower()).has_duplicates:
+        repeated = listed(map(repr, headings[headings.duplicated()]))
         raise InputError(f"{grid.place(top)}: headings are repeated ({repeated}). Give each column its own.")
     if table.columns[-1] == "":
         line = (table.iloc[:, -1] != "").idxmax()

@@ -48,6 +48,11 @@ class Reading(NamedTuple):
     is_prices: bool
     layout: str
     values: str
+    is_percent: bool = False  # as the files had them
+
+    @property
+    def meaning(self) -> str:
+        return "prices" if self.is_prices else "percent" if self.is_percent else "returns"
 
 
 def read_files(paths: list[Path], options: Options, notes: list[str]) -> list[Found]:
@@ -241,6 +246,7 @@ def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
         is_prices,
         layout if len(tables) == 1 else f"{counted(len(tables), 'table')} ({layout}) joined by date",
         f"{values} from {listed(map(quoted, fields), 3)}" if fields else values,
+        "percent" in meanings,
     )
 
 

@@ -11,6 +11,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.core.moments import Moments, covariance_times, dense_moments, factor_moments
 from mgsbpso.core.settings import number
 from mgsbpso.estimation.estimators import estimate, period_weights
+from mgsbpso.estimation.quotes import compounded, edges_after
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import listed, printable
 
@@ -21,22 +22,35 @@ class Index(NamedTuple):
     """A benchmark with returns of its own, in the periods of the market's history."""
 
     name: str
-    returns: Floats
+    returns: Floats  # NaN on its own holidays, which its next return covers
     mean: float
     estimator: str  # of the active returns' covariance
     half_life: float | None
+    is_log: bool = False
 
     def active_moments(self, moments: Moments, history: Floats) -> Moments:
-        active, _ = estimate(history - self.returns[:, None], self.estimator, self.half_life, [])
+        active, _ = estimate(self._beside(history) - self._known[:, None], self.estimator, self.half_life, [])
         return active._replace(mean=moments.mean)
 
     def variance(self, moments: Moments) -> float:
-        return float(estimate(self.returns[:, None], "sample", self.half_life, [])[0].variances[0])
+        return float(estimate(self._known[:, None], "sample", self.half_life, [])[0].variances[0])
 
     def betas(self, history: Floats) -> Floats:
-        weights = period_weights(len(history), self.half_life)
-        tilts = weights * (self.returns - np.sum(weights * self.returns))
-        return np.asarray(np.einsum("t,ti->i", tilts, history) / (np.sum(tilts * self.returns) or np.nan))
+        own, history = self._known, self._beside(history)
+        weights = period_weights(len(own), self.half_life)
+        tilts = weights * (own - np.sum(weights * own))
+        return np.asarray(np.einsum("t,ti->i", tilts, history) / (np.sum(tilts * own) or np.nan))
+
+    @property
+    def _known(self) -> Floats:
+        return self.returns[~np.isnan(self.returns)]
+
+    def _beside(self, history: Floats) -> Floats:
+        """The assets' returns over the same spans of time as the benchmark's."""
+        edges = edges_after(~np.isnan(self.returns))
+        return (
+            np.add.reduceat(history[: edges[-1]], edges[:-1]) if self.is_log else compounded(history, edges)
+        )
 
 
 class Basket(NamedTuple):

@@ -9,10 +9,13 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.dates import period_name
 from mgsbpso.estimation import inputs
-from mgsbpso.estimation.calendar import on_dates_of, resampled, usual_days
-from mgsbpso.estimation.gaps import MAX_CARRIED_SHARE
+from mgsbpso.estimation.calendar import by_day, clock, on_dates_of, resampled, usual_days
+from mgsbpso.estimation.gaps import FEWEST_RETURNS
 from mgsbpso.estimation.history import merge_repeats
-from mgsbpso.wording import counted, listed, printable, quoted
+from mgsbpso.estimation.quotes import Quotes, has_stopped
+from mgsbpso.wording import Note, counted, listed, printable, quoted
+
+_PERCENT_FACTOR = 10  # halfway, by ratio, between the assets' size and a hundred times that
 
 
 class Series(NamedTuple):
@@ -47,9 +50,7 @@ def _sums_to_one(values: Any) -> bool:
     return bool(numbers.min() >= 0 and abs(numbers.sum() - 1) < 0.05)
 
 
-def split_off(
-    frame: pd.DataFrame, given: Any, is_prices: bool, resample: str | None
-) -> tuple[pd.DataFrame, Series]:
+def split_off(frame: pd.DataFrame, given: Any, is_prices: bool) -> tuple[pd.DataFrame, Series]:
     """The assets' history, and the benchmark's, which is a column's name, a Series or an array."""
     if isinstance(given, str | int):
         if (name := str(given)) not in frame:
@@ -64,7 +65,10 @@ def split_off(
             given if is_labelled else inputs.numbers(given, "benchmark", 1)[:, None], "benchmark's values"
         )
         if own.shape[1] > 1:
-            raise InputError(f"The benchmark has {own.shape[1]} columns. Give one series.")
+            raise InputError(
+                f"The benchmark has {own.shape[1]} columns. Give one series. Only a backtest takes weights "
+                "by date."
+            )
         if not is_labelled:
             if len(own) != len(frame):
                 raise InputError(
@@ -74,9 +78,6 @@ def split_off(
             own.index = frame.index
         name = own.columns[0] if not own.columns[0].isdecimal() else "benchmark"
         given = Series(name, own.iloc[:, 0], _are_prices(own.iloc[:, 0], is_prices))
-    if resample:
-        table = resampled(merge_repeats(given.values.to_frame(), []), resample, given.is_prices)
-        given = given._replace(values=table.iloc[:, 0])
     return frame, given
 
 
@@ -84,57 +85,95 @@ def _are_prices(values: "pd.Series[float]", like_the_assets: bool) -> bool:
     return bool(values.min() >= 0 and (like_the_assets or values.median() > 0.5))
 
 
-def aligned(frame: pd.DataFrame, is_prices: bool, series: Series, notes: list[str]) -> "pd.Series[float]":
-    """The benchmark in the same terms as the assets, on those of their dates that it covers."""
-    values = merge_repeats(series.values.to_frame(), [], sort=True).iloc[:, 0]
-    values = (values.where(values > 0) if series.is_prices else values).dropna()
-    dates = frame.index.dropna().unique().sort_values()
-    if not np.isfinite(values).all() or (values <= -1).any():
+def in_fractions(series: Series, returns: pd.DataFrame, notes: list[str]) -> Series:
+    """Beside returns that were given in percent, the benchmark's may be in either unit."""
+    if series.is_prices or not series.values.std() > _PERCENT_FACTOR * returns.std().median():
+        return series
+    notes.append("Read the benchmark's returns as percent, like the assets'.")
+    return series._replace(values=series.values / 100)
+
+
+def levels_at(dates: pd.Index, is_prices: bool, series: Series, resample: str | None) -> Floats:
+    """The benchmark's level at each edge of the periods that the assets' rows make, or NaN.
+
+    Returns become levels first, so that one on a date that the assets lack counts in their next period.
+    """
+    values = _sorted_values(series, dates, resample)
+    if not isinstance(dates, pd.DatetimeIndex) and not _are_row_numbers(dates):
+        dates = pd.RangeIndex(len(dates))
+    spacing = usual_days(dates) or 0.0
+    is_finer = (usual_days(values.index) or np.inf) < spacing / 2.5
+    if is_finer and not series.is_prices:
+        raise InputError("The benchmark's returns are more frequent than the assets'. Give its prices.")
+    known = values if series.is_prices else (1 + values).cumprod()
+    if isinstance(dates, pd.DatetimeIndex):
+        known, dates = on_dates_of(known, dates), clock(dates)
+    if spacing:  # Friday's level stands for a month that ends on a Sunday
+        levels = known.reindex(dates, method="ffill", tolerance=pd.Timedelta(days=spacing / 4)).to_numpy()
+    else:
+        levels = known.reindex(dates).to_numpy()
+    # Where the assets' first return began is not stated. It is taken to be a row, or a period, earlier.
+    earlier = known[
+        known.index <= dates[0] - pd.Timedelta(days=spacing) if is_finer else known.index < dates[0]
+    ]
+    levels = np.r_[earlier.iloc[-1] if len(earlier) else np.nan, levels]
+    if not series.is_prices and len(known) and not len(earlier):
+        levels[np.sum(dates < known.index[0])] = 1.0
+    return np.asarray(levels[int(is_prices) :])
+
+
+def _are_row_numbers(labels: pd.Index) -> bool:
+    return labels.dtype.kind in "iuf" and labels.is_unique and labels.is_monotonic_increasing
+
+
+def _sorted_values(series: Series, dates: pd.Index, resample: str | None) -> "pd.Series[float]":
+    """Oldest first, without blanks. Labels that have no order give way to the places of the assets' rows."""
+    table = series.values.to_frame()
+    if isinstance(dates, pd.DatetimeIndex) != isinstance(table.index, pd.DatetimeIndex):
+        raise InputError("Only one of the benchmark and the assets has dates. Give both the same labels.")
+    if isinstance(dates, pd.DatetimeIndex) or (_are_row_numbers(dates) and table.index.dtype.kind in "iuf"):
+        table = merge_repeats(table, [], sort=True)
+    else:
+        table = table if table.index.equals(dates) else merge_repeats(table, [], sort=True).reindex(dates)
+        table = table if _are_row_numbers(dates) else table.reset_index(drop=True)
+    table = (table.where(table > 0) if series.is_prices else table).dropna()
+    if not np.isfinite(table).all(axis=None) or (table <= -1).any(axis=None):
         raise InputError(
             "The benchmark has an infinite value, or a return that loses everything. Correct it."
         )
-    if isinstance(dates, pd.DatetimeIndex) != isinstance(values.index, pd.DatetimeIndex):
-        raise InputError("Only one of the benchmark and the assets has dates. Give both the same labels.")
-    if isinstance(dates, pd.DatetimeIndex) and isinstance(values.index, pd.DatetimeIndex):
-        values = on_dates_of(values, dates)
-    if series.is_prices:
-        values = _prices_on(values, dates)
-        values = values if is_prices else values / values.shift() - 1
-    elif (usual_days(values.index) or np.inf) < (usual_days(dates) or 0) / 2.5:
-        raise InputError("The benchmark's returns are more frequent than the assets'. Give its prices.")
-    elif is_prices:
-        start = dates[dates < values.index[0]][-1:] if len(values) else dates[:0]
-        values = pd.concat([pd.Series(1.0, start), (1 + values).cumprod()])
-    values = values.reindex(dates).dropna()
-    if len(values) < 2 + is_prices:
+    return (resampled(by_day(table, []), resample, series.is_prices) if resample else table).iloc[:, 0]
+
+
+def check_shared_dates(levels: Floats, name: str) -> None:
+    shared = np.flatnonzero(~np.isnan(levels[1:]))
+    if (count := max(int(np.sum(~np.isnan(levels))) - 1, 0)) < FEWEST_RETURNS:
         raise InputError(
-            f"The benchmark {listed([series.name])} shares only {counted(len(values), 'date')} with the "
-            "assets. Give it the same dates, or the same labels."
+            f"The benchmark {listed([name])} shares only {counted(count, 'date')} with the assets. "
+            "Give it the same dates, or the same labels."
         )
-    inside = dates[(dates >= values.index[0]) & (dates <= values.index[-1])]
-    if len(values) < (1 - MAX_CARRIED_SHARE) * len(inside):
+    if 2 * len(shared) < (span := shared[-1] - shared[0] + 1):
         raise InputError(
-            f"The benchmark has a value on only {len(values):,} of {len(inside):,} dates. Give it the "
-            "assets' frequency, or use --resample."
+            f"The benchmark has a value on only {len(shared):,} of {span:,} dates. Give it the assets' "
+            "frequency, or use --resample."
         )
-    if len(lost := dates.difference(values.index)):
-        notes.append(
-            f"Dropped {counted(len(lost), 'date')} on which the benchmark has no value: "
+
+
+def within_benchmark(quotes: Quotes, name: str, notes: list[str]) -> Quotes:
+    """The periods from the benchmark's first level to its last, or to the end if that may be a holiday."""
+    if quotes.levels is None or not np.isnan(quotes.levels).any():
+        return quotes
+    check_shared_dates(quotes.levels, name)
+    dates, known = quotes.returns.index, np.flatnonzero(~np.isnan(quotes.levels))
+    first, last = known[0], known[-1] if has_stopped(dates, known[-1:] - 1, len(dates) - 1)[0] else len(dates)
+    if len(lost := dates.delete(np.arange(first, last))):
+        text = (
+            f"Dropped {counted(len(lost), 'date')} outside the benchmark's history: "
             f"{listed(map(period_name, lost), 3)}."
         )
-    return values
+        notes.append(Note(text, "outside-benchmark"))
+    return quotes.between(np.arange(first, last + 1))
 
 
-def _prices_on(prices: "pd.Series[float]", dates: pd.Index) -> "pd.Series[float]":
-    """A price a little before a date stands for it, as Friday's does for a month that ends on a Sunday."""
-    if not (days := usual_days(dates)):
-        return prices.reindex(dates)
-    return prices.reindex(dates, method="ffill", tolerance=pd.Timedelta(days=days / 4))
-
-
-def returns_on(values: "pd.Series[float]", dates: pd.Index, is_prices: bool, log_returns: bool) -> Floats:
-    """`dates` are the rows that the assets' returns were taken from."""
-    kept = values.reindex(dates).to_numpy()
-    if is_prices:
-        return np.asarray(np.log(kept[1:] / kept[:-1]) if log_returns else kept[1:] / kept[:-1] - 1)
-    return np.asarray(np.log1p(kept) if log_returns else kept)
+def returns_of(levels: Floats) -> Floats:
+    """NaN where a period ends without a level. The next return then covers that period too."""
+    return np.asarray(levels[1:] / pd.Series(levels[:-1]).ffill().to_numpy() - 1)

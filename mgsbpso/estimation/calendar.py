@@ -1,4 +1,4 @@
-"""Weeks, months, quarters and years, by which series that end them on different days are matched."""
+"""Days, weeks, months, quarters and years, by which series with different stamps are matched."""
 
 from typing import Any
 
@@ -8,7 +8,8 @@ import pandas as pd
 from mgsbpso.core.errors import InputError
 
 PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
-_DAYS = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3, "yearly": 365.25}
+DAYS = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3, "yearly": 365.25}
+_FRIDAY, _SUNDAY = 4, 6
 
 
 def usual_days(index: pd.Index) -> float | None:
@@ -21,7 +22,7 @@ def usual_days(index: pd.Index) -> float | None:
 def period_of(index: pd.Index) -> str | None:
     """The calendar period of which the sorted dates have one each."""
     days = usual_days(index) or 0.0
-    name = next((name for name, length in _DAYS.items() if abs(days / length - 1) < 0.15), None)
+    name = next((name for name, length in DAYS.items() if abs(days / length - 1) < 0.15), None)
     return name if name and periods(index, name).is_unique else None
 
 
@@ -29,20 +30,57 @@ def periods(index: Any, name: str) -> pd.PeriodIndex:
     return pd.PeriodIndex(index.tz_localize(None).to_period(PERIODS[name]))
 
 
+def is_intraday(dates: pd.DatetimeIndex) -> bool:
+    return len(dates) > 1.5 * dates.tz_localize(None).normalize().nunique()
+
+
+def clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """What rows are matched by: their moments, or their local days if there is one a day."""
+    return dates if is_intraday(dates) else dates.tz_localize(None).normalize()
+
+
+def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """A row for each day, where the columns are daily at most, but stamped at different hours.
+
+    pandas joins series from several time zones in UTC, where an eastern midnight falls on the day before.
+    Such stamps are known by their Sundays, and are moved to the day that they stand for.
+    """
+    dates = frame.index
+    if not isinstance(dates, pd.DatetimeIndex):
+        return frame
+    days = dates.tz_localize(None).normalize()
+    if (days == dates.tz_localize(None)).all():
+        return frame
+    is_present = frame.notna().to_numpy()
+    if is_present.sum() > 1.5 * frame.notna().groupby(days).any().to_numpy().sum():
+        return frame
+    is_late = is_present & ((dates.hour >= 10) & (str(dates.tz) == "UTC"))[:, None]
+    fridays, sundays = (is_late[dates.day_of_week == day].sum(axis=0) for day in (_FRIDAY, _SUNDAY))
+    is_eve = is_late & ((sundays > fridays) | ((fridays == 0) & (dates.hour >= 22)[:, None]))
+    if days.is_unique and not is_eve.any():
+        return frame
+    notes.append("The rows are stamped at several hours or in UTC, and were matched by their local day.")
+    parts = frame.mask(is_eve).set_axis(days), frame.where(is_eve).set_axis(days + pd.Timedelta(days=1))
+    return pd.concat(parts).groupby(level=0).last().dropna(how="all")
+
+
 def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Series[float]":
-    """In the same time zone, and where both are monthly or the like, on the same day of each period."""
-    own = pd.DatetimeIndex(series.index)
-    is_daily = (usual_days(dates) or 1) > 0.9
-    own = (
-        own.tz_convert(dates.tz)
-        if own.tz and dates.tz and not is_daily
-        else own.tz_localize(None).tz_localize(dates.tz)
-    )
-    own = own.as_unit(dates.unit)
-    if (name := period_of(dates)) and name == period_of(own):
-        places = periods(dates, name).get_indexer(periods(own, name))
-        own = pd.DatetimeIndex(own.where(places < 0, dates[places]))
-    return series.set_axis(own)
+    """A sorted series of levels, stamped as `clock(dates)` stamps the same moment, day, week or month."""
+    own = pd.DatetimeIndex(series.index).as_unit(dates.unit)
+    if is_intraday(dates):
+        if (own.tz is None) != (dates.tz is None):
+            raise InputError(
+                "Only one of the benchmark and the assets has a time zone. Give both one, with tz_localize."
+            )
+        return series.set_axis(own.tz_convert(dates.tz) if own.tz else own)
+    if own.tz and dates.tz and 2 * own.isin(dates).sum() > min(len(own), len(dates)):
+        own = own.tz_convert(dates.tz)
+    series = by_day(series.set_axis(own).to_frame(), []).iloc[:, 0]
+    days, own = clock(dates), pd.DatetimeIndex(series.index).tz_localize(None).normalize()
+    if (name := period_of(days)) and name == period_of(own):
+        places = periods(days, name).get_indexer(periods(own, name))
+        own = pd.DatetimeIndex(own.where(places < 0, days[places]))
+    return series.groupby(own).last()
 
 
 def resampled(frame: pd.DataFrame, name: str, is_prices: bool) -> pd.DataFrame:
@@ -51,7 +89,7 @@ def resampled(frame: pd.DataFrame, name: str, is_prices: bool) -> pd.DataFrame:
         raise InputError(
             "resample needs dates, and the rows have none. Add a column of dates, or leave it out."
         )
-    if (usual_days(frame.index) or 0) > 1.5 * _DAYS[name]:
+    if (usual_days(frame.index) or 0) > 1.5 * DAYS[name]:
         raise InputError(
             f"The rows are further apart than {name}. Choose a longer period, or leave resample out."
         )

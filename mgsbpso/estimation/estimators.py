@@ -8,6 +8,7 @@ import numpy as np
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.moments import Moments, factor_moments
+from mgsbpso.wording import Note
 
 ESTIMATORS = ("auto", "sample", "ledoit-wolf")
 
@@ -32,24 +33,27 @@ def estimate(
     shortage += "periods" if half_life is None else "effective periods"
     if estimator == "sample" or (estimator == "auto" and not too_few):
         if too_few:
-            notes.append(f"{shortage}, so the sample covariance understates the risk of large portfolios.")
+            text = f"{shortage}, so the sample covariance understates the risk of large portfolios."
+            notes.append(Note(text, "singular"))
         unbiased = deviations / np.sqrt(1 - 1 / effective_periods)
         return factor_moments(mean, unbiased, np.zeros(assets)), f"sample covariance{weighting}"
 
     shrinkage, average_variance = _ledoit_wolf(deviations, weights)
     if estimator == "auto":
-        notes.append(
+        text = (
             f"{shortage}, so the covariance was shrunk by {shrinkage:.1%} (Ledoit-Wolf). "
             "--covariance sample turns that off."
         )
+        notes.append(Note(text, "shrunk"))
     specific = np.full(assets, shrinkage * average_variance)
     moments = factor_moments(mean, deviations * np.sqrt(1 - shrinkage), specific)
     return moments, f"Ledoit-Wolf covariance{weighting}"
 
 
 def period_weights(periods: int, half_life: float | None) -> Floats:
-    ages = np.arange(periods, dtype=float)[::-1]
-    weights = np.ones(periods) if half_life is None else (0.5 ** (1 / half_life)) ** ages
+    # A running product, since the last bits of NumPy's powers depend on the processor.
+    decay = 1.0 if half_life is None else 0.5 ** (1 / half_life)
+    weights = np.cumprod(np.r_[1.0, np.full(periods - 1, decay)])[::-1].copy()
     return np.asarray(weights / weights.sum())
 
 

@@ -9,8 +9,10 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.moments import Moments
 from mgsbpso.estimation import inputs
-from mgsbpso.wording import counted, listed
+from mgsbpso.wording import Note, counted, listed
 
+# The codes of notes on expected returns, which new ones outdate.
+CODES = SOURCE, LOOKS_ANNUAL = "forecasts", "forecasts-look-annual"
 _TOO_GOOD = 2.0  # a Sharpe ratio for a year that the typical asset of no market has
 _TOO_GOOD_A_PERIOD = 0.6
 
@@ -40,7 +42,8 @@ def forecast_means(named: dict[str, Any], assets: list[str], notes: list[str]) -
             "each. To change only some, start from market.mean."
         )
     if extra := sorted(named.keys() - set(assets)):
-        notes.append(f"Ignored expected returns of assets that the market does not have: {listed(extra)}.")
+        text = f"Ignored expected returns of assets that the market does not have: {listed(extra)}."
+        notes.append(Note(text, SOURCE))
     return inputs.aligned([named[asset] for asset in assets], "expected return", assets)
 
 
@@ -53,7 +56,9 @@ def scale_warning(moments: Moments, periods_per_year: float | None) -> str | Non
     if ratio <= (_TOO_GOOD / np.sqrt(periods_per_year) if periods_per_year else _TOO_GOOD_A_PERIOD):
         return None
     divisor = f"{periods_per_year:g}" if periods_per_year else "the periods in a year"
-    return (
+    return Note(
         f"The expected returns look annual: they are typically {ratio:.2g} times one period's volatility, "
-        f"but are taken as per period. If they are per year, say so with annual, or divide them by {divisor}."
+        f"but are taken as per period. If they are per year, say so with annual, or divide them by "
+        f"{divisor}.",
+        LOOKS_ANNUAL,
     )

@@ -7,17 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.moments import Moments
 from mgsbpso.core.settings import one_of
 from mgsbpso.estimation import benchmark_history
 from mgsbpso.estimation.benchmark import Basket, Index, basket
-from mgsbpso.estimation.calendar import PERIODS, resampled
+from mgsbpso.estimation.benchmark_history import Weights
+from mgsbpso.estimation.calendar import PERIODS, by_day, resampled
 from mgsbpso.estimation.estimators import ESTIMATORS, estimate, period_weights
 from mgsbpso.estimation.gaps import UNEVEN
-from mgsbpso.estimation.history import History, clean_history, describe, merge_repeats, usable_values
+from mgsbpso.estimation.history import History, cleaned, describe, history_of, merge_repeats, usable_values
 from mgsbpso.estimation.inputs import positive_or_none
-from mgsbpso.wording import listed, quoted
+from mgsbpso.estimation.logarithm import log_returns_of
+from mgsbpso.estimation.quotes import Quotes, quotes_of, without_closed_start, without_holidays
+from mgsbpso.sizes import check_size
+from mgsbpso.wording import Note, counted, listed, quoted
 
 
 @dataclass
@@ -47,6 +52,40 @@ class Method:
         self.periods_per_year = positive_or_none("periods_per_year", self.periods_per_year)
 
 
+class Prepared(NamedTuple):
+    quotes: Quotes
+    benchmark: str | Weights | None  # the name of the levels in the quotes, or weights
+    latest_prices: "pd.Series[float] | None"
+
+
+def prepared(
+    frame: pd.DataFrame,
+    values: str,
+    method: Method,
+    benchmark: Any,
+    labels: list[Any] | None,
+    notes: list[str],
+) -> Prepared:
+    """A whole table on its calendar. `values` says what it was given as: percent has been divided already."""
+    check_size(periods=len(frame), assets=frame.shape[1])
+    is_prices, excluded = values == "prices", list(method.excluded)
+    if isinstance(benchmark, int) and labels and benchmark in labels:
+        benchmark = frame.columns[labels.index(benchmark)]
+    weights, series = benchmark_history.weights_in(benchmark, list(frame.columns), labels), None
+    if benchmark is not None and weights is None:
+        frame, series = benchmark_history.split_off(frame, benchmark, is_prices)
+        series = benchmark_history.in_fractions(series, frame, notes) if values == "percent" else series
+    frame = usable_values(by_day(merge_repeats(frame, notes), notes), is_prices, notes)
+    latest = frame.ffill().iloc[-1].rename("price") if is_prices else None
+    frame = resampled(frame, method.resample, is_prices) if method.resample else frame
+    levels = benchmark_history.levels_at(frame.index, is_prices, series, method.resample) if series else None
+    opened = without_closed_start(frame, is_prices, excluded)
+    if skipped := len(frame) - len(opened):
+        notes.append(f"Dropped {counted(skipped, 'row')} at the start, where values were missing.")
+    quotes = quotes_of(opened, is_prices, None if levels is None else levels[skipped:])
+    return Prepared(without_holidays(quotes, excluded, notes), series.name if series else weights, latest)
+
+
 class Estimate(NamedTuple):
     history: History
     moments: Moments
@@ -55,46 +94,43 @@ class Estimate(NamedTuple):
 
 
 def estimated(
-    frame: pd.DataFrame,
-    is_prices: bool,
+    quotes: Quotes,
     method: Method,
-    benchmark: Any,
-    labels: list[Any] | None,
-    drops_stale: bool,
+    benchmark: str | Weights | None,
+    drops_stale: bool | Flags,
     notes: list[str],
 ) -> Estimate:
-    weights, series = benchmark_history.weights_in(benchmark, list(frame.columns), labels), None
-    if benchmark is not None and weights is None:
-        frame, series = benchmark_history.split_off(frame, benchmark, is_prices, method.resample)
-    if method.resample:
-        frame = resampled(
-            merge_repeats(usable_values(frame, is_prices, notes), notes), method.resample, is_prices
-        )
-    if series:
-        values = benchmark_history.aligned(frame, is_prices, series, notes)
-        frame = frame[frame.index.isin(values.index) | frame.index.isna()]
-    history = clean_history(
-        frame,
-        notes,
-        is_prices=is_prices,
-        log_returns=method.log_returns,
-        uneven=method.uneven,
-        excluded=list(method.excluded),
-        drops_stale=drops_stale,
-    )
+    """From all the periods of the quotes. `benchmark` is weights, or the name of the quotes' levels."""
+    name = benchmark if isinstance(benchmark, str) else ""
+    quotes = benchmark_history.within_benchmark(quotes, name, notes)
+    quotes = cleaned(quotes, method.uneven, list(method.excluded), drops_stale, notes)
+    quotes = benchmark_history.within_benchmark(quotes, name, notes)  # the first edge may have moved
+    history = history_of(quotes, method.log_returns, notes)
     history = history._replace(periods_per_year=method.periods_per_year or history.periods_per_year)
     moments, estimator = estimate(history.returns.to_numpy(), method.covariance, method.half_life, notes)
-    chosen: Index | Basket | None = weights_benchmark(weights, list(history.returns.columns), None, notes)
-    if series:
-        returns = benchmark_history.returns_on(values, history.dates, is_prices, method.log_returns)
-        mean = float(np.sum(period_weights(len(returns), method.half_life) * returns))
-        # Unless shrinkage is asked for by name, tracking error is the figure that others work out.
-        active = "sample" if method.covariance == "auto" else method.covariance
-        chosen = Index(series.name, returns, mean, active, method.half_life)
+    chosen: Index | Basket | None = None
+    if isinstance(benchmark, Weights):
+        chosen = basket(benchmark.name, benchmark.by_asset, list(history.returns.columns), notes)
+    elif quotes.levels is not None:
+        chosen = _index(name, benchmark_history.returns_of(quotes.levels), method, notes)
     against = f", benchmark {listed([chosen.name])}" if chosen else ""
     return Estimate(
         history, moments, chosen, f"{describe(history, method.log_returns)}, {estimator}{against}"
     )
+
+
+def _index(name: str, returns: Floats, method: Method, notes: list[str]) -> Index:
+    if holidays := int(np.isnan(returns).sum()):
+        text = (
+            f"The benchmark has no value on {counted(holidays, 'date')}. For tracking error and beta, the "
+            "assets' returns on those count in the next period."
+        )
+        notes.append(Note(text, "benchmark-holidays"))
+    returns = log_returns_of(returns) if method.log_returns else returns
+    mean = float(np.nansum(period_weights(len(returns), method.half_life) * returns))
+    # Unless shrinkage is asked for by name, tracking error is the figure that others work out.
+    active = "sample" if method.covariance == "auto" else method.covariance
+    return Index(name, returns, mean, active, method.half_life, method.log_returns)
 
 
 def weights_benchmark(

@@ -1,4 +1,4 @@
-"""From histories that are uneven or have holes to one full table."""
+"""Which assets and periods an estimate uses, where histories are uneven or have holes."""
 
 import numpy as np
 import pandas as pd
@@ -6,96 +6,68 @@ import pandas as pd
 from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.dates import period_name
-from mgsbpso.wording import counted, listed
+from mgsbpso.estimation.quotes import Quotes, edges_after, has_stopped, latest_rows
+from mgsbpso.wording import Note, counted, listed
 
 UNEVEN = ("auto", "trim", "drop")
-MAX_CARRIED_SHARE = 0.2
+FEWEST_RETURNS = 2
+_MOST_CARRIED = 0.2  # as a share of an asset's prices
 
 
-def fill_table(frame: pd.DataFrame, is_prices: bool, uneven: str, notes: list[str]) -> pd.DataFrame:
-    """A table without NaN, from one in which every row and column has a value."""
-    if not frame.isna().to_numpy().any():
-        return frame
-    frame = _without_holidays(frame, notes)
-    frame = _shared_span(frame, 3 if is_prices else 2, uneven, notes)
-    if is_prices:
-        return _carry_prices(frame, uneven, notes)
-    return _skip_holes(frame, uneven, notes)
-
-
-def _spans(present: Flags) -> tuple[Ints, Ints]:
-    """Each asset's first row, and the row after its last."""
-    return present.argmax(axis=0), np.where(
-        present.any(axis=0), len(present) - present[::-1].argmax(axis=0), 0
+def shared_periods(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[pd.Index, Ints]:
+    """The assets that stay, and the edges of periods in which each of them has a return."""
+    if quotes.is_quoted.all():
+        return quotes.returns.columns, np.arange(len(quotes.returns) + 1)
+    covers, start, end = _shared_span(quotes, uneven, notes)
+    assets, is_kept = _with_few_holes(
+        quotes.returns.iloc[start:end].loc[:, covers], ~quotes.is_quoted[start:end, covers], uneven, notes
     )
+    return assets, start + edges_after(is_kept)
 
 
-def _without_holidays(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    present = frame.notna().to_numpy()
-    starts, ends = _spans(present)
-    rows = np.arange(len(frame))[:, None]
-    holes = (rows >= starts) & (rows < ends) & ~present
-    closed: Flags = holes.sum(axis=1) >= present.sum(axis=1)
-    if isinstance(frame.index, pd.DatetimeIndex):
-        weekend = np.asarray(frame.index.day_of_week >= 5)
-        weekdays_only = ~present[weekend].any(axis=0)
-        closed |= weekend & holes[:, weekdays_only].any(axis=1)
-    if closed.any():
-        notes.append(
-            f"Dropped {counted(closed.sum(), 'date')} on which "
-            f"{listed(frame.columns[holes[closed].any(axis=0)])} had no value: "
-            f"{listed(map(period_name, frame.index[closed]), 3)}."
-        )
-    return frame.loc[~closed]
-
-
-def _shared_span(frame: pd.DataFrame, shortest: int, uneven: str, notes: list[str]) -> pd.DataFrame:
-    """The assets that cover the chosen span of rows. A price may be carried in from before it."""
-    if len(frame) < shortest:
-        raise InputError(f"{listed(frame.columns)} share too few dates. Give series with the same dates.")
-    starts, ends = _spans(frame.notna().to_numpy())
-    if not starts.any() and (ends == len(frame)).all():
-        return frame
-    youngest, oldest = frame.columns[int(starts.argmax())], frame.columns[int(ends.argmin())]
+def _shared_span(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[Flags, int, int]:
+    """The assets that cover the chosen periods, the first of those, and the one after the last."""
+    assets, dates, last = quotes.returns.columns, quotes.returns.index, latest_rows(quotes.is_quoted)[-1]
+    starts = quotes.first_periods
+    ends = np.where(has_stopped(dates, last, len(dates) - 1), last + 1, len(dates))
+    youngest, oldest = assets[int(starts.argmax())], assets[int(ends.argmin())]
     clash = f"{youngest} has too few values."
     if youngest != oldest:
         verb = "never overlap" if starts.max() >= ends.min() else "barely overlap"
         clash = f"{oldest} and {youngest} {verb}."
-    start, end = _best_span(starts, ends, shortest, uneven)
-    if end - start < shortest:
+    start, end = _best_span(starts, ends, uneven)
+    if end - start < FEWEST_RETURNS:
         raise InputError(f"{clash} A covariance needs shared dates: remove one, or supply more history.")
-    if ends.min() - starts.max() < shortest:
-        notes.append(clash)
+    if ends.min() - starts.max() < FEWEST_RETURNS:
+        notes.append(Note(clash, "no-overlap"))
 
     covers = (starts <= start) & (ends >= end)
+    priced = int(quotes.start is not None)  # the notes count the rows of the data, and a first price is one
     if not covers.all():
         short = [
-            f"{name} ({counted(max(length, 0), 'row')})"
-            for name, length in zip(frame.columns[~covers], (ends - starts)[~covers], strict=True)
+            f"{name} ({counted(length + priced, 'row')})"
+            for name, length in zip(assets[~covers], (ends - starts)[~covers], strict=True)
         ]
-        notes.append(
+        text = (
             f"Dropped {counted(len(short), 'asset')} whose history does not cover "
-            f"{period_name(frame.index[start])} to {period_name(frame.index[end - 1])}: {listed(short)}. "
+            f"{period_name(quotes.closes[start])} to {period_name(dates[end - 1])}: {listed(short)}. "
             "--uneven trim keeps every asset and shortens the history instead."
         )
+        notes.append(Note(text, "short-assets"))
     for lost, side, culprits, verb in (
-        (start, "first", covers & (starts == start), "starts on " + period_name(frame.index[start])),
-        (len(frame) - end, "last", covers & (ends == end), "ends on " + period_name(frame.index[end - 1])),
+        (start, "first", covers & (starts == start), "starts on " + period_name(quotes.closes[start])),
+        (len(dates) - end, "last", covers & (ends == end), "ends on " + period_name(dates[end - 1])),
     ):
         if lost:
-            notes.append(
-                f"Dropped the {side} {lost:,} of {len(frame):,} dates, because the history of "
-                f"{listed(frame.columns[culprits])} {verb}. --uneven drop drops short histories instead."
+            text = (
+                f"Dropped the {side} {lost:,} of {len(dates) + priced:,} dates, because the history of "
+                f"{listed(assets[culprits])} {verb}. --uneven drop drops short histories instead."
             )
-    kept = frame.loc[:, covers]
-    return (kept.iloc[start:end] if shortest == 2 else _carried_in(kept, start).iloc[: end - start]).copy()
+            notes.append(Note(text, f"{side}-dates"))
+    return covers, start, end
 
 
-def _carried_in(prices: pd.DataFrame, start: int) -> pd.DataFrame:
-    return pd.concat([prices.iloc[: start + 1].ffill().iloc[-1:], prices.iloc[start + 1 :]])
-
-
-def _best_span(starts: Ints, ends: Ints, shortest: int, uneven: str) -> tuple[int, int]:
+def _best_span(starts: Ints, ends: Ints, uneven: str) -> tuple[int, int]:
     if uneven == "trim":
         return int(starts.max()), int(ends.min())
     first, first_of = np.unique(starts, return_inverse=True)
@@ -104,7 +76,7 @@ def _best_span(starts: Ints, ends: Ints, shortest: int, uneven: str) -> tuple[in
     np.add.at(covering, (first_of, last_of), 1)
     covering = covering.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1]
     lengths = last - first[:, None]
-    usable = (lengths >= shortest) & (covering >= (1 if uneven == "drop" else min(2, len(starts))))
+    usable = (lengths >= FEWEST_RETURNS) & (covering >= (1 if uneven == "drop" else min(2, len(starts))))
     if not usable.any():
         return 0, 0
     scores = lengths if uneven == "drop" else lengths * covering
@@ -112,44 +84,34 @@ def _best_span(starts: Ints, ends: Ints, shortest: int, uneven: str) -> tuple[in
     return int(first[row]), int(last[column])
 
 
-def _carry_prices(prices: pd.DataFrame, uneven: str, notes: list[str]) -> pd.DataFrame:
-    sparse = prices.isna().mean().to_numpy() > MAX_CARRIED_SHARE
-    if sparse.any() and (uneven == "trim" or sparse.all()):
-        return _skip_holes(prices, "trim", notes)
-    if sparse.any():
-        notes.append(
-            f"Dropped {counted(sparse.sum(), 'asset')} with no price on over {MAX_CARRIED_SHARE:.0%} of the "
-            f"dates: {listed(prices.columns[sparse])}. --uneven trim drops those dates instead."
+def _with_few_holes(
+    returns: pd.DataFrame, holes: Flags, uneven: str, notes: list[str]
+) -> tuple[pd.Index, Flags]:
+    """The assets and dates that stay. A carried price hides risk, so an asset may have only so many."""
+    assets, dates = returns.columns, returns.index
+    is_kept = 2 * holes.sum(axis=1) < len(assets)
+    is_sparse = holes[is_kept].sum(axis=0) > _MOST_CARRIED * (is_kept.sum() + 1)
+    if is_sparse.any() and (uneven == "trim" or is_sparse.all()):
+        is_kept, is_sparse = ~holes.any(axis=1), np.zeros_like(is_sparse)
+    if not is_kept.all():
+        text = (
+            f"Dropped {(~is_kept).sum():,} of {len(dates):,} dates, on which "
+            f"{listed(assets[holes[~is_kept].any(axis=0)])} had no value. The others' returns count in the "
+            "next period."
         )
-        prices = prices.loc[:, ~sparse]
-    holes = prices.isna().sum()
-    if holes.any():
-        worst = holes[holes > 0].sort_values(ascending=False, kind="stable")
-        notes.append(
-            f"Filled {counted(holes.sum(), 'missing price')} with the price before: "
-            f"{listed(f'{name} ({count:,})' for name, count in worst.items())}."
+        notes.append(Note(text, "sparse-dates"))
+    if is_sparse.any():
+        text = (
+            f"Dropped {counted(is_sparse.sum(), 'asset')} with no price on over {_MOST_CARRIED:.0%} of the "
+            f"dates: {listed(assets[is_sparse])}. --uneven trim drops those dates instead."
         )
-    return prices.ffill()
-
-
-def _skip_holes(frame: pd.DataFrame, uneven: str, notes: list[str]) -> pd.DataFrame:
-    """Drop the assets with the most holes, then the rows that still have one."""
-    holes = frame.isna().to_numpy()
-    order = np.argsort(holes.sum(axis=0), kind="stable")
-    rows_left = (~np.logical_or.accumulate(holes[:, order], axis=1)).sum(axis=0)
-    counts = np.arange(1, len(order) + 1)
-    scores = {"trim": counts, "drop": rows_left, "auto": rows_left * counts * (counts > 1)}[uneven]
-    kept = np.zeros(len(order), dtype=bool)
-    kept[order[: len(order) - scores[::-1].argmax()]] = True
-    if not kept.all():
-        notes.append(
-            f"Dropped {counted((~kept).sum(), 'asset')} with missing values: {listed(frame.columns[~kept])}. "
-            "--uneven trim drops those dates instead."
+        notes.append(Note(text, "sparse-assets"))
+    counts = pd.Series(holes[is_kept].sum(axis=0), assets)[~is_sparse]
+    if counts.any():
+        worst = counts[counts > 0].sort_values(ascending=False, kind="stable")
+        text = (
+            f"Filled {counted(counts.sum(), 'missing price')} with the price before, which is a return of "
+            f"zero: {listed(f'{name} ({count:,})' for name, count in worst.items())}."
         )
-    partial = np.asarray(holes[:, kept].any(axis=1))
-    if partial.any():
-        notes.append(
-            f"Dropped {partial.sum():,} of {len(frame):,} dates, on which "
-            f"{listed(frame.columns[kept & holes.any(axis=0)])} had no value."
-        )
-    return frame.loc[~partial, kept]
+        notes.append(Note(text, "carried"))
+    return counts.index, is_kept

@@ -9,12 +9,13 @@ import pandas as pd
 from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.dates import period_name
-from mgsbpso.estimation.gaps import fill_table
-from mgsbpso.estimation.suspects import note_unholdable, without_frozen, without_stopped
-from mgsbpso.sizes import MAX_MAGNITUDE, check_size
-from mgsbpso.wording import counted, listed
+from mgsbpso.estimation.gaps import FEWEST_RETURNS, shared_periods
+from mgsbpso.estimation.logarithm import log_returns_of
+from mgsbpso.estimation.quotes import Quotes
+from mgsbpso.estimation.suspects import without_frozen, without_stopped, without_worthless
+from mgsbpso.sizes import MAX_MAGNITUDE
+from mgsbpso.wording import Note, counted, listed
 
-SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
 FREQUENCIES = {
     365: "daily", 252: "daily", 52: "weekly", 26: "fortnightly", 12: "monthly", 4: "quarterly",
     2: "half-yearly", 1: "yearly",
@@ -23,67 +24,44 @@ FREQUENCIES = {
 
 class History(NamedTuple):
     returns: pd.DataFrame
-    latest_prices: "pd.Series[float] | None"
     periods_per_year: float | None
-    dates: pd.Index  # of the rows that were used, with that of the first price
 
 
-def clean_history(
-    frame: pd.DataFrame,
-    notes: list[str],
-    *,
-    is_prices: bool,
-    log_returns: bool,
-    uneven: str,
-    excluded: Collection[str],
-    drops_stale: bool,
-) -> History:
-    check_size(periods=len(frame), assets=frame.shape[1])
-    frame = merge_repeats(usable_values(frame, is_prices, notes), notes)
-    given = _without_empties(without_frozen(frame, is_prices, drops_stale, notes), is_prices, notes)
-    bystanders = (
-        [] if given.columns.isin(excluded).all() else given.columns[given.columns.isin(excluded)].tolist()
-    )
-    frame = without_stopped(given.drop(columns=bystanders), uneven, notes)
-    frame = fill_table(
-        frame.dropna(how="all") if frame.shape != given.shape else frame, is_prices, uneven, notes
-    )
-    note_unholdable(list(frame.columns), notes)
-    if bystanders:  # they stay only if they fit the others' dates
-        others = (
-            (given[bystanders].ffill() if is_prices else given[bystanders])
-            .loc[frame.index]
-            .dropna(axis="columns")
-        )
-        frame = pd.concat([frame, others], axis="columns", sort=False)
-        frame = frame[given.columns[given.columns.isin(frame.columns)]]
-    if len(frame) < 2 + is_prices:
+def cleaned(
+    quotes: Quotes, uneven: str, excluded: Collection[str], drops_stale: bool | Flags, notes: list[str]
+) -> Quotes:
+    """The assets and periods to estimate from, as they look from the last period. No return is missing."""
+    given = _without_empties(without_frozen(quotes, drops_stale, notes), notes)
+    given = without_worthless(given, notes)
+    is_excluded = given.returns.columns.isin(excluded)
+    is_excluded &= not is_excluded.all()
+    assets, edges = shared_periods(without_stopped(given.of(~is_excluded), uneven, notes), uneven, notes)
+    if len(edges) <= FEWEST_RETURNS:
         raise InputError(
-            f"Only {counted(len(frame), 'date')} with a value for {listed(frame.columns)}. "
-            "A variance needs at least 3 prices or 2 returns: supply more history."
+            f"{listed(assets)} share too few dates. A variance needs at least 3 prices or 2 returns: supply "
+            "more history, on the same dates."
         )
-    values = frame.to_numpy()
-    if is_prices:
-        growth = values[1:] / values[:-1]
-        values = np.log(growth) if log_returns else growth - 1
-        _doubt_jumps(growth, frame, notes)
-    elif values.min() <= -1:
-        loss = f"A return loses everything or more: {_places(frame, values <= -1)}."
+    # Excluded assets stay only if they fit the others' dates.
+    fits = is_excluded & (given.first_periods <= edges[0])
+    return given.of(given.returns.columns.isin(assets) | fits).between(edges)
+
+
+def history_of(quotes: Quotes, log_returns: bool, notes: list[str]) -> History:
+    """From cleaned quotes."""
+    returns, values = quotes.returns, quotes.returns.to_numpy()
+    if values.min() <= -1:
+        loss = f"A return loses everything or more: {_places(returns, values <= -1)}."
         if log_returns:
             raise InputError(f"{loss} It has no logarithm. Correct it, or use simple returns.")
-        notes.append(f"{loss} Returns are taken as fractions, so 0.01 is 1%.")
-    elif log_returns:
-        values = np.log1p(values)
-    returns = pd.DataFrame(values, index=frame.index[int(is_prices) :], columns=frame.columns)
-    if not is_prices and (are_levels := values.min(axis=0) > 0.5).any():
-        notes.append(
-            f"These returns always exceed 50%, and may be prices: {listed(frame.columns[are_levels])}."
-        )
-    riskless = np.ptp(values, axis=0) == 0
-    if riskless.any():
-        notes.append(f"Kept as riskless, since the return never changes: {listed(frame.columns[riskless])}.")
-    latest = given.ffill().iloc[-1][frame.columns].rename("price") if is_prices else None
-    return History(returns, latest, frequency(frame.index, notes), frame.index)
+        notes.append(Note(f"{loss} Returns are taken as fractions, so 0.01 is 1%.", "total-loss"))
+    if (are_levels := values.min(axis=0) > 0.5).any():
+        text = f"These returns always exceed 50%, and may be prices: {listed(returns.columns[are_levels])}."
+        notes.append(Note(text, "levels"))
+    if (riskless := np.ptp(values, axis=0) == 0).any():
+        text = f"Kept as riskless, since the return never changes: {listed(returns.columns[riskless])}."
+        notes.append(Note(text, "riskless"))
+    returns = pd.DataFrame(log_returns_of(values) if log_returns else values, returns.index, returns.columns)
+    return History(returns, frequency(quotes.closes, notes))
 
 
 def merge_repeats(frame: pd.DataFrame, notes: list[str], sort: bool = False) -> pd.DataFrame:
@@ -132,6 +110,7 @@ def _places(frame: pd.DataFrame, marked: Flags) -> str:
 
 
 def usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.DataFrame:
+    """Of a table that is oldest first."""
     values = frame.to_numpy()
     absurd = (np.abs(values) > MAX_MAGNITUDE) | (is_prices & (values > 0) & (values < 1 / MAX_MAGNITUDE))
     if absurd.any():
@@ -145,61 +124,57 @@ def usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.
             f"Many prices are negative: {_places(frame, values < 0)}. If these are returns, use "
             "--values returns or Market.from_returns."
         )
-    notes.append(
-        f"Treated {counted((values <= 0).sum(), 'zero or negative price')} as missing: "
-        f"{_places(frame, values <= 0)}."
-    )
-    return frame.where(values > 0)
-
-
-def _without_empties(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.DataFrame:
-    present = frame.notna().to_numpy()
-    columns = present.sum(axis=0) >= 2 + is_prices
-    if not columns.any():
-        raise InputError("No asset has the 3 prices or 2 returns that a variance needs. Supply more history.")
-    if not columns.all():
-        notes.append(f"Dropped, with too few values for a variance: {listed(frame.columns[~columns])}.")
-    rows = np.asarray(present[:, columns].any(axis=1))
-    if not rows.all():
-        empty = listed(map(period_name, frame.index[~rows]), 3)
-        notes.append(f"Dropped {counted((~rows).sum(), 'row')} without any value: {empty}.")
-    kept: pd.DataFrame = frame.loc[rows, columns]
-    return kept
-
-
-def _doubt_jumps(growth: Floats, prices: pd.DataFrame, notes: list[str]) -> None:
-    moves = np.abs(np.log(growth))
-    rows, columns = np.nonzero(moves > np.maximum(np.log(1.45), 10 * np.median(moves, axis=0)))
-    sizes = moves[rows, columns]
-    split_like = (np.abs(sizes[:, None] - np.log(SPLIT_RATIOS)) < 0.06).any(axis=1) | (sizes > np.log(3))
-    split_like &= (growth[rows, columns] < 1) | (sizes > np.log(1.8))
-    order = np.flatnonzero(split_like)[np.argsort(-sizes[split_like], kind="stable")]
-    jumps = [
-        f"{prices.columns[column]} ({growth[row, column] - 1:+.0%} on {period_name(prices.index[row + 1])})"
-        for row, column in zip(rows[order], columns[order], strict=True)
-    ]
-    if jumps:
+    is_ruin = _final_zeros(values)
+    if is_ruin.any():
         notes.append(
-            f"Kept {counted(len(jumps), 'price jump')} that may be an unadjusted split or a wrong unit: "
-            f"{listed(jumps, 4)}. If so, use adjusted prices."
+            f"Took a last price of zero as the loss of everything: {_places(frame, is_ruin)}. If it only "
+            "means that there was no price, blank it."
         )
+    if (is_missing := (values <= 0) & ~is_ruin).any():
+        notes.append(
+            f"Treated {counted(is_missing.sum(), 'zero or negative price')} as missing: "
+            f"{_places(frame, is_missing)}."
+        )
+    return frame.mask(is_missing)
+
+
+def _final_zeros(prices: Floats) -> Flags:
+    """Zeros after an asset's last positive price. Where most prices turn zero at once, they are blanks."""
+    is_positive = prices > 0
+    is_over = ~np.logical_or.accumulate(is_positive[::-1], axis=0)[::-1] & is_positive.any(axis=0)
+    is_final = (prices == 0) & is_over
+    is_first = is_final & (is_final.cumsum(axis=0) == 1)
+    is_blank = is_first & (is_first.sum(axis=1) > np.maximum(is_positive.sum(axis=1), 1))[:, None]
+    return np.asarray(is_final & ~is_blank.any(axis=0))
+
+
+def _without_empties(quotes: Quotes, notes: list[str]) -> Quotes:
+    has_enough = quotes.is_quoted.sum(axis=0) >= FEWEST_RETURNS
+    if not has_enough.any():
+        raise InputError("No asset has the 3 prices or 2 returns that a variance needs. Supply more history.")
+    if not has_enough.all():
+        text = f"Dropped, with too few values for a variance: {listed(quotes.returns.columns[~has_enough])}."
+        notes.append(Note(text, "too-few-values"))
+    return quotes.of(has_enough)
 
 
 def frequency(index: pd.Index, notes: list[str]) -> float | None:
     """Periods a year, where the dates are spaced in a usual way."""
-    if not isinstance(index, pd.DatetimeIndex):
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return None
     days = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(days=1))
     usual = float(np.quantile(days, 0.5, method="lower"))
     breaks = days > max(2.5 * usual, 12)
     if breaks.any():
         longest = int(days.argmax())
-        notes.append(
+        text = (
             f"The dates have {counted(breaks.sum(), 'long break')}, the longest from "
             f"{period_name(index[longest])} to {period_name(index[longest + 1])}. Each counts as one period."
         )
+        notes.append(Note(text, "long-break"))
     if 0.9 < usual < 1.1:
-        return 365.0 if np.mean(np.isin(index.day_of_week, (5, 6))) > 0.24 else 252.0
+        weekend_days = np.sum((index[0].day_of_week + np.arange(round(days.sum()) + 1)) % 7 >= 5)
+        return 365.0 if np.sum(index.day_of_week >= 5) > 0.8 * weekend_days else 252.0
     return next((float(count) for count in FREQUENCIES if abs(usual * count / 365.25 - 1) < 0.15), None)
 
 

@@ -100,10 +100,11 @@ def history_frame(values: Any, what: str) -> pd.DataFrame:
         raise InputError(f"The {what} have several levels of labels. Select one, as in frame['Close'].")
     array = numbers(values, what, 2)
     columns = labels(values, 1) or numbered(array.shape[1])
-    return pd.DataFrame(array, index=_dated(values.index), columns=columns, copy=False)
+    return pd.DataFrame(array, index=dated_index(values.index), columns=columns, copy=False)
 
 
-def _dated(index: pd.Index) -> pd.Index:
+def dated_index(index: pd.Index) -> pd.Index:
+    """Dates, if the labels are dates in any form."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if index.inferred_type not in ("date", "datetime", "string"):

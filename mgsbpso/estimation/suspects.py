@@ -5,11 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.arrays import Flags
 from mgsbpso.core.errors import InputError
 from mgsbpso.dates import period_name
-from mgsbpso.wording import listed
+from mgsbpso.estimation.quotes import Quotes, has_stopped, is_worthless, latest_rows
+from mgsbpso.wording import Note, counted, listed
 
-STOPPED = "may have stopped trading"
+KEPT_STOPPED = "kept-stopped"  # the code of a note that matters again when shares are bought
+_SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
 _INDEX = re.compile(
     r"(?i)\^.*|\.[a-z]+|(.* )?(index|benchmark)|mkt(-rf)?|market|spx|gspc|s&?p ?500|sprtrn|[ve]wret[dx]"
     r"|ndx|djia?|dax|ftse ?\d*|nikkei ?\d*|n225|hsi|nifty ?\d*|vix"
@@ -21,59 +24,89 @@ _RATE = re.compile(
 _NAMED_RUN, _DROPPED_RUN = 5, 8  # periods without a change, at the end
 
 
-def without_stopped(frame: pd.DataFrame, uneven: str, notes: list[str]) -> pd.DataFrame:
+def without_stopped(quotes: Quotes, uneven: str, notes: list[str]) -> Quotes:
     """Those whose values end well before most others'. A few days' difference is only an older download."""
-    rows_after = frame.notna().to_numpy()[::-1].argmax(axis=0)
-    usual = int(np.quantile(rows_after, 0.5, method="lower"))
-    last = frame.index[len(frame) - 1 - rows_after]
-    has_stopped = rows_after > usual + 1
-    if isinstance(last, pd.DatetimeIndex):
-        has_stopped &= np.asarray(frame.index[-1 - usual] - last > pd.Timedelta(days=7))
-    if not has_stopped.any():
-        return frame
+    if quotes.is_quoted[-1].all():
+        return quotes
+    dates, last = quotes.returns.index, latest_rows(quotes.is_quoted)[-1]
+    is_stopped = has_stopped(dates, last, int(np.quantile(last, 0.5, method="higher")))
+    if not is_stopped.any():
+        return quotes
     names = listed(
         f"{name} ({period_name(date)})"
-        for name, date in zip(frame.columns[has_stopped], last[has_stopped], strict=True)
+        for name, date in zip(quotes.returns.columns[is_stopped], dates[last[is_stopped]], strict=True)
     )
-    if uneven == "trim" or (uneven == "auto" and (~has_stopped).sum() < 2):
-        notes.append(f"Kept, though they {STOPPED}: {names}. --excluded leaves them out.")
-        return frame
-    notes.append(f"Dropped, since their values end early: {names}. --uneven trim keeps them.")
-    return frame.drop(columns=frame.columns[has_stopped])
+    if uneven == "trim" or (uneven == "auto" and (~is_stopped).sum() < 2):
+        text = f"Kept, though they may have stopped trading: {names}. --excluded leaves them out."
+        notes.append(Note(text, KEPT_STOPPED))
+        return quotes
+    notes.append(Note(f"Dropped, since their values end early: {names}. --uneven trim keeps them.", "ended"))
+    return quotes.of(~is_stopped)
 
 
-def without_frozen(frame: pd.DataFrame, is_prices: bool, drops: bool, notes: list[str]) -> pd.DataFrame:
-    """In a file, a price that does not move is a stale quote, and it would pass for a riskless asset."""
-    highest = frame.max()
-    constant = (highest == frame.min()) & (frame.count() > 2) & (is_prices | (highest == 0)) & drops
-    if constant.all():
-        raise InputError(
-            f"no value ever changes in {listed(frame.columns)}. Give prices or returns that move."
-        )
-    if constant.any():
-        notes.append(f"Dropped, since the value never changes: {listed(frame.columns[constant])}.")
-        frame = frame.loc[:, ~constant]
-    changes = (np.diff(frame.ffill().to_numpy(), axis=0) if is_prices else frame.to_numpy())[::-1]
-    moves, is_known = abs(changes) > 0, frame.notna().to_numpy()[::-1][: len(changes)]
-    if not len(changes):
-        return frame
-    run = (is_known & (np.arange(len(changes))[:, None] < moves.argmax(axis=0))).sum(axis=0)
+def without_worthless(quotes: Quotes, notes: list[str]) -> Quotes:
+    is_lost = is_worthless(quotes.returns.to_numpy())[-1]
+    names = listed(quotes.returns.columns[is_lost])
+    if is_lost.all():
+        raise InputError(f"{names} lost everything in the end. Give assets that can still be bought.")
+    if is_lost.any():
+        notes.append(Note(f"Dropped, since they lost everything in the end: {names}.", "worthless"))
+    return quotes.of(~is_lost)
+
+
+def without_frozen(quotes: Quotes, drops: bool | Flags, notes: list[str]) -> Quotes:
+    """A price that does not move may be a stale quote, which would pass for a riskless asset.
+
+    `drops` says of all assets, or of each, whether such a price is reason enough to drop it.
+    """
+    assets, is_known = quotes.returns.columns, quotes.is_quoted[::-1]
+    moves = abs(quotes.returns.to_numpy()[::-1]) > 0
+    is_constant = ~moves.any(axis=0) & (is_known.sum(axis=0) > 1) & drops
+    if is_constant.all():
+        raise InputError(f"no value ever changes in {listed(assets)}. Give prices or returns that move.")
+    if is_constant.any():
+        text = f"Dropped, since the value never changes: {listed(assets[is_constant])}."
+        notes.append(Note(text, "constant"))
+    if not len(moves):
+        return quotes
+    run = (is_known & (np.arange(len(moves))[:, None] < moves.argmax(axis=0))).sum(axis=0)
     # The chance of so long a rest, at the rate at which the asset rested before.
     chance = (
         1 - (moves.sum(axis=0) + 1) / (np.maximum(is_known.sum(axis=0) - run, moves.sum(axis=0)) + 2)
     ) ** run
-    is_frozen = (run >= np.median(run) + _NAMED_RUN) & (chance < 1e-3)
+    is_frozen = (run >= np.median(run[~is_constant]) + _NAMED_RUN) & (chance < 1e-3)
     is_dropped = is_frozen & (run >= _DROPPED_RUN) & (chance < 1e-5) & drops
-    for marked, verdict in (
-        (is_dropped, "Dropped, since they"),
-        (is_frozen & ~is_dropped, "Kept, though they"),
+    for marked, verdict, code in (
+        (is_dropped, "Dropped, since they", "frozen"),
+        (is_frozen & ~is_dropped, "Kept, though they", KEPT_STOPPED),
     ):
         if marked.any():
-            rests = (
-                f"{name} ({count})" for name, count in zip(frame.columns[marked], run[marked], strict=True)
-            )
-            notes.append(f"{verdict} {STOPPED}, with no change for so many periods: {listed(rests)}.")
-    return frame.loc[:, ~is_dropped] if is_dropped.any() else frame
+            rests = (f"{name} ({count})" for name, count in zip(assets[marked], run[marked], strict=True))
+            text = f"{verdict} may have stopped trading, with no change for so many periods: {listed(rests)}."
+            notes.append(Note(text, code))
+    return quotes.of(~is_constant & ~is_dropped)
+
+
+def note_jumps(returns: pd.DataFrame, notes: list[str]) -> None:
+    """Of the returns that prices gave."""
+    growth = 1 + returns.to_numpy()
+    moves = np.abs(np.log(np.where(growth > 0, growth, np.nan)))
+    rows, columns = np.nonzero(moves > np.log(1.45))
+    suspects, place = np.unique(columns, return_inverse=True)
+    sizes = moves[rows, columns]
+    split_like = (np.abs(sizes[:, None] - np.log(_SPLIT_RATIOS)) < 0.06).any(axis=1) | (sizes > np.log(3))
+    split_like &= (growth[rows, columns] < 1) | (sizes > np.log(1.8))
+    split_like &= sizes > 10 * pd.DataFrame(moves[:, suspects]).median().to_numpy()[place]
+    order = np.flatnonzero(split_like)[np.argsort(-sizes[split_like], kind="stable")]
+    jumps = [
+        f"{returns.columns[column]} ({growth[row, column] - 1:+.0%} on {period_name(returns.index[row])})"
+        for row, column in zip(rows[order], columns[order], strict=True)
+    ]
+    if jumps:
+        notes.append(
+            f"Kept {counted(len(jumps), 'price jump')} that may be an unadjusted split or a wrong unit: "
+            f"{listed(jumps, 4)}. If so, use adjusted prices."
+        )
 
 
 def note_unholdable(assets: list[str], notes: list[str]) -> None:

@@ -22,7 +22,7 @@ from mgsbpso.estimation import inputs
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.loading.demo import demo_market, demo_size
 from mgsbpso.market import Benchmark, Market, Table
-from mgsbpso.wording import listed, printable
+from mgsbpso.wording import Note, code_of, listed, printable
 
 Data = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -94,7 +94,7 @@ def read_market(data: Data, options: Options, benchmark: Any = None) -> tuple[Ma
             paths, listed((Path(each.removesuffix(".gz")).stem for each in source), 2), options, benchmark
         )
     market.summary = "\n".join(map(printable, market.summary.split("\n", 1)))
-    market.notes = [printable(note) for note in market.notes]
+    market.notes = [Note(printable(note), code_of(note)) for note in market.notes]
     market._source = {"data": source, **options.changed()}
     if isinstance(benchmark, str | os.PathLike):
         is_file = os.path.isfile(benchmark) and not (reading and benchmark in reading.frame)  # noqa: PTH113
@@ -180,7 +180,7 @@ def _from_files(
     with blaming(listed(paths, 2) if len(paths) > 1 else paths[0]):
         if all(each.table for each in found):
             reading = combine(found, options, notes)
-            frame, values = reading.frame, "prices" if reading.is_prices else "returns"
+            frame, values = reading.frame, reading.meaning
             benchmark = benchmark_from(benchmark, list(frame.columns), options, notes)
             market = Market._estimated(frame, values, options, benchmark, name, drops_stale=True)
             market.summary += f"\nRead as: {reading.layout}; {reading.values}"

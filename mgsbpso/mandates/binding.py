@@ -14,8 +14,9 @@ from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.exposures import Exposure, exposure_rows, limited_exposures
 from mgsbpso.mandates.groups import Group, limited_groups, membership
 from mgsbpso.mandates.values import places, spread
-from mgsbpso.wording import listed
+from mgsbpso.wording import Note, listed
 
+CURRENT_SUM = "current-sum"  # the code of notes on what the current weights add up to
 TOKEN_WEIGHT = 1e-6  # what "held" means when holdings are demanded but no smallest weight is set
 _ROUNDED = 1e-3  # current weights this close to one in sum were rounded for print
 
@@ -155,10 +156,9 @@ def _current_weights(given: Any, assets: Sequence[str], notes: list[str]) -> Flo
     if total + cash > 1 + _ROUNDED + SLACK:
         raise InputError(f"current_weights sum to {total + cash:.6g}. Give fractions that sum to at most 1.")
     if total < 1 - _ROUNDED - SLACK or (cash and total < 1):
-        notes.append(
-            f"current_weights sum to {total:.6g}. The rest is cash, and investing it counts as turnover."
-        )
+        text = f"current_weights sum to {total:.6g}. The rest is cash, and investing it counts as turnover."
+        notes.append(Note(text, CURRENT_SUM))
     elif abs(total - 1) > 1e-13:
-        notes.append(f"current_weights sum to {total:.12g}, and were scaled to 1.")
+        notes.append(Note(f"current_weights sum to {total:.12g}, and were scaled to 1.", CURRENT_SUM))
         current /= total
     return current

@@ -38,7 +38,7 @@ class Constraints:
         group_limits: {"Tech": {"lower": 0.1, "upper": 0.3, "max_assets": 2}}, or a file with those columns.
             The name of a grouping limits each of its groups.
         exposures: Numbers by asset, such as {"beta": betas}; a DataFrame; or a file with the columns asset,
-            beta and so on.
+            beta and so on. For a backtest, each may be a table by date and asset.
         exposure_limits: On their weighted sums: {"beta": {"lower": 0.9, "upper": 1.1}}, or a file.
         current_weights: What is held now, by name, in order or in a file. What is short of one is cash.
         max_turnover: The most that the sum of |new - current| may be: buying plus selling, from 0 to 2.

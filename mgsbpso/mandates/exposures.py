@@ -10,11 +10,12 @@ import pandas as pd
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.core.settings import number
+from mgsbpso.data.dated_tables import ByDate, by_date, fields_by_date, has_dates
 from mgsbpso.mandates.values import Sides, by_name, is_list, note_strangers, spread
 from mgsbpso.sizes import MAX_MAGNITUDE
 from mgsbpso.wording import counted, listed, printable, quoted
 
-Values = dict[str, float] | tuple[float, ...]  # by name, or in the market's order
+Values = dict[str, float] | tuple[float, ...] | ByDate  # by name, in the market's order, or for a backtest
 
 
 class Exposure(NamedTuple):
@@ -28,9 +29,15 @@ def checked_exposures(given: Any) -> dict[str, Values]:
     example = "Give a file, a DataFrame, or a dict such as {'beta': {'A': 1.2, 'B': 0.8}}."
     if not hasattr(given, "items"):
         raise InputError(f"exposures is {quoted(given)}. {example}")
+    if has_dates(given) and "" in (given := fields_by_date("exposures", given, "exposures")):
+        raise InputError("exposures has dates but no name. Give a dict, such as {'beta': betas_by_date}.")
     checked: dict[str, Values] = {}
     for name, values in by_name("exposures", given).items():
-        if hasattr(values, "items"):
+        if isinstance(values, ByDate):
+            checked[name] = values
+        elif isinstance(values, pd.DataFrame) or has_dates(values):
+            checked[name] = by_date(name, fields_by_date("exposures", values, f"The exposure {quoted(name)}"))
+        elif hasattr(values, "items"):
             named = by_name(name, values).items()
             checked[name] = {
                 asset: _checked(f"{name} of {asset}", x) for asset, x in named if pd.isna(x) is not True
@@ -63,6 +70,10 @@ def exposure_rows(
     """(exposures, assets). A missing beta is not zero, so every asset that may be held needs a value."""
     rows, named = np.zeros((len(exposures), len(assets))), set[str]()
     for row, (name, values, *_) in zip(rows, exposures, strict=True):
+        if isinstance(values, ByDate):
+            raise InputError(
+                f"The exposure {quoted(name)} changes by date, which only a backtest takes. Give one date's."
+            )
         if isinstance(values, tuple):
             row[:] = spread(name, values, assets, 0.0)
             continue

@@ -97,10 +97,14 @@ def refuse_measurements(groupings: Groupings, limits: Sides) -> None:
 def _refuse_if_measured(name: str, members: dict[str, list[str]], limits: dict[str, float]) -> None:
     """Betas taken for labels make small groups, on which a limit meant for their average does nothing."""
     are_numbers = all(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?%?", label) for label in members)
-    fractional = [label for label in members if re.search(r"[.,]\d*[1-9]", label)]
+    fractional = [label for label in members if re.search(r"[.,]\d*[1-9]|%", label)]
+    if not are_numbers or not fractional or limits.keys() == {"max_assets"}:
+        return
+    # Industry codes such as 47.11 are above any limit on a weight, so none is meant for their average.
+    are_codes = all("%" not in label and float(label.replace(",", ".")) > 1 for label in members)
     are_small = sum(map(len, members.values())) < 2 * len(members)
     is_idle = are_small or limits.get("upper", 1) > 0.5 or limits.get("lower", 0) * len(members) > 1
-    if are_numbers and fractional and is_idle and "max_assets" not in limits:
+    if not are_codes or (is_idle and "max_assets" not in limits):
         raise InputError(
             f"groups has numbers such as {fractional[0]} under {quoted(name)}, and would limit the weight of "
             "each distinct value. To limit their weighted average, give them as exposures, with "

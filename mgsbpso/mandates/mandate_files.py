@@ -1,8 +1,10 @@
 """A mandate's files, read into the plain values that could have been typed instead."""
 
+from pathlib import Path
 from typing import Any
 
 from mgsbpso.core.errors import suggestion
+from mgsbpso.data.dated_tables import read_by_date
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, heading_words, read_side_table
 from mgsbpso.data.side_values import open_table, read_figures, read_weights
@@ -27,7 +29,10 @@ def read_limit(name: str, path: File, context: Context) -> dict[str, Any]:
         case "groups":
             return _groups(path, context)
         case "exposures":
-            return _exposures(path, context)
+            dated = read_by_date(name, path, context)  # a column for each asset takes the file's name
+            return {field or Path(path).stem: each for field, each in dated.items()} or _exposures(
+                path, context
+            )
         case "group_limits" | "exposure_limits":
             return _sides(name.removesuffix("_limits"), path, Context((), context.encoding, context.notes))
     entries = (read_weights if name == "current_weights" else read_figures)(name, path, context)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.estimation.calendar import PERIODS
 from mgsbpso.loading.load import load, load_described, with_forecasts
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
@@ -20,6 +21,7 @@ from mgsbpso.runs.stored_market import read_market
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 50 * 2**20
+_VARIED = "pick", "window", "every", "lag"  # a backtest's own settings that may be under [vary]
 
 KEYS = {
     "data": [*signature(load).parameters, "expected_returns"],
@@ -115,10 +117,13 @@ def read_config(path: Path, other_tables: Mapping[str, list[str] | None] = {}) -
             path,
             f"[{name}]",
             document[name],
-            keys or [*KEYS["constraints"], *KEYS["data"], *KEYS["settings"], "pick"],
+            keys or [*KEYS["constraints"], *KEYS["data"], *KEYS["settings"], *_VARIED],
         )
         for name, keys in other_tables.items()
         if name in document
     }
+    for table in (settings, others.get("backtest", {})):
+        for name in table.keys() & {"risk_free", "members", "every"}:
+            table[name] = table[name] if table[name] in [*PERIODS] else beside(table[name])
     stored = path.parent / folder.MARKET
     return Config(data, constraints, settings, stored if is_run and stored.exists() else None, is_run, others)

@@ -20,8 +20,9 @@ from mgsbpso.core.weights.optimiser import Optimiser
 from mgsbpso.front import Front
 from mgsbpso.runs.plan import RISK_SLACK, Plan
 from mgsbpso.runs.question import TRACKING
-from mgsbpso.wording import counted
+from mgsbpso.wording import Note, counted
 
+WHOLE_FRONT = "whole-front"  # the code of notes that say nothing about any one portfolio
 _UNHEARD_OF_RATE = 0.2  # for a year
 _BOUND_SECONDS = 0.2  # at least, beyond the deadline
 
@@ -85,7 +86,7 @@ def _remarks(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
     question, settings, per_year = plan.question, plan.settings, plan.market.periods_per_year
     caps, rate = settings.goals.risk_caps, question.risk_free
     if not settings.target_returns and not caps and len(table) < settings.points:
-        yield f"The front has {len(table)} distinct portfolios, not {settings.points}."
+        yield Note(f"The front has {len(table)} distinct portfolios, not {settings.points}.", WHOLE_FRONT)
     if not plan.problem.convex and has_fixed_weights(plan.problem.limits):
         yield (
             "These limits fix every holding's weight, which makes the search much harder: a portfolio "
@@ -99,14 +100,14 @@ def _remarks(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
     looks_annual = not question.annual and per_year != 1 and rate * (per_year or 52) > _UNHEARD_OF_RATE
     if looks_annual:
         yearly = f", which is {rate * per_year:.0%} a year" if per_year else ""
-        yield (
-            f"The risk-free rate of {rate:g} is taken as per period{yearly}. Is it annual? Then add --annual."
-        )
+        text = f"The risk-free rate of {rate:g} is taken as per period{yearly}. Is it annual?"
+        yield Note(f"{text} Then add --annual.", "rate-looks-annual")
     if table["return"].max() <= rate / question.periods(plan.market):
-        yield (
+        yield Note(
             f"No portfolio here returns more than the risk-free rate of {rate:g} a "
             f"{'year' if question.annual else 'period'}, so none has a best Sharpe ratio"
-            + ("." if looks_annual else ": holding cash beats them all.")
+            + ("." if looks_annual else ": holding cash beats them all."),
+            WHOLE_FRONT,
         )
 
 
@@ -125,10 +126,11 @@ def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str
 
 
 def _doubt(support: Support) -> str:
-    return (
+    return Note(
         f"The search is not settled: this problem has many local optima, and {support.agreeing} of "
         f"{support.searches} independent searches came within 0.1% of the best that was found. "
-        "More evaluations, or more islands, may find less risk."
+        "More evaluations, or more islands, may find less risk.",
+        "unsettled",
     )
 
 

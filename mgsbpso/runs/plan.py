@@ -25,6 +25,7 @@ from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.groups import refuse_measurements
 from mgsbpso.market import Market
 from mgsbpso.runs.question import TRACKING, Question
+from mgsbpso.wording import Note
 
 _MOST_ASSETS_FOR_BOUND = 5000  # above this the relaxed frontier can take longer than the search
 _TARGET_SLACK = 1e-9  # the tolerance promised on every constraint
@@ -56,9 +57,8 @@ class Plan:
                 "covariance. Load prices or returns, or use variance."
             )
         if risk == "cvar" and (1 - confidence) * len(market.returns) < 1 - 1e-9:
-            self.notes.append(
-                f"With {len(market.returns)} periods, CVaR at {confidence:g} is the single worst loss."
-            )
+            text = f"With {len(market.returns)} periods, CVaR at {confidence:g} is the single worst loss."
+            self.notes.append(Note(text, "worst-loss"))
         return Problem(
             market._moments, limits, SCENARIO_RISKS[risk](confidence), frozen(market.returns.to_numpy().T)
         )
@@ -71,11 +71,12 @@ class Plan:
                 "benchmark=, with a column's name, a file or weights by asset."
             )
         if isinstance(benchmark, Index) and benchmark.estimator == "sample" and size > len(benchmark.returns):
-            self.notes.append(
+            text = (
                 f"Tracking error is measured on the {len(benchmark.returns):,} past returns as they are. "
                 f"With {size:,} assets to choose from, expect much more in future. --covariance ledoit-wolf "
                 "guards against such overfitting."
             )
+            self.notes.append(Note(text, "overfitted"))
 
     @cached_property
     def algorithm(self) -> AnyAlgorithm:

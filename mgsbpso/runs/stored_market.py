@@ -10,12 +10,20 @@ import pandas as pd
 
 from mgsbpso.core.arrays import frozen
 from mgsbpso.core.moments import Moments
+from mgsbpso.estimation import forecasts
 from mgsbpso.estimation.benchmark import Basket, Index
+from mgsbpso.estimation.suspects import KEPT_STOPPED
 from mgsbpso.market import Market
 from mgsbpso.runs.array_files import read_arrays, reading, write_arrays
+from mgsbpso.wording import Note, code_of
 
-FORMAT_VERSION = 2  # format 1 is the same, without a benchmark or labels
-_DESCRIPTIONS = ("assets", "periods_per_year", "name", "summary", "notes")
+# Format 2 has no codes for its notes, and no holidays in its benchmark. Format 1 has no benchmark or labels.
+FORMAT_VERSION = 3
+_DESCRIPTIONS = ("assets", "periods_per_year", "name", "summary")
+_CODES_BY_OLD_WORDING = {
+    "kept, though they may have stopped trading": KEPT_STOPPED,
+    "expected return": forecasts.SOURCE,
+}
 
 
 def market_digest(market: Market) -> str:
@@ -23,7 +31,7 @@ def market_digest(market: Market) -> str:
     digest = hashlib.sha256(json.dumps(market.assets).encode())
     for part in market._moments:
         digest.update(np.ascontiguousarray(part).reshape(-1).data)
-    for each in market._benchmark[1:] if market._benchmark else ():
+    for each in market._benchmark[1:5] if market._benchmark else ():  # the fields that format 2 had
         digest.update(each.tobytes() if isinstance(each, np.ndarray) else repr(each).encode())
     return digest.hexdigest()
 
@@ -42,6 +50,7 @@ def stored_labels(labels: list[Any], names: list[str]) -> list[Any]:
 def write_market(path: Path, market: Market) -> None:
     header = {name: getattr(market, name) for name in _DESCRIPTIONS}
     header |= {"format_version": FORMAT_VERSION, "source": market._source}
+    header |= {"notes": market.notes, "codes": [*map(code_of, market.notes)]}
     arrays: dict[str, Any] = market._moments._asdict()
     if market.prices is not None:
         arrays["prices"] = market.prices.to_numpy(dtype=float)
@@ -69,9 +78,14 @@ def read_market(path: Path) -> Market:
             prices=pd.Series(arrays["prices"], assets) if "prices" in arrays else None,
             source=header["source"],
             labels=header.get("labels"),
+            notes=[*map(Note, header["notes"], header.get("codes") or map(_old_code, header["notes"]))],
             benchmark=_benchmark(header.get("benchmark"), arrays.get("benchmark")),
             **{name: header[name] for name in _DESCRIPTIONS},
         )
+
+
+def _old_code(note: str) -> str:
+    return next((code for words, code in _CODES_BY_OLD_WORDING.items() if words in note.lower()), "")
 
 
 def _benchmark(described: dict[str, Any] | None, values: Any) -> Index | Basket | None:

@@ -172,7 +172,7 @@ def test_calendar_dates():
         ({"target_returns": [0.1, 0.2]}, "one value"),
         ({"risk": "tracking-error"}, "needs a benchmark"),
         ({"rsik": "cvar"}, "Did you mean 'risk'"),
-        ({"vary": {"window": [20, 30]}}, "no limit or setting"),
+        ({"vary": {"drift": [True, False]}}, "no limit or setting"),
         ({"options": {"patiense": 3}, "max_assets": 3}, "Did you mean 'patience'"),
         ({"constraints": Constraints(required=["TECH01"])}, "Did you mean 'TECH001'"),
     ],
@@ -204,7 +204,7 @@ def test_a_grid_survives_a_kill_and_is_the_same_on_ray(tmp_path):
     expected = backtest(RETURNS, **WALK | {"every": 2}, max_assets=[2, 4], vary=vary)
     assert_same(mgsbpso.open_backtest(out), expected)
     assert any("best of 4 strategies" in note for note in expected.notes)
-    assert json.loads((out / "backtest.json").read_text())["format_version"] == 1
+    assert json.loads((out / "backtest.json").read_text())["format_version"] == 2
     assert pd.read_csv(out / "weights.csv").groupby(["strategy", "date"])[
         "weight"
     ].sum().tolist() == pytest.approx([1] * 120)

@@ -1,10 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.optimization import MeanRisk, ObjectiveFunction
+from skfolio.pre_selection import SelectComplete
 from skfolio.prior import BlackLitterman
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
 
 import mgsbpso
 from helpers.mandate_checks import TIGHT
@@ -55,3 +59,29 @@ def test_arrays_and_fallbacks():
     assert model.fit(X.to_numpy()).weights_.tolist() == previous.tolist()
     with pytest.raises(mgsbpso.InfeasibleError):
         model.set_params(fallback=None).fit(X)
+
+
+@pytest.mark.parametrize("limit", [{"max_turnover": 0.1}, {"max_change": 0.02}])
+def test_limits_outlast_an_asset_that_a_selector_drops(limit):
+    caps = dict.fromkeys(X.columns, 0.5)
+    largest = SparsePortfolio(4, max_weight=caps).fit(X[:100]).weights_.argmax()
+    returns = X.copy()
+    returns.iloc[120:, largest] = np.nan
+    steps = [("select", SelectComplete()), ("search", SparsePortfolio(4, max_weight=caps, **limit))]
+    with config_context(transform_output="pandas"):
+        path = cross_val_predict(Pipeline(steps), returns, cv=FOLDS)
+    before, after = (pd.Series(each.weights, each.assets) for each in path[:2])
+    freed, changes = before.iloc[largest], after - before[after.index]
+    assert after.sum() == pytest.approx(1)
+    assert after.max() <= 0.5 + 1e-9 and freed > 0.1
+    assert changes.abs().sum() <= limit.get("max_turnover", 2) + freed + 1e-9
+    assert changes.min() >= -limit.get("max_change", 1) - 1e-9
+
+
+def test_a_column_of_x_can_be_tracked():
+    returns, model = X.assign(FUND=INDEX), SparsePortfolio(3, risk="tracking-error")
+    expected = [*clone(model).fit(X, INDEX).weights_, 0]
+    assert clone(model).fit(returns, INDEX).weights_[-1] == pytest.approx(1)
+    np.testing.assert_allclose(
+        model.set_params(excluded=["FUND"]).fit(returns, INDEX).weights_, expected, atol=1e-7
+    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import typer
@@ -49,9 +50,17 @@ def surface():
     return {*python_surface(), *command_surface("mgsbpso", typer.main.get_command(app))}
 
 
+def promised(lines, as_required=False):
+    """The place of **options means nothing to a caller, and an optional argument can still be given."""
+    lines = {re.sub(r"^(backtest\(options\)) at \d+$", r"\1", line) for line in lines}
+    return lines | {line.removesuffix(" optional") for line in lines if as_required}
+
+
 def test_the_surface_is_exactly_what_was_meant():
     pinned = set(Path(__file__).with_name("surface.txt").read_text().splitlines())
-    assert sorted(pinned - surface()) == [], "these are released, and must keep working"
-    assert sorted(surface() - pinned) == [], (
+    assert sorted(promised(pinned) - promised(surface(), as_required=True)) == [], (
+        "these are released, and must keep working"
+    )
+    assert sorted(promised(surface()) - promised(pinned)) == [], (
         "if these are meant to be public for good, add them to surface.txt"
     )

@@ -1,5 +1,6 @@
 """Estimators against independent answers, and the cleaning rules."""
 
+import math
 import os
 import subprocess
 import sys
@@ -174,12 +175,64 @@ def test_holidays_and_weekends_are_skipped(prices):
     np.testing.assert_allclose(Market.from_prices(prices).returns, prices.dropna().pct_change()[1:])
 
 
-def test_a_missing_return_is_never_invented(returns):
-    returns.iloc[5, 0] = returns.iloc[3:55:2, 2] = np.nan
-    market = Market.from_returns(returns)
-    assert market.assets == ["AAA", "BBB"]
-    np.testing.assert_array_equal(market.returns, returns.loc[market.returns.index, market.assets])
-    assert len(market.returns) == 58
+def test_a_blank_return_is_a_blank_price(prices):
+    prices = prices.assign(DDD=prices["AAA"] + prices["BBB"], EEE=prices["CCC"] + 5)
+    prices.iloc[5, 0] = prices.iloc[4:55:2, 2] = prices.iloc[9, :3] = np.nan
+    returns = prices.apply(lambda own: own.dropna().pct_change())
+    expected = prices.drop(index=prices.index[9], columns="CCC").ffill().pct_change()[1:]
+    for market in (Market.from_prices(prices), Market.from_returns(returns)):
+        pd.testing.assert_frame_equal(market.returns, expected, atol=1e-14, check_freq=False)
+        assert noted(market, "Filled 1 missing price", "AAA")
+        assert noted(market, "over 20%", "CCC")
+
+
+def test_a_holiday_on_the_last_row_drops_neither_the_date_nor_the_asset():
+    prices = pd.DataFrame(1 + draws(20, 40), pd.bdate_range("2024-01-01", periods=20)).cumprod()
+    prices.iloc[-1, 0] = np.nan
+    np.testing.assert_allclose(Market.from_prices(prices).returns, prices.ffill().pct_change()[1:])
+
+
+def test_monthly_series_beside_a_daily_one_stay_monthly():
+    prices = pd.DataFrame(1 + draws(400, 3), pd.bdate_range("2022-01-03", periods=400)).cumprod()
+    prices.loc[~prices.index.is_month_end, [1, 2]] = np.nan
+    market = Market.from_prices(prices)
+    np.testing.assert_allclose(market.returns, prices.dropna().pct_change()[1:])
+    assert market.periods_per_year == 12
+
+
+def test_a_last_price_of_zero_is_a_ruin_unless_most_have_one(prices):
+    ruined, unfilled = prices.copy(), prices.copy()
+    ruined.iloc[-1, 0], unfilled.iloc[-1] = 0.0, 0.0
+    assert Market.from_prices(ruined).assets == ["BBB", "CCC"]
+    assert Market.from_prices(unfilled).returns.equals(Market.from_prices(prices[:-1]).returns)
+
+
+def test_log_returns_are_exact_and_do_not_depend_on_vector_instructions():
+    returns = np.r_[draws(500, 4).ravel(), np.geomspace(1e-18, 1e6, 300), -np.geomspace(1e-18, 0.999999, 300)]
+    found = Market.from_returns(returns[:, None], log_returns=True).returns.iloc[:, 0]
+    np.testing.assert_allclose(found, [math.log1p(each) for each in returns], rtol=1e-15)
+    script = (
+        "import hashlib, mgsbpso;"
+        "market = mgsbpso.load('demo:50', log_returns=True, half_life=30, benchmark='TECH001');"
+        "print(hashlib.sha256(market.covariance.to_numpy().tobytes() + market.mean.to_numpy().tobytes())"
+        ".hexdigest(), market._benchmark.mean)"
+    )
+    optional = " ".join(np.show_config("dicts")["SIMD Extensions"].get("found", []))
+    with_all, with_none = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"NPY_DISABLE_CPU_FEATURES": off}
+        )
+        for off in ("", optional)
+    )
+    assert with_all == with_none
+
+
+def test_new_forecasts_replace_only_the_notes_on_forecasts(returns):
+    market = Market.from_returns(returns.assign(**{"Expected Return Fund": 0.0}))
+    revised = market.with_mean([0.5] * 4).with_mean([0.001] * 4)
+    assert noted(market.with_mean([0.5] * 4), "look annual")
+    assert revised.notes == [*market.notes, "Expected returns are your own, given per period."]
+    assert noted(revised, "riskless", "Expected Return Fund")
 
 
 def test_repeats(prices, check):

@@ -163,6 +163,9 @@ def test_exposures_and_floors_from_files(file):
 def test_numbers_as_groups_point_to_exposures_and_codes_stay_labels():
     with pytest.raises(InputError, match="give them as exposures"):
         mgsbpso.solve(MARKET, Constraints(groups={"beta": BETAS}, group_limits={"beta": {"upper": 0.8}}))
+    shares = {"tech": {"A0": 0, "A1": 0.5, "A2": 0, "A3": 0.5}}
+    with pytest.raises(InputError, match="give them as exposures"):
+        mgsbpso.solve(MARKET, Constraints(groups=shares, group_limits={"tech": {"upper": 0.5}}))
     codes = {"code": {"A0": 10.0, "A1": 10.0, "A2": 45.0, "A3": 20.0}}
     front = mgsbpso.solve(MARKET, Constraints(groups=codes, group_limits={"code": {"upper": 0.4}}), points=3)
     assert (front.weights["A0"] + front.weights["A1"]).max() == pytest.approx(0.4)

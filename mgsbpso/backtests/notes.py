@@ -1,0 +1,154 @@
+"""What to keep in mind when reading a backtest. No result rests on it, so it may use hindsight."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.backtests.dated import BENCHMARK_WEIGHTS, MEMBERS
+from mgsbpso.backtests.design import Design
+from mgsbpso.backtests.history import History
+from mgsbpso.backtests.ledger import Ledger
+from mgsbpso.dates import period_name
+from mgsbpso.wording import code_of, counted, listed
+
+EARLIER_RULES = (
+    "This backtest was begun under earlier rules, which are wrong on holidays, halts, prices of zero and a "
+    "benchmark's own calendar. Its stored dates and its accounts still follow them. To correct it, run it "
+    "again with --overwrite."
+)
+
+
+def result_notes(
+    history: History, design: Design, ledgers: Mapping[str, Ledger], benchmark: "pd.Series[float] | None"
+) -> Iterator[str]:
+    if design.is_format_1:
+        yield EARLIER_RULES
+    owners: dict[str, list[str]] = {}
+    for name in design.strategies:
+        for note in (*_on_dates(ledgers[name]), *_on_orders(ledgers[name]), *_on_searches(ledgers[name])):
+            owners.setdefault(note, []).append(name)
+    for note, names in owners.items():
+        yield note if len(names) == len(design.strategies) else f"{'; '.join(names)}: {note}"
+    yield _on_survivors(history)
+    if len(design.strategies) > 1:
+        yield (
+            f"The best of {len(design.strategies)} strategies is flattered by having been chosen. Expect "
+            "less of it."
+        )
+    firsts = {ledger.starts[0] for ledger in ledgers.values()}
+    if len(firsts) > 1:
+        yield (
+            "The strategies start on different dates. Their returns and the summary are those from "
+            f"{period_name(history.dates[max(firsts)])} on, which all share."
+        )
+    if any(each.expanding for each in design.schedules.values()) and history.first_periods.any():
+        yield "The expanding window reaches back only as far as the youngest asset, unless uneven is drop."
+    if benchmark is not None:
+        yield from _on_benchmark(history, benchmark, next(iter(design.schedules.values())).write_off_after)
+
+
+def _on_dates(ledger: Ledger) -> Iterator[str]:
+    every, dates = ledger.schedule.every, ledger.history.dates
+    if isinstance(every, list):
+        is_used = np.isin(ledger.schedule.listed_periods(dates), ledger.decided)
+        if unused := [date for date, used in zip(every, is_used, strict=True) if not used]:
+            yield (
+                f"Passed over {counted(len(unused), 'date')} in every, with no window before or no period "
+                f"after: {listed(unused, 3)}."
+            )
+
+
+def _on_searches(ledger: Ledger) -> Iterator[str]:
+    """Each kind of note once, in the words of its first date."""
+    total, failed = len(ledger.starts), dict[str, str]()
+    kinds: dict[str, dict[str, str]] = {}
+    for date, each in zip(
+        map(period_name, ledger.history.dates[ledger.starts]), ledger.rebalancings, strict=True
+    ):
+        for note in each.decision.notes:
+            dated = kinds.setdefault(code_of(note) or note, {}) if len(each.decision.assets) else failed
+            dated.setdefault(date, note)
+    if failed:
+        yield (
+            f"No portfolio was found on {len(failed)} of {total} dates ({listed(failed, 3)}), so the "
+            f"holdings, or cash, were kept. On the first: {next(iter(failed.values()))}"
+        )
+    for dated in kinds.values():
+        date, note = next(iter(dated.items()))
+        if len(set(dated.values())) > 1:
+            yield f"On {date}, and in a like way on {len(dated) - 1} more of {total} dates: {note}"
+        elif len(dated) < total:
+            yield f"On {len(dated)} of {total} dates ({listed(dated, 3)}): {note}"
+        else:
+            yield f"On every date: {note}"
+
+
+def _on_orders(ledger: Ledger) -> Iterator[str]:
+    history, wait = ledger.history, ledger.schedule.write_off_after
+    delayed, written_off, resumed = [], [], []
+    for start, each in zip(ledger.starts, ledger.rebalancings, strict=True):
+        date = period_name(history.dates[start])
+        delayed += [f"{history.assets[asset]} ({date})" for asset in each.delayed]
+        for asset in each.written_off:
+            written_off.append(f"{history.assets[asset]} ({date})")
+            for later in start + np.flatnonzero(history.quotes.is_quoted[start:, asset])[:1]:
+                move = history.returns[later, asset]
+                resumed.append(
+                    f"{history.assets[asset]} ({move:+.0%} on {period_name(history.dates[later])})"
+                )
+    if written_off:
+        yield (
+            f"Written off at their last price, since they had stopped trading: {listed(written_off)}. The "
+            f"wait for a price is {counted(wait, 'period')}."
+        )
+    if resumed:
+        yield (
+            f"These traded again after they were written off, and the results miss that move: "
+            f"{listed(resumed)}. Raise write_off_after."
+        )
+    if delayed:
+        yield (
+            f"{counted(len(delayed), 'order')} had to wait for a price: {listed(delayed)}. Until then the "
+            "holdings differ from the weights, and may break a limit."
+        )
+
+
+def _on_survivors(history: History) -> str:
+    if MEMBERS in history.dated:
+        return (
+            "Only each date's members were bought. Those that failed must be in the data, with their last "
+            "loss."
+        )
+    if history.has_price(len(history.dates)).all():
+        return (
+            "Every asset still trades at the end. If the file lists only survivors, such as an index's "
+            "members today, every result here is flattered. Add those that left, and give members."
+        )
+    return (
+        "Assets that failed must be in the file, with their last loss. A file of survivors flatters every "
+        "result."
+    )
+
+
+def _on_benchmark(history: History, returns: "pd.Series[float]", wait: int) -> Iterator[str]:
+    count, levels = len(history.dates), history.quotes.levels
+    if outside := int(returns.isna().sum()):
+        yield (
+            f"The benchmark's history leaves out {outside:,} of {len(returns):,} periods. Its figures, and "
+            "tracking errors, are those of the rest."
+        )
+    elif levels is not None and (holidays := int(np.isnan(levels[-len(returns) :]).sum())):
+        yield (
+            f"The benchmark has no value on {counted(holidays, 'date')}, and keeps its last. For tracking "
+            "error, those count in the next period."
+        )
+    if weights := history.dated.get(BENCHMARK_WEIGHTS):
+        is_absent = np.zeros(len(history.assets), dtype=bool)
+        for period in range(count - len(returns), count):
+            is_absent |= (weights.at(period) > 0) & ~history.is_listed(period, wait)
+        if is_absent.any():
+            yield (
+                f"While {listed(np.array(history.assets)[is_absent])} had no listing, the benchmark's other "
+                "weights were scaled up."
+            )

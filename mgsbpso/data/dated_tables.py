@@ -1,0 +1,260 @@
+"""Inputs that change by date, from pandas or a file, in any of their layouts.
+
+Wide: a row for each date and a column for each asset. Long: the columns date and asset, and one for each
+field. Spells: the columns asset, start and end.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.layouts import words
+from mgsbpso.data.reading.formats import blaming
+from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
+from mgsbpso.dates import DATE_SHAPE, Texts, numeric_dates, parse_dates, period_name
+from mgsbpso.estimation import inputs
+from mgsbpso.sizes import MAX_MAGNITUDE, check_size
+from mgsbpso.wording import listed, quoted
+
+_STARTS = {"start", "startdate", "from", "fromdate", "begin", "added", "dateadded", "entry"}
+_ENDS = {"end", "enddate", "ending", "to", "todate", "thru", "until", "removed", "dateremoved", "exit"}
+_TRUTHS = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
+    ("false", "no", "n", "falsch"), "0"
+)
+_BLANKS = {"", "-", "na", "n/a", "nan", "nat", "null", "none"}
+_ALWAYS = "expected_returns", "members", "risk_free"  # for the others, one date is only a table's "as of"
+
+
+@dataclass(frozen=True, eq=False)
+class ByDate:
+    """Numbers (dates, assets), oldest first, with NaN where none was given."""
+
+    table: pd.DataFrame
+    origin: str  # what messages call it
+
+
+def has_dates(given: Any) -> bool:
+    """Whether a pandas object has dates for its rows, or in a column."""
+    if not isinstance(given, pd.Series | pd.DataFrame):
+        return False
+    columns = given.columns if isinstance(given, pd.DataFrame) else ()
+    levels = (given.index.get_level_values(level) for level in range(given.index.nlevels))
+    return any(map(_are_dates, levels)) or any(words.word(str(each)) == "date" for each in columns)
+
+
+def _are_dates(labels: pd.Index) -> bool:
+    if labels.inferred_type == "string":
+        return len(labels) > 0 and bool(re.match(DATE_SHAPE, labels[0].strip()))
+    return labels.inferred_type in ("datetime64", "datetime", "date", "period")
+
+
+def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: str) -> dict[str, ByDate]:
+    """A table for each field of a long layout. The other layouts have one, under the empty name."""
+    with blaming(origin):
+        frame = pd.DataFrame(given)
+        if frame.index.nlevels == 2:
+            names = ["asset", "date"] if _are_dates(frame.index.get_level_values(1)) else ["date", "asset"]
+            frame = frame.rename_axis(names).reset_index()
+        elif _heading([frame.index.name], set(words.ASSET_KEYS)):
+            frame = frame.reset_index()
+        start, end, date = (_heading(frame, wanted) for wanted in (_STARTS, _ENDS, {"date"}))
+        key = _asset_column(frame)
+        if name == "members" and key is not None and start is not None:
+            tables = {"": _spells(frame[key], frame[start], None if end is None else frame[end])}
+        else:
+            frame = frame if date is None else frame.set_index(date)
+            frame = frame.set_axis(dates_of(frame.index))
+            tables = {"": frame} if key is None else _pivoted(frame, key)
+        return {field: ByDate(_checked(table), origin) for field, table in tables.items()}
+
+
+def by_date(name: str, fields: dict[str, ByDate]) -> ByDate:
+    """The one field that an input needs: the only one, or the one with its heading."""
+    chosen = (
+        next(iter(fields)) if len(fields) == 1 else _heading(fields, set(words.SIDE_VALUES.get(name, ())))
+    )
+    if chosen is None:
+        raise InputError(
+            f"{next(iter(fields.values())).origin}: it has several columns of numbers ({listed(fields)}). "
+            f"Keep date, asset and the one that holds {name}."
+        )
+    return fields[chosen]
+
+
+def dates_of(labels: Any) -> pd.Index:
+    """Dates where the labels are dates in any form. Data without dates has row labels instead."""
+    index = pd.Index(labels)
+    index = index if isinstance(index, pd.PeriodIndex) else inputs.dated_index(index)
+    if index.hasnans:
+        raise InputError("a row has no date. Give it one, or remove it.")
+    return index
+
+
+def _heading(headings: Any, wanted: set[str]) -> Any:
+    return next((each for each in headings if each is not None and heading_words(each) & wanted), None)
+
+
+def _asset_column(frame: pd.DataFrame) -> Any:
+    """A ticker may be such a word as NAME, but its column holds fractions or truth values."""
+    for heading in frame.columns[~frame.columns.duplicated(keep=False)]:
+        if _is_asset_heading(heading) and frame[heading].dtype.kind not in "fb":
+            return heading
+    return None
+
+
+def _is_asset_heading(heading: object) -> bool:
+    return not heading_words(heading).isdisjoint([*words.ASSET_KEYS, *words.PERMANENT_IDS])
+
+
+def _pivoted(frame: pd.DataFrame, key: Any) -> dict[str, pd.DataFrame]:
+    """A list of dates and assets, with no field, marks each of its pairs with a one."""
+    pairs = pd.MultiIndex.from_arrays([frame.index, frame[key].astype(str)])
+    if pairs.has_duplicates:
+        date, asset = pairs[pairs.duplicated()][0]
+        raise InputError(f"{quoted(asset)} has two rows on {period_name(date)}. Keep one.")
+    check_size(cells=frame.index.nunique() * frame[key].nunique())
+    fields = frame.drop(columns=key).infer_objects().select_dtypes(["number", "bool"]).set_axis(pairs)
+    fields = fields if fields.shape[1] else fields.assign(member=1.0)
+    return {str(field): values.astype(float).unstack() for field, values in fields.items()}
+
+
+def _spells(assets: Any, starts: Any, ends: Any) -> pd.DataFrame:
+    """One from each start, and zero from each end. A blank is no limit."""
+    sides = [pd.Series(starts).reset_index(drop=True)]
+    sides.append(sides[0].iloc[:0] if ends is None else pd.Series(ends).reset_index(drop=True))
+    known = [side[side.notna() & (side != "")] for side in sides]
+    first, last = (pd.Series(dates_of(side.tolist()), side.index) for side in known)
+    names = np.array([str(asset) for asset in assets], dtype=object)
+    for row in first.index.intersection(last.index):
+        if last[row] < first[row]:
+            raise InputError(
+                f"{quoted(names[row])} ends on {period_name(last[row])}, before its start. Correct the row."
+            )
+    dates = pd.Index(sorted({*first, *last}))
+    check_size(cells=(len(dates) + 1) * len(names))
+    columns, distinct = pd.factorize(names)
+    steps = np.zeros((len(dates) + 1, len(distinct)))  # the first row is the time before any date
+    rows = pd.Series(dates.get_indexer(pd.Index(first)) + 1, first.index).reindex(
+        range(len(names)), fill_value=0
+    )
+    np.add.at(steps, (rows.to_numpy(), columns), 1)
+    np.add.at(steps, (dates.get_indexer(pd.Index(last)) + 1, columns[last.index]), -1)
+    if len(first) < len(names):
+        is_dated = isinstance(dates, pd.DatetimeIndex) or not len(dates)
+        dates = pd.Index(
+            [pd.Timestamp("1700", tz=getattr(dates, "tz", None)) if is_dated else -np.inf, *dates]
+        )
+    return pd.DataFrame(steps.cumsum(axis=0)[-len(dates) :] > 0, dates, distinct)
+
+
+def _checked(table: pd.DataFrame) -> pd.DataFrame:
+    if table.empty:
+        raise InputError("it has no values. Give a row for each date, and a column for each asset.")
+    try:
+        values = table.astype(float).set_axis([str(each) for each in table.columns], axis="columns")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"it must hold numbers only ({error}). Give a column for each asset, or the columns date, asset "
+            "and value."
+        ) from None
+    for labels, noun in ((values.columns, "name"), (values.index, "date")):
+        if labels.has_duplicates:
+            twice = labels[labels.duplicated()][0]
+            raise InputError(
+                f"the {noun} {twice if noun == 'name' else period_name(twice)} is repeated. Keep one."
+            )
+    for row, column in np.argwhere(abs(values.to_numpy()) > MAX_MAGNITUDE)[:1].tolist():
+        raise InputError(
+            f"{values.columns[column]} is {values.iloc[row, column]:g} on {period_name(values.index[row])}. "
+            "Give a finite number of ordinary size."
+        )
+    return values.sort_index()
+
+
+def read_by_date(name: str, path: File, context: Context, date_order: str | None = None) -> dict[str, ByDate]:
+    """As `fields_by_date`, or nothing if the file has no dates."""
+    table = read_side_table(path, Context((), context.encoding, notes := list[str]()), is_headed=True)
+    cells, key, date = table.cells, asset_column(table), date_column(name, table)
+    spans = [each for each in cells if name == "members" and key and heading_words(each) & (_STARTS | _ENDS)]
+    if not spans and date is None:
+        return {}
+    if cells.empty:
+        raise table.error("it has a header but no rows. Add them.")
+    columns = _dates_in(table, spans or [date], date_order)
+    columns = columns if spans else {"date": columns[str(date)]}
+    if key:
+        columns["asset"] = pd.Series(dict(table.names(key, unique=False)))
+    for heading in () if spans else cells.columns.drop([date, *filter(None, [key])]):
+        texts = cells[heading].str.lower().replace(_TRUTHS if name == "members" else {})
+        texts = texts.mask(texts.isin(_BLANKS), "")
+        # A long table may describe its assets in words.
+        if not key or not texts.str.contains(r"^[^\W\d]").all():
+            numbers = SideTable(texts.to_frame(), path, table.delimiter, table.context).figures(heading)
+            columns[heading if key else table.titles[heading]] = pd.Series(numbers, cells.index, dtype=float)
+    context.notes.extend(notes)
+    return fields_by_date(name, pd.DataFrame(columns), str(path))
+
+
+def asset_column(table: SideTable) -> str | None:
+    """Of a long table. A wide one may have a ticker such as NAME or ID, but over fractions."""
+    headings = [*filter(_is_asset_heading, table.cells.columns)]
+    best = table.key() if len(headings) > 1 else None
+    for heading in sorted(headings, key=lambda each: each != best):
+        if (
+            not table.cells[heading]
+            .str.fullmatch(r"(?i)[-+]?(\d*[.,]\d+(e[-+]?\d+)?%?|0|1|true|false)?")
+            .all()
+        ):
+            return str(heading)
+    return None
+
+
+def date_column(name: str, table: SideTable) -> str | None:
+    """None if the table does not change by date. A list of holdings may have a column of dates too."""
+    cells, key = table.cells, asset_column(table)
+    headed = [each for each in cells.columns if words.known(each, words.DATES)]
+    first = [each for each in cells.columns[:1] if _are_dates(pd.Index(cells[each]))]
+    date = next(iter(first + headed), None)
+    is_list = (
+        key
+        and name not in _ALWAYS
+        and date is not None
+        and (cells[key].is_unique or cells[date].nunique() < 2)
+    )
+    return None if is_list else date
+
+
+def _dates_in(table: SideTable, headings: list[Any], date_order: str | None) -> dict[str, Any]:
+    """The columns are read together, since one order of day and month must fit them all."""
+    cells = pd.concat({heading: table.cells[heading] for heading in headings})
+    cells = cells[~cells.str.lower().isin(_BLANKS)]
+    texts = Texts.of(cells.tolist())
+    with blaming(table.path):
+        spelled = numeric_dates(texts.distinct, is_headed=True) if len(cells) else None
+        if spelled is None and cells.str.fullmatch(r"[0-9]{1,9}").all():  # the data's row numbers
+            dates: pd.Index = pd.Index([*map(int, cells)])
+        else:
+            texts, notes = texts._replace(distinct=spelled or texts.distinct), list[str]()
+            dates = parse_dates(texts, lambda at: f"line {cells.index[at][1]}", date_order, notes)
+            for note in notes:
+                table.note(note)
+    owners, lines = (cells.index.get_level_values(level) for level in (0, 1))
+    return {
+        heading: pd.Series(dates[owners == heading], lines[owners == heading]).reindex(table.cells.index)
+        for heading in headings
+    }
+
+
+def read_dates(path: Path, context: Context, date_order: str | None) -> pd.Index:
+    """A file with one column of dates, with or without a heading."""
+    table = read_side_table(path, context, is_headed=False)
+    first = table.cells.columns[0]
+    if not re.search(r"\d", table.cells[first].iloc[0]):
+        table = table.without(table.cells.index[:1].tolist())
+    dates: pd.Index = pd.Index(_dates_in(table, [first], date_order)[first].dropna())
+    return dates
