@@ -75,10 +75,10 @@ def local_times(stamps: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.Datetim
     return (stamps.tz_convert(dates.tz) if is_moment else stamps).tz_localize(None)
 
 
-def given_by_date(name: str, given: Any, options: Options, notes: list[str]) -> ByDate | None:
+def given_by_date(name: str, given: Any, assets: list[str], options: Options, notes: list[str]) -> ByDate | None:
     """None if it is the same at every date."""
     if is_path(given):
-        fields = read_by_date(name, given, Context((), options.encoding, notes), options.date_order)
+        fields = read_by_date(name, given, Context(assets, options.encoding, notes), options.date_order)
         return by_date(name, fields) if fields else None
     is_table = isinstance(given, pd.DataFrame) and given.shape[1] > 1
     if is_table or has_dates(given) or (name == RATE and isinstance(given, pd.Series)):
@@ -96,7 +96,7 @@ def read_inputs(
     """By the names above, for the periods and assets of the returns."""
     found, assets = {}, list(returns.columns)
     for name, value in given.items():
-        table = value if isinstance(value, ByDate) else given_by_date(name, value, options, notes)
+        table = value if isinstance(value, ByDate) else given_by_date(name, value, assets, options, notes)
         if table:
             found[name] = _on_periods(name, table, returns, labels, notes)
         elif name == FORECASTS:
@@ -147,6 +147,8 @@ def _on_periods(
                 f"{given.origin}: {assets[column]} is {table.iloc[row, column]:g} on "
                 f"{period_name(table.index[row])}. Give true or false, or 1 or 0."
             )
+        if len(never := table.columns[~table.any()]):
+            notes.append(f"Never bought, since {given.origin} never makes them members: {listed(never)}.")
     periods = periods_after(table.index, returns.index, given.origin).astype(np.int64)
     order = np.argsort(periods, kind="stable")
     return Dated(periods[order], table.to_numpy()[order])

@@ -175,4 +175,4 @@ def _weights_by_date(benchmark: Any, columns: list[str], options: Options, notes
     else:
         is_series = isinstance(benchmark, pd.Series | pd.DataFrame) and benchmark.index.nlevels == 1
         is_dated = not is_series or pd.DataFrame(benchmark).shape[1] > 1
-    return given_by_date(BENCHMARK_WEIGHTS, benchmark, options, notes) if is_dated else None
+    return given_by_date(BENCHMARK_WEIGHTS, benchmark, columns, options, notes) if is_dated else None

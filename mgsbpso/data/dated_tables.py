@@ -5,7 +5,7 @@ field. Spells: the columns asset, start and end.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -178,7 +178,7 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
 
 def read_by_date(name: str, path: File, context: Context, date_order: str | None = None) -> dict[str, ByDate]:
     """As `fields_by_date`, or nothing if the file has no dates."""
-    table = read_side_table(path, Context((), context.encoding, notes := list[str]()), is_headed=True)
+    table = read_side_table(path, replace(context, notes=(notes := list[str]())), is_headed=True)
     cells, key, date = table.cells, asset_column(table), date_column(name, table)
     spans = [each for each in cells if name == "members" and key and heading_words(each) & (_STARTS | _ENDS)]
     if not spans and date is None:

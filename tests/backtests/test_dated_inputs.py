@@ -16,7 +16,7 @@ CLOSES = [25, 40, 55, 70]  # the rows at whose close portfolios are chosen
 
 
 def table(low, high, seed):
-    """Its second row is known just in time for the second date, and its third a day too late for the third."""
+    """Its second row is just in time for the second date, and its third a day too late for the third."""
     values = np.random.default_rng(seed).uniform(low, high, (3, 5)).round(6)
     return pd.DataFrame(values, DAYS[[3, 40, 56]], PRICES.columns)
 
@@ -120,8 +120,9 @@ def test_files_and_the_command_line_give_the_same_and_the_folder_stands_alone(tm
         else f"--members members.csv --every {','.join(DAYS[CLOSES].astype(str))}"
     )
     command = (
-        f"backtest prices.csv --window 25 {dates} --expected-returns signals.csv --risk-free rates.csv --annual "
-        "--benchmark index.csv --exposures beta.csv --exposure-limits limits.csv --pick best-sharpe --out out"
+        f"backtest prices.csv --window 25 {dates} --expected-returns signals.csv --risk-free rates.csv "
+        "--benchmark index.csv --exposures beta.csv --exposure-limits limits.csv --pick best-sharpe "
+        "--annual --out out"
     )
     app(command.split(), standalone_mode=False)
     for path in tmp_path.glob("*.csv"):
@@ -220,7 +221,7 @@ def test_varied_windows_and_dates_are_separate_backtests_compared_over_one_span(
         ({"members": 2 * MEMBERS}, "A0 is 2 on 2021-01-06"),
         ({"members": ["A0"]}, "has no dates"),
         ({"members": SPELLS.assign(end=DAYS[0])}, "before its start"),
-        ({"benchmark": INDEX * [[1], [2], [1]]}, "on 2021-02-26: The benchmark's weights sum to 2"),
+        ({"benchmark": INDEX.mul([1, 2, 1], axis=0)}, "on 2021-02-26: The benchmark's weights sum to 2"),
         ({"every": ["2020-01-01"]}, "no date from 2021-02-05"),
         ({"every": ["2021-02-30"]}, "not a date"),
         ({"every": []}, "empty"),

@@ -11,8 +11,11 @@ import pytest
 
 import mgsbpso
 from helpers.oracles import check_front
+from mgsbpso.backtests.runner import resume_backtest
 from mgsbpso.cli import app
 from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
+from mgsbpso.runs.placement import Placement
+from mgsbpso.runs.stored_market import read_market
 
 LIMITS = mgsbpso.Constraints(max_assets=3, min_weight=0.05)
 
@@ -113,6 +116,45 @@ def test_a_backtest_resumes_from_its_stored_dates(tmp_path):
     app(["resume", str(folder)], standalone_mode=False)
     pd.testing.assert_frame_equal(mgsbpso.open_backtest(folder).summary, finished, atol=1e-7)
     assert len(list(folder.glob("runs/*"))) == ended
+
+
+def assert_opens_as_written(folder):
+    result = mgsbpso.open_backtest(folder)
+    returns = pd.read_csv(folder / "returns.csv", parse_dates=["date"])
+    returns = returns.pivot(index="date", columns="strategy", values="return")[result.returns.columns]
+    np.testing.assert_allclose(result.returns, returns, atol=1e-14)
+    for name in ("summary", "trades", "rebalances"):
+        written = pd.read_csv(folder / f"{name}.csv").select_dtypes("float").drop(columns="notes", errors="ignore")
+        np.testing.assert_allclose(getattr(result, name)[written.columns], written, atol=1e-12)
+    return result
+
+
+def test_a_backtest_with_gaps_under_earlier_rules_opens_as_it_was_and_is_not_continued(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("backtest-format-1-with-gaps"), tmp_path / "walk")
+    assert "earlier rules" in assert_opens_as_written(folder).notes[0]
+    with pytest.raises(mgsbpso.InputError, match="earlier rules"):
+        mgsbpso.backtest("demo:4", window=20, every=100, out=folder)
+    max(folder.glob("runs/*")).unlink()
+    with pytest.raises(mgsbpso.InputError, match="cannot be mixed"):
+        resume_backtest(folder, Placement("local"), None)
+
+
+def test_a_backtest_with_inputs_by_date_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("backtest-format-2"), tmp_path / "walk")
+    finished = assert_opens_as_written(folder)
+    assert any("in a like way" in note for note in finished.notes)
+    max(folder.glob("runs/*")).unlink()
+    resumed = resume_backtest(folder, Placement("local"), None)
+    pd.testing.assert_frame_equal(resumed.summary, finished.summary, atol=1e-7)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_markets_notes_keep_their_meaning(version):
+    market = read_market(Path(__file__).with_name("markets") / f"format-{version}.npz")
+    front = mgsbpso.solve(market.with_mean(market.mean), points=2, risk="tracking-error", executor="local")
+    assert sum("Expected returns are your own" in note for note in front.market.notes) == 1
+    assert any("stopped trading" in note for note in mgsbpso.allocate(front, cash=1e5).notes)
+    assert np.isnan(market._benchmark.returns).sum() == version - 2
 
 
 def test_groups_that_are_now_refused_still_open(stored):
