@@ -305,11 +305,11 @@ class Market:
         names = list(frame.columns)
         labels = inputs.own_labels(table, 1, names)
         benchmark = _read(benchmark, names, notes)
-        quotes, benchmark, prices = prepared(frame, values, method, benchmark, labels, notes)
+        quotes, benchmark, usable = prepared(frame, values, method, benchmark, labels, notes)
         market = cls._from_estimate(estimated(quotes, method, benchmark, drops_stale, notes), name, notes)
         note_unholdable([each for each in market.assets if each not in method.excluded], market.notes)
-        if prices is not None:
-            market.prices = prices[market.assets]
+        if values == "prices":
+            market.prices = usable.ffill().iloc[-1][market.assets].rename("price")
             note_jumps(quotes.returns[market.assets], market.notes)
         market._labels = inputs.own_labels(table, 1, market.assets)
         market._left_out = frozenset(names).difference(market.assets)

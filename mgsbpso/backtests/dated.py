@@ -75,7 +75,9 @@ def local_times(stamps: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.Datetim
     return (stamps.tz_convert(dates.tz) if is_moment else stamps).tz_localize(None)
 
 
-def given_by_date(name: str, given: Any, assets: list[str], options: Options, notes: list[str]) -> ByDate | None:
+def given_by_date(
+    name: str, given: Any, assets: list[str], options: Options, notes: list[str]
+) -> ByDate | None:
     """None if it is the same at every date."""
     if is_path(given):
         fields = read_by_date(name, given, Context(assets, options.encoding, notes), options.date_order)
@@ -90,14 +92,17 @@ def read_inputs(
     given: Mapping[str, Any],
     returns: pd.DataFrame,
     labels: list[Any] | None,
+    benchmark: str | None,
     options: Options,
     notes: list[str],
 ) -> dict[str, Dated]:
-    """By the names above, for the periods and assets of the returns."""
+    """By the names above, for the periods and assets of the returns. A benchmark's column is passed over."""
     found, assets = {}, list(returns.columns)
     for name, value in given.items():
         table = value if isinstance(value, ByDate) else given_by_date(name, value, assets, options, notes)
         if table:
+            if benchmark and benchmark not in assets and name != RATE:
+                table = ByDate(table.table.drop(columns=benchmark, errors="ignore"), table.origin)
             found[name] = _on_periods(name, table, returns, labels, notes)
         elif name == FORECASTS:
             found[name] = Dated.constant(_constant_forecasts(value, assets, labels, options, notes))
@@ -130,6 +135,11 @@ def _on_periods(
         if table.shape[1] > 1:
             raise InputError(f"{given.origin} has several columns: {listed(table.columns)}. Keep the rate's.")
         table = table.dropna()  # a rate is not published on holidays
+        if len(large := table[table.abs() >= 1].dropna()):
+            raise InputError(
+                f"{given.origin} is {large.to_numpy()[0, 0]:g} on {period_name(large.index[0])}. Rates are "
+                "fractions: divide by 100, or in a file head the column rate (%)."
+            )
     else:
         table = table.rename(columns=dict(zip(map(str, labels or assets), assets, strict=True)))
         if name == BENCHMARK_WEIGHTS:
@@ -148,7 +158,7 @@ def _on_periods(
                 f"{period_name(table.index[row])}. Give true or false, or 1 or 0."
             )
         if len(never := table.columns[~table.any()]):
-            notes.append(f"Never bought, since {given.origin} never makes them members: {listed(never)}.")
+            notes.append(f"Never bought, since they are members on no date: {listed(never)}.")
     periods = periods_after(table.index, returns.index, given.origin).astype(np.int64)
     order = np.argsort(periods, kind="stable")
     return Dated(periods[order], table.to_numpy()[order])

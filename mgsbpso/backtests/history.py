@@ -22,7 +22,7 @@ from mgsbpso.data.options import Options
 from mgsbpso.estimation import benchmark_history, inputs
 from mgsbpso.estimation.benchmark import basket
 from mgsbpso.estimation.from_history import prepared
-from mgsbpso.estimation.quotes import Quotes, has_stopped, is_worthless, latest_rows
+from mgsbpso.estimation.quotes import Quotes, has_stopped, is_halted_at, is_worthless, latest_rows
 from mgsbpso.estimation.suspects import note_jumps, note_unholdable
 from mgsbpso.loading.load import benchmark_from, read_table
 from mgsbpso.market import Market
@@ -38,6 +38,7 @@ class History:
     periods_per_year: float | None  # as the user gave it
     labels: list[Any] | None
     notes: list[str]
+    is_halted: Flags | None = None  # after resampling, where a period's last price is from before a halt
 
     @cached_property
     def assets(self) -> list[str]:
@@ -67,7 +68,8 @@ class History:
 
     def has_price(self, period: int) -> Flags:
         """Which assets can be traded as a period begins."""
-        return np.asarray(self.quotes.is_quoted[period - 1] & ~self._is_worthless[period - 1])
+        is_live = self.quotes.is_quoted[period - 1] & ~self._is_worthless[period - 1]
+        return np.asarray(is_live if self.is_halted is None else is_live & ~self.is_halted[period - 1])
 
     def is_gone(self, period: int, wait: int) -> Flags:
         """Which assets have been without a price for more periods than the wait, or have lost everything."""
@@ -110,7 +112,8 @@ class History:
         quotes = self.quotes
         found = {"returns": quotes.returns.to_numpy(), "is_quoted": quotes.is_quoted}
         found |= {"closes": stored_periods(quotes.closes)}
-        found |= {} if quotes.levels is None else {"levels": quotes.levels}
+        optional = {"levels": quotes.levels, "is_halted": self.is_halted}
+        found |= {name: values for name, values in optional.items() if values is not None}
         for number, each in enumerate(self.dated.values()):
             found |= {f"periods-{number}": each.periods, f"values-{number}": each.values}
         return found
@@ -152,7 +155,7 @@ def read_history(
     if weights := _weights_by_date(benchmark, columns, options, notes):
         benchmark, dated = None, {**dated, BENCHMARK_WEIGHTS: weights}
     benchmark = benchmark_from(benchmark, columns, options, notes)
-    quotes, benchmark, _ = prepared(
+    quotes, benchmark, table = prepared(
         frame, values, options, benchmark, inputs.own_labels(data, 1, columns), notes
     )
     if isinstance(benchmark, str) and quotes.levels is not None:
@@ -160,13 +163,16 @@ def read_history(
         quotes = benchmark_history.within_benchmark(quotes, benchmark, notes) if is_tracked else quotes
     assets = list(quotes.returns.columns)
     labels = inputs.own_labels(data, 1, assets)
-    found = read_inputs(dated, quotes.returns, labels, options, notes)
+    found = read_inputs(
+        dated, quotes.returns, labels, benchmark if isinstance(benchmark, str) else None, options, notes
+    )
     if isinstance(benchmark, benchmark_history.Weights):
         found[BENCHMARK_WEIGHTS] = Dated.constant(basket(*benchmark, assets, notes).weights)
     note_unholdable([asset for asset in assets if asset not in options.excluded], notes)
     if values == "prices":
         note_jumps(quotes.returns, notes)
-    return History(name, quotes, found, not is_in_memory, options.periods_per_year, labels, notes)
+    is_halted = is_halted_at(table, quotes.returns.index) if options.resample else None
+    return History(name, quotes, found, not is_in_memory, options.periods_per_year, labels, notes, is_halted)
 
 
 def _weights_by_date(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> ByDate | None:

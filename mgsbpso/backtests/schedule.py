@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -131,6 +132,7 @@ def _every(given: Any, dates: pd.Index, options: Options) -> int | str | list[An
     elif isinstance(given, str):
         texts = [given] if re.match(DATE_SHAPE, given) else [each.strip() for each in given.split(",")]
         given = texts if re.match(DATE_SHAPE, texts[0]) else one_of("every", given, PERIODS)
+    given = [given] if isinstance(given, date) else given
     if not is_list(given):
         return whole_number("every", given, 1)
     if not len(given := list(given)):

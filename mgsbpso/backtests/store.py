@@ -92,7 +92,8 @@ def _history(header: dict[str, Any], arrays: dict[str, Any]) -> History:
         name: Dated(arrays[f"periods-{number}"], arrays[f"values-{number}"])
         for number, name in enumerate(header["dated"])
     }
-    return History(quotes=quotes, dated=dated, **{name: header[name] for name in _DESCRIPTIONS})
+    described = {name: header[name] for name in _DESCRIPTIONS}
+    return History(quotes=quotes, dated=dated, is_halted=arrays.get("is_halted"), **described)
 
 
 def _format_1_history(header: dict[str, Any], arrays: dict[str, Any], design: Design) -> tuple[History, str]:

@@ -26,7 +26,8 @@ _ENDS = {"end", "enddate", "ending", "to", "todate", "thru", "until", "removed",
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
     ("false", "no", "n", "falsch"), "0"
 )
-_BLANKS = {"", "-", "na", "n/a", "nan", "nat", "null", "none"}
+_BLANKS = {"", "-", ".", "na", "n/a", "nan", "nat", "null", "none"}
+_OPEN = r"$|9999.?12.?31|(31.12|12.31).9999"  # a blank, or what databases write for "no end yet"
 _ALWAYS = "expected_returns", "members", "risk_free"  # for the others, one date is only a table's "as of"
 
 
@@ -69,7 +70,7 @@ def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: st
         else:
             frame = frame if date is None else frame.set_index(date)
             frame = frame.set_axis(dates_of(frame.index))
-            tables = {"": frame} if key is None else _pivoted(frame, key)
+            tables = {"": frame} if key is None else _pivoted(name, frame, key)
         return {field: ByDate(_checked(table), origin) for field, table in tables.items()}
 
 
@@ -88,7 +89,9 @@ def by_date(name: str, fields: dict[str, ByDate]) -> ByDate:
 
 def dates_of(labels: Any) -> pd.Index:
     """Dates where the labels are dates in any form. Data without dates has row labels instead."""
-    index = pd.Index(labels)
+    index: pd.Index = pd.Index(labels)
+    if index.dtype == object and not index.hasnans and "mixed" in index.inferred_type:
+        index = index.map(lambda label: str(label).removesuffix(" 00:00:00"))
     index = index if isinstance(index, pd.PeriodIndex) else inputs.dated_index(index)
     if index.hasnans:
         raise InputError("a row has no date. Give it one, or remove it.")
@@ -111,45 +114,53 @@ def _is_asset_heading(heading: object) -> bool:
     return not heading_words(heading).isdisjoint([*words.ASSET_KEYS, *words.PERMANENT_IDS])
 
 
-def _pivoted(frame: pd.DataFrame, key: Any) -> dict[str, pd.DataFrame]:
-    """A list of dates and assets, with no field, marks each of its pairs with a one."""
+def _pivoted(name: str, frame: pd.DataFrame, key: Any) -> dict[str, pd.DataFrame]:
+    """Columns of words are passed over."""
     pairs = pd.MultiIndex.from_arrays([frame.index, frame[key].astype(str)])
     if pairs.has_duplicates:
         date, asset = pairs[pairs.duplicated()][0]
         raise InputError(f"{quoted(asset)} has two rows on {period_name(date)}. Keep one.")
     check_size(cells=frame.index.nunique() * frame[key].nunique())
     fields = frame.drop(columns=key).infer_objects().select_dtypes(["number", "bool"]).set_axis(pairs)
-    fields = fields if fields.shape[1] else fields.assign(member=1.0)
-    return {str(field): values.astype(float).unstack() for field, values in fields.items()}
+    if name == "members" and frame.shape[1] == 1:  # each date lists them all
+        fields = fields.assign(member=1.0)
+    if not fields.shape[1]:
+        wanted = "true or false, or keep only date and asset" if name == "members" else "numbers"
+        raise InputError(f"it has dates and assets, but no values. Add a column of {wanted}.")
+    tables = {str(field): values.astype(float).unstack() for field, values in fields.items()}
+    # Where rows say who leaves, they may be the changes alone.
+    return {
+        field: table.sort_index().ffill() if name == "members" and (table == 0).any(axis=None) else table
+        for field, table in tables.items()
+    }
 
 
-def _spells(assets: Any, starts: Any, ends: Any) -> pd.DataFrame:
-    """One from each start, and zero from each end. A blank is no limit."""
-    sides = [pd.Series(starts).reset_index(drop=True)]
-    sides.append(sides[0].iloc[:0] if ends is None else pd.Series(ends).reset_index(drop=True))
-    known = [side[side.notna() & (side != "")] for side in sides]
-    first, last = (pd.Series(dates_of(side.tolist()), side.index) for side in known)
-    names = np.array([str(asset) for asset in assets], dtype=object)
-    for row in first.index.intersection(last.index):
-        if last[row] < first[row]:
-            raise InputError(
-                f"{quoted(names[row])} ends on {period_name(last[row])}, before its start. Correct the row."
-            )
-    dates = pd.Index(sorted({*first, *last}))
-    check_size(cells=(len(dates) + 1) * len(names))
-    columns, distinct = pd.factorize(names)
-    steps = np.zeros((len(dates) + 1, len(distinct)))  # the first row is the time before any date
-    rows = pd.Series(dates.get_indexer(pd.Index(first)) + 1, first.index).reindex(
-        range(len(names)), fill_value=0
-    )
-    np.add.at(steps, (rows.to_numpy(), columns), 1)
-    np.add.at(steps, (dates.get_indexer(pd.Index(last)) + 1, columns[last.index]), -1)
-    if len(first) < len(names):
-        is_dated = isinstance(dates, pd.DatetimeIndex) or not len(dates)
-        dates = pd.Index(
-            [pd.Timestamp("1700", tz=getattr(dates, "tz", None)) if is_dated else -np.inf, *dates]
+def _spells(
+    assets: "pd.Series[Any]", starts: "pd.Series[Any]", ends: "pd.Series[Any] | None"
+) -> pd.DataFrame:
+    """True from each start, and false from each end. A blank is no limit."""
+    cells = pd.Series([*starts, *(() if ends is None else ends)], dtype=object)
+    cells = cells[cells.notna() & ~cells.map(str).str.match(_OPEN)]
+    stamps = dates_of(cells.tolist()) if len(cells) else pd.DatetimeIndex([])
+    dates, count = stamps.unique().sort_values(), len(assets)
+    rows = np.repeat([0, len(dates) + 1], count)  # row 0 is the time before any date
+    rows[cells.index] = dates.get_indexer(stamps) + 1
+    firsts, lasts = rows[:count], rows[count:]
+    for at in np.flatnonzero(lasts < firsts)[:1].tolist():
+        raise InputError(
+            f"{quoted(assets.iloc[at])} ends on {period_name(dates[lasts[at] - 1])}, before its start. "
+            "Correct the row."
         )
-    return pd.DataFrame(steps.cumsum(axis=0)[-len(dates) :] > 0, dates, distinct)
+    columns, names = pd.factorize(assets.astype(str))
+    check_size(cells=len(dates) * len(names))
+    steps = np.zeros((len(dates) + 2, len(names)))
+    np.add.at(steps, (firsts, columns), 1)
+    np.add.at(steps, (lasts, columns), -1)
+    if not firsts.all():
+        dates = dates.insert(
+            0, pd.Timestamp("1700", tz=dates.tz) if isinstance(dates, pd.DatetimeIndex) else -np.inf
+        )
+    return pd.DataFrame(steps.cumsum(axis=0)[-1 - len(dates) : -1] > 0, dates, names)
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
@@ -192,10 +203,13 @@ def read_by_date(name: str, path: File, context: Context, date_order: str | None
     for heading in () if spans else cells.columns.drop([date, *filter(None, [key])]):
         texts = cells[heading].str.lower().replace(_TRUTHS if name == "members" else {})
         texts = texts.mask(texts.isin(_BLANKS), "")
-        # A long table may describe its assets in words.
-        if not key or not texts.str.contains(r"^[^\W\d]").all():
-            numbers = SideTable(texts.to_frame(), path, table.delimiter, table.context).figures(heading)
-            columns[heading if key else table.titles[heading]] = pd.Series(numbers, cells.index, dtype=float)
+        title = heading if key else table.titles[heading]
+        is_words = (texts != "").any() and texts.str.match(r"[^\W\d]|$").all() and title not in context.assets
+        if not is_words:
+            numbers = replace(table, cells=texts.to_frame()).figures(heading)
+            columns[title] = pd.Series(numbers, cells.index, dtype=float)
+        elif key:
+            columns[title] = texts
     context.notes.extend(notes)
     return fields_by_date(name, pd.DataFrame(columns), str(path))
 
@@ -217,7 +231,7 @@ def asset_column(table: SideTable) -> str | None:
 def date_column(name: str, table: SideTable) -> str | None:
     """None if the table does not change by date. A list of holdings may have a column of dates too."""
     cells, key = table.cells, asset_column(table)
-    headed = [each for each in cells.columns if words.known(each, words.DATES)]
+    headed = [each for each in cells.columns[: None if key else 1] if words.known(each, words.DATES)]
     first = [each for each in cells.columns[:1] if _are_dates(pd.Index(cells[each]))]
     date = next(iter(first + headed), None)
     is_list = (
@@ -232,7 +246,7 @@ def date_column(name: str, table: SideTable) -> str | None:
 def _dates_in(table: SideTable, headings: list[Any], date_order: str | None) -> dict[str, Any]:
     """The columns are read together, since one order of day and month must fit them all."""
     cells = pd.concat({heading: table.cells[heading] for heading in headings})
-    cells = cells[~cells.str.lower().isin(_BLANKS)]
+    cells = cells[~cells.str.lower().isin(_BLANKS) & ~cells.str.match(_OPEN)]
     texts = Texts.of(cells.tolist())
     with blaming(table.path):
         spelled = numeric_dates(texts.distinct, is_headed=True) if len(cells) else None
@@ -254,7 +268,7 @@ def read_dates(path: Path, context: Context, date_order: str | None) -> pd.Index
     """A file with one column of dates, with or without a heading."""
     table = read_side_table(path, context, is_headed=False)
     first = table.cells.columns[0]
-    if not re.search(r"\d", table.cells[first].iloc[0]):
-        table = table.without(table.cells.index[:1].tolist())
+    has_begun = table.cells[first].str.match(rf"{DATE_SHAPE}|\d").cummax()
+    table = table.without(table.cells.index[~has_begun].tolist())
     dates: pd.Index = pd.Index(_dates_in(table, [first], date_order)[first].dropna())
     return dates

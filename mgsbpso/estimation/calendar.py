@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.arrays import Flags
 from mgsbpso.core.errors import InputError
 
 PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 DAYS = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3, "yearly": 365.25}
-_FRIDAY, _SUNDAY = 4, 6
 
 
 def usual_days(index: pd.Index) -> float | None:
@@ -40,11 +40,7 @@ def clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """A row for each day, where the columns are daily at most, but stamped at different hours.
-
-    pandas joins series from several time zones in UTC, where an eastern midnight falls on the day before.
-    Such stamps are known by their Sundays, and are moved to the day that they stand for.
-    """
+    """A row for each day, where the columns are daily at most, but stamped at different hours."""
     dates = frame.index
     if not isinstance(dates, pd.DatetimeIndex):
         return frame
@@ -54,14 +50,24 @@ def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     is_present = frame.notna().to_numpy()
     if is_present.sum() > 1.5 * frame.notna().groupby(days).any().to_numpy().sum():
         return frame
-    is_late = is_present & ((dates.hour >= 10) & (str(dates.tz) == "UTC"))[:, None]
-    fridays, sundays = (is_late[dates.day_of_week == day].sum(axis=0) for day in (_FRIDAY, _SUNDAY))
-    is_eve = is_late & ((sundays > fridays) | ((fridays == 0) & (dates.hour >= 22)[:, None]))
+    is_eve = _are_eves(dates, is_present) if str(dates.tz) == "UTC" else np.zeros_like(is_present)
     if days.is_unique and not is_eve.any():
         return frame
     notes.append("The rows are stamped at several hours or in UTC, and were matched by their local day.")
     parts = frame.mask(is_eve).set_axis(days), frame.where(is_eve).set_axis(days + pd.Timedelta(days=1))
     return pd.concat(parts).groupby(level=0).last().dropna(how="all")
+
+
+def _are_eves(dates: pd.DatetimeIndex, is_present: Flags) -> Flags:
+    """Which stamps in UTC are an eastern midnight, and so stand for the next day.
+
+    pandas joins series from several time zones in UTC. Asia's midnights are known by a week that runs from
+    Sunday to Thursday. Europe's are at 22:00 or 23:00. A close at those hours has Fridays and no Sundays.
+    """
+    is_late = is_present & ((dates.hour >= 10) & (dates == dates.floor("15min")))[:, None]
+    friday, saturday, sunday = (is_late[dates.day_of_week == day].any(axis=0) for day in (4, 5, 6))
+    is_european = (dates.hour >= 22)[:, None] & (sunday | ~friday)
+    return np.asarray(is_late & (is_european | (sunday & ~friday & ~saturday)))
 
 
 def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Series[float]":

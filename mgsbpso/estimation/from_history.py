@@ -55,7 +55,7 @@ class Method:
 class Prepared(NamedTuple):
     quotes: Quotes
     benchmark: str | Weights | None  # the name of the levels in the quotes, or weights
-    latest_prices: "pd.Series[float] | None"
+    table: pd.DataFrame  # the usable values, oldest first, before any resampling
 
 
 def prepared(
@@ -75,15 +75,14 @@ def prepared(
     if benchmark is not None and weights is None:
         frame, series = benchmark_history.split_off(frame, benchmark, is_prices)
         series = benchmark_history.in_fractions(series, frame, notes) if values == "percent" else series
-    frame = usable_values(by_day(merge_repeats(frame, notes), notes), is_prices, notes)
-    latest = frame.ffill().iloc[-1].rename("price") if is_prices else None
-    frame = resampled(frame, method.resample, is_prices) if method.resample else frame
+    table = usable_values(by_day(merge_repeats(frame, notes), notes), is_prices, notes)
+    frame = resampled(table, method.resample, is_prices) if method.resample else table
     levels = benchmark_history.levels_at(frame.index, is_prices, series, method.resample) if series else None
     opened = without_closed_start(frame, is_prices, excluded)
     if skipped := len(frame) - len(opened):
         notes.append(f"Dropped {counted(skipped, 'row')} at the start, where values were missing.")
     quotes = quotes_of(opened, is_prices, None if levels is None else levels[skipped:])
-    return Prepared(without_holidays(quotes, excluded, notes), series.name if series else weights, latest)
+    return Prepared(without_holidays(quotes, excluded, notes), series.name if series else weights, table)
 
 
 class Estimate(NamedTuple):

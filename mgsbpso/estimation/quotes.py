@@ -141,6 +141,19 @@ def without_holidays(quotes: Quotes, excluded: Collection[str], notes: list[str]
     return quotes.between(edges_after(is_open))
 
 
+def is_halted_at(frame: pd.DataFrame, closes: pd.Index) -> Flags:
+    """Of a table before it is resampled: which assets had stopped ahead of each close, and have no price at it.
+
+    An asset may miss one row, or as many as lay between its last two values, since it may be a weekly series.
+    """
+    is_open = _is_open(frame.notna().to_numpy(), frame.index)
+    latest = latest_rows(frame.notna().to_numpy()[is_open])
+    rows = np.maximum(frame.index[is_open].searchsorted(closes, side="right") - 1, 0)
+    last = latest[rows]
+    before = np.take_along_axis(latest, np.maximum(last - 1, 0), axis=0)
+    return np.asarray(rows[:, None] - last > np.maximum(last - before, 1))
+
+
 def _deciding(frame: pd.DataFrame, excluded: Collection[str]) -> Flags:
     """The assets that shape the calendar: those that may be held."""
     is_allowed = ~frame.columns.isin(excluded)

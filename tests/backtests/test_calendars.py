@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from helpers.calendars import full_prices, ragged_prices, returns_of, wealth_from_shares
-from mgsbpso import Constraints, InputError, Market, backtest, solve
+from mgsbpso import Constraints, InputError, Market, backtest, open_backtest, solve
 
 SEEDS, COST, WAIT = range(6), 0.002, 12
 
@@ -142,6 +142,17 @@ def test_a_halted_holding_takes_its_fall_and_its_sale_pays_for_purchases_only_th
     result = walk(prices, window=10, every=prices.index[[10, 12]], members=members)
     assert (1 + result.returns["portfolio"]).prod() == pytest.approx(0.4 * 1.1)
     assert result.trades["date"].tolist() == prices.index[[11, 16, 16]].tolist()
+
+
+def test_resampling_does_not_let_a_halted_holding_escape(tmp_path):
+    prices = full_prices(101, 4)  # it begins and ends on a Friday
+    prices.loc[prices.index.day_of_week != 3, "A3"] = np.nan
+    prices.iloc[68:71, 0] = np.nan
+    prices.iloc[71:, 0] *= 0.4
+    members = pd.DataFrame([[1, 1], [0, 0]], prices.index[[0, 70]], ["A0", "A3"]).assign(A1=1)
+    walk(prices, resample="weekly", window=12, every=2, members=members, out=tmp_path)
+    sales = open_backtest(tmp_path).trades.query("after == 0").set_index("asset")["date"]
+    assert sales[["A3", "A0"]].tolist() == prices.index[[75, 80]].tolist()
 
 
 def test_a_holding_is_written_off_only_after_the_wait_and_a_return_is_reported():

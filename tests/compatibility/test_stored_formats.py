@@ -124,7 +124,9 @@ def assert_opens_as_written(folder):
     returns = returns.pivot(index="date", columns="strategy", values="return")[result.returns.columns]
     np.testing.assert_allclose(result.returns, returns, atol=1e-14)
     for name in ("summary", "trades", "rebalances"):
-        written = pd.read_csv(folder / f"{name}.csv").select_dtypes("float").drop(columns="notes", errors="ignore")
+        written = (
+            pd.read_csv(folder / f"{name}.csv").select_dtypes("float").drop(columns="notes", errors="ignore")
+        )
         np.testing.assert_allclose(getattr(result, name)[written.columns], written, atol=1e-12)
     return result
 

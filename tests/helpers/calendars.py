@@ -42,7 +42,9 @@ def returns_of(prices):
 def wealth_from_shares(prices, result, cost, wait):
     """Replay the trades in shares and money, and fail on one that borrows or has no price."""
     closes = prices.index[prices.index.isin(result.returns.index)]
-    closes = closes.insert(0, prices[prices.index < closes[0]].dropna(thresh=prices.shape[1] // 2 + 1).index[-1])
+    closes = closes.insert(
+        0, prices[prices.index < closes[0]].dropna(thresh=prices.shape[1] // 2 + 1).index[-1]
+    )
     marks, shares, cash, path = prices.ffill().fillna(0.0), pd.Series(0.0, prices.columns), 1.0, []
     for at, (close, date) in enumerate(pairwise(closes)):
         price, trades = marks.loc[close], result.trades[result.trades["date"] == date].set_index("asset")
