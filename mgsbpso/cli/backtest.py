@@ -23,6 +23,8 @@ from mgsbpso.core.errors import InputError
 if TYPE_CHECKING:
     from mgsbpso.backtests.result import Backtest
 
+_LONGEST_NAME = 16  # a longer one would cut the figures short in 80 columns
+
 WALK = panel(
     "Backtest",
     window=(int, "The returns that each estimate uses.", "N"),
@@ -101,7 +103,12 @@ def show_backtest(result: "Backtest", folder: Path) -> None:
     from mgsbpso.backtests.outputs import summary_text
     from mgsbpso.cli.summary import show_table
 
-    show_table(summary_text(result))
+    table = summary_text(result)
+    long_names = [name for name in table.index if len(name) > _LONGEST_NAME]
+    short = {name: f"strategy {number}" for number, name in enumerate(long_names, 1)}
+    show_table(table.rename(index=short))
+    for name, label in short.items():
+        say(f"{label}: {name}")
     for note in result.notes:
         say(f"Note: {note}")
     say(

@@ -21,6 +21,7 @@ from mgsbpso.estimation import inputs
 from mgsbpso.sizes import MAX_MAGNITUDE, check_size
 from mgsbpso.wording import listed, quoted
 
+_ASSET_WORDS = [*words.ASSET_KEYS, *words.PERMANENT_IDS]  # in order of preference
 _STARTS = {"start", "startdate", "from", "fromdate", "begin", "added", "dateadded", "entry"}
 _ENDS = {"end", "enddate", "ending", "to", "todate", "thru", "until", "removed", "dateremoved", "exit"}
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
@@ -28,6 +29,7 @@ _TRUTHS = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
 )
 _BLANKS = {"", "-", ".", "na", "n/a", "nan", "nat", "null", "none"}
 _OPEN = r"$|9999.?12.?31|(31.12|12.31).9999"  # a blank, or what databases write for "no end yet"
+_VALUE = r"(?i)[-+]?(\d*[.,]\d+(e[-+]?\d+)?%?|0|1|true|false)?"  # a cell that can be no asset's name
 _ALWAYS = "expected_returns", "members", "risk_free"  # for the others, one date is only a table's "as of"
 
 
@@ -66,6 +68,10 @@ def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: st
         start, end, date = (_heading(frame, wanted) for wanted in (_STARTS, _ENDS, {"date"}))
         key = _asset_column(frame)
         if name == "members" and key is not None and start is not None:
+            for other in frame.columns.drop([key, start]) if end is None else ():
+                raise InputError(
+                    f"no column is headed end. If {quoted(other)} is that, rename it; else remove it."
+                )
             tables = {"": _spells(frame[key], frame[start], None if end is None else frame[end])}
         else:
             frame = frame if date is None else frame.set_index(date)
@@ -104,14 +110,13 @@ def _heading(headings: Any, wanted: set[str]) -> Any:
 
 def _asset_column(frame: pd.DataFrame) -> Any:
     """A ticker may be such a word as NAME, but its column holds fractions or truth values."""
-    for heading in frame.columns[~frame.columns.duplicated(keep=False)]:
-        if _is_asset_heading(heading) and frame[heading].dtype.kind not in "fb":
-            return heading
-    return None
+    kinds = {heading: dtype.kind for heading, dtype in frame.dtypes.items()}
+    headings = [heading for heading, kind in kinds.items() if kind not in "fb" and _is_asset_heading(heading)]
+    return next((each for word in _ASSET_WORDS for each in headings if word in heading_words(each)), None)
 
 
 def _is_asset_heading(heading: object) -> bool:
-    return not heading_words(heading).isdisjoint([*words.ASSET_KEYS, *words.PERMANENT_IDS])
+    return not heading_words(heading).isdisjoint(_ASSET_WORDS)
 
 
 def _pivoted(name: str, frame: pd.DataFrame, key: Any) -> dict[str, pd.DataFrame]:
@@ -197,10 +202,11 @@ def read_by_date(name: str, path: File, context: Context, date_order: str | None
     if cells.empty:
         raise table.error("it has a header but no rows. Add them.")
     columns = _dates_in(table, spans or [date], date_order)
-    columns = columns if spans else {"date": columns[str(date)]}
+    others = cells.columns.drop([*columns, *filter(None, [key])])
+    columns = columns | dict(cells[others]) if spans else {"date": columns[str(date)]}
     if key:
         columns["asset"] = pd.Series(dict(table.names(key, unique=False)))
-    for heading in () if spans else cells.columns.drop([date, *filter(None, [key])]):
+    for heading in () if spans else others:
         texts = cells[heading].str.lower().replace(_TRUTHS if name == "members" else {})
         texts = texts.mask(texts.isin(_BLANKS), "")
         title = heading if key else table.titles[heading]
@@ -219,11 +225,7 @@ def asset_column(table: SideTable) -> str | None:
     headings = [*filter(_is_asset_heading, table.cells.columns)]
     best = table.key() if len(headings) > 1 else None
     for heading in sorted(headings, key=lambda each: each != best):
-        if (
-            not table.cells[heading]
-            .str.fullmatch(r"(?i)[-+]?(\d*[.,]\d+(e[-+]?\d+)?%?|0|1|true|false)?")
-            .all()
-        ):
+        if not table.cells[heading].str.fullmatch(_VALUE).all():
             return str(heading)
     return None
 
@@ -231,9 +233,10 @@ def asset_column(table: SideTable) -> str | None:
 def date_column(name: str, table: SideTable) -> str | None:
     """None if the table does not change by date. A list of holdings may have a column of dates too."""
     cells, key = table.cells, asset_column(table)
-    headed = [each for each in cells.columns[: None if key else 1] if words.known(each, words.DATES)]
-    first = [each for each in cells.columns[:1] if _are_dates(pd.Index(cells[each]))]
-    date = next(iter(first + headed), None)
+    headed = [each for each in cells.columns if words.known(each, words.DATES)]
+    written = [each for each in [*cells.columns[:1], *headed] if _are_dates(pd.Index(cells[each]))]
+    numbered = [each for each in headed if key or each == cells.columns[0]]  # as 20240131, or by row
+    date = next(iter(written + numbered), None)
     is_list = (
         key
         and name not in _ALWAYS

@@ -142,13 +142,14 @@ def without_holidays(quotes: Quotes, excluded: Collection[str], notes: list[str]
 
 
 def is_halted_at(frame: pd.DataFrame, closes: pd.Index) -> Flags:
-    """Of a table before it is resampled: which assets had stopped ahead of each close, and have no price at it.
+    """Of a table before it is resampled: which assets had stopped trading ahead of each close.
 
     An asset may miss one row, or as many as lay between its last two values, since it may be a weekly series.
     """
-    is_open = _is_open(frame.notna().to_numpy(), frame.index)
-    latest = latest_rows(frame.notna().to_numpy()[is_open])
-    rows = np.maximum(frame.index[is_open].searchsorted(closes, side="right") - 1, 0)
+    is_weekday = pd.DatetimeIndex(frame.index).day_of_week < 5
+    frame = frame[is_weekday] if is_weekday.mean() > 0.5 else frame  # stocks rest while coins trade
+    latest = latest_rows(frame.notna().to_numpy())
+    rows = np.maximum(frame.index.searchsorted(closes, side="right") - 1, 0)
     last = latest[rows]
     before = np.take_along_axis(latest, np.maximum(last - 1, 0), axis=0)
     return np.asarray(rows[:, None] - last > np.maximum(last - before, 1))

@@ -150,7 +150,7 @@ def test_resampling_does_not_let_a_halted_holding_escape(tmp_path):
     prices.iloc[68:71, 0] = np.nan
     prices.iloc[71:, 0] *= 0.4
     members = pd.DataFrame([[1, 1], [0, 0]], prices.index[[0, 70]], ["A0", "A3"]).assign(A1=1)
-    walk(prices, resample="weekly", window=12, every=2, members=members, out=tmp_path)
+    walk(prices, resample="weekly", window=11, every=prices.index[[65, 70]], members=members, out=tmp_path)
     sales = open_backtest(tmp_path).trades.query("after == 0").set_index("asset")["date"]
     assert sales[["A3", "A0"]].tolist() == prices.index[[75, 80]].tolist()
 

@@ -84,6 +84,7 @@ def test_a_tracker_follows_the_weights_of_each_date():
 def test_every_layout_gives_one_result():
     expected = everything()
     for layouts in (
+        {"members": SPELLS.assign(name="Acme")[["name", *SPELLS]]},
         {"members": SPELLS.assign(end=["2021-02-26", "9999-12-31", "", None, np.nan])},
         {"members": long(MEMBERS, "is member")[long(MEMBERS.ne(MEMBERS.shift()), "changes")]},
         {
@@ -224,6 +225,7 @@ def test_varied_windows_and_dates_are_separate_backtests_compared_over_one_span(
         ({"members": long(MEMBERS, "action").map({True: "add", False: "drop"})}, "column of true or false"),
         ({"expected_returns": long(SIGNALS, "x").index.to_frame(index=False)}, "no values"),
         ({"risk_free": 100 * RATES}, "divide by 100"),
+        ({"members": SPELLS.rename(columns={"end": "left"})}, "If 'left' is that"),
         ({"members": ["A0"]}, "has no dates"),
         ({"members": SPELLS.assign(end=DAYS[0])}, "before its start"),
         ({"benchmark": INDEX.mul([1, 2, 1], axis=0)}, "on 2021-02-26: The benchmark's weights sum to 2"),
