@@ -5,6 +5,7 @@ Hot loops are written as `row += scale * other`, which vectorises without reorde
 """
 
 import hashlib
+import logging
 import os
 import pickle
 import re
@@ -18,10 +19,13 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import binding
 from numba.core import event
+from numba.core.caching import CacheImpl
 from numba.core.runtime import rtsys
 from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_BESIDE_SOURCE = os.sep.join([__file__.rpartition(os.sep)[0], "__pycache__", "kernels"])  # noqa: PTH118
 
 
 @cache
@@ -34,13 +38,13 @@ def _source_digest(module: str) -> str:
 
 
 @cache
-def _processor() -> str:
-    """Machines that share a home folder would otherwise race to number their kernels in one index."""
+def _target() -> str:
+    """Processors or Numbas that shared a folder would give their different kernels the same file names."""
     name = numba.config.CPU_NAME or binding.get_host_cpu_name()
     features = numba.config.CPU_FEATURES
     with suppress(RuntimeError):  # some platforms do not tell
         features = features or binding.get_host_cpu_features().flatten()
-    return f"{name}-{hashlib.sha256(str(features).encode()).hexdigest()[:8]}"
+    return f"{name}-{hashlib.sha256(str(features).encode()).hexdigest()[:8]}-numba-{numba.__version__}"
 
 
 @cache
@@ -56,33 +60,60 @@ def _sound(folder: str) -> str:
 
 
 def cached(compiler: Callable[..., Any], function: Function, **options: Any) -> Any:
-    """Apply a Numba decorator, caching in the user's folder so that a read-only install works too."""
-    users_choice = numba.config.CACHE_DIR
-    base = users_choice or f"{user_cache_dir('mgsbpso')}{os.sep}kernels"
-    numba.config.CACHE_DIR = _sound(
-        f"{base}{os.sep}{_processor()}{os.sep}{_source_digest(function.__module__)}"
-    )
+    """Apply a Numba decorator, caching in the user's folder, or failing that beside the source."""
+    users = numba.config.CACHE_DIR or f"{user_cache_dir('mgsbpso')}{os.sep}kernels"
+    for base in (users, _BESIDE_SOURCE):
+        folder = _sound(f"{base}{os.sep}{_target()}{os.sep}{_source_digest(function.__module__)}")
+        with suppress(RuntimeError, OSError), _caching_only_in(folder):  # it is read-only, or full
+            return compiler(cache=True, error_model="numpy", **options)(function)
+    _warn_of_no_cache("no cache folder can be written")
+    return compiler(error_model="numpy", **options)(function)
+
+
+@contextmanager
+def _caching_only_in(folder: str) -> Iterator[None]:
+    """Numba's own second choices lie outside the digest, where a stale kernel would be taken for new."""
+    before = numba.config.CACHE_DIR, CacheImpl._locator_classes
+    numba.config.CACHE_DIR, CacheImpl._locator_classes = folder, before[1][:1]
     try:
-        return compiler(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # nowhere to write
-        return compiler(error_model="numpy", **options)(function)
+        yield
     finally:
-        numba.config.CACHE_DIR = users_choice
+        numba.config.CACHE_DIR, CacheImpl._locator_classes = before
+
+
+@cache
+def _warn_of_no_cache(reason: str) -> None:
+    logging.getLogger("mgsbpso").warning(
+        "Compiled kernels cannot be kept (%s), so each process compiles them again. "
+        "Set NUMBA_CACHE_DIR to a writable folder that has room.",
+        reason,
+    )
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # Wrappers take longer to compile than most kernels, so a private kernel is for other kernels only.
     private = function.__name__.startswith("_")
     dispatcher = cached(numba.njit, function, no_cfunc_wrapper=True, no_cpython_wrapper=private, **options)
-    with suppress(AttributeError):  # another Numba may be built differently, and is then only slower
+    with suppress(AttributeError):  # it has no cache, or Numba is switched off
         dispatcher._cache.load_overload = partial(_load, dispatcher._cache._load_overload)
+        dispatcher._cache.save_overload = partial(_save, dispatcher._cache.save_overload)
     return cast(Function, dispatcher)
 
 
 def _load(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
     """Numba would first import all that it can compile, which takes longer than a small search."""
     rtsys.initialize(context)
-    return load(signature, context)
+    try:
+        return load(signature, context)
+    except OSError:
+        return None
+
+
+def _save(save: Callable[[Any, Any], None], signature: Any, compiled: Any) -> None:
+    try:
+        save(signature, compiled)
+    except OSError as error:
+        _warn_of_no_cache(error.strerror)
 
 
 def kernel(function: Function) -> Function:
