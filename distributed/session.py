@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mgsbpso.core.errors import ClusterError
+from mgsbpso.distributed.cpus import usable_cpus
 from mgsbpso.distributed.embedded import embedding
 from mgsbpso.distributed.internals import (
     GOOD_MANNERS,
@@ -67,7 +68,7 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
         elif address := address or (None if cpus else address_in_environment()):
             description = f"the Ray cluster at {_join(stack, address)}"
         else:
-            _embed(stack, cpus)
+            _embed(stack, cpus or usable_cpus())
             description = "an embedded Ray"
         NodeChecks().wait()
         yield description
@@ -89,7 +90,7 @@ def _no_automatic_start() -> Iterator[None]:
             _undoings.pop().close()
 
 
-def _embed(stack: ExitStack, cpus: int | None) -> None:
+def _embed(stack: ExitStack, cpus: int) -> None:
     try:
         stack.enter_context(embedding())
         _start(

@@ -17,4 +17,6 @@ Executor = Annotated[
 Address = Annotated[
     str | None, option(_PANEL, "Join a Ray cluster: HOST:PORT, or auto on one of its nodes.", "ADDRESS")
 ]
-Cpus = Annotated[int | None, option(_PANEL, "CPUs for the embedded Ray. Default: all.", "N")]
+Cpus = Annotated[
+    int | None, option(_PANEL, "CPUs for the embedded Ray. Default: all that this process may use.", "N")
+]

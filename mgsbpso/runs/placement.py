@@ -1,10 +1,10 @@
 """Where a job is asked to run."""
 
-import os
 from dataclasses import dataclass
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of, whole_number
+from mgsbpso.distributed.cpus import usable_cpus
 from mgsbpso.distributed.joining import address_in_environment
 from mgsbpso.distributed.session import in_ray_worker, ray_is_running
 
@@ -50,5 +50,4 @@ class Placement:
             return 1
         if address_in_environment() and not self.cpus:
             return _PRESUMED_CLUSTER_CPUS
-        here = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.cpus or here or 1
+        return self.cpus or usable_cpus()

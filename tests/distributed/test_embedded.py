@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import time
+from unittest import mock
 
 import psutil
 import pytest
@@ -21,7 +22,8 @@ from mgsbpso.distributed.session import cluster_cpus, ray_session
 @pytest.fixture(scope="class")
 def session(request):
     environment, before = dict(os.environ), set(psutil.Process().children(recursive=True))
-    with ray_session(cpus=request.cls.cpus):
+    affinity = mock.patch("os.sched_getaffinity", return_value=set(range(request.cls.cpus)), create=True)
+    with affinity, ray_session():  # Ray itself would count the whole machine's CPUs
         assert cluster_cpus() == request.cls.cpus
         yield
         started = set(psutil.Process().children(recursive=True)) - before
