@@ -7,7 +7,6 @@
 #   ray down cluster.yaml
 
 cluster_name: mgsbpso
-auth_mode: token
 max_workers: 8
 upscaling_speed: 1.0
 idle_timeout_minutes: 5
@@ -36,7 +35,9 @@ available_node_types:
     max_workers: 8
     resources: {}
     node_config:
-      InstanceType: c6i.4xlarge # the head's kind of CPU, so that a seed gives one front on every node
+      # A new account may run 5 spot vCPUs, and this has 4. With a higher quota, c6i.4xlarge has 16.
+      # It is the head's kind of CPU, so that a seed gives one front on every node.
+      InstanceType: c6i.xlarge
       ImageId: *image
       InstanceMarketOptions: { MarketType: spot }
       BlockDeviceMappings:
@@ -52,42 +53,45 @@ file_mounts:
   ~/mgsbpso/core: ./core
   ~/mgsbpso/distributed: ./distributed
   ~/pin_image.py: ./scripts/cluster/pin_image.py
-# Workers that start days later still get the head's version of every library.
-cluster_synced_files: [~/mgsbpso-pins.txt]
+# Workers get the head's token, and its version of every library even if they start days later.
+cluster_synced_files: [~/.ray/auth_token, ~/mgsbpso-pins.txt]
 
 setup_commands:
   # A new machine runs apt by itself for a while, so this may have to wait its turn.
   - >-
     for attempt in $(seq 30); do python3 -c 'import ensurepip' && break;
     sudo apt-get update -qq && sudo apt-get install -y -qq python3-venv || sleep 10; done
-  - test -x ~/venv/bin/pip || python3 -m venv ~/venv
+  - test -x ~/mgsbpso-venv/bin/pip || python3 -m venv ~/mgsbpso-venv
   # Ray's own commands, such as `ray exec`, look for it on the path.
-  - grep -q venv/bin ~/.bashrc || echo 'export PATH="$HOME/venv/bin:$PATH"' >> ~/.bashrc
+  - grep -q mgsbpso-venv ~/.bashrc || echo 'export PATH="$HOME/mgsbpso-venv/bin:$PATH"' >> ~/.bashrc
+  # Only workers have RAY_HEAD_IP. The head must be free of its own earlier pins, or it could never upgrade.
   - >-
-    touch ~/mgsbpso-pins.txt && rm -rf ~/mgsbpso/build &&
-    ~/venv/bin/pip install --quiet --only-binary :all:
-    --constraint ~/mgsbpso-pins.txt ~/mgsbpso 'ray[default]==2.61.0' boto3
+    rm -rf ~/mgsbpso/build && ~/mgsbpso-venv/bin/pip install --quiet --only-binary :all:
+    ${RAY_HEAD_IP:+--constraint $HOME/mgsbpso-pins.txt} ~/mgsbpso 'ray[default]==2.61.0' boto3
   # Compile the kernels before any work arrives.
-  - ~/venv/bin/mgsbpso solve demo --max-assets 5 --executor local --out /tmp/warm --overwrite
-  - ~/venv/bin/mgsbpso solve demo --inner mgpso --executor local --out /tmp/warm --overwrite
+  - ~/mgsbpso-venv/bin/mgsbpso solve demo --max-assets 5 --executor local --out ~/mgsbpso/warm --overwrite
+  - ~/mgsbpso-venv/bin/mgsbpso solve demo --inner mgpso --executor local --out ~/mgsbpso/warm --overwrite
 
 head_setup_commands:
-  - ~/venv/bin/pip freeze --exclude mgsbpso > ~/mgsbpso-pins.txt
+  - ~/mgsbpso-venv/bin/pip freeze --exclude mgsbpso > ~/mgsbpso-pins.txt
+  # `ray up` sends your own token since Ray 2.61. After an earlier one, the head makes its own.
+  - ~/mgsbpso-venv/bin/ray get-auth-token --generate > /dev/null
+  - &pin_image ~/mgsbpso-venv/bin/python ~/pin_image.py
 
 worker_setup_commands: []
 
 # The dashboard listens on the head's loopback alone. A silent node counts as dead after about 15 s.
 head_start_ray_commands:
-  - ~/venv/bin/python ~/pin_image.py
-  - ~/venv/bin/ray stop
+  - *pin_image # again, since `ray up --restart-only` skips the set-up
+  - ~/mgsbpso-venv/bin/ray stop
   - >-
-    ulimit -n 65536;
+    ulimit -n 65536; RAY_AUTH_MODE=token
     RAY_health_check_period_ms=1000 RAY_health_check_timeout_ms=4000 RAY_health_check_failure_threshold=3
-    ~/venv/bin/ray start --head --port=6379 --object-manager-port=8076 --dashboard-host=127.0.0.1
-    --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+    ~/mgsbpso-venv/bin/ray start --head --port=6379 --object-manager-port=8076 --dashboard-host=127.0.0.1
+    --disable-usage-stats --autoscaling-config=~/mgsbpso-autoscaler.json
 
 worker_start_ray_commands:
-  - ~/venv/bin/ray stop
+  - ~/mgsbpso-venv/bin/ray stop
   - >-
-    ulimit -n 65536;
-    ~/venv/bin/ray start --address=$RAY_HEAD_IP:6379 --object-manager-port=8076 --disable-usage-stats
+    ulimit -n 65536; RAY_AUTH_MODE=token
+    ~/mgsbpso-venv/bin/ray start --address=$RAY_HEAD_IP:6379 --object-manager-port=8076 --disable-usage-stats

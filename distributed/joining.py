@@ -16,8 +16,8 @@ _REMEDIES = {
     "none": "No Ray cluster is running on this machine. Start one with `ray start`, give its HOST:PORT, "
     "or leave the address out to use an embedded Ray.",
     "token": "The Ray cluster at {address} refused this machine's token, or there is none here. Copy "
-    "~/.ray/auth_token from the head node, or set RAY_AUTH_TOKEN. If the cluster runs without tokens, "
-    "set RAY_AUTH_MODE=disabled.",
+    "~/.ray/auth_token from the head node, or set RAY_AUTH_TOKEN. Before Ray 2.61, also set "
+    "RAY_AUTH_MODE=token. If the cluster runs without tokens, set RAY_AUTH_MODE=disabled.",
     "refused": "Cannot join the Ray cluster at {address}: {detail}\nUse the Python and Ray that started it. "
     + _USE_JOBS,
     "silent": "No Ray cluster answers at {address}, or this machine is not one of its nodes. Give the head "

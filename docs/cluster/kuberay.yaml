@@ -12,6 +12,8 @@ spec:
   rayVersion: "2.61.0"
   enableInTreeAutoscaling: true
   autoscalerOptions:
+    version: v2 # needs KubeRay 1.4 or later
+    idleTimeoutSeconds: 900 # a new pod compiles the kernels, so keep the old ones between jobs
     env: &environment
       - { name: RAY_AUTH_MODE, value: token }
       - { name: RAY_AUTH_TOKEN, valueFrom: { secretKeyRef: { name: mgsbpso-token, key: token } } }

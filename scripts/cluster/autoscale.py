@@ -26,13 +26,19 @@ JOBS: dict[str, dict[str, Any]] = {
     "8 runs": {"runs": 8},
     "one island with long rounds": {"options": {"swarm_size": 1500}},
 }
+HEAD = {
+    "RAY_FAKE_CLUSTER": "1",
+    "RAY_enable_autoscaler_v2": "1",  # as on AWS and Kubernetes
+    "RAY_CLOUD_INSTANCE_ID": "f" * 51 + "00000",  # the id that the fake provider gives its head
+}
 NO_COMMANDS = "initialization", "setup", "head_setup", "worker_setup", "head_start_ray", "worker_start_ray"
 CLUSTER = {
     "cluster_name": "fake",
     "max_workers": MOST_WORKERS,
     "idle_timeout_minutes": 5,
     "provider": {
-        "type": "fake_multinode",
+        "type": "external",  # by its own name it needs a file of defaults, which Ray's wheel lacks
+        "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
         "use_node_id_as_ip": True,
         "disable_node_updaters": True,
         "disable_launch_config_check": True,
@@ -76,11 +82,8 @@ def trial(name: str) -> None:
         words = (
             f"start --head --block --num-cpus=0 --port={PORT} --temp-dir={folder} --autoscaling-config={path}"
         )
-        command, fake = (
-            [sys.executable, "-m", "ray.scripts.scripts", *words.split()],
-            {"RAY_FAKE_CLUSTER": "1"},
-        )
-        with subprocess.Popen(command, env=os.environ | fake, stdout=subprocess.PIPE, text=True) as head:
+        command = [sys.executable, "-m", "ray.scripts.scripts", *words.split()]
+        with subprocess.Popen(command, env=os.environ | HEAD, stdout=subprocess.PIPE, text=True) as head:
             try:
                 next(line for line in head.stdout or () if "Ray runtime started" in line)
                 with ray_session(f"127.0.0.1:{PORT}"):
@@ -95,7 +98,6 @@ if __name__ == "__main__":
     os.environ |= {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_AUTH_MODE": "disabled",
-        "RAY_enable_autoscaler_v2": "0",
         "PYTHONUNBUFFERED": "1",
         "AUTOSCALER_UPDATE_INTERVAL_S": "1",
     }

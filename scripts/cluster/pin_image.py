@@ -1,7 +1,9 @@
-"""Run on an AWS head before Ray starts: give workers the image that the head itself was launched from.
+"""Run on an AWS head at every `ray up`: give workers the image that the head itself was launched from.
 
 cluster.yaml names its image by a Systems Manager parameter. Your own credentials may read that, but the role
 that Ray makes for the head may not. Workers that start weeks later also stay on the head's system this way.
+
+The autoscaler gets a file of its own, because `ray up` replaces the launcher's while the autoscaler runs.
 """
 
 import json
@@ -22,7 +24,8 @@ def pin_image(config: dict[str, Any], ec2: Any, head: str) -> None:
 if __name__ == "__main__":
     import boto3
 
-    path = Path.home() / "ray_bootstrap_config.yaml"  # the launcher writes it as JSON
-    config = json.loads(path.read_text())
+    config = json.loads((Path.home() / "ray_bootstrap_config.yaml").read_text())  # `ray up` writes JSON
     pin_image(config, boto3.client("ec2", config["provider"]["region"]), INSTANCE_ID.read_text().strip())
-    path.write_text(json.dumps(config))
+    draft = Path.home() / "mgsbpso-autoscaler.draft"
+    draft.write_text(json.dumps(config))
+    draft.replace(draft.with_suffix(".json"))

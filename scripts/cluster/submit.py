@@ -12,6 +12,7 @@ import base64
 import gzip
 import hashlib
 import io
+import json
 import logging
 import os
 import re
@@ -33,6 +34,7 @@ from ray.job_submission import JobSubmissionClient
 
 from mgsbpso.cli.terminal import say
 from mgsbpso.core.errors import ClusterError, InputError, MgsbpsoError
+from mgsbpso.distributed.embedded import JOB_CONFIG
 
 Answer = TypeVar("Answer")
 
@@ -41,6 +43,12 @@ _MOST_UPLOAD_BYTES = 99 * 2**20  # the dashboard refuses a request of 100 MiB
 _RUNS = '"$HOME"/mgsbpso-runs'
 _LINK_PATIENCE_SECONDS = 300
 _PACKED = "packed:"  # the folder travels in a job's log, the one channel that every kind of cluster has
+# The `python` on a job's path may be another than Ray's. A job's shell is a child of a worker, whose own
+# parent was told on its command line which Python to start workers with. Only Linux shows that.
+_FIND_PYTHON = (
+    r"""python=$({ tr '\0' '\n' </proc/$(awk '/^PPid/ { print $2 }' /proc/$PPID/status)/cmdline; } """
+    r"""2>/dev/null | sed -n 's/^--python_worker_command=\([^ ]*\) .*/\1/p'); python=${python:-python3}"""
+)
 
 
 def read_arguments() -> argparse.Namespace:
@@ -68,7 +76,7 @@ def connect(dashboard: str) -> JobSubmissionClient:
     except AuthenticationError:
         raise ClusterError(
             f"{dashboard} refused this machine's token. Copy ~/.ray/auth_token from the head node, "
-            "or set RAY_AUTH_TOKEN."
+            "or set RAY_AUTH_TOKEN. Before Ray 2.61, also set RAY_AUTH_MODE=token."
         ) from None
     except (OSError, RuntimeError):
         raise ClusterError(
@@ -131,8 +139,16 @@ def packed(folder: Path, archive: Path) -> str:
 def launch(
     client: JobSubmissionClient, run: str, words: str, inputs: dict[str, str], first: str = ""
 ) -> None:
-    entrypoint = f"{first}python -P -m mgsbpso {words} --address auto"
-    job = client.submit_job(entrypoint=entrypoint, runtime_env=inputs, metadata={"mgsbpso_run": run})
+    job = f"mgsbpso-{secrets.token_hex(6)}"
+    # Only the driver reads the inputs. Left in its runtime environment, they would go to every worker.
+    config = shlex.quote(json.dumps({"runtime_env": {}, "metadata": {"job_submission_id": job}}))
+    command = f'{JOB_CONFIG}={config} "$python" -P -m mgsbpso {words} --address auto'
+    client.submit_job(
+        entrypoint=f"{first}{_FIND_PYTHON}; {command}",
+        submission_id=job,
+        runtime_env=inputs,
+        metadata={"mgsbpso_run": run},
+    )
     say(f"Run {run} is Ray job {job}.")
 
 
@@ -161,13 +177,25 @@ def follow(client: JobSubmissionClient, job: str, show: bool = True) -> int:
         info = patiently(lambda: client.get_job_info(job))
         lines = patiently(lambda: client.get_job_logs(job)).split("\n")[:-1] if show else []
         for line in lines[shown:]:
-            say(line)
+            if not line.startswith("Running entrypoint for job"):  # Ray's echo of the shell words
+                say(line)
         shown = max(shown, len(lines))
         if info.status.is_terminal():
             if show and info.status == "FAILED" and info.driver_exit_code is None:
                 say(str(info.message), error=True)
             return 0 if info.status == "SUCCEEDED" else 2 if info.driver_exit_code == 2 else 1
         time.sleep(1)
+
+
+def unpack(archive: tarfile.TarFile, folder: Path) -> None:
+    """Plain files only, and none outside `folder`. Before Python 3.11.4, tarfile has no filter for that."""
+    folder.mkdir()
+    for member in filter(tarfile.TarInfo.isfile, archive):
+        path = (folder / member.name).resolve()
+        if not path.is_relative_to(folder.resolve()):
+            raise ValueError(f"it holds {member.name}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(archive.extractfile(member).read())
 
 
 def download(client: JobSubmissionClient, run: str, out: Path) -> None:
@@ -186,7 +214,7 @@ def download(client: JobSubmissionClient, run: str, out: Path) -> None:
     with tempfile.TemporaryDirectory(dir=out.parent) as folder:
         try:
             with tarfile.open(fileobj=io.BytesIO(gzip.decompress(base64.b64decode(encoded)))) as archive:
-                archive.extractall(Path(folder, "run"), filter="data")
+                unpack(archive, Path(folder, "run"))
         except (ValueError, EOFError, zlib.error, gzip.BadGzipFile, tarfile.TarError) as error:
             raise ClusterError(f"The folder arrived damaged ({error}). Try `fetch {run}` again.") from error
         Path(folder, "run").replace(out)
