@@ -23,6 +23,7 @@ FAULTS = (
     exceptions.LocalRayletDiedError,
     exceptions.ObjectLostError,
     exceptions.OutOfMemoryError,
+    exceptions.RuntimeEnvSetupError,  # as when a node goes while it downloads a job's files
 )
 MOST_ATTEMPTS = 5  # at one step, in a row
 _KEEPS_FLAGS = 5  # this protocol keeps an array read-only or writable; Numba compiles the two apart

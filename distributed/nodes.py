@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, NamedTuple
 
 import ray
@@ -11,8 +12,9 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from mgsbpso.core.errors import ClusterError
+from mgsbpso.distributed.autoscaler import launch_failure
 from mgsbpso.distributed.embedded import ray_is_embedded
-from mgsbpso.distributed.release import mismatch, release
+from mgsbpso.distributed.release import differences, mismatch, release
 
 log = logging.getLogger("mgsbpso")
 
@@ -28,21 +30,26 @@ class Capacity(NamedTuple):
     actors: int  # one for each CPU, as far as memory allows
 
 
-def _question() -> Callable[[], str]:
+def _question() -> Callable[[str], tuple[str, dict[str, str]]]:
     """A local function travels as code, so a node can run it without having this package."""
 
-    def installed() -> str:
+    def installed(wanted: str) -> tuple[str, dict[str, str]]:
         try:
-            from mgsbpso.distributed.release import release
+            from mgsbpso.distributed import release as there
 
-            return release()
+            return there.release(), there.arithmetic() if there.release() == wanted else {}
         except Exception as error:
-            return f"no mgsbpso that works ({error})"
+            return f"no mgsbpso that works ({error})", {}
 
     return installed
 
 
 _ask = ray.remote(num_cpus=0, max_retries=0)(_question())
+
+
+@cache
+def _warn_once(note: str) -> None:
+    log.warning("%s", note)
 
 
 class NodeChecks:
@@ -51,6 +58,7 @@ class NodeChecks:
     def __init__(self) -> None:
         self.asked: set[str] = set()
         self.pending: dict[Any, str] = {}
+        self.notes: list[str] = []  # one for each kind of node whose arithmetic may differ
 
     def poll(self, seconds: float = 0.0) -> None:
         """Raises ClusterError if an answer that has come shows other code."""
@@ -58,17 +66,29 @@ class NodeChecks:
             if node["Alive"] and node["NodeID"] not in self.asked:
                 self.asked.add(node["NodeID"])
                 there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-                self.pending[_ask.options(scheduling_strategy=there).remote()] = node["NodeManagerAddress"]
+                answer = _ask.options(scheduling_strategy=there).remote(release())
+                self.pending[answer] = node["NodeManagerAddress"]
         if not self.pending:
             return
         for answer in ray.wait(list(self.pending), num_returns=len(self.pending), timeout=seconds)[0]:
             host = self.pending.pop(answer)
             try:
-                found = ray.get(answer)
+                found, arithmetic = ray.get(answer)
             except RayError:
                 continue  # it died; each worker checks itself as well
             if found != release():
                 raise mismatch(host, found, release())
+            if unlike := differences(arithmetic):
+                self._note(unlike)
+
+    def _note(self, unlike: str) -> None:
+        note = (
+            f"A node differs from the driver's ({unlike}). The results are valid, but may not repeat bit for "
+            "bit. For that, give all nodes one kind of CPU and the same libraries."
+        )
+        if note not in self.notes:
+            self.notes.append(note)
+            _warn_once(note)
 
     def wait(self) -> None:
         patience = time.monotonic() + _ANSWER_SECONDS
@@ -84,6 +104,7 @@ class Survey:
         self.checks = NodeChecks()
         self.latest = Capacity(0, 0)
         self.next_survey = self.next_reminder = 0.0
+        self.failure = ""
 
     def capacity(self) -> Capacity:
         now = time.monotonic()
@@ -95,10 +116,17 @@ class Survey:
             self.next_survey = now + _SURVEY_SECONDS
             if cpus:
                 self.next_reminder = 0.0
-            elif now >= self.next_reminder:
-                self.next_reminder = now + _REMINDER_SECONDS
-                log.warning("The cluster has no CPUs yet. Waiting for workers to join: see `ray status`.")
+            else:
+                self._explain_wait(now)
         return self.latest
+
+    def _explain_wait(self, now: float) -> None:
+        """Once a minute, and whenever the reason changes."""
+        failure = launch_failure()
+        if now >= self.next_reminder or failure != self.failure:
+            self.next_reminder, self.failure = now + _REMINDER_SECONDS, failure
+            reason = failure and f"The autoscaler could not launch a worker: {failure}"
+            log.warning("The cluster has no CPUs yet. %s", reason or "Waiting for workers: see `ray status`.")
 
     @contextmanager
     def blaming_nodes(self) -> Iterator[None]:

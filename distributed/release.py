@@ -1,11 +1,17 @@
-"""Which mgsbpso a process runs. Other code on one node would change the front without a word."""
+"""Which mgsbpso a process runs, and on what. A node that differs could change the front without a word."""
 
 import hashlib
+import platform
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
+
+import numpy as np
 
 from mgsbpso import core
 from mgsbpso.core.errors import ClusterError
+
+_LIBRARIES = ("numpy", "numba", "scipy", "highspy", "clarabel", "moocore", "pandas")
 
 
 @cache
@@ -16,6 +22,22 @@ def release() -> str:
         for path in sorted(package.rglob("[!.]*.py")):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"mgsbpso {core.__version__} (source {digest.hexdigest()[:8]})"
+
+
+@cache
+def arithmetic() -> dict[str, str]:
+    """What else can change a result's last bits: the libraries, and the instructions that they use."""
+    instructions = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    return {
+        "CPU": " ".join([platform.machine(), *instructions]),
+        "C library": " ".join(platform.libc_ver()).strip() or platform.system(),
+    } | {name: version(name) for name in _LIBRARIES}
+
+
+def differences(found: dict[str, str]) -> str:
+    """How another process's `arithmetic` differs from this one's, if it does."""
+    own = arithmetic()
+    return "; ".join(f"{name} {found[name]}, not {own[name]}" for name in own if found[name] != own[name])
 
 
 def mismatch(host: str, found: str, wanted: str) -> ClusterError:
