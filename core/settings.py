@@ -12,7 +12,7 @@ Options = TypeVar("Options")
 TOPOLOGIES = ("ring", "full", "none")
 MOST_POINTS = 10_000
 ANY_RETURN = -1e6  # a target that asks for the least risk
-ENDLESS = 10**15  # evaluations: the largest budget, which stands for none
+ENDLESS = 10**15  # evaluations or rounds: the largest limit, which stands for none
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Settings:
     time_limit: float | None = None
     seed: int = 0
     runs: int = 1
-    islands: int = 1
-    topology: str = "ring"
-    migration_interval: int = 10
+    islands: int | None = None  # chosen from the problem
+    topology: str = "full"
+    migration_interval: int | None = None
     migrants: int = 10
     options: Mapping[str, Any] = field(default_factory=dict)
     goals: Goals = field(default_factory=Goals)
@@ -46,14 +46,13 @@ class Settings:
             "points": whole_number("points", self.points, 1, MOST_POINTS),
             "seed": whole_number("seed", self.seed, 0),
             "runs": whole_number("runs", self.runs, 1, 100_000),
-            "islands": whole_number("islands", self.islands, 1, 10_000),
-            "migration_interval": whole_number("migration_interval", self.migration_interval, 1),
             "migrants": whole_number("migrants", self.migrants, 0),
         }
         one_of("inner", self.inner, ("auto", "exact", "mgpso"))
         one_of("topology", self.topology, TOPOLOGIES)
-        if self.evaluations is not None:
-            checked["evaluations"] = whole_number("evaluations", self.evaluations, 1, ENDLESS)
+        for name, most in ("evaluations", ENDLESS), ("islands", 10_000), ("migration_interval", math.inf):
+            if getattr(self, name) is not None:
+                checked[name] = whole_number(name, getattr(self, name), 1, most)
         if self.time_limit is not None:
             checked["time_limit"] = number("time_limit", self.time_limit, 1e-3)
         if self.target_returns is not None:
@@ -64,11 +63,6 @@ class Settings:
             )
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-
-def default_migration_interval(islands: int) -> int:
-    """The driver hears from every island between two migrations, so many islands must meet less often."""
-    return max(Settings.migration_interval, islands // 8)
 
 
 def checked_targets(name: str, given: Any, least: float = -math.inf) -> tuple[float, ...]:

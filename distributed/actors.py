@@ -6,17 +6,16 @@ from typing import NamedTuple
 import ray
 
 from mgsbpso.core.arrays import Floats
-from mgsbpso.core.fronts.portfolios import Portfolios
-from mgsbpso.core.islands import Island, Leg, play_leg
-from mgsbpso.core.search import merge_islands
+from mgsbpso.core.island_model.island import Arrivals, Island, Leg, play_leg
+from mgsbpso.core.island_model.run import merge_islands
 from mgsbpso.distributed.messages import Place, Shared, fetch, pack, unpack, whereabouts
-from mgsbpso.distributed.weight_tasks import Dispatcher
+from mgsbpso.distributed.weight_tasks import Dispatcher, run_jobs
 
 
 class Order(NamedTuple):
     leg: Leg
     cpus: int  # that the actor and its weight tasks may use
-    migrants: Mapping[int, Portfolios | None]  # by island
+    arrivals: Mapping[int, Arrivals]  # by island
     islands: Sequence[Island] | None  # to continue from, in place of those that the actor holds
 
 
@@ -35,21 +34,24 @@ class SwarmActor:
         self.islands: Sequence[Island] = ()
 
     def start(self) -> None:
-        self.dispatcher = Dispatcher(fetch(self.shared), self.shared)
-        self.dispatcher.algorithm.rehearse()  # so that it is not handed a run before its kernels are loaded
+        self.algorithm = fetch(self.shared)
+        self.dispatcher = Dispatcher(self.algorithm, self.shared)
+        self.algorithm.warm_up()  # so that it is not handed a run before its kernels are loaded
 
     def play(self, message: bytes) -> bytes:
         order: Order = unpack(message)
         dispatcher = self.dispatcher
         dispatcher.cpus, dispatcher.workers, dispatcher.recoveries = order.cpus, {whereabouts()}, 0
         played = [
-            play_leg(
-                dispatcher.algorithm, island, order.leg, order.migrants[island.number], dispatcher.play_turns
-            )
+            play_leg(self.algorithm, island, order.leg, order.arrivals[island.number], dispatcher.play_turns)
             for island in order.islands or self.islands
         ]
         self.islands = [island for island, _ in played]
         return pack(Reply(played, dispatcher.workers, dispatcher.recoveries))
+
+    def help(self, shared: Shared, jobs: bytes) -> bytes:
+        """As a weight task would. Before and after a run the actors hold the CPUs, and are warm already."""
+        return run_jobs(shared, jobs)
 
 
 @ray.remote(num_cpus=0)

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import ray
-from ray.exceptions import GetTimeoutError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm
-from mgsbpso.core.fronts.portfolios import Portfolios
-from mgsbpso.core.search import Migrants, merge_islands
-from mgsbpso.distributed import messages
+from mgsbpso.core.island_model.algorithm import AnyAlgorithm
+from mgsbpso.core.island_model.island import Island
+from mgsbpso.core.island_model.run import Merged, merge_islands
+from mgsbpso.core.island_model.stopping import Review
 from mgsbpso.distributed.actors import ArchiveActor
-from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Shared, pack, unpack
+from mgsbpso.distributed.messages import Shared, pack, unpack, whereabouts
+from mgsbpso.distributed.retries import Lost, answer
 
 _LONGEST_WAIT = 10**6  # seconds; Ray takes no infinity
 
@@ -29,31 +29,28 @@ class Archive:
     def has_started(self) -> bool:
         return bool(ray.wait([self.starting], timeout=0)[0])
 
-    def merge(
-        self, archives: Sequence[Portfolios], run: int, rounds: int, deadline: float
-    ) -> tuple[tuple[Portfolios, Migrants], int]:
-        """What `merge_islands` gives, and the recoveries on the way."""
-        message = pack((archives, run, rounds))
-        for recoveries in range(MOST_ATTEMPTS):
-            actor, patience = self.actor, min(max(deadline - time.time(), 0), _LONGEST_WAIT)
+    def merge(self, islands: Sequence[Island], last: Review, deadline: float) -> Merged:
+        """As `merge_islands`. If the actor is lost, another is started for the caller's next attempt."""
+        actor, was_cut = self.actor, time.time() >= deadline
+        if not was_cut:
             try:
-                return unpack(ray.get(actor.merge.remote(message), timeout=patience)), recoveries
-            except GetTimeoutError:  # out of time, but what the islands found need not be lost
-                return merge_islands(self.algorithm, archives, run, rounds), recoveries
-            except RayTaskError as error:
-                raise messages.original(error) from None
-            except FAULTS as fault:
-                last_fault = fault
+                patience = min(deadline - time.time(), _LONGEST_WAIT)
+                if reply := answer(actor.merge.remote(pack((islands, last, was_cut))), max(patience, 0)):
+                    merged: Merged = unpack(reply)
+                    return merged
+            except Lost:
                 with self.replacing:
                     if actor is self.actor:
                         self.close()
                         self.actor = self._new_actor()
-        raise messages.kept_dying(last_fault)
+                raise
+        # Out of time, but what the islands found need not be lost.
+        return merge_islands(self.algorithm, islands, last, was_cut)
 
     def close(self) -> None:
         ray.kill(self.actor)
 
     def _new_actor(self) -> Any:
         """Beside the driver, the one node without which the job could not go on anyway."""
-        beside = NodeAffinitySchedulingStrategy(messages.whereabouts()[0], soft=True)
+        beside = NodeAffinitySchedulingStrategy(whereabouts()[0], soft=True)
         return ArchiveActor.options(scheduling_strategy=beside).remote(self.shared)  # type: ignore[attr-defined]

@@ -25,7 +25,10 @@ def speed_up(cores: int, islands: int, round_seconds: float) -> float:
     return islands / (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / batches + _TRIP_SECONDS / round_seconds)
 
 
-def is_worth_starting(least_left: float, likely_left: float, gain: float, slowdown: float) -> bool:
-    """Given the seconds that one process still needs. Programs that slow it would slow Ray's start too."""
+def is_worth_starting(least_left: float, likely_left: float, gain: float, slowdown: float = 1.0) -> bool:
+    """Whether to start Ray, given the seconds that one process still needs and the speed-up that Ray brings.
+
+    Other programs that slow this process would slow Ray's start too.
+    """
     saved = (likely_left - slowdown * READY_SECONDS) * max(1 - 1 / gain, 0)
     return least_left > slowdown * START_SECONDS and saved > slowdown * _LOST_SECONDS

@@ -4,10 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import ray
-from ray.exceptions import RayTaskError
 
-from mgsbpso.distributed import messages
-from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS
+from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 
 class Crew:
@@ -27,20 +25,16 @@ class Crew:
         while self.starting and len(self.ready) + len(self.starting) > wanted:
             ray.kill(self.starting.popitem()[1])
         if self.starting and ray.wait(list(self.starting), timeout=seconds)[0]:
-            for answer in ray.wait(list(self.starting), num_returns=len(self.starting), timeout=0)[0]:
-                self._admit(answer, wanted)
+            for started in ray.wait(list(self.starting), num_returns=len(self.starting), timeout=0)[0]:
+                self._admit(started, wanted)
         return self.ready[:wanted]
 
-    def _admit(self, answer: Any, wanted: int) -> None:
-        actor = self.starting.pop(answer)
+    def _admit(self, started: Any, wanted: int) -> None:
+        actor = self.starting.pop(started)
         try:
-            ray.get(answer)
-        except FAULTS as fault:
-            self.failed_starts += 1
-            if self.failed_starts >= MOST_ATTEMPTS * wanted:
-                raise messages.kept_dying(fault) from None
-        except RayTaskError as error:
-            raise messages.original(error) from None
+            answer(started)
+        except Lost as lost:
+            self.failed_starts = count_loss(self.failed_starts, lost, wanted)
         else:
             self.ready.append(actor)
             self.failed_starts = 0

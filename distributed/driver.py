@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import Protocol
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm, Spread
-from mgsbpso.core.search import Executor
+from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, Spread
+from mgsbpso.core.island_model.run import Executor
 from mgsbpso.distributed.archive import Archive
 from mgsbpso.distributed.executor import Dismissed, OnRay, Room
 from mgsbpso.distributed.messages import share
@@ -31,30 +31,39 @@ class Runs(Protocol):
 
 
 class Driver:
-    """Use it inside a `ray_session`, once the algorithm is prepared."""
+    """Use it inside a `ray_session`, and close it."""
 
-    def __init__(self, algorithm: AnyAlgorithm) -> None:
+    def __init__(self, algorithm: AnyMethod) -> None:
         self.algorithm, self.shared = algorithm, share(algorithm)
         self.survey, self.demand = Survey(), Demand()
         self.capacity = Capacity(cpus=0, actors=0)
         self.lanes: dict[int, OnRay] = {}
         self.playing: dict[int, Future[None]] = {}
+        self.archive: Archive | None = None
 
     def spread(self) -> Spread:
         """For the work before and after the runs."""
-        return Dispatcher(self.algorithm, self.shared, self.survey.capacity().cpus)
+        helpers = [actor for lane in self.lanes.values() for actor in lane.crew.ready]
+        return Dispatcher(self.algorithm, self.shared, self.survey.capacity().cpus, helpers)
 
     def fan_out(self, runs: Runs) -> None:
-        with self.survey.blaming_nodes(), ExitStack() as stack:
-            self.runs, self.archive = runs, stack.enter_context(closing(Archive(self.algorithm, self.shared)))
-            stack.callback(self._close_lanes)
-            stack.callback(self.demand.close)
-            self.threads = stack.enter_context(ThreadPoolExecutor(self.algorithm.settings.runs))
+        with (
+            self.survey.blaming_nodes(),
+            closing(self.demand),
+            ThreadPoolExecutor(self.algorithm.layout.runs) as self.threads,
+        ):
+            self.runs = runs
             try:
                 while self.playing or runs.waiting():
                     self._step()
             finally:
                 self.capacity = Capacity(cpus=0, actors=0)  # which dismisses every lane
+
+    def close(self) -> None:
+        for executor in self.lanes.values():
+            executor.crew.close()
+        if self.archive:
+            self.archive.close()
 
     def _step(self) -> None:
         for lane in self._ready_lanes():
@@ -73,10 +82,12 @@ class Driver:
 
         A run that this process has `in_hand` is waiting for them too.
         """
+        assert isinstance(self.algorithm, Algorithm)  # or no run would be waiting
+        self.archive = self.archive or Archive(self.algorithm, self.shared)
         self.capacity, waiting = self.survey.capacity(), self.runs.waiting() + in_hand
         if self.shared.may_grow:
             self.demand.ask(
-                (waiting + len(self.playing)) * self.algorithm.settings.islands - self.capacity.cpus
+                (waiting + len(self.playing)) * self.algorithm.layout.islands - self.capacity.cpus
             )
         wanted = [lane for lane in range(self._lane_count()) if lane not in self.playing][:waiting]
         for lane in self.lanes.keys() - self.playing.keys() - set(wanted):
@@ -88,18 +99,14 @@ class Driver:
 
     def _lane_count(self) -> int:
         """Runs in progress at once: as many as can have an actor for each island."""
-        settings, actors = self.algorithm.settings, self.capacity.actors
-        return min(max(actors // settings.islands, min(actors, 1)), settings.runs)
+        layout, actors = self.algorithm.layout, self.capacity.actors
+        return min(max(actors // layout.islands, min(actors, 1)), layout.runs)
 
     def _room(self, lane: int) -> Room:
         capacity = self.capacity
-        actors = min(self.algorithm.settings.islands, capacity.actors) if lane < self._lane_count() else 0
+        actors = min(self.algorithm.layout.islands, capacity.actors) if lane < self._lane_count() else 0
         return Room(actors, max(capacity.cpus // max(actors * len(self.lanes), 1), 1))
 
     def _play(self, lane: int) -> None:
         with suppress(Dismissed):
             self.runs.work(self.lanes[lane], lambda: max(self._lane_count(), 1))
-
-    def _close_lanes(self) -> None:
-        for executor in self.lanes.values():
-            executor.crew.close()

@@ -6,21 +6,26 @@ The driver has the run as it stood at the last meeting, so whatever is lost afte
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
-import ray
-from ray.exceptions import GetTimeoutError, RayTaskError
-
-from mgsbpso.core.algorithms.base import AnyAlgorithm
-from mgsbpso.core.fronts.portfolios import Portfolios
-from mgsbpso.core.islands import Leg, has_nothing_to_show
-from mgsbpso.core.search import Meeting, Migrants, RunState, arrivals, goes_on, meet, migration_period
-from mgsbpso.distributed import messages
+from mgsbpso.core.island_model.algorithm import AnyAlgorithm
+from mgsbpso.core.island_model.island import Leg, has_nothing_to_show
+from mgsbpso.core.island_model.run import (
+    Meeting,
+    RunState,
+    arrivals,
+    goes_on,
+    longest_leg,
+    may_end_after,
+    meet,
+)
 from mgsbpso.distributed.actors import Order, Reply, SwarmActor
 from mgsbpso.distributed.archive import Archive
 from mgsbpso.distributed.crew import Crew
-from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS, Shared, pack, unpack
+from mgsbpso.distributed.messages import Shared, pack, unpack
+from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 0.4  # after the deadline, for jobs that began before it
@@ -39,10 +44,6 @@ class Dismissed(Exception):
     """These actors are no longer wanted: the job has stopped, or the cluster has shrunk."""
 
 
-class _Lost(Exception):
-    """A swarm actor died."""
-
-
 class OnRay:
     """Plays one run at a time, on actors that it keeps from run to run."""
 
@@ -55,19 +56,17 @@ class OnRay:
         self._recoveries = 0
 
     def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
-        attempts = 0
+        losses = 0
         while goes_on(self.algorithm, state, deadline):
             actors = self._actors(_POLL_SECONDS * (not self.crew.ready))
             for spare in self.crew.ready[len(actors) :]:
                 self.crew.dismiss(spare)
             try:
                 for meeting in self._legs(actors, state, deadline) if actors else ():
-                    state, attempts, self._recoveries = meeting.state, 0, 0
+                    state, losses, self._recoveries = meeting.state, 0, 0
                     yield meeting
-            except _Lost as lost:
-                attempts, self._recoveries = attempts + 1, self._recoveries + 1
-                if attempts == MOST_ATTEMPTS:
-                    raise messages.kept_dying(lost) from None
+            except Lost as lost:
+                losses, self._recoveries = count_loss(losses, lost), self._recoveries + 1
 
     def _actors(self, seconds: float = 0.0) -> list[Any]:
         if not (wanted := self.room().actors):
@@ -81,9 +80,9 @@ class OnRay:
         began = time.monotonic()
         while flying and goes_on(self.algorithm, state, deadline):
             leg, answers = flying.popleft()
-            if self._actors() == actors:
-                ahead = self._leg(state, leg.rounds.stop, deadline)
-                flying.append((ahead, self._send(actors, state, ahead, with_islands=False)))
+            # A leg beyond the run's end would keep the actors from the finish, or from the next run.
+            if not may_end_after(self.algorithm, state, leg.rounds.stop):
+                flying.extend(self._next_leg(actors, state, leg))
             must_finish = all(map(has_nothing_to_show, state.islands))
             replies = self._receive(actors, answers, math.inf if must_finish else deadline)
             if not replies:
@@ -94,24 +93,31 @@ class OnRay:
             if state.round < leg.rounds.stop:  # it has ended, or is out of time
                 return
             self.fit_legs(len(state.islands), seconds / len(leg.rounds))
+            if not flying and goes_on(self.algorithm, state, deadline):
+                flying.extend(self._next_leg(actors, state, leg))
+
+    def _next_leg(self, actors: list[Any], state: RunState, last: Leg) -> Iterator[tuple[Leg, list[Any]]]:
+        """Sent on its way, unless other actors are to play it."""
+        if self._actors() == actors:
+            leg = self._leg(state, last.rounds.stop, last.deadline)
+            yield leg, self._send(actors, state, leg, with_islands=False)
 
     def fit_legs(self, islands: int, round_seconds: float) -> None:
         aim = max(_LEG_SECONDS, _SECONDS_AN_ISLAND * islands)
         self._leg_rounds = max(min(round(aim / round_seconds), 4 * self._leg_rounds), 1)
 
     def _leg(self, state: RunState, start: int, deadline: float) -> Leg:
-        period = migration_period(self.algorithm.settings)
-        left = period - start % period
-        legs = math.ceil(left / self._leg_rounds)  # of even length, up to the next migration
+        left = longest_leg(self.algorithm.layout, start)
+        legs = math.ceil(left / self._leg_rounds)  # of even length, up to the next that is due
         return Leg(state.run, range(start, start + math.ceil(left / legs)), deadline)
 
     def _send(self, actors: list[Any], state: RunState, leg: Leg, with_islands: bool) -> list[Any]:
         answers, cpus = [], self.room().cpus_each
         for place, actor in enumerate(actors):
             islands = state.islands[place :: len(actors)]
-            migrants = {island.number: arrivals(state, leg, island.number) for island in islands}
+            arriving = {island.number: arrivals(state, leg, island.number) for island in islands}
             answers.append(
-                actor.play.remote(pack(Order(leg, cpus, migrants, islands if with_islands else None)))
+                actor.play.remote(pack(Order(leg, cpus, arriving, islands if with_islands else None)))
             )
         return answers
 
@@ -119,39 +125,29 @@ class OnRay:
         """None at all, if one is still missing after the deadline."""
         replies: list[Reply] = []
         faults = []
-        for actor, answer in zip(actors, answers, strict=True):
+        for actor, reference in zip(actors, answers, strict=True):
             try:
-                while (reply := self._poll(answer)) is None:
+                while (reply := self._poll(reference)) is None:
                     if time.time() > deadline + _GRACE_SECONDS:
                         self.crew.dismiss(actor)  # or the next run would queue behind this leg
                         return []
                 replies.append(reply)
-            except FAULTS as fault:
+            except Lost as lost:
                 self.crew.dismiss(actor)
-                faults.append(fault)
+                faults.append(lost)
         if faults:
-            raise _Lost(faults[0])
+            raise faults[0]
         return replies
 
-    def _poll(self, answer: Any) -> Reply | None:
+    def _poll(self, reference: Any) -> Reply | None:
         if not self.room().actors:
             raise Dismissed
-        try:
-            reply: Reply = unpack(ray.get(answer, timeout=_POLL_SECONDS))
-        except GetTimeoutError:
-            return None
-        except RayTaskError as error:
-            raise messages.original(error) from None
-        return reply
+        message = answer(reference, _POLL_SECONDS)
+        return unpack(message) if message else None
 
     def _meet(self, state: RunState, replies: list[Reply], deadline: float) -> Meeting:
-        def merge(archives: Sequence[Portfolios], run: int, rounds: int) -> tuple[Portfolios, Migrants]:
-            merged, recoveries = self.archive.merge(archives, run, rounds, deadline + _GRACE_SECONDS)
-            self._recoveries += recoveries
-            return merged
-
         played = sorted((each for reply in replies for each in reply.played), key=lambda each: each[0].number)
-        meeting = meet(state, played, merge)
+        meeting = meet(self.algorithm, state, played, partial(self.archive.merge, deadline=deadline))
         return meeting._replace(
             workers=len({worker for reply in replies for worker in reply.workers}),
             recoveries=self._recoveries + sum(reply.recoveries for reply in replies),

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import ray
 from ray import cloudpickle, exceptions
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm
 from mgsbpso.core.errors import ClusterError, MgsbpsoError
+from mgsbpso.core.island_model.algorithm import AnyAlgorithm, AnyMethod
 from mgsbpso.distributed.embedded import ray_is_embedded
 from mgsbpso.distributed.release import mismatch, release
 
@@ -52,7 +52,7 @@ def unpack(message: bytes) -> Any:
     return pickle.loads(message)
 
 
-def share(algorithm: AnyAlgorithm) -> Shared:
+def share(algorithm: AnyMethod) -> Shared:
     """Store the market once. The processes of a node then read it from the same memory."""
     rest = copy.copy(algorithm)
     del rest.problem

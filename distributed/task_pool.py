@@ -7,12 +7,11 @@ from contextlib import closing
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import ray
-from ray.exceptions import RayError
 
-from mgsbpso.distributed import messages
+from mgsbpso.core.errors import ClusterError
 from mgsbpso.distributed.crew import Crew
-from mgsbpso.distributed.messages import FAULTS, MOST_ATTEMPTS
 from mgsbpso.distributed.nodes import Demand, Survey
+from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 Task = TypeVar("Task")
 
@@ -38,7 +37,7 @@ class PoolActor:
 class _Entry(NamedTuple, Generic[Task]):
     key: str
     task: Task
-    attempt: int = 1
+    failures: int = 0
 
 
 def run_tasks(
@@ -75,16 +74,16 @@ def run_tasks(
                     crew.dismiss(actor)
             while ended:  # only now, so that no actor waits for a result to be stored
                 deliver(*ended.pop(0))
-            for answer in [] if tasks else _answers(list(flying)):
-                actor, batch = flying.pop(answer)
+            for reference in [] if tasks else _answers(list(flying)):
+                actor, batch = flying.pop(reference)
                 try:
-                    results, had_time = ray.get(answer)
+                    results, had_time = answer(reference)
                     batch_size = len(results) + had_time
-                except RayError as error:
-                    if isinstance(error, FAULTS):
+                except Exception as error:
+                    if isinstance(error, Lost):
                         crew.dismiss(actor)
                     results = _failure(batch, error)
-                    batch = [entry._replace(attempt=entry.attempt + 1) for entry in batch]
+                    batch = [entry._replace(failures=entry.failures + 1) for entry in batch]
                 ended += [(entry.task, result) for entry, result in zip(batch, results, strict=False)]
                 waiting.extendleft(reversed(batch[len(results) :]))
 
@@ -93,7 +92,7 @@ def _next_batch(waiting: deque[_Entry[Task]], most: int) -> list[_Entry[Task]]:
     """Tasks that share a value. One that has failed goes alone, which shows whether it was to blame."""
     batch = [waiting.popleft()]
     while (
-        len(batch) < most and waiting[0].key == batch[0].key and waiting[0].attempt == batch[0].attempt == 1
+        len(batch) < most and waiting[0].key == batch[0].key and waiting[0].failures == batch[0].failures == 0
     ):
         batch.append(waiting.popleft())
     return batch
@@ -103,9 +102,13 @@ def _failure(batch: list[_Entry[Task]], error: BaseException) -> list[Any]:
     """The exception that ends a lone task, or nothing if the batch is to be run again."""
     if len(batch) > 1:
         return []
-    if isinstance(error, FAULTS):
-        return [] if batch[0].attempt < MOST_ATTEMPTS else [messages.kept_dying(error)]
-    return [getattr(error, "cause", None) or error]
+    if not isinstance(error, Lost):
+        return [error]
+    try:
+        count_loss(batch[0].failures, error)
+    except ClusterError as last:
+        return [last]
+    return []
 
 
 def _answers(awaited: list[Any]) -> list[Any]:

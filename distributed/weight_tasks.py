@@ -11,14 +11,14 @@ from functools import partial
 from typing import Any
 
 import ray
-from ray.exceptions import RayTaskError
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm, Arrays, Turn
-from mgsbpso.core.islands import Report, play_turns
+from mgsbpso.core.island_model.algorithm import AnyAlgorithm, AnyMethod, Arrays, Turn
+from mgsbpso.core.island_model.island import Report, play_turns
 from mgsbpso.distributed import messages
 from mgsbpso.distributed.costs import SHORT_ROUND_SECONDS, useful_batches
-from mgsbpso.distributed.messages import FAULTS, Place, Shared, pack, unpack
+from mgsbpso.distributed.messages import Place, Shared, pack, unpack
 from mgsbpso.distributed.nodes import Demand
+from mgsbpso.distributed.retries import Lost, answer
 
 _SECONDS_WORTH_A_NEW_CPU = 0.1  # of work in each round
 _PATIENCE = 2  # jobs' time, for which an answer is awaited before its batch is begun here
@@ -27,17 +27,23 @@ _FORGET_SECONDS = 60.0  # a task on a silent node never ends
 Job = Callable[[Any], Any]  # of the algorithm
 
 
-@ray.remote(num_cpus=1, max_retries=0)
-def weight_task(shared: Shared, jobs: bytes) -> bytes:
+def run_jobs(shared: Shared, jobs: bytes) -> bytes:
     algorithm = messages.fetch(shared)
     return pack(([job(algorithm) for job in unpack(jobs)], messages.whereabouts()))
 
 
-class Dispatcher:
-    """A `Spread` over `cpus`, of which the caller holds one."""
+@ray.remote(num_cpus=1, max_retries=0)
+def weight_task(shared: Shared, jobs: bytes) -> bytes:
+    return run_jobs(shared, jobs)
 
-    def __init__(self, algorithm: AnyAlgorithm, shared: Shared, cpus: int = 1) -> None:
-        self.algorithm, self.shared, self.cpus = algorithm, shared, cpus
+
+class Dispatcher:
+    """A `Spread` over `cpus`, of which the caller holds one. Idle swarm actors hold `helpers` of them."""
+
+    def __init__(
+        self, algorithm: AnyMethod, shared: Shared, cpus: int = 1, helpers: Sequence[Any] = ()
+    ) -> None:
+        self.algorithm, self.shared, self.cpus, self.helpers = algorithm, shared, cpus, helpers
         self.seconds = math.inf  # that the last call's jobs would have taken one CPU
         self.overtaken: dict[Any, float] = {}  # tasks that still want a CPU, and since when
         self.demand = Demand()
@@ -45,7 +51,7 @@ class Dispatcher:
         self.recoveries = 0
 
     def play_turns(
-        self, swarms: Sequence[Arrays | None], turns: Sequence[Turn], algorithm: AnyAlgorithm
+        self, swarms: Sequence[Arrays | None], turns: Sequence[Turn[Any]], algorithm: AnyAlgorithm
     ) -> list[Report]:
         """In a short round a batch is a swarm's whole turn, since that is far less to send than its jobs."""
         if len(swarms) == 1 or self.seconds > SHORT_ROUND_SECONDS:
@@ -55,7 +61,7 @@ class Dispatcher:
 
     def __call__(self, jobs: Sequence[Job]) -> list[Any]:
         count = max(min(useful_batches(self.seconds), len(jobs), self.cpus - self._still_out()), 1)
-        sent = {weight_task.remote(self.shared, pack(jobs[batch::count])): batch for batch in range(1, count)}
+        sent = {self._send(batch, jobs[batch::count]): batch for batch in range(1, count)}
         if self.shared.may_grow and self.seconds < math.inf:
             self.demand.ask(min(int(self.seconds / _SECONDS_WORTH_A_NEW_CPU), len(jobs)) - self.cpus)
         results, began = [None] * len(jobs), time.perf_counter()
@@ -65,6 +71,10 @@ class Dispatcher:
         for task, batch in sent.items():
             results[batch::count] = self._first_to_finish(task, jobs[batch::count], due)
         return results
+
+    def _send(self, batch: int, jobs: Sequence[Job]) -> Any:
+        task = self.helpers[batch - 1].help if batch <= len(self.helpers) else weight_task
+        return task.remote(self.shared, pack(jobs))
 
     def _first_to_finish(self, task: Any, jobs: Sequence[Job], due: float) -> list[Any]:
         done: list[Any] = []
@@ -77,12 +87,10 @@ class Dispatcher:
 
     def _answer(self, task: Any) -> list[Any] | None:
         try:
-            results, worker = unpack(ray.get(task))
-        except FAULTS:
+            results, worker = unpack(answer(task))
+        except Lost:
             self.recoveries += 1
             return None
-        except RayTaskError as error:
-            raise messages.original(error) from None
         self.workers.add(worker)
         return list(results)
 

@@ -76,6 +76,13 @@ def test_libraries_stay_in_their_layers(library, barred):
     assert not users & barred
 
 
+def test_runs_islands_and_ray_know_nothing_of_portfolios():
+    general = {"arrays", "compiled", "errors", "island_model", "settings", "streams", "__version__"}
+    modules = [name for name in MODULES if part(name) == "distributed" or ".island_model." in name]
+    used = {name for module in modules for name in OWN[module] if name.startswith("mgsbpso.core.")}
+    assert {"island_model"} <= {name.split(".")[2] for name in used} <= general
+
+
 def test_the_manual_shows_this_order():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     cells = re.findall(

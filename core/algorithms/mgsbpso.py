@@ -1,5 +1,9 @@
-"""MGSBPSO as in the paper's section 4: set swarms for risk and return, and an MGPSO for each set."""
+"""MGSBPSO as in the paper's section 4: set swarms for risk and return, and an MGPSO for each set.
 
+Several islands divide the particles, and each takes its guides from its own region of the front.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -9,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import Algorithm, Outcome, Spread, Turn
+from mgsbpso.core.algorithms.base import PaperAlgorithm
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import kernel
 from mgsbpso.core.fronts.crowding import Archive, as_archive, tournament
@@ -19,9 +23,11 @@ from mgsbpso.core.fronts.portfolios import (
     holdings,
     join,
     no_portfolios,
+    take,
     unpack_set,
 )
-from mgsbpso.core.model.limits import has_mandate
+from mgsbpso.core.island_model.algorithm import Outcome, Turn
+from mgsbpso.core.island_model.stopping import Review
 from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream, below, fill_uniform, new_stream, stream_key, uniform
@@ -67,19 +73,14 @@ class Verdict(NamedTuple):
     kept: Ints  # the set without its zero-weighted assets
 
 
-class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
+class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
     label = "MGSBPSO with inner MGPSO"
     Options = Options
     Swarm = Particles
     swarms = 2
-    has_islands = True
 
-    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
-        # Random sets seldom satisfy a mandate, so the swarms get one portfolio that does.
-        return self.richest if has_mandate(self.problem.limits) else no_portfolios()
-
-    def propose(self, swarm: Particles | None, turn: Turn) -> list[Job]:
-        count = self.options.swarm_size
+    def propose(self, swarm: Particles | None, turn: Turn[Portfolios]) -> list[Job]:
+        count = len(swarm.fitness) if swarm else math.ceil(self.options.swarm_size / self.layout.islands)
         cap = self.options.inner_size * self.options.inner_iterations
         jobs, archive = [], as_archive(turn.guides)
         social = unpack_set(swarm.bests[swarm.fitness.argmin()]) if swarm else frozenset()
@@ -98,11 +99,27 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
             jobs.append(Job(particle, assets, guide, min(cap, turn.share(particle, count))))
         return jobs
 
+    def migrants(self, source: Portfolios, own: Portfolios, island: int, review: Review) -> Portfolios:
+        """Those nearest to the middle of the island's region."""
+        rows = np.arange(len(source.risk))
+        nearest = np.argsort(abs(rows - self._place(island + 0.5) * len(rows)), kind="stable")
+        return take(source, np.sort(nearest[: self.layout.migrants]))
+
+    def _place(self, islands: float) -> float:
+        """How far up an archive, from 0 to 1, the regions of so many islands reach.
+
+        The first islands all work on its least risky member, which one island gives as much of its time.
+        """
+        share = _SAFEST_GUIDE / self.swarms
+        return max((islands / self.layout.islands - share) / (1 - share), 0.0)
+
     def _scattered(self, random: Random) -> sets.Position:
         return sets.scattered(self.options.first_set_size, self.problem.eligible, random)
 
-    def _guide(self, archive: Archive, turn: Turn, random: Random) -> int:
+    def _guide(self, archive: Archive, turn: Turn[Portfolios], random: Random) -> int:
         """The low-risk end holds the most assets and is the slowest to find, so it gets more attention."""
+        if self.layout.islands > 1:
+            return int(self._place(turn.island + random.random()) * len(turn.guides.risk))
         is_safest = self.options.whole_guide and turn.swarm == RISK_SWARM and random.random() < _SAFEST_GUIDE
         if is_safest or not len(turn.guides.risk):
             return 0
@@ -114,7 +131,7 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
         particle: int,
         social: sets.Position,
         guide: sets.Position,
-        turn: Turn,
+        turn: Turn[Portfolios],
         random: Random,
     ) -> sets.Position:
         here, own = unpack_set(swarm.positions[particle]), unpack_set(swarm.bests[particle])
@@ -133,12 +150,13 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
         position = sets.apply(here, sets.only_additions(velocity)) | whole
         return sets.scattered(len(position), universe, random) if self.options.random_sets else position
 
-    def optimise(self, job: Job, turn: Turn) -> Outcome[Verdict]:
+    def optimise(self, job: Job, turn: Turn[Portfolios]) -> Outcome[Portfolios, Verdict]:
         stream = new_stream(turn.key(job.particle, 1))
         guides = turn.guides if self.options.warm_start else no_portfolios()
         allowance = min(job.allowance, 1) if len(job.assets) == 1 else job.allowance
         sizes = self.options.inner_size, self.settings.points, allowance
         columns, evaluations = inner_run(self.problem.subset(job.assets), guides, job.guide, *sizes, stream)
+        self.problem.raise_risk_failure()
         found = Portfolios(*columns)
         if not len(found.risk):
             return Outcome(found, evaluations, Verdict(np.inf, job.assets))
@@ -147,7 +165,10 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
         return Outcome(found, evaluations, Verdict(fitness, job.assets[found.weights[best] > 0]))
 
     def absorb(
-        self, swarm: Particles | None, outcomes: Sequence[Outcome[Verdict] | None], turn: Turn
+        self,
+        swarm: Particles | None,
+        outcomes: Sequence[Outcome[Portfolios, Verdict] | None],
+        turn: Turn[Portfolios],
     ) -> tuple[Particles, Portfolios]:
         count = len(outcomes)
         positions, bests = (
@@ -159,7 +180,7 @@ class Mgsbpso(Algorithm[Options, Particles, Job, Verdict]):
                 positions[particle] = outcome.detail.kept
                 if outcome.detail.fitness < fitness[particle]:
                     bests[particle], fitness[particle] = positions[particle], outcome.detail.fitness
-        candidates = efficient(join([outcome.portfolios for outcome in outcomes if outcome]))
+        candidates = efficient(join([outcome.found for outcome in outcomes if outcome]))
         return Particles(_packed(positions), _packed(bests), fitness), candidates
 
 

@@ -1,6 +1,6 @@
 """Which algorithm a name means. A new algorithm is one file and one entry here."""
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm
+from mgsbpso.core.algorithms.base import AnyPortfolioMethod
 from mgsbpso.core.algorithms.baselines.mgpso import Mgpso
 from mgsbpso.core.algorithms.baselines.nsga2 import Nsga2
 from mgsbpso.core.algorithms.baselines.sbpso import Sbpso
@@ -13,7 +13,7 @@ from mgsbpso.core.model.feasibility import richest_portfolio
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import Settings, one_of
 
-ALGORITHMS: dict[str, type[AnyAlgorithm]] = {
+ALGORITHMS: dict[str, type[AnyPortfolioMethod]] = {
     "mgsbpso": Mgsbpso,
     "mgpso": Mgpso,
     "sbpso": Sbpso,
@@ -22,7 +22,7 @@ ALGORITHMS: dict[str, type[AnyAlgorithm]] = {
 }
 
 
-def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyAlgorithm]:
+def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyPortfolioMethod]:
     kind = ALGORITHMS[one_of("algorithm", settings.algorithm, ALGORITHMS)]
     solvable = problem.risk is None or problem.risk.solvable
     if kind is Mgsbpso and settings.inner != "mgpso" and solvable:
@@ -33,11 +33,11 @@ def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyAlgorithm]
         raise InputError(
             f"{settings.algorithm} has no choice of inner optimiser. Leave inner out, or use mgsbpso."
         )
-    if settings.islands > 1 and not kind.has_islands:
+    if kind is not Mgsbpso and (settings.islands or 1) > 1:
         raise InputError(f"{settings.algorithm} has no islands. Use runs for independent runs, or mgsbpso.")
     return kind
 
 
-def make_algorithm(problem: Problem, settings: Settings, notes: list[str]) -> AnyAlgorithm:
+def make_algorithm(problem: Problem, settings: Settings, notes: list[str]) -> AnyPortfolioMethod:
     kind = choose_algorithm(problem, settings)
     return kind(problem, settings, richest_portfolio(problem, notes))

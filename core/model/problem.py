@@ -76,6 +76,11 @@ class Problem:
     def _holdings(self) -> Ints:
         return np.flatnonzero(self.limits.current)
 
+    def raise_risk_failure(self) -> None:
+        """A kernel cannot pass on an exception from the user's risk function, so it is kept until now."""
+        if self.risk:
+            self.risk.raise_failure()
+
     def subset(self, assets: Ints) -> Subset:
         """`assets` must all be eligible."""
         assets = frozen(assets, np.int64)

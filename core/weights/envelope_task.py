@@ -52,7 +52,10 @@ class EnvelopeTask:
         )
 
     def polish(self, index: int, exhaustively: bool) -> None:
-        """One more descent from the envelope's own set."""
+        """One more descent from the envelope's own set, and from those of the levels on either side."""
+        for other in (index - 1, index + 1):
+            if 0 <= other < len(self.levels) and set(self.anchors[other]) != set(self.anchors[index]):
+                self.descend(self.anchor(other), index, known=self.ceilings[index])
         own, moves = self.anchor(index), None if exhaustively else MOVES_TRIED
         self._kept(
             self.optimiser.descend(own, self.levels[index], own, NO_ASSETS, self.steps, moves=moves), index
@@ -65,10 +68,13 @@ class EnvelopeTask:
             self.ceilings[index] = found.risk
         return found
 
-    def explore(self, assets: Ints, index: int, banned: Ints, walk: int, key: int) -> Found:
-        """Descend, walk on until `walk` steps bring nothing, and follow a good set to other levels."""
+    def explore(self, assets: Ints, index: int, banned: Ints, walk: int, key: int) -> tuple[Found, Found]:
+        """Descend, walk on until `walk` steps bring nothing, and follow a good set to other levels.
+
+        Returns where the descent ended, and the best of the walk.
+        """
         gains, known = len(self.gains), math.inf if walk else self.ceilings[index]
-        found = self.descend(assets, index, banned, known)
+        found = descent = self.descend(assets, index, banned, known)
         if walk and found.risk < math.inf and self.left > 1:
             found = self._kept(self.optimiser.walk(found, self.levels[index], walk, self.left, key), index)
         # A set that merely equals the envelope has been followed before.
@@ -76,7 +82,7 @@ class EnvelopeTask:
         if has_won or PROGRESS < self._excess(found.risk, index) < _NEAR:
             for direction in (1, -1):
                 self._follow(found.assets, index, direction, has_won)
-        return found
+        return descent, found
 
     def _excess(self, risk: float, index: int) -> float:
         return (risk - self.ceilings[index]) / (abs(self.ceilings[index]) + 1e-300)

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Arrays
-from mgsbpso.core.algorithms.exact.trials import Trials
+from mgsbpso.core.algorithms.base import AnyPortfolioMethod
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.portfolios import Portfolios
-from mgsbpso.core.islands import Island
-from mgsbpso.core.search import RunState
+from mgsbpso.core.island_model.algorithm import Algorithm
+from mgsbpso.core.island_model.island import Island
+from mgsbpso.core.island_model.run import RunState
+from mgsbpso.core.island_model.stopping import Review
 from mgsbpso.runs.array_files import read_arrays, reading, write_arrays
 from mgsbpso.runs.conductor import Status
+from mgsbpso.runs.earlier_checkpoints import reopened, upgrade
 
-FORMAT_VERSION = 2
-_COUNTERS = ("round", "evaluations", "improved_in", "rounds_left", "exhausted")
+FORMAT_VERSION = 3
+_COUNTERS = ("round", "evaluations", "exhausted")
 
 
 class Checkpoint(NamedTuple):
@@ -25,19 +27,23 @@ class Checkpoint(NamedTuple):
 
 
 def _by_name(parts: Any) -> dict[str, Any]:
-    """A named tuple's arrays, with those of the tuples inside it."""
+    """A named tuple's arrays and numbers, with those of the tuples inside it."""
     named: dict[str, Any] = {}
     for name, part in parts._asdict().items():
-        named |= _by_name(part) if isinstance(part, tuple) else {name: part}
+        if part is not None:
+            named |= _by_name(part) if isinstance(part, tuple) else {name: part}
     return named
 
 
-def _rebuilt(kind: Any, arrays: Mapping[str, Any], prefix: str) -> Any:
-    """Undo `_by_name`."""
-    return kind._make(
-        _rebuilt(part, arrays, prefix) if hasattr(part, "_fields") else arrays[f"{prefix}/{name}"]
-        for name, part in kind.__annotations__.items()
-    )
+def _rebuilt(kind: Any, arrays: Mapping[str, Any], prefix: str, **inner_kinds: Any) -> Any:
+    """Undo `_by_name`. `inner_kinds` are those of the fields that may hold any named tuple, or None."""
+
+    def field(name: str, part: Any) -> Any:
+        if part is None or hasattr(part, "_fields"):
+            return part and _rebuilt(part, arrays, prefix)
+        return part(arrays[f"{prefix}/{name}"]) if part in (int, bool) else arrays[f"{prefix}/{name}"]
+
+    return kind._make(field(name, part) for name, part in (kind.__annotations__ | inner_kinds).items())
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, job_digest: str) -> None:
@@ -45,17 +51,21 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, job_digest: str) -> Non
     runs = []
     for state in checkpoint.states:
         swarms = [swarm for island in state.islands for swarm in island.swarms]
-        archives = [state.central, *(island.archive for island in state.islands)]
-        lists: dict[str, Any] = {"swarm": swarms, "archive": archives}
-        for name, members in (
-            lists | {f"migrants/{due}": each for due, each in state.migrants.items()}
-        ).items():
+        lists: dict[str, Any] = {
+            "swarm": swarms,
+            "archive": [state.central, *(island.archive for island in state.islands)],
+            "review": [state.review, *(island.review for island in state.islands)],
+            "travelling": state.reviews.values(),
+        }
+        lists |= {f"migrants/{due}": archives for due, archives in state.migrants.items()}
+        for name, members in lists.items():
             parts |= {f"{state.run}/{name}/{number}": part for number, part in enumerate(members) if part}
         runs.append(
             {
                 "run": state.run,
                 "swarms": [bool(swarm) for swarm in swarms],
                 "islands": [{name: getattr(island, name) for name in _COUNTERS} for island in state.islands],
+                "reviews": list(state.reviews),
                 "migrants": list(state.migrants),
             }
         )
@@ -64,50 +74,42 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, job_digest: str) -> Non
     write_arrays(path, header, arrays | {"history": np.array(checkpoint.history, dtype=float)})
 
 
-def read_checkpoint(path: Path, job_digest: str, swarm_type: type[Arrays]) -> Checkpoint:
+def read_checkpoint(path: Path, job_digest: str, method: AnyPortfolioMethod) -> Checkpoint:
     remedy = "Delete it, and `mgsbpso resume` will run the job again from its start."
     with reading(path, remedy):
         header, arrays = read_arrays(path, FORMAT_VERSION)
         if header["job"] != job_digest:
             raise InputError(f"{path} was made with other data or settings than run.json now has. {remedy}")
-        if header["format_version"] == 1:
-            _upgrade_from_1(header, arrays)
+        if is_earlier := header["format_version"] < FORMAT_VERSION:
+            upgrade(header, arrays)
+        swarm, guidance = (
+            (method.Swarm, method.guidance_type) if isinstance(method, Algorithm) else (None, None)
+        )
+        states = [_state(run, arrays, swarm, None if is_earlier else guidance) for run in header["runs"]]
         kinds = Status.__annotations__.values()
         rows = ([kind(value) for kind, value in zip(kinds, row, strict=True)] for row in arrays["history"])
-        return Checkpoint(
-            [_state(run, arrays, swarm_type) for run in header["runs"]], [Status(*row) for row in rows]
-        )
+        history = [Status(*row) for row in rows]
+    return Checkpoint(reopened(method, states) if is_earlier else states, history)
 
 
-def _state(run: dict[str, Any], arrays: Mapping[str, Any], swarm_type: type[Arrays]) -> RunState:
-    def part(kind: Any, name: str, number: int) -> Any:
-        return _rebuilt(kind, arrays, f"{run['run']}/{name}/{number}")
+def _state(run: dict[str, Any], arrays: Mapping[str, Any], swarm_kind: Any, guidance_kind: Any) -> RunState:
+    def part(kind: Any, name: str, number: int, **inner_kinds: Any) -> Any:
+        return _rebuilt(kind, arrays, f"{run['run']}/{name}/{number}", **inner_kinds)
 
-    swarms = [
-        part(swarm_type, "swarm", number) if born else None for number, born in enumerate(run["swarms"])
-    ]
+    def archive_and_review(number: int) -> tuple[Portfolios, Review]:
+        return part(Portfolios, "archive", number), part(Review, "review", number, guidance=guidance_kind)
+
+    swarms = [part(swarm_kind, "swarm", at) if exists else None for at, exists in enumerate(run["swarms"])]
     each = len(swarms) // len(run["islands"])
     islands = tuple(
-        Island(n, tuple(swarms[n * each : (n + 1) * each]), part(Portfolios, "archive", n + 1), **counters)
-        for n, counters in enumerate(run["islands"])
+        Island(at, tuple(swarms[at * each : (at + 1) * each]), *archive_and_review(at + 1), **counters)
+        for at, counters in enumerate(run["islands"])
     )
+    reviews = {
+        due: part(Review, "travelling", at, guidance=guidance_kind) for at, due in enumerate(run["reviews"])
+    }
     migrants = {
         due: [part(Portfolios, f"migrants/{due}", island.number) for island in islands]
         for due in run["migrants"]
     }
-    return RunState(run["run"], islands, part(Portfolios, "archive", 0), migrants)
-
-
-def _upgrade_from_1(header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Format 1 counted for a whole run, held no trials, and could have finds in its centre alone."""
-    count = header["islands"]
-    for run in header["runs"]:
-        counters = {name: run[name] for name in _COUNTERS if name != "rounds_left"}
-        shares = [(run["evaluations"] + count - 1 - island) // count for island in range(count)]
-        run |= {"islands": [counters | {"evaluations": share} for share in shares], "migrants": []}
-        for number in range(len(run["swarms"])):
-            arrays |= {
-                f"{run['run']}/swarm/{number}/{name}": part for name, part in _by_name(Trials()).items()
-            }
-        for name in Portfolios._fields:
-            arrays[f"{run['run']}/archive/1/{name}"] = arrays[f"{run['run']}/archive/0/{name}"]
+    return RunState(run["run"], islands, *archive_and_review(0), reviews, migrants)

@@ -7,12 +7,22 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm, Spread, here
 from mgsbpso.core.errors import ClusterError
-from mgsbpso.core.search import Executor, InProcess, Meeting, RunState, goes_on, progress, start_run
+from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, Spread, here
+from mgsbpso.core.island_model.run import (
+    Executor,
+    InProcess,
+    Meeting,
+    RunState,
+    goes_on,
+    opening_meeting,
+    progress,
+    start_run,
+)
+from mgsbpso.core.settings import ENDLESS
 from mgsbpso.distributed import costs
 from mgsbpso.distributed.internals import UnguardedError
 from mgsbpso.distributed.session import (
@@ -50,17 +60,23 @@ class Conductor:
     """`states` and `history` are whole after every leg, so the job can be saved or stopped at any time."""
 
     def __init__(
-        self, algorithm: AnyAlgorithm, began: float, states: list[RunState], history: list[Status]
+        self,
+        algorithm: AnyMethod,
+        time_limit: float | None,
+        began: float,
+        states: list[RunState],
+        history: list[Status],
     ) -> None:
         """`began` is when the job would have started, as time.time(), had it never been interrupted."""
         self.algorithm, self.began, self.states, self.history = algorithm, began, states, history
-        self.deadline = began + (algorithm.settings.time_limit or math.inf)
+        self.time_limit = time_limit or math.inf
+        self.deadline = began + self.time_limit
         self.executor = "local"
         self.notes: list[str] = []
         self.watchers: list[Callable[[Status], None]] = []
         self._session = ExitStack()
         self._driver: Driver | None = None
-        self._searches_meanwhile = algorithm.settings.time_limit is not None
+        self._searches_meanwhile = time_limit is not None
         self._lock = threading.Lock()
         self._waiting: deque[int] = deque()
         self._done = 0.0  # the sum of all runs' progress
@@ -77,22 +93,25 @@ class Conductor:
     def start(self, placement: Placement) -> float:
         """Returns the seconds that the opening took."""
         algorithm = self.algorithm
-        algorithm.prepare(self.deadline)
         needed = costs.STOP_SECONDS + (0 if ray_is_running() else costs.START_SECONDS)
         if placement.is_ray and self.deadline - time.time() < needed:
             log.info("The time limit leaves no time for Ray.")
         elif placement.is_ray:
-            algorithm.rehearse()
+            algorithm.warm_up()
             self._enter_ray(placement, UnguardedError)
         began = time.time()
         if not self.states:
-            first = algorithm.first_archive(self.deadline, self.spread())
-            self.states += [start_run(algorithm, run, first) for run in range(algorithm.settings.runs)]
+            opening = algorithm.open(self.deadline, self.spread())
+            self.states += [start_run(algorithm, run, opening) for run in range(algorithm.layout.runs)]
         return time.time() - began
 
     def conduct(self, placement: Placement) -> None:
         self._done = sum(progress(self.algorithm, state) for state in self.states)
         self._waiting = deque(state.run for state in self.states if progress(self.algorithm, state) < 1)
+        if not self._waiting and not self.history:  # the opening left nothing to search for
+            self._done = 0.0
+            for state in self.states:
+                self._record(opening_meeting(self.algorithm, state), time.time() - self.began)
         if placement.executor == "auto" and not placement.is_ray and placement.cores > 1:
             self._move_if_ray_pays(placement)
         if self._driver:
@@ -100,14 +119,14 @@ class Conductor:
             self._driver.fan_out(self)
         else:
             log.info("Executor: local.")
-            self.work(InProcess(self.algorithm))
+            self._work_here()
 
     def _enter_ray(self, placement: Placement, bearable: type[ClusterError]) -> None:
         try:
             description = self._session.enter_context(ray_session(placement.address, placement.cpus))
             from mgsbpso.distributed.driver import Driver
 
-            self._driver, self.executor = Driver(self.algorithm), "ray"
+            self._driver, self.executor = self._session.enter_context(closing(Driver(self.algorithm))), "ray"
             log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())
         except bearable as error:
             self.close()
@@ -122,7 +141,7 @@ class Conductor:
             slowdown = (time.time() - began) / max(time.process_time() - cpu, 1e-3)
             return self._ray_pays(first, placement.cores, max(slowdown, 1.0))
 
-        self.work(InProcess(self.algorithm), should_leave=ray_pays)
+        self._work_here(ray_pays)
         if self._waiting:
             self._searches_meanwhile = True
             with nullcontext() if starts_elsewhere() else self._searching_in_a_thread():
@@ -135,10 +154,17 @@ class Conductor:
         if spent < _TRIAL_SECONDS or not now.progress:
             return False
         least = likely = now.seconds * (1 / now.progress - 1)
-        if not algorithm.budget:  # a search that ends when it stalls may well go on for as long again
+        if (
+            algorithm.stopping.budget == ENDLESS
+        ):  # a search that ends when it stalls may well go on for as long again
             likely = max(least, now.seconds)
-        islands = algorithm.settings.islands
-        a_round = spent / (len(self.history) - 1 - first) / islands if algorithm.spreads else 0.0
+        islands = algorithm.layout.islands
+        a_round = (
+            spent
+            / (len(self.history) - 1 - first)
+            / islands
+            * (isinstance(algorithm, Algorithm) and algorithm.spreads)
+        )
         gain, allowed = (
             costs.speed_up(cores, islands * (len(self._waiting) + 1), a_round),
             self.deadline - time.time(),
@@ -151,7 +177,7 @@ class Conductor:
         import_ray()  # beside a busy thread, an import takes many times as long
         has_ended = threading.Event()
         with ThreadPoolExecutor(1) as thread:
-            search = thread.submit(self.work, InProcess(self.algorithm), should_leave=has_ended.is_set)
+            search = thread.submit(self._work_here, has_ended.is_set)
             try:
                 yield
             finally:
@@ -163,7 +189,11 @@ class Conductor:
 
     def meanwhile(self, has_help: Callable[[], bool]) -> None:
         if self._searches_meanwhile:
-            self.work(InProcess(self.algorithm), should_leave=has_help)
+            self._work_here(has_help)
+
+    def _work_here(self, should_leave: Callable[[], bool] = lambda: False) -> None:
+        if isinstance(self.algorithm, Algorithm):
+            self.work(InProcess(self.algorithm), should_leave=should_leave)
 
     def work(
         self,
@@ -201,7 +231,7 @@ class Conductor:
             for number, (evaluations, share, volume) in enumerate(marks, state.round - len(marks) + 1):
                 self._done = others + share
                 by_work = round(self._done / len(self.states), 9)
-                done = min(max(by_work, seconds / (self.algorithm.settings.time_limit or math.inf)), 1.0)
+                done = min(max(by_work, seconds / self.time_limit), 1.0)
                 counts = state.run, number, int(evaluations)
                 rows.append(
                     Status(*counts, seconds, float(rate), volume, meeting.workers, self._recoveries, done)

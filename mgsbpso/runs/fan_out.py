@@ -48,10 +48,11 @@ def fan_out(
                 outcome = error
             deliver(task, outcome)
             spent, done = time.time() - began - seconds_compiling(since=began), done + 1
-            saved = (
-                spent / done * (left() if left else len(waiting)) * (1 - 1 / min(cores, len(waiting) or 1))
+            seconds_left, gain = (
+                spent / done * (left() if left else len(waiting)),
+                min(cores, len(waiting) or 1),
             )
-            if spent > _TRIAL_SECONDS and saved > costs.READY_SECONDS + costs.STOP_SECONDS:
+            if spent > _TRIAL_SECONDS and costs.is_worth_starting(seconds_left, seconds_left, gain):
                 return
 
     if not placement.is_ray:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.algorithms.base import Spread, Support
-from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
+from mgsbpso.core.algorithms.exact.base import ExactMethod
+from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
+from mgsbpso.core.algorithms.exact.evidence import Support
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
+from mgsbpso.core.island_model.algorithm import Spread
+from mgsbpso.core.island_model.run import RunState, progress
 from mgsbpso.core.model.limits import has_fixed_weights
 from mgsbpso.core.moments import covariance_times, moments_of
-from mgsbpso.core.search import RunState, progress
-from mgsbpso.core.weights.optimiser import Optimiser
 from mgsbpso.front import Front
 from mgsbpso.runs.plan import RISK_SLACK, Plan
 from mgsbpso.runs.question import TRACKING
@@ -43,18 +44,18 @@ def make_front(
             "No portfolio was found within this budget, though one exists. Allow more evaluations or time."
         )
     archives = [state.central for state in states]
-    merged = algorithm.merge(archives[0], archives[1:]) if len(archives) > 1 else archives[0]
+    merged = algorithm.merge(archives) if len(archives) > 1 else archives[0]
     portfolios = _rows(plan, algorithm.finish(merged, deadline, spread), notes)
     if info["status"] == "finished" and (reason := _why_cut_short(plan, every_state, time.time() > deadline)):
         notes.insert(0, reason)
         info = info | {"cut_short": True}
     swarms = [swarm for state in states for island in state.islands for swarm in island.swarms]
-    if (support := algorithm.support(swarms, merged)) and support.searches:
+    if isinstance(algorithm, EnvelopeSwarms) and (support := algorithm.support(swarms, merged)).searches:
         info = info | {"independent_searches": support.searches, "agreeing_searches": support.agreeing}
         notes += [_doubt(support)] if support.is_doubtful else []
     table, weights = _tables(plan, portfolios)
     if plan.wants_bound:
-        table["gap"] = _gaps(plan, portfolios, deadline, notes)
+        table["gap"] = _gaps(plan, portfolios, deadline, spread, notes)
     notes += _remarks(plan, table)
     runs = []
     for state in states if plan.settings.runs > 1 else ():
@@ -113,10 +114,10 @@ def _remarks(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
 
 def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str | None:
     algorithm, settings = plan.algorithm, plan.settings
-    islands = [island for state in states for island in state.islands]
-    if any(progress(algorithm, state) < 1 for state in states) or (is_late and algorithm.exact):
+    is_late &= isinstance(algorithm, ExactMethod)  # which has work left after its search
+    if any(progress(algorithm, state) < 1 for state in states) or is_late:
         limit = f"The time limit of {settings.time_limit:g} s"
-    elif any(not each.exhausted and each.round < algorithm.stall_round(each.improved_in) for each in islands):
+    elif any(algorithm.stopping.was_still_gaining(state.review) for state in states):
         limit = f"The budget of {settings.evaluations:,} evaluations"
     else:
         return None
@@ -129,7 +130,7 @@ def _doubt(support: Support) -> str:
     return Note(
         f"The search is not settled: this problem has many local optima, and {support.agreeing} of "
         f"{support.searches} independent searches came within 0.1% of the best that was found. "
-        "More evaluations, or more islands, may find less risk.",
+        "More evaluations, or more runs, may find less risk.",
         "unsettled",
     )
 
@@ -191,14 +192,12 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
     return pd.DataFrame(columns, index=index), pd.DataFrame(weights, index=index, columns=names)
 
 
-def _gaps(plan: Plan, portfolios: Portfolios, deadline: float, notes: list[str]) -> Floats:
+def _gaps(plan: Plan, portfolios: Portfolios, deadline: float, spread: Spread, notes: list[str]) -> Floats:
     """NaN where the bound is not known."""
     levels, level_of = np.unique(portfolios.gain, return_inverse=True)
     deadline = max(deadline, time.time()) + max(_BOUND_SECONDS, 0.04 * (plan.settings.time_limit or 0))
-    algorithm = plan.algorithm
-    optimiser = algorithm.optimiser if isinstance(algorithm, ExactAlgorithm) else Optimiser(plan.problem)
     try:
-        bounds = optimiser.relaxed(levels, algorithm.richest, deadline)[0].risk[level_of]
+        bounds = plan.algorithm.relaxed(levels, deadline, spread).risk[level_of]
     except NotFoundError as error:
         notes.append(f"There are no gaps, because the lower bound failed. {error}")
         return np.full(len(level_of), np.nan)

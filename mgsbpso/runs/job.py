@@ -17,6 +17,7 @@ from typing import Any
 import pandas as pd
 
 from mgsbpso.core import __version__
+from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.compiled import seconds_compiling
 from mgsbpso.core.errors import MgsbpsoError, NotFoundError
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
@@ -46,18 +47,18 @@ class Job:
     def __init__(self, plan: Plan, folder: Path | None, began: float, home: Path | None = None) -> None:
         """It works in `folder`, and its results end up in `home`, which is usually the same."""
         self.plan, self.folder, self.home = plan, folder, home or folder
-        self.identity = json.loads(json.dumps(plan.described())) | {
-            "input_digest": market_digest(plan.market)
-        }
+        described = plan.described()
+        described["settings"] |= plan.chosen_settings()
+        self.identity = json.loads(json.dumps(described)) | {"input_digest": market_digest(plan.market)}
         if folder and (folder / CHECKPOINT).exists():  # as stored: a later release may describe more settings
             self.identity = {name: read_info(folder)[name] for name in self.identity}
         decisive = {name: value for name, value in self.identity.items() if name != "data"}
         self.digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
         saved = Checkpoint([], [])
         if folder and (folder / CHECKPOINT).exists():
-            saved = read_checkpoint(folder / CHECKPOINT, self.digest, plan.algorithm.Swarm)
+            saved = read_checkpoint(folder / CHECKPOINT, self.digest, plan.algorithm)
         spent = saved.history[-1].seconds if saved.history else 0.0
-        self.conductor = Conductor(plan.algorithm, began - spent, *saved)
+        self.conductor = Conductor(plan.algorithm, plan.settings.time_limit, began - spent, *saved)
         self.asked = began
         self.next_checkpoint = 0.0
 
@@ -101,7 +102,7 @@ class Job:
         if settings.time_limit is None:
             conductor.start(placement)
             return math.inf
-        self.plan.algorithm.rehearse()
+        self.plan.algorithm.warm_up()
         conductor.began += seconds_compiling(since=self.asked)
         began = time.time()
         due = (
@@ -113,7 +114,7 @@ class Job:
         opening = conductor.start(placement)
         # Spreading the points takes about as long as the opening did, and the bound may take longer.
         finishing = max(opening * settings.runs, 0.05 * settings.time_limit)
-        if self.plan.algorithm.exact and not self.plan.problem.convex:
+        if isinstance(self.plan.algorithm, EnvelopeSwarms):
             conductor.deadline -= min(finishing, (due - began) / 4)
         return due
 

@@ -4,13 +4,12 @@ import math
 import time
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import AnyAlgorithm
-from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
+from mgsbpso.core.algorithms.base import AnyPortfolioMethod
+from mgsbpso.core.algorithms.exact.base import ExactMethod
 from mgsbpso.core.algorithms.registry import make_algorithm
 from mgsbpso.core.arrays import frozen
 from mgsbpso.core.errors import InfeasibleError, InputError
@@ -18,7 +17,7 @@ from mgsbpso.core.model.feasibility import ClashError
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.risks.custom import CustomRisk
 from mgsbpso.core.risks.registry import SCENARIO_RISKS
-from mgsbpso.core.settings import Settings, default_migration_interval
+from mgsbpso.core.settings import Settings
 from mgsbpso.estimation.benchmark import Index
 from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.constraints import Constraints, given_limits
@@ -79,7 +78,7 @@ class Plan:
             self.notes.append(Note(text, "overfitted"))
 
     @cached_property
-    def algorithm(self) -> AnyAlgorithm:
+    def algorithm(self) -> AnyPortfolioMethod:
         """Raises InputError or InfeasibleError before any search."""
         try:
             algorithm = make_algorithm(self.problem, self.settings, self.notes)
@@ -90,7 +89,7 @@ class Plan:
         self._refuse_unreachable(algorithm)
         return algorithm
 
-    def _refuse_unreachable(self, algorithm: AnyAlgorithm) -> None:
+    def _refuse_unreachable(self, algorithm: AnyPortfolioMethod) -> None:
         question, highest = self.question, float(algorithm.richest.gain[0])
         if max(self.settings.target_returns or [-math.inf]) > highest + _TARGET_SLACK:
             target, highest = max(question.target_returns or ()), highest * question.periods(self.market)
@@ -99,7 +98,7 @@ class Plan:
                 f"No portfolio reaches the target return {target:.10g}: the highest reachable return is "
                 f"{highest:.10g} {unit} Lower the target, or loosen the limits."
             )
-        if (caps := self.settings.goals.risk_caps) and isinstance(algorithm, ExactAlgorithm):
+        if (caps := self.settings.goals.risk_caps) and isinstance(algorithm, ExactMethod):
             deadline = time.time() + (self.settings.time_limit or math.inf) / 2
             safest, _ = algorithm.optimiser.relaxed(np.array([-np.inf]), algorithm.richest, deadline)
             if min(caps) < (least := float(safest.risk[0])) - RISK_SLACK * abs(least):
@@ -120,10 +119,18 @@ class Plan:
         return {
             "data": self.market._source,
             "constraints": given_limits(self.constraints),
-            "settings": self.search_settings() | self.question.described(),
+            "settings": self._search_settings() | self.question.described(),
         }
 
-    def search_settings(self) -> dict[str, Any]:
+    def chosen_settings(self) -> dict[str, Any]:
+        """The search's settings, with what the algorithm chose for those that were left open."""
+        layout = self.algorithm.layout
+        return self._search_settings() | {
+            "islands": layout.islands,
+            "migration_interval": layout.migration_interval,
+        }
+
+    def _search_settings(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self.settings).items() if name != "goals"}
 
 
@@ -141,8 +148,6 @@ def make_plan(
     if not isinstance(constraints, Constraints | None):
         raise InputError("The second argument must be mgsbpso.Constraints(...), or None.")
     given = {name: value for name, value in given.items() if value is not None}
-    if isinstance(islands := given.get("islands"), Integral):
-        given.setdefault("migration_interval", default_migration_interval(int(islands)))
     question = Question(
         **{each.name: given.pop(each.name) for each in fields(Question) if each.name in given}
     )

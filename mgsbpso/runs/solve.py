@@ -90,9 +90,10 @@ def solve(
         time_limit: Seconds after which the best front so far is returned, with a note. Compiling is extra.
         seed: Decides every random draw.
         runs: Independent runs. The front is the best of all, and `front.runs` has each.
-        islands: Pairs of swarms in each run.
-        topology: Who sends migrants to whom: "ring", "full" or "none".
-        migration_interval: Rounds between migrations. By default 10, or more with over 80 islands.
+        islands: Parts into which each run divides its particles and its front, to search on several CPUs.
+            By default it is chosen from the problem, never from the machine.
+        topology: Who sends migrants to whom: "full" (the default), "ring" or "none".
+        migration_interval: Rounds between migrations. By default few, if rounds are long.
         migrants: Portfolios that an island receives in each.
         options: The algorithm's own settings, such as {"swarm_size": 25}.
         executor: "local", "ray", or "auto", which moves to Ray once a job proves long enough to repay it.

@@ -93,7 +93,7 @@ def sweep(
     with announcing_compiles(), locked(folder) if folder else nullcontext():
         for count in counts if folder and not overwrite else ():
             refuse_overwriting(Path(folder or "", str(count)))
-        plan.algorithm.rehearse()
+        plan.algorithm.warm_up()
         searches = deque(
             ("market", (replace(plan.constraints, max_assets=count), settings)) for count in counts
         )

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mgsbpso.core.algorithms.base import PAPER_BUDGET
+from mgsbpso.core.algorithms.base import PAPER_BUDGET, PaperAlgorithm
 from mgsbpso.core.errors import InfeasibleError, InputError, suggestion
 from mgsbpso.loading.load import load_described
 from mgsbpso.mandates.constraints import Constraints
@@ -51,9 +51,15 @@ def prepare(
             with _blaming(file.path, f"{entry['name']} on {name}"):
                 given = {key: value for key, value in entry.items() if key in KEYS["settings"]}
                 given["options"] = by_market.get(name, {}) | dict(entry["options"])
+                before = begun.get(name, {}).get(entry["name"], {})
+                # These defaults differ between releases, and an entry keeps those that it began with.
+                given = {
+                    key: before[key] for key in ("topology", "migration_interval") if key in before
+                } | given
                 resolved = _resolved(market, problems[name], given, quick)
-                before = begun.get(name, {}).get(entry["name"], resolved)
-                settings[name][entry["name"]] = _as_begun(resolved, given["options"], before["options"])
+                settings[name][entry["name"]] = _as_begun(
+                    resolved, given["options"], (before or resolved)["options"]
+                )
     seeds = seeds or (min(file.seeds, _QUICK_SEEDS) if quick else file.seeds)
     title = f"{file.title} (quick)" if quick else file.title
     return Prepared(
@@ -103,13 +109,14 @@ def _market_options(path: Path, given: Any, markets: list[str]) -> dict[str, dic
 
 def _resolved(market: Market, problem: dict[str, Any], given: dict[str, Any], quick: bool) -> dict[str, Any]:
     """Settings with every default written out, so that a changed default counts as a change."""
-    plan = plan_of(market, problem, given)
+    # A study spreads its runs over the cores, so each needs no islands unless they are asked for.
+    plan = plan_of(market, problem, {"islands": 1} | given)
     algorithm, budget = plan.algorithm, plan.settings.evaluations
-    if not algorithm.exact:
+    if isinstance(algorithm, PaperAlgorithm):
         budget = budget or PAPER_BUDGET
     if quick and budget:
         budget = max(budget // _QUICK_DIVISOR, 1)
-    return _as_stored(plan.search_settings() | {"evaluations": budget, "options": asdict(algorithm.options)})
+    return _as_stored(plan.chosen_settings() | {"evaluations": budget, "options": asdict(algorithm.options)})
 
 
 def _as_begun(

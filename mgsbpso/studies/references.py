@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import here
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.portfolios import efficient_rows
-from mgsbpso.core.search import run_in_process
+from mgsbpso.core.island_model.algorithm import here
+from mgsbpso.core.island_model.run import run_in_process
 from mgsbpso.data.named import MARKETS, find_named
 from mgsbpso.files import read_csv
 from mgsbpso.market import Market

@@ -1,39 +1,33 @@
-"""What the swarms, more evaluations and islands buy on the hardest problem: tracking an index.
+"""The hardest problem: tracking an index.
 
-    python scripts/benchmarks/tracking.py [defaults] [islands]
+    python scripts/benchmarks/tracking.py [few] [many] [peers]
 
-Excess is over the best that any run has found. Runs go one to a core, for equal processor time.
-The seconds that are printed are of three more runs, one at a time.
+Runs go one to a core, and their seconds are processor time. `peers` repeats `few` beside two simpler searches
+on the same kernels, which get the time that each seed took.
 """
 
 import math
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from random import Random
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from common import DATA, header, row, timed, tracking_market
+from scaling import job
 from scipy.stats import mannwhitneyu
 
 import mgsbpso
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.search import RunState, run_in_process
 from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 from mgsbpso.runs.plan import make_plan
 
 SEEDS, WALK = range(10), 1000
 LEAST_RISK = {"risk": "tracking-error", "target_returns": [-1.0], "bound": False}
-BUDGETS = 25_000, 50_000, 100_000, 200_000, 400_000
-LAYOUTS = {
-    "1 island": {},
-    "2 islands, no migration": {"islands": 2, "topology": "none"},
-    "2 islands, ring": {"islands": 2},
-}
 
 Case = tuple[str, int]  # a market, and the most holdings
 
@@ -41,7 +35,7 @@ Case = tuple[str, int]  # a market, and the most holdings
 @cache
 def problem(name: str, most: int) -> tuple[mgsbpso.Market, mgsbpso.Constraints]:
     given = tracking_market(name), mgsbpso.Constraints(max_assets=most)
-    make_plan(*given, **LEAST_RISK).algorithm.rehearse()
+    make_plan(*given, **LEAST_RISK).algorithm.warm_up()
     return given
 
 
@@ -67,76 +61,51 @@ def restarts(case: Case, seed: int, seconds: float, walk: int) -> float:
     return best
 
 
-def curve(case: Case, seed: int, layout: dict[str, Any]) -> list[float]:
-    """The least risk of one run when it had spent each of the budgets."""
-    states: list[RunState] = []
-    plan = make_plan(*problem(*case), seed=seed, evaluations=BUDGETS[-1], **LEAST_RISK, **layout)
-    run_in_process(plan.algorithm, watch=states.append)
-    return [
-        min(state.central.risk[0] for state in states if state.evaluations <= 1.01 * most) for most in BUDGETS
-    ]
-
-
-def compare_defaults(pool: ProcessPoolExecutor, known: dict[Case, float]) -> None:
-    names = (
-        "best over the stored",
-        "seconds",
-        "mean excess",
-        "worst",
-        "not settled",
-        "restarted descents",
-        "restarted tabu",
-    )
-    header("market", "K", *names)
-    for case, stored in known.items():
-        cases = [case] * len(SEEDS)
+def with_few_holdings(pool: ProcessPoolExecutor, walks: tuple[int, ...] = ()) -> None:
+    """Excess is over the best that any run has found. Each of the `walks` makes a peer."""
+    peers = ["restarted tabu" if walk else "restarted descents" for walk in walks]
+    header("market", "K", "best over the stored", "seconds", "mean excess", "worst", "not settled", *peers)
+    for *case, stored in pd.read_csv(DATA / "hard" / "tracking.csv").itertuples(index=False):
+        cases = [tuple(case)] * len(SEEDS)
         risks, seconds, doubts = np.array(list(pool.map(default_run, cases, SEEDS))).T
-        peers = [
-            np.array(list(pool.map(restarts, cases, SEEDS, seconds, [walk] * len(SEEDS))))
-            for walk in (0, WALK)
+        others = [
+            np.array(list(pool.map(restarts, cases, SEEDS, seconds, [walk] * len(SEEDS)))) for walk in walks
         ]
-        known[case] = best = min(stored, risks.min(), *(peer.min() for peer in peers))
-        ours, *theirs = (np.round(each / best - 1, 6) for each in (risks, *peers))
+        best = min(stored, *risks, *(other.min() for other in others))
+        ours, *theirs = (np.round(each / best - 1, 6) for each in (risks, *others))
         cells = [
             f"{best / stored - 1:.1%}",
-            f"{np.median([default_run(case, seed)[1] for seed in SEEDS[:3]]):.0f}",
+            f"{np.median(seconds):.0f}",
             f"{ours.mean():.2%}",
             f"{ours.max():.2%}",
-            int(doubts.sum()),
         ]
-        tests = (mannwhitneyu(ours, peer, alternative="less").pvalue for peer in theirs)
-        row(
-            [
-                *case,
-                *cells,
-                *(f"{peer.mean():.2%} (p = {p:.2g})" for peer, p in zip(theirs, tests, strict=True)),
-            ]
-        )
+        tests = [(peer.mean(), mannwhitneyu(ours, peer, alternative="less").pvalue) for peer in theirs]
+        row([*case, *cells, int(doubts.sum()), *(f"{mean:.2%} (p = {p:.2g})" for mean, p in tests)])
 
 
-def compare_islands(pool: ProcessPoolExecutor, case: Case, known: float) -> None:
-    found = {
-        name: np.array(list(pool.map(curve, [case] * len(SEEDS), SEEDS, [layout] * len(SEEDS))))
-        for name, layout in LAYOUTS.items()
-    }
-    best = min(known, *(risks.min() for risks in found.values()))
-    header("mean excess on {}, K = {}".format(*case), *(f"{budget:,}" for budget in BUDGETS))
-    for name, risks in found.items():
-        row([name, *(f"{excess:.1%}" for excess in (risks / best - 1).mean(axis=0))])
+def large_run(most: int, seed: int) -> tuple[float, float]:
+    stocks, limits, settings = job(f"tracker-{most}")
+    front, seconds = timed(
+        lambda: mgsbpso.solve(stocks, limits, seed=seed, executor="local", **settings), time.process_time
+    )
+    return front.table["risk"][0] ** 2, seconds
+
+
+def with_many_holdings(pool: ProcessPoolExecutor) -> None:
+    header("K", "seconds", "slowest", "mean excess over the stored", "worst")
+    for case in pd.read_csv(DATA / "hard" / "large_trackers.csv").itertuples():
+        risks, seconds = np.array(list(pool.map(large_run, [case.max_assets] * 6, range(6)))).T
+        excess = risks / case.best_variance - 1
+        times = f"{np.median(seconds):.0f}", f"{seconds.max():.0f}"
+        row([case.max_assets, *times, f"{excess.mean():.3%}", f"{excess.max():.3%}"])
 
 
 def main() -> None:
-    known = (
-        pd.read_csv(DATA / "hard" / "tracking.csv")
-        .set_index(["market", "max_assets"])["best_variance"]
-        .to_dict()
-    )
-    parts, hardest = sys.argv[1:] or ["defaults", "islands"], list(known)[-1]
+    parts = {"few": with_few_holdings, "many": with_many_holdings}
+    parts["peers"] = partial(with_few_holdings, walks=(0, WALK))
     with ProcessPoolExecutor() as pool:
-        if "defaults" in parts:
-            compare_defaults(pool, known)
-        if "islands" in parts:
-            compare_islands(pool, hardest, known[hardest])
+        for part in sys.argv[1:] or ["peers", "many"]:
+            parts[part](pool)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import ray
 import mgsbpso
 from helpers.ray_runs import assert_identical, command, solve, spy_on_steps, wait_until
 from mgsbpso import core, distributed
-from mgsbpso.distributed import archive, executor
+from mgsbpso.distributed import messages
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 from mgsbpso.distributed.task_pool import run_tasks
 
@@ -187,8 +187,7 @@ def test_retries_are_bounded(victim, monkeypatch, tmp_path):
             (tmp_path / str(os.getpid())).touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
-    for module in archive, executor:
-        monkeypatch.setattr(module, "MOST_ATTEMPTS", 2)
+    monkeypatch.setattr(messages, "MOST_ATTEMPTS", 2)
     spy_on_steps(monkeypatch, die)
     with pytest.raises(mgsbpso.ClusterError, match=r"An actor died \d times in a row"):
         solve(executor="ray", islands=1 + victim.startswith("Archive"), options={"swarm_size": 1})

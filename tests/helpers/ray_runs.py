@@ -46,10 +46,10 @@ def spy_on_steps(monkeypatch, spy):
     """
     make_algorithm, driver = plan.make_algorithm, psutil.Process().pid
 
-    rehearsing = []
+    warming_up = []
 
     def tell(step, turn):
-        if psutil.Process().pid != driver and not rehearsing:
+        if psutil.Process().pid != driver and not warming_up:
             title = "".join(psutil.Process().cmdline()).removeprefix("ray::")
             spy(f"{re.split(r'[^A-Za-z_]', title)[0]} {step}", turn)
 
@@ -57,10 +57,10 @@ def spy_on_steps(monkeypatch, spy):
         algorithm = make_algorithm(*arguments)
 
         class Watched(type(algorithm)):
-            def rehearse(self):
-                rehearsing.append(True)
-                super().rehearse()
-                rehearsing.clear()
+            def warm_up(self):
+                warming_up.append(True)
+                super().warm_up()
+                warming_up.clear()
 
             def propose(self, swarm, turn):
                 tell("propose", turn)
@@ -70,9 +70,9 @@ def spy_on_steps(monkeypatch, spy):
                 tell("optimise", turn)
                 return super().optimise(job, turn)
 
-            def merge(self, archive, candidates):
+            def merge(self, archives):
                 tell("merge", None)
-                return super().merge(archive, candidates)
+                return super().merge(archives)
 
             def _task(self, front, levels):
                 tell("descend", None)

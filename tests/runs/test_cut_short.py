@@ -57,14 +57,14 @@ def test_a_search_that_ends_by_itself_says_nothing(settings):
 
 def test_compiling_is_not_search_time(monkeypatch):
     """On a clock that jumps by an hour while a kernel compiles."""
-    now, rehearse = time.time, EnvelopeSwarms.rehearse
+    now, warm_up = time.time, EnvelopeSwarms.warm_up
 
     def compile_slowly(algorithm):
-        rehearse(algorithm)
+        warm_up(algorithm)
         monkeypatch.setattr(compiled._compilations, "spans", [(now(), now() + 3600)])
         monkeypatch.setattr(time, "time", lambda: now() + 3600)
 
-    monkeypatch.setattr(EnvelopeSwarms, "rehearse", compile_slowly)
+    monkeypatch.setattr(EnvelopeSwarms, "warm_up", compile_slowly)
     front = mgsbpso.solve(MARKET, LIMITS, time_limit=600, executor="local")
     assert "cut_short" not in front.info
 

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Outcome
 from mgsbpso.core.algorithms.baselines.variation import Population, Rates, assess, breed
 from mgsbpso.core.algorithms.baselines.whole_market import WholeMarket
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, on_one_set
+from mgsbpso.core.island_model.algorithm import Outcome
 from mgsbpso.core.model.problem import Problem, Subset
 from mgsbpso.core.settings import Settings, option, read_options
 from mgsbpso.core.streams import Stream
@@ -61,7 +61,7 @@ class Genetic(WholeMarket[Options, Population]):
 
     def carry_on(
         self, state: Population | None, subset: Subset, stream: Stream, allowance: int
-    ) -> Outcome[Population]:
+    ) -> Outcome[Portfolios, Population]:
         size, spent = self.size, 0
         population = Population(
             np.zeros((2 * size, len(subset.assets))), np.full(2 * size, np.inf), np.full(2 * size, -np.inf)

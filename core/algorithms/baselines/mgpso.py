@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from mgsbpso.core.algorithms.base import Outcome
 from mgsbpso.core.algorithms.baselines.whole_market import WholeMarket
+from mgsbpso.core.fronts.portfolios import Portfolios
+from mgsbpso.core.island_model.algorithm import Outcome
 from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream
@@ -20,7 +21,9 @@ class Mgpso(WholeMarket[Options, Flock]):
     Options = Options
     Swarm = Flock
 
-    def carry_on(self, flock: Flock | None, subset: Subset, stream: Stream, allowance: int) -> Outcome[Flock]:
+    def carry_on(
+        self, flock: Flock | None, subset: Subset, stream: Stream, allowance: int
+    ) -> Outcome[Portfolios, Flock]:
         if flock is None:
             starts = self.scattered(2 * self.options.swarm_size, subset, stream)
             flock = new_flock(starts, self.settings.points, stream)

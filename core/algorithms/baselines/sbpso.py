@@ -8,21 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import PAPER_BUDGET, Algorithm, Outcome, Spread, Turn, here
+from mgsbpso.core.algorithms.base import PaperAlgorithm
 from mgsbpso.core.algorithms.baselines.pso import minimise
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import (
     Portfolios,
     efficient,
     join,
-    no_portfolios,
     pack_sets,
     stack,
     take,
     unpack_set,
 )
+from mgsbpso.core.island_model.algorithm import Outcome, Turn, equal_share
+from mgsbpso.core.island_model.stopping import Stopping
 from mgsbpso.core.model.limits import has_mandate
-from mgsbpso.core.settings import option
+from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.settings import Settings, option
 from mgsbpso.core.streams import fill_uniform, new_stream
 
 _EVALUATIONS_A_JOB = 250  # at least; a job ends with a whole iteration of its swarm
@@ -60,27 +62,28 @@ class Particles(NamedTuple):
     champions: Portfolios
 
 
-class Sbpso(Algorithm[Options, Particles, Search, Search]):
+class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
     label = "SBPSO"
     Options = Options
     Swarm = Particles
     keeps_archive = False
 
-    @property
-    def budget(self) -> int:
-        evaluations = self.settings.evaluations or PAPER_BUDGET
-        return evaluations * self.settings.points if self.options.full_budget else evaluations
+    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
+        super().__init__(problem, settings, richest)
+        if self.options.full_budget:
+            self.stopping = Stopping(self.stopping.budget * settings.points)
 
-    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
-        return self.richest if has_mandate(self.problem.limits) else no_portfolios()
-
-    def propose(self, swarm: Particles | None, turn: Turn) -> list[Search]:
+    def propose(self, swarm: Particles | None, turn: Turn[Portfolios]) -> list[Search]:
         return [self._unpacked(swarm, number) for number in range(self.settings.points)]
 
-    def optimise(self, job: Search, turn: Turn) -> Outcome[Search]:
+    def optimise(self, job: Search, turn: Turn[Portfolios]) -> Outcome[Portfolios, Search]:
         options, points = self.options, self.settings.points
         trade_off = 1 - job.number / max(points - 1, 1)
-        budget, spent, champion = (self.budget + points - 1 - job.number) // points, job.spent, job.champion
+        budget, spent, champion = (
+            equal_share(self.stopping.budget, job.number, points),
+            job.spent,
+            job.champion,
+        )
         positions, bests, fitness = list(job.positions), list(job.bests), list(job.fitness)
         random, stream = Random(turn.key(job.number)), new_stream(turn.key(job.number, 1))
         record = (trade_off * champion.risk - (1 - trade_off) * champion.gain).min(initial=np.inf)
@@ -104,6 +107,7 @@ class Sbpso(Algorithm[Options, Particles, Search, Search]):
             if value < record:
                 record, champion = value, stack([(risk, gain, assets[held], weights[held])])
             particle = (particle + 1) % options.swarm_size
+        self.problem.raise_risk_failure()
         return Outcome(
             champion, spent - job.spent, Search(job.number, spent, positions, bests, fitness, champion)
         )
@@ -123,7 +127,10 @@ class Sbpso(Algorithm[Options, Particles, Search, Search]):
         return sets.apply(here, sets.only_additions(velocity))
 
     def absorb(
-        self, swarm: Particles | None, outcomes: Sequence[Outcome[Search] | None], turn: Turn
+        self,
+        swarm: Particles | None,
+        outcomes: Sequence[Outcome[Portfolios, Search] | None],
+        turn: Turn[Portfolios],
     ) -> tuple[Particles, Portfolios]:
         searches = [
             outcome.detail if outcome else self._unpacked(swarm, number)
@@ -144,9 +151,7 @@ class Sbpso(Algorithm[Options, Particles, Search, Search]):
         size = self.options.swarm_size
         if not swarm:
             nowhere: list[sets.Position] = [frozenset()] * size
-            return Search(
-                number, 0, nowhere, nowhere, [np.inf] * size, self.first_archive(np.inf, here(self))
-            )
+            return Search(number, 0, nowhere, nowhere, [np.inf] * size, self.first_archive)
         rows = slice(number * size, (number + 1) * size)
         return Search(
             number,

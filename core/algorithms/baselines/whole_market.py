@@ -6,9 +6,10 @@ from copy import deepcopy
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Algorithm, OptionsT, Outcome, Spread, SwarmT, Turn
+from mgsbpso.core.algorithms.base import OptionsT, PaperAlgorithm
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.portfolios import Portfolios, holdings, no_portfolios
+from mgsbpso.core.island_model.algorithm import Outcome, SwarmT, Turn
 from mgsbpso.core.model.limits import has_mandate
 from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.streams import Stream, fill_uniform, new_stream
@@ -18,7 +19,7 @@ _MOST_EVALUATIONS_A_ROUND = 5000
 _OPERATIONS_A_ROUND = 500_000_000
 
 
-class WholeMarket(Algorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
+class WholeMarket(PaperAlgorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
     """One population, which one job a round carries forward."""
 
     keeps_archive = False
@@ -27,7 +28,7 @@ class WholeMarket(Algorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
     @abstractmethod
     def carry_on(
         self, state: SwarmT | None, subset: Subset, stream: Stream, allowance: int
-    ) -> Outcome[SwarmT]:
+    ) -> Outcome[Portfolios, SwarmT]:
         """Spend a round. `state` is None at first and may be changed; its next value is the detail."""
 
     @property
@@ -39,9 +40,6 @@ class WholeMarket(Algorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
             _OPERATIONS_A_ROUND // (problem.size * (rows + repairing + 50)) + 1, _MOST_EVALUATIONS_A_ROUND
         )
 
-    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
-        return self.richest if has_mandate(self.problem.limits) else no_portfolios()
-
     def scattered(self, count: int, subset: Subset, stream: Stream) -> Floats:
         """Random starts. These seldom satisfy a mandate, so under one the first is known to."""
         starts = np.empty((count, len(subset.assets)))
@@ -52,14 +50,19 @@ class WholeMarket(Algorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
             starts[0, np.searchsorted(subset.assets, assets)] = weights
         return starts
 
-    def propose(self, swarm: SwarmT | None, turn: Turn) -> list[SwarmT | None]:
+    def propose(self, swarm: SwarmT | None, turn: Turn[Portfolios]) -> list[SwarmT | None]:
         return [swarm]
 
-    def optimise(self, job: SwarmT | None, turn: Turn) -> Outcome[SwarmT]:
+    def optimise(self, job: SwarmT | None, turn: Turn[Portfolios]) -> Outcome[Portfolios, SwarmT]:
         subset = self.problem.subset(np.array(self.problem.eligible))
-        return self.carry_on(deepcopy(job), subset, new_stream(turn.key(0)), turn.allowance)
+        outcome = self.carry_on(deepcopy(job), subset, new_stream(turn.key(0)), turn.allowance)
+        self.problem.raise_risk_failure()
+        return outcome
 
     def absorb(
-        self, swarm: SwarmT | None, outcomes: Sequence[Outcome[SwarmT] | None], turn: Turn
+        self,
+        swarm: SwarmT | None,
+        outcomes: Sequence[Outcome[Portfolios, SwarmT] | None],
+        turn: Turn[Portfolios],
     ) -> tuple[SwarmT | None, Portfolios]:
-        return (outcomes[0].detail, outcomes[0].portfolios) if outcomes[0] else (swarm, no_portfolios())
+        return (outcomes[0].detail, outcomes[0].found) if outcomes[0] else (swarm, no_portfolios())

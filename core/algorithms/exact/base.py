@@ -1,36 +1,21 @@
-"""What the algorithms with exact weights share."""
+"""What the methods with exact weights share."""
 
 from abc import abstractmethod
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Algorithm, DetailT, JobT, OptionsT, Spread, SwarmT
+from mgsbpso.core.algorithms.base import OptionsT, PortfolioMethod
 from mgsbpso.core.algorithms.exact.goals import BestSharpe, Goal, RiskCap
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import distinct_front
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
 from mgsbpso.core.fronts.spreading import evenly_spread
-from mgsbpso.core.weights.optimiser import Optimiser
+from mgsbpso.core.island_model.algorithm import Spread
 
 
-class ExactAlgorithm(Algorithm[OptionsT, SwarmT, JobT, DetailT]):
-    exact = True
-
-    @cached_property
-    def optimiser(self) -> Optimiser:
-        return Optimiser(self.problem)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Each process builds its own optimiser, with its own caches."""
-        return {name: value for name, value in vars(self).items() if name != "optimiser"}
-
-    @property
-    def budget(self) -> int | None:
-        return self.settings.evaluations
-
-    def rehearse(self) -> None:
+class ExactMethod(PortfolioMethod[OptionsT]):
+    def warm_up(self) -> None:
         self.optimiser.relaxed(self.richest.gain, self.richest)
 
     def target_levels(self) -> Floats:

@@ -1,4 +1,4 @@
-"""With no limit on holdings there is nothing to search: one job solves the whole frontier."""
+"""With no limit on holdings there is nothing to search: the whole frontier is solved at once."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import Outcome, Spread, Turn
-from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
+from mgsbpso.core.algorithms.exact.base import ExactMethod
 from mgsbpso.core.algorithms.exact.goals import Goal
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import distinct_front
-from mgsbpso.core.fronts.portfolios import Portfolios, efficient, holdings, join, no_portfolios, row_of, stack
+from mgsbpso.core.fronts.portfolios import Portfolios, efficient, holdings, join, row_of, stack
 from mgsbpso.core.fronts.spreading import even_levels
+from mgsbpso.core.island_model.algorithm import Opening, Spread
+from mgsbpso.core.island_model.stopping import Review
 
 _SKETCH_POINTS = 16  # enough to measure distance along a convex curve
 
@@ -22,28 +23,21 @@ class Options:
     pass
 
 
-class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
+class ConvexFrontier(ExactMethod[Options]):
     label = "exact convex frontier"
     Options = Options
-    Swarm = tuple[()]
-    spreads = False
 
-    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
-        return self.richest
-
-    def propose(self, swarm: tuple[()] | None, turn: Turn) -> list[int]:
-        return [0]
-
-    def optimise(self, job: int, turn: Turn) -> Outcome[None]:
+    def open(self, deadline: float, spread: Spread) -> Opening[Portfolios]:
         solved: list[tuple[Portfolios, int]] = []
 
         def solve(levels: Floats) -> Portfolios:
-            solved.append(self.optimiser.relaxed(levels, self.richest, turn.deadline))
+            solved.append(self.optimiser.relaxed(levels, self.richest, deadline))
             return efficient(solved[-1][0])
 
         targets = self.settings.target_returns
-        front = solve(self.target_levels()) if targets else self._spread(solve, turn.deadline)
-        return Outcome(front, sum(evaluations for _, evaluations in solved), None)
+        front = solve(self.target_levels()) if targets else self._spread(solve, deadline)
+        evaluations = sum(evaluations for _, evaluations in solved)
+        return Opening(self.merge([self.richest, front]), Review(1, evaluations, is_settled=True))
 
     def _spread(self, solve: Callable[[Floats], Portfolios], deadline: float) -> Portfolios:
         """If time runs out, as much of the frontier as is known by then."""
@@ -59,19 +53,8 @@ class ConvexFrontier(ExactAlgorithm[Options, tuple[()], int, None]):
         front = solve(np.minimum(even_levels(sketch.risk, sketch.gain, points)[1:], top))
         return join([safest if time.time() < deadline else sketch, front])
 
-    def absorb(
-        self, swarm: tuple[()] | None, outcomes: Sequence[Outcome[None] | None], turn: Turn
-    ) -> tuple[None, Portfolios]:
-        return None, outcomes[0].portfolios if outcomes[0] else no_portfolios()
-
-    def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
-        return distinct_front(join([archive, *candidates]))
-
-    def has_improved(self, before: Portfolios, after: Portfolios, evaluations: int) -> bool:
-        return False
-
-    def last_round(self, improved_in: int) -> float:
-        return improved_in + 1
+    def merge(self, archives: Sequence[Portfolios]) -> Portfolios:
+        return distinct_front(join(archives))
 
     def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         if self.settings.target_returns:

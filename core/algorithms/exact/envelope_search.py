@@ -2,22 +2,19 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from random import Random
 
 import numpy as np
 
-from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.base import DetailT, JobT, Spread, SwarmT
-from mgsbpso.core.algorithms.exact.base import ExactAlgorithm
+from mgsbpso.core.algorithms.exact.base import ExactMethod
 from mgsbpso.core.algorithms.exact.goals import Goal
 from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import NotFoundError
-from mgsbpso.core.fronts.envelope import SHORTFALL, distinct_front, envelope, rows_reaching
+from mgsbpso.core.fronts.envelope import SHORTFALL, distinct_front, envelope
 from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, join, stack, take
 from mgsbpso.core.fronts.spreading import even_levels, evenly_spread
+from mgsbpso.core.island_model.algorithm import Spread
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import ENDLESS, Settings, option
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
@@ -28,7 +25,6 @@ _LEVELS = 100
 _STRETCH = 7  # levels in one task of the opening or the finish
 _FEW_HOLDINGS = 3  # up to which one swap can change which limits bind, so that moves rank badly
 _ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
-_WORTHWHILE = 2e-8  # the mean relative gain for an evaluation, below which a round counts as idle
 
 
 @dataclass(frozen=True)
@@ -39,14 +35,13 @@ class Options:
     random_sets: bool = option(False)  # a control: restart every particle every round
 
 
-class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
+class EnvelopeSearch(ExactMethod[Options]):
     Options = Options
 
     def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
         super().__init__(problem, settings, richest)
         self.steps = ENDLESS if self.options.local_search else 0
         self.levels = self.target_levels() if settings.target_returns else self._grid()
-        self.relaxed = stack([UNSOLVED] * len(self.levels))
 
     def _grid(self) -> Floats:
         """No floor at all, then even steps from a little under a first guess at the safest return."""
@@ -64,35 +59,41 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
             wanted[goal.promising(risk, gain)] = True
         return wanted
 
-    def rehearse(self) -> None:
-        super().rehearse()
+    def warm_up(self) -> None:
+        super().warm_up()
         anchor = holdings(self.richest, 0)[0]
         self.optimiser.walk(self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, 0), -np.inf, 0, 0, 0)
 
-    def prepare(self, deadline: float) -> None:
-        most_held, halfway = _ROUNDABLE * self.problem.limits.max_assets, (time.time() + deadline) / 2
-        with suppress(NotFoundError):  # the search can do without
-            self.relaxed = self.optimiser.relaxed(self.levels, self.richest, halfway, most_held)[0]
-
-    def first_archive(self, deadline: float, spread: Spread) -> Portfolios:
-        """A pass down the levels from the relaxed portfolios, and a pass back up."""
+    def first_archive(self, relaxed: Portfolios, deadline: float, spread: Spread) -> Portfolios:
+        """A pass down the levels from their relaxed portfolios, and a pass back up."""
         count, kind = len(self.levels), type(self)
-        jobs = [partial(kind._pass_down, stretch=each, deadline=deadline) for each in _stretches(0, count)]
-        front = self.merge(self.richest, spread(jobs))
+        jobs = [
+            partial(kind._pass_down, relaxed=relaxed, stretch=each, deadline=deadline)
+            for each in _stretches(0, count)
+        ]
+        front = self.merge([self.richest, *spread(jobs)])
         jobs = [
             partial(kind._pass_up, front=front, stretch=each, deadline=deadline)
             for each in _stretches(1, count)
         ]
-        return self.merge(front, spread(jobs))
+        return self.merge([front, *spread(jobs)])
 
-    def _pass_down(self, stretch: range, deadline: float) -> Portfolios:
+    def relaxed_starts(self, deadline: float, spread: Spread) -> Portfolios:
+        """Each level's relaxed portfolio, as far as it is a useful start and there is time."""
+        most_held, halfway = _ROUNDABLE * self.problem.limits.max_assets, (time.time() + deadline) / 2
+        try:
+            return self.relaxed(self.levels, halfway, spread, most_held)
+        except NotFoundError:  # the search can do without
+            return stack([UNSOLVED] * len(self.levels))
+
+    def _pass_down(self, relaxed: Portfolios, stretch: range, deadline: float) -> Portfolios:
         """A level without a relaxed portfolio starts from the level above."""
         task, top = self._task(self.richest, self.levels), holdings(self.richest, 0)[0]
-        solved = np.flatnonzero(self.relaxed.risk < np.inf)
-        assets = holdings(self.relaxed, solved[0])[0] if len(solved) else top
+        solved = np.flatnonzero(relaxed.risk < np.inf)
+        assets = holdings(relaxed, solved[0])[0] if len(solved) else top
         for index in reversed(stretch):
             if index in solved:
-                assets = holdings(self.relaxed, index)[0]
+                assets = holdings(relaxed, index)[0]
             if time.time() > deadline:  # the last set is the best there is for the levels that are left
                 last = task.gains[-1].assets if task.gains else top
                 rest = self.optimiser.trace(last, task.levels[: index + 1] if task.gains else task.levels[:1])
@@ -113,33 +114,14 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
     def _task(self, front: Portfolios, levels: Floats) -> EnvelopeTask:
         return EnvelopeTask(self.optimiser, Envelope(front, levels), ENDLESS, self.steps)
 
-    def merge(self, archive: Portfolios, candidates: Sequence[Portfolios]) -> Portfolios:
-        """A member goes only when it is beaten at its own return: it may come from other levels."""
-        joined = join([archive, *candidates])
-        return archive if joined is archive else envelope(joined, np.append(self.levels, archive.gain))
-
-    def emigrants(self, archive: Portfolios, count: int, key: int) -> Portfolios:
-        rows = range(len(archive.risk))
-        return take(archive, sets.sample(rows, min(count, len(rows)), Random(key)))
-
-    def has_improved(self, before: Portfolios, after: Portfolios, evaluations: int) -> bool:
-        old, new = (front.risk[rows_reaching(front, self.levels)] for front in (before, after))
-        return bool(np.mean((old - new) / (abs(old) + 1e-300)) > _WORTHWHILE * evaluations)
-
-    def stall_round(self, improved_in: int) -> int:
-        return improved_in + max(self.options.patience, improved_in // 2)
-
-    def last_round(self, improved_in: int) -> float:
-        if self.settings.evaluations:
-            return np.inf
-        # Whoever sets a time limit would rather spend it than stop at the first lull.
-        lull = 10 * self.options.patience if self.settings.time_limit else 0
-        return max(self.stall_round(improved_in), improved_in + lull)
+    def merge(self, archives: Sequence[Portfolios]) -> Portfolios:
+        """A member of the first goes only when it is beaten at its own return: it may have other levels."""
+        return envelope(join(archives), np.append(self.levels, archives[0].gain))
 
     def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
         """Fill in between the levels, pick evenly, and descend once more at each pick."""
         if self.settings.target_returns:
-            return self.merge(archive, [self._polished(archive, self.levels, deadline, spread)])
+            return self.merge([archive, self._polished(archive, self.levels, deadline, spread)])
         if self.goals:
             return self.with_goals(archive, deadline, spread)
         points, kind = self.settings.points, type(self)
@@ -185,16 +167,12 @@ class EnvelopeSearch(ExactAlgorithm[Options, SwarmT, JobT, DetailT]):
         return stack(rows)
 
     def _polished(self, front: Portfolios, levels: Floats, deadline: float, spread: Spread) -> Portfolios:
-        parts = [levels[rows] for rows in _stretches(0, len(levels))]
-        return join(
-            spread(
-                [partial(type(self)._polish, front=front, levels=part, deadline=deadline) for part in parts]
-            )
-        )
+        polish = partial(type(self)._polish, front=front, levels=levels, deadline=deadline)
+        return join(spread([partial(polish, stretch=each) for each in _stretches(0, len(levels))]))
 
-    def _polish(self, front: Portfolios, levels: Floats, deadline: float) -> Portfolios:
+    def _polish(self, front: Portfolios, levels: Floats, stretch: range, deadline: float) -> Portfolios:
         task = self._task(front, levels)
-        for index in range(len(levels)):
+        for index in stretch:
             if time.time() < deadline:
                 task.polish(index, exhaustively=self.problem.limits.max_assets <= _FEW_HOLDINGS)
         return task.portfolios()

@@ -5,55 +5,56 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms.exact.trials import Trials
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import pack_sets, unpack_set
 from mgsbpso.core.weights.search.local_search import PROGRESS
 
-FOREVER = 10**6  # rounds of idleness, after which a particle is reborn by any rule
+_FOREVER = 10**6  # rounds of idleness, after which a particle starts again by any rule
 _ALIKE = 0.6  # the share of holdings that two sets have in common
 
 
 class Particles(NamedTuple):
+    """A swarm, with the results that show how far its finds can be trusted."""
+
     bests: Ints  # (particles, width) packed sets
     risks: Floats
     levels: Ints
     idle: Ints  # rounds since each found a better set
-    trials: Trials
+    restarts: Floats = np.empty((0, 3))  # the latest from random sets: level, risk after descent, after walk
+    trials: Floats = np.empty((0, 3))  # of each, the one under way included: level, least risk, particles
+    trial_idle: int = -1  # rounds since the trial under way found a better set; negative if there is none
 
 
-class Landing(NamedTuple):
-    """Where a particle's tries took it."""
+class Tried(NamedTuple):
+    """What came of a particle's tries in one round."""
 
+    particle: int
     level: int
-    reborn: bool
-    risk: float
+    is_new: bool  # it started again, so it forgets its best
+    risk: float  # of the best set that it found at its own level
     assets: Ints
-    descents: list[tuple[int, float]]  # (level, risk) of those that began at a random set
+    restarts: list[tuple[int, float, float]]
 
 
-def unborn(count: int, trials: Trials) -> Particles:
-    nothing = np.empty((count, 0), np.int64)
-    return Particles(
-        nothing, np.full(count, np.inf), np.zeros(count, np.int64), np.full(count, FOREVER), trials
-    )
+def new_particles(count: int) -> Particles:
+    bests, levels = np.empty((count, 0), np.int64), np.zeros(count, np.int64)
+    return Particles(bests, np.full(count, np.inf), levels, np.full(count, _FOREVER))
 
 
-def landed(swarm: Particles, landings: Sequence[Landing | None], compete: bool) -> Particles:
+def with_bests(swarm: Particles, news: Sequence[Tried], compete: bool) -> Particles:
     """A better set replaces its particle's best, unless all are at one level and `compete`.
 
     Then it replaces the best that is most like it, which keeps the swarm diverse, or else the worst.
     """
     bests = [unpack_set(row) for row in swarm.bests]
-    risks, levels, idle = swarm.risks.copy(), swarm.levels.copy(), swarm.idle + 1
-    for particle, landing in enumerate(landings):
-        if landing is None:
-            continue
-        found, rival = unpack_set(landing.assets), particle
-        if compete and not landing.reborn:
+    risks, levels, idle = swarm.risks.copy(), swarm.levels.copy(), swarm.idle.copy()
+    idle[[tried.particle for tried in news]] += 1
+    for tried in news:
+        found, rival = unpack_set(tried.assets), tried.particle
+        if compete and not tried.is_new:
             common = [len(found & best) for best in bests]
             rival = common.index(max(common)) if max(common) >= _ALIKE * len(found) else int(risks.argmax())
-        if landing.reborn or landing.risk + PROGRESS * abs(landing.risk) < risks[rival]:
-            bests[rival], risks[rival], levels[rival] = found, landing.risk, landing.level
-            idle[rival] = 0 if landing.risk < np.inf else FOREVER
-    return Particles(pack_sets(bests), risks, levels, idle, swarm.trials)
+        if tried.is_new or tried.risk + PROGRESS * abs(tried.risk) < risks[rival]:
+            bests[rival], risks[rival], levels[rival] = found, tried.risk, tried.level
+            idle[rival] = 0 if tried.risk < np.inf else _FOREVER
+    return swarm._replace(bests=pack_sets(bests), risks=risks, levels=levels, idle=idle)

@@ -25,6 +25,7 @@ from mgsbpso.core.weights.search.neighbourhood import Neighbourhood, ban, follow
 
 PROGRESS = 1e-9  # a smaller relative gain is rounding
 MOVES_TRIED = 16  # at each step, before the set counts as a local optimum
+_CANDIDATES = 96  # at least, or as many as the holdings
 _DROPS_TRIED = 3  # in a row, before a set is given up
 
 
@@ -38,9 +39,12 @@ class Workspace(Struct):
     evaluations: int
 
 
-def workspace(universe: Universe, slots: int, moves: int | None = MOVES_TRIED) -> Workspace:
+def workspace(
+    universe: Universe, slots: int, moves: int | None = MOVES_TRIED, candidates: int = 0
+) -> Workspace:
     """To try so many moves at each step, or with None every move in the neighbourhood."""
-    working, around = working_set(universe, slots), neighbourhood(universe, slots)
+    working = working_set(universe, slots)
+    around = neighbourhood(universe, slots, candidates or max(_CANDIDATES, slots))
     backup = working_set(universe, slots, backup_of=working)
     return Workspace(
         working, backup, around, no_moves(moves or around.table.size, not moves), np.zeros(slots, np.int64), 0

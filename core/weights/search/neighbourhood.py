@@ -21,7 +21,6 @@ from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet, dismiss
 
-_CANDIDATES = 96  # at least
 _TABLE = 3000  # entries, at least: a small set can afford more candidates
 _CAUTION = 2.0  # a pin's curvature, in its bound's multiplier over its weight
 _STIFFNESS = 1e4  # of the budget and the return level, in the holdings' largest variance
@@ -51,8 +50,8 @@ class Neighbourhood(Struct):
     ridge: float
 
 
-def neighbourhood(universe: Universe, slots: int) -> Neighbourhood:
-    size, columns = len(universe.everyone), slots + max(_CANDIDATES, _TABLE // slots)
+def neighbourhood(universe: Universe, slots: int, candidates: int) -> Neighbourhood:
+    size, columns = len(universe.everyone), slots + max(candidates, _TABLE // slots)
     return Neighbourhood(
         pool=np.zeros(size + 1, np.int64),
         width=0,

@@ -16,9 +16,11 @@ from mgsbpso.core.weights.search.local_search import PROGRESS, Workspace, take_m
 from mgsbpso.core.weights.search.neighbourhood import ban, survey
 
 _MOVES_TRIED = 4
-_STEPS_A_SURVEY = 8  # a walk soon leaves the place for which its candidates were chosen
-_LONGEST_STAY = 7  # steps, of an asset that has entered
-_LONGEST_BAR = 16  # steps, of one that has left
+# A walk leaves the place for which its candidates were chosen, so it takes more, and chooses them anew.
+_CANDIDATES = 200  # at least, or three for each holding
+_STEPS_A_SURVEY = 16  # at least, or one for every two holdings: a survey costs as much as so many steps
+_LONGEST_STAY = 5  # steps, of an asset that has entered
+_LONGEST_BAR = 10  # steps, of one that has left
 
 
 @dataclass
@@ -31,7 +33,7 @@ class Walk(Struct):
 
 def walk_space(universe: Universe, slots: int) -> Walk:
     best, last, barred = (np.zeros(size, np.int64) for size in (slots, slots, 2 * _LONGEST_BAR))
-    return Walk(workspace(universe, slots, _MOVES_TRIED), best, last, barred)
+    return Walk(workspace(universe, slots, _MOVES_TRIED, max(_CANDIDATES, 3 * slots)), best, last, barred)
 
 
 @inlined
@@ -65,7 +67,7 @@ def tabu_walk(
         walk.best[slot] = walk.last[slot] = members[slot]
     least, step, best_step = risk, 0, 0
     while risk < np.inf and step - best_step < patience and space.evaluations < allowance:
-        if step % _STEPS_A_SURVEY == 0:
+        if step % max(_STEPS_A_SURVEY, len(members) // 2) == 0:
             survey(universe, space.working, around, risk)
         ban(universe.mandate, around, walk.barred)
         risk = take_move(universe, space, level, risk, int(np.int64(NOBODY)), -np.inf, allowance)

@@ -14,12 +14,12 @@ from mgsbpso.core.algorithms.mgsbpso import Job, Mgsbpso
 from mgsbpso.core.algorithms.registry import make_algorithm
 from mgsbpso.core.fronts.crowding import as_archive, bounded, tournament
 from mgsbpso.core.fronts.portfolios import on_one_set, unpack_set
-from mgsbpso.core.islands import turns_of
+from mgsbpso.core.island_model.island import turns_of
+from mgsbpso.core.island_model.run import run_in_process
 from mgsbpso.core.model.limits import make_limits
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.model.repair import repair
 from mgsbpso.core.moments import dense_moments
-from mgsbpso.core.search import run_in_process
 from mgsbpso.core.settings import Settings
 from mgsbpso.core.streams import fill_uniform, new_stream, stream_key
 from mgsbpso.core.weights.mgpso import is_stable
@@ -122,9 +122,9 @@ def test_fitness_is_the_inner_archives_best_and_zero_weights_leave(midway):
     algorithm, _, turns = midway
     job = Job(0, np.arange(40), 0, 500)
     for_risk, for_return = (algorithm.optimise(job, turn) for turn in turns)
-    assert for_risk.detail.fitness == for_risk.portfolios.risk.min()
-    assert for_return.detail.fitness == -for_return.portfolios.gain.max()
-    assert for_risk.detail.kept.tolist() == np.flatnonzero(for_risk.portfolios.weights[0]).tolist()
+    assert for_risk.detail.fitness == for_risk.found.risk.min()
+    assert for_return.detail.fitness == -for_return.found.gain.max()
+    assert for_risk.detail.kept.tolist() == np.flatnonzero(for_risk.found.weights[0]).tolist()
     assert len(for_risk.detail.kept) < 40
 
 
@@ -132,7 +132,7 @@ def test_a_one_asset_set_is_evaluated_directly(midway):
     algorithm, _, turns = midway
     outcome = algorithm.optimise(Job(0, np.array([7]), 0, 500), turns[0])
     assert outcome.evaluations == 1
-    assert outcome.portfolios.risk.tolist() == [algorithm.problem.moments.variances[7]]
+    assert outcome.found.risk.tolist() == [algorithm.problem.moments.variances[7]]
 
 
 def test_the_inner_swarm_stops_after_three_fruitless_iterations(midway):

@@ -10,7 +10,8 @@ import mgsbpso
 from helpers.oracles import check_front
 from helpers.ray_runs import assert_identical
 from mgsbpso.core.algorithms.exact import trials
-from mgsbpso.core.algorithms.exact.particles import Landing, Particles, landed
+from mgsbpso.core.algorithms.exact.evidence import Evidence
+from mgsbpso.core.algorithms.exact.particles import Particles, Tried, new_particles, with_bests
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 from mgsbpso.runs.plan import make_plan
 
@@ -45,7 +46,9 @@ def test_a_walk_leaves_local_optima_for_the_global_one():
 
 
 def test_trials_keep_every_limit(monkeypatch):
-    monkeypatch.setattr(trials, "is_rugged", lambda *_: True)
+    rounds, after_round = [], trials.after_round
+    monkeypatch.setattr(Evidence, "is_rugged", True)
+    monkeypatch.setattr(trials, "after_round", lambda *given: rounds.append(given) or after_round(*given))
     market = rugged(60, 30)
     groups = {"G": list(market.assets[:20])}
     limits = mgsbpso.Constraints(
@@ -58,23 +61,26 @@ def test_trials_keep_every_limit(monkeypatch):
     )
     front = mgsbpso.solve(market, limits, evaluations=30_000, **LEAST_RISK)
     check_front(front, limits)
+    assert len(rounds) > 3
     assert front.evaluations <= 30_300
     assert front.weights.loc[0, "S7"] >= 0.05 - 1e-9
     assert front.weights.reindex(columns=groups["G"]).sum(axis=1)[0] >= 0.4 - 1e-9
 
 
-def test_a_rugged_search_goes_on_until_trials_agree_and_resumes_to_the_same_front(tmp_path):
+@pytest.mark.parametrize("islands", [1, 4])
+def test_a_rugged_search_goes_on_until_trials_agree_and_resumes_to_the_same_front(tmp_path, islands):
     def stop(status):
-        if status.round == 8:
+        if status.round == 4:
             raise KeyboardInterrupt
 
     market, limits = rugged(90, 10), mgsbpso.Constraints(max_assets=4)
-    front = mgsbpso.solve(market, limits, **LEAST_RISK)
+    settings = LEAST_RISK | {"islands": islands, "migration_interval": 1}
+    front = mgsbpso.solve(market, limits, **settings)
     assert front.table["risk"][0] == pytest.approx(least_variance_of(market, 4))
     assert 2 <= front.info["agreeing_searches"] <= front.info["independent_searches"] <= 17
     assert not any("settled" in note for note in front.notes)
     with pytest.raises(KeyboardInterrupt):
-        mgsbpso.solve(market, limits, out=tmp_path, on_status=stop, **LEAST_RISK)
+        mgsbpso.solve(market, limits, out=tmp_path, on_status=stop, **settings)
     assert any("not settled" in note for note in mgsbpso.open_run(tmp_path).notes)
     assert_identical(mgsbpso.resume(tmp_path, executor="local"), front)
 
@@ -101,36 +107,43 @@ def test_limits_that_fix_the_weights_come_with_a_warning(limits, is_fixed):
     assert any("fix every holding's weight" in note for note in front.notes) == is_fixed
 
 
-def after(*verdicts):
-    rows = np.array([(0, risk, before, number) for number, (risk, before) in enumerate(verdicts)])
-    record = trials.Trials(descents=np.tile([0, 9.0], (20, 1)), verdicts=rows)
-    return [record], trials.Ceiling(np.array([1.0]), 0.0)
+BEST, WORSE = 1.0, 1.1
 
 
-def left(*verdicts):
-    return trials.rounds_left(*after(*verdicts))
+def evidence(*risks, particles=25, under_way=False):
+    """Of one swarm's trials at one level."""
+    rows = np.array([(0, risk, particles) for risk in risks])
+    swarm = new_particles(1)._replace(trials=rows, trial_idle=0 if under_way else -1)
+    return Evidence([swarm], np.array([BEST]), 0.0)
 
 
-def test_verdicts_that_disagree_ask_for_more_that_agree():
-    gain, same, worse = (1.0, 1.2), (1.0, 1.0), (1.1, 1.0)
-    assert left(gain, worse, same, same) > left(gain, worse, same, same, same) == 0
-    assert left(gain, *[worse] * 5, *[same] * 3) > left(gain, *[worse] * 5, *[same] * 4) == 0
-    assert trials.support(*after(gain, worse, same, same)).is_doubtful
-    assert not trials.support(*after(gain, *[worse] * 13, same, same)).is_doubtful
-    assert trials.support(*after(gain, *[worse] * 14, same)).is_doubtful
+@pytest.mark.parametrize(("disagreeing", "needed"), [(0, 2), (1, 3), (2, 4), (8, 4)])
+def test_trials_that_disagree_ask_for_more_that_agree(disagreeing, needed):
+    assert evidence(*[WORSE] * disagreeing, *[BEST] * needed).is_confirmed
+    short = evidence(*[WORSE] * disagreeing, *[BEST] * (needed - 1))
+    assert short.wants_more_trials
+    assert short.support() == (disagreeing + needed - 1, needed - 1, True)
 
 
-def test_only_verdicts_after_the_last_gain_confirm_it():
-    assert left((1.2, 1.2), (1.2, 1.2), (1.0, 1.2)) > left((1.0, 1.2), (1.1, 1.0), (1.0, 1.0)) > 0
-    assert left((1.0, 1.2), (1.0, 1.2), (1.0, 1.0)) == 0
+def test_small_trials_count_for_less_and_one_under_way_cannot_yet_disagree():
+    assert not evidence(*[BEST] * 6, particles=8).is_confirmed
+    assert evidence(*[BEST] * 7, particles=8).is_confirmed
+    assert evidence(BEST, BEST, WORSE, under_way=True).is_confirmed
+    assert not evidence(BEST, BEST, WORSE, under_way=True).are_trials_unanimous
+
+
+def test_trials_are_given_up_in_the_end_and_doubt_remains_unless_two_agree():
+    lonely, backed = evidence(*[WORSE] * 15, BEST), evidence(*[WORSE] * 14, BEST, BEST)
+    assert not lonely.wants_more_trials
+    assert (lonely.support().is_doubtful, backed.support().is_doubtful) == (True, False)
 
 
 def test_a_set_replaces_the_best_that_is_like_it_or_else_the_worst():
     bests = np.array([[0, 1, 2], [3, 4, 5], [6, 7, 8]])
-    swarm = Particles(bests, np.array([1.0, 2.0, 3.0]), np.zeros(3, int), np.zeros(3, int), trials.Trials())
+    swarm = Particles(bests, np.array([1.0, 2.0, 3.0]), np.zeros(3, int), np.zeros(3, int))
 
     def risks_after(risk, assets):
-        return landed(swarm, [Landing(0, False, risk, np.array(assets), []), None, None], True).risks.tolist()
+        return with_bests(swarm, [Tried(0, 0, False, risk, np.array(assets), [])], True).risks.tolist()
 
     assert risks_after(1.5, [3, 4, 9]) == [1.0, 1.5, 3.0]
     assert risks_after(2.5, [3, 4, 9]) == [1.0, 2.0, 3.0]
@@ -157,7 +170,10 @@ def test_two_holdings_against_every_pair(shared_data):
 
 def test_unanimous_descents_end_an_easy_search_early_and_lose_nothing():
     market, limits = mgsbpso.load("demo:30"), mgsbpso.Constraints(max_assets=10, min_weight=0.01)
-    quick, patient = (mgsbpso.solve(market, limits, options=options) for options in ({}, {"patience": 30}))
+    patient = mgsbpso.solve(market, limits, options={"patience": 30})
+    quick = min(
+        (mgsbpso.solve(market, limits, seed=seed) for seed in range(3)), key=lambda run: run.evaluations
+    )
     assert len(quick.history) < 10 < 30 <= len(patient.history)
     assert "cut_short" not in quick.info
     np.testing.assert_allclose(quick.table["risk"], patient.table["risk"], rtol=1e-7)

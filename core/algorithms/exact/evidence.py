@@ -1,0 +1,93 @@
+"""What a run's independent searches say of its problem, and of how far its envelope can be trusted."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.algorithms.exact.particles import Particles
+from mgsbpso.core.algorithms.exact.trials import is_under_way
+from mgsbpso.core.arrays import Floats, Ints
+
+SAME = 1e-7  # a smaller excess is rounding
+_AGREEMENT = 1e-3
+_FEWEST_RESTARTS = 12  # on which to judge
+_RUGGED = 0.25  # the median excess of descents from random sets
+_UNANIMOUS = 64  # descents
+_WHOLE_TRIAL = 25  # particles: a smaller trial counts for less
+_CONFIRMATIONS = 2  # whole trials that agree with the envelope
+_MOST_CONFIRMATIONS = 4  # each trial that disagrees asks for one more, since it shows rival optima
+_MOST_TRIALS = 16  # unless a budget asks for more
+
+
+class Support(NamedTuple):
+    """Independent searches, and how many came within 0.1% of the best that is known at their level."""
+
+    searches: int
+    agreeing: int
+    is_doubtful: bool
+
+
+class Evidence:
+    """Pooled from all swarms. Results are kept as their excess: their risk over the envelope's, less one."""
+
+    def __init__(self, swarms: Sequence[Particles | None], risks: Floats, noise: float) -> None:
+        """`risks` are the envelope's at each level, and a risk as small as `noise` is rounding."""
+
+        def excess(rows: Floats) -> Floats:
+            best: Floats = risks[rows[:, :1].astype(int)]
+            return (rows[:, 1:] - best) / (abs(best) + noise)
+
+        born, no_rows = [swarm for swarm in swarms if swarm], np.empty((0, 3))
+        restarts = np.vstack([no_rows, *(swarm.restarts for swarm in born)])
+        self.descents, self.walks = excess(restarts).T
+        self.usual_excess = float(np.median(self.descents)) if len(restarts) >= _FEWEST_RESTARTS else None
+        # By level, the searches from random sets that have ended on the envelope itself.
+        self.hits: Ints = np.bincount(restarts[self.walks < SAME, 0].astype(int), minlength=len(risks))
+
+        trials = np.vstack([no_rows, *(swarm.trials for swarm in born)])
+        self.trials, self.worth = excess(trials[:, :2])[:, 0], np.minimum(trials[:, 2] / _WHOLE_TRIAL, 1)
+        self.has_ended = np.ones(len(trials), dtype=bool)
+        lasts = np.cumsum([len(swarm.trials) for swarm in born], dtype=int) - 1
+        self.has_ended[lasts[[is_under_way(swarm) for swarm in born]]] = False
+
+        bests = excess(
+            np.vstack([no_rows[:, :2], *(np.column_stack([each.levels, each.risks]) for each in born)])
+        )
+        self.excess_of_particles = float(np.median(found)) if len(found := bests[bests < np.inf]) else 0.0
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether descents from random sets usually end far above the envelope, or did when trials began."""
+        return bool(len(self.trials)) or (self.usual_excess or 0.0) > _RUGGED
+
+    @property
+    def are_descents_unanimous(self) -> bool:
+        return len(self.descents) >= _UNANIMOUS and bool((self.descents < SAME).all())
+
+    @property
+    def agreeing_walks(self) -> int:
+        return int(np.sum(self.walks <= _AGREEMENT))
+
+    @property
+    def are_trials_unanimous(self) -> bool:
+        return self.is_confirmed and bool((self.trials <= _AGREEMENT).all())
+
+    @property
+    def is_confirmed(self) -> bool:
+        """By enough trials, if the problem needs them. One under way can agree, but not yet disagree."""
+        agrees = self.trials <= _AGREEMENT
+        wanted = min(_CONFIRMATIONS + self.worth[self.has_ended & ~agrees].sum(), _MOST_CONFIRMATIONS)
+        return not self.is_rugged or bool(self.worth[agrees].sum() >= wanted)
+
+    @property
+    def wants_more_trials(self) -> bool:
+        return not self.is_confirmed and bool(self.worth[self.has_ended].sum() < _MOST_TRIALS)
+
+    def support(self) -> Support:
+        """The searches are the trials, or where none was held, the latest from random sets."""
+        excess = self.trials if len(self.trials) else self.walks
+        is_doubtful = self.wants_more_trials or (
+            self.is_rugged and np.sum(self.trials <= _AGREEMENT) < _CONFIRMATIONS
+        )
+        return Support(len(excess), int(np.sum(excess <= _AGREEMENT)), bool(is_doubtful))
