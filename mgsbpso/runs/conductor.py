@@ -117,6 +117,7 @@ class Conductor:
         if self._driver:
             self.deadline -= costs.STOP_SECONDS
             self._driver.fan_out(self)
+            self.notes += self._driver.survey.checks.notes
         else:
             log.info("Executor: local.")
             self._work_here()

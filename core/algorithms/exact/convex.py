@@ -46,7 +46,8 @@ class ConvexFrontier(ExactMethod[Options]):
         if (points == 1 and not self.goals) or not len(safest.risk):
             return safest
         # The curve turns fastest near the top, where few assets are left.
-        shares = np.linspace(1, 0, _SKETCH_POINTS)[1:] ** 1.5
+        shares = np.linspace(1, 0, _SKETCH_POINTS)[1:]
+        shares *= np.sqrt(shares)  # a root has the same last bit on every CPU, and a power does not
         sketch = distinct_front(join([safest, solve(top - shares * max(top - safest.gain[0], 0))]))
         if self.goals:
             return sketch
