@@ -23,11 +23,8 @@ class Archive:
     def __init__(self, algorithm: AnyAlgorithm, shared: Shared) -> None:
         self.algorithm, self.shared = algorithm, shared
         self.actor = self._new_actor()
-        self.starting = self.actor.start.remote()
+        self.actor.start.remote()
         self.replacing = threading.Lock()
-
-    def has_started(self) -> bool:
-        return bool(ray.wait([self.starting], timeout=0)[0])
 
     def merge(self, islands: Sequence[Island], last: Review, deadline: float) -> Merged:
         """As `merge_islands`. If the actor is lost, another is started for the caller's next attempt."""

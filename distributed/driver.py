@@ -1,13 +1,13 @@
 """The fan-out of independent runs over lanes of actors, whose number follows the cluster's size."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
-from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, Spread
+from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, ResultT
 from mgsbpso.core.island_model.run import Executor
 from mgsbpso.distributed.archive import Archive
 from mgsbpso.distributed.executor import Dismissed, OnRay, Room
@@ -16,6 +16,7 @@ from mgsbpso.distributed.nodes import Capacity, Demand, Survey
 from mgsbpso.distributed.weight_tasks import Dispatcher
 
 _POLL_SECONDS = 0.15
+_STARTING_POLL_SECONDS = 0.03
 
 
 class Runs(Protocol):
@@ -41,10 +42,23 @@ class Driver:
         self.playing: dict[int, Future[None]] = {}
         self.archive: Archive | None = None
 
-    def spread(self) -> Spread:
-        """For the work before and after the runs."""
-        helpers = [actor for lane in self.lanes.values() for actor in lane.crew.ready]
-        return Dispatcher(self.algorithm, self.shared, self.survey.capacity().cpus, helpers)
+    def start_actors(self) -> None:
+        """So that they load their kernels during the opening."""
+        if isinstance(self.algorithm, Algorithm):
+            self._ready_lanes(self.algorithm.layout.runs)
+
+    def spread(self, jobs: Sequence[Callable[[Any], ResultT]]) -> list[ResultT]:
+        """For the work before and after the runs. It is done here for as long as no actor is ready."""
+        done: list[ResultT] = []
+        while len(done) < len(jobs) and self.lanes and not self._idle_actors():
+            done.append(jobs[len(done)](self.algorithm))
+        starting = sum(len(lane.crew.starting) for lane in self.lanes.values())
+        cpus = max(self.survey.capacity().cpus - starting, 1 + bool(helpers := self._idle_actors()))
+        return done + Dispatcher(self.algorithm, self.shared, cpus, helpers)(jobs[len(done) :])
+
+    def _idle_actors(self) -> list[Any]:
+        crews = [lane.crew for lane in self.lanes.values()]
+        return [actor for crew in crews for actor in crew.muster(len(crew.ready) + len(crew.starting))]
 
     def fan_out(self, runs: Runs) -> None:
         with (
@@ -66,25 +80,22 @@ class Driver:
             self.archive.close()
 
     def _step(self) -> None:
-        for lane in self._ready_lanes():
+        for lane in self._ready_lanes(self.runs.waiting()):
             self.playing[lane] = self.threads.submit(self._play, lane)
         if not self.playing:
-            self.runs.meanwhile(lambda: bool(self._ready_lanes(in_hand=1)))
-            if self.runs.waiting() and not self._ready_lanes():
-                time.sleep(_POLL_SECONDS)
+            # A run that this process has in hand is waiting for the actors too.
+            self.runs.meanwhile(lambda: bool(self._ready_lanes(self.runs.waiting() + 1)))
+            time.sleep(_STARTING_POLL_SECONDS)
         done = wait(self.playing.values(), _POLL_SECONDS, FIRST_COMPLETED).done
         self.playing = {lane: future for lane, future in self.playing.items() if future not in done}
         for future in done:
             future.result()
 
-    def _ready_lanes(self, in_hand: int = 0) -> list[int]:
-        """Fit the idle lanes to the cluster and to the waiting runs. Returns those that have an actor.
-
-        A run that this process has `in_hand` is waiting for them too.
-        """
+    def _ready_lanes(self, waiting: int) -> list[int]:
+        """Fit the idle lanes to the cluster and to so many waiting runs. Returns those that have an actor."""
         assert isinstance(self.algorithm, Algorithm)  # or no run would be waiting
         self.archive = self.archive or Archive(self.algorithm, self.shared)
-        self.capacity, waiting = self.survey.capacity(), self.runs.waiting() + in_hand
+        self.capacity = self.survey.capacity()
         if self.shared.may_grow:
             self.demand.ask(
                 (waiting + len(self.playing)) * self.algorithm.layout.islands - self.capacity.cpus
@@ -94,8 +105,7 @@ class Driver:
             self.lanes.pop(lane).crew.close()
         for lane in set(wanted) - self.lanes.keys():
             self.lanes[lane] = OnRay(self.algorithm, self.shared, self.archive, partial(self._room, lane))
-        ready = [lane for lane in wanted if self.lanes[lane].crew.muster(self._room(lane).actors)]
-        return ready if ready and self.archive.has_started() else []
+        return [lane for lane in wanted if self.lanes[lane].crew.muster(self._room(lane).actors)]
 
     def _lane_count(self) -> int:
         """Runs in progress at once: as many as can have an actor for each island."""

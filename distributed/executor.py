@@ -29,6 +29,7 @@ from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 0.4  # after the deadline, for jobs that began before it
+_STRAGGLER_SECONDS = 1.0  # for actors that began with the first, which would otherwise get all of two legs
 _LEG_SECONDS = 0.5  # what a stop or a fault may cost, and how stale the status may be
 _SECONDS_AN_ISLAND = 0.004  # at least, so that meetings take a small part of the driver's time
 
@@ -54,11 +55,16 @@ class OnRay:
         self.crew = Crew(lambda: SwarmActor.remote(shared))  # type: ignore[attr-defined]
         self._leg_rounds = 1
         self._recoveries = 0
+        self._has_played = False
 
     def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
         losses = 0
         while goes_on(self.algorithm, state, deadline):
             actors = self._actors(_POLL_SECONDS * (not self.crew.ready))
+            if actors and not self._has_played:
+                self._has_played, due = True, min(time.time() + _STRAGGLER_SECONDS, deadline)
+                while self.crew.starting and time.time() < due:
+                    actors = self._actors(max(due - time.time(), 0))
             for spare in self.crew.ready[len(actors) :]:
                 self.crew.dismiss(spare)
             try:

@@ -51,15 +51,20 @@ class EnvelopeTask:
             self.optimiser.descend(assets, self.levels[index], anchor, banned, steps, known), index
         )
 
-    def polish(self, index: int, exhaustively: bool) -> None:
-        """One more descent from the envelope's own set, and from those of the levels on either side."""
-        for other in (index - 1, index + 1):
-            if 0 <= other < len(self.levels) and set(self.anchors[other]) != set(self.anchors[index]):
-                self.descend(self.anchor(other), index, known=self.ceilings[index])
-        own, moves = self.anchor(index), None if exhaustively else MOVES_TRIED
-        self._kept(
-            self.optimiser.descend(own, self.levels[index], own, NO_ASSETS, self.steps, moves=moves), index
-        )
+    def polish(self, index: int, exhaustively: bool, walk: int) -> None:
+        """One more descent from the envelope's own set, and from those of the levels on either side.
+
+        Sets that the search has missed hide where the envelope passes from one set to another. There a set
+        with no room for more holdings also walks, until `walk` steps bring nothing.
+        """
+        own, level, moves = self.anchor(index), self.levels[index], None if exhaustively else MOVES_TRIED
+        beside = [each for each in (index - 1, index + 1) if 0 <= each < len(self.levels)]
+        others = [self.anchor(each) for each in beside if set(self.anchor(each)) != set(own)]
+        for other in others:
+            self.descend(other, index, known=self.ceilings[index])
+        found = self._kept(self.optimiser.descend(own, level, own, NO_ASSETS, self.steps, moves=moves), index)
+        if walk and others and len(found.assets) == self.optimiser.universe.max_assets:
+            self._kept(self.optimiser.walk(found, level, walk, self.left, key=index), index)
 
     def _kept(self, found: Found, index: int) -> Found:
         self.evaluations += found.evaluations

@@ -83,7 +83,7 @@ class Conductor:
         self._recoveries = history[-1].recoveries if history else 0
 
     def spread(self) -> Spread:
-        return self._driver.spread() if self._driver else here(self.algorithm)
+        return self._driver.spread if self._driver else here(self.algorithm)
 
     def close(self) -> None:
         """Leave Ray."""
@@ -128,6 +128,7 @@ class Conductor:
             from mgsbpso.distributed.driver import Driver
 
             self._driver, self.executor = self._session.enter_context(closing(Driver(self.algorithm))), "ray"
+            self._driver.start_actors()
             log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())
         except bearable as error:
             self.close()

@@ -3,7 +3,8 @@
 from itertools import combinations
 
 import numpy as np
-from common import PORTS, best_known, header, market, row, timed, true_front
+import pandas as pd
+from common import DATA, PORTS, best_known, header, market, row, timed, true_front
 
 import mgsbpso
 
@@ -76,6 +77,19 @@ def equal_weights(name: str, size: int) -> list[str]:
     return against_enumeration(stocks, limits, targets, best)
 
 
+def against_long_runs(most: int) -> list[str]:
+    """indtrack7's stocks at 99 targets, against every pair, or the best of two long runs from other seeds."""
+    prices = pd.read_csv(DATA / "tracking" / "indtrack7.csv", index_col=0).drop(columns="Index")
+    stocks = mgsbpso.Market.from_prices(prices, "sample", log_returns=True)
+    targets = np.linspace(*mgsbpso.solve(stocks, points=2).table["return"], 100)[:-1]
+    limits = mgsbpso.Constraints(max_assets=most, min_weight=0.01)
+    if most == 2:
+        return against_enumeration(stocks, limits, targets, best_pairs(stocks, targets))
+    long = {"target_returns": targets, "evaluations": 150_000, "executor": "local"}
+    best = [mgsbpso.solve(stocks, limits, seed=seed, **long).table["variance"] for seed in (100, 101)]
+    return against_enumeration(stocks, limits, targets, np.min(best, axis=0))
+
+
 def against_enumeration(
     stocks: mgsbpso.Market, limits: mgsbpso.Constraints, targets: np.ndarray, best: np.ndarray
 ) -> list[str]:
@@ -99,6 +113,9 @@ def main() -> None:
     header("K = 2", "points that miss the best pair", "worst point", "seconds")
     for name in ("port4", "port5", "sp457", "nasdaq2196"):
         row([name, *pairs(name)])
+    header("indtrack7, K", "points that miss the best", "worst point", "seconds")
+    for most in range(2, 11):
+        row([most, *against_long_runs(most)])
     header("equal weights", "K", "points that miss the best set", "worst point", "seconds")
     for name, size in EQUAL_WEIGHTS:
         row([name, size, *equal_weights(name, size)])

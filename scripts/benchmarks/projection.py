@@ -36,6 +36,11 @@ class Work(NamedTuple):
             total += max(sum(jobs[batch::count]) for batch in range(count)) + trip * (count - 1)
         return total
 
+    def seconds_once_started(self, cpus: int, trip: float, start: float) -> float:
+        """If one process is alone with it until others have started."""
+        alone = self.seconds(1, 0)
+        return alone if alone < start else start + (1 - start / alone) * self.seconds(cpus, trip)
+
 
 class Recording(NamedTuple):
     opening: Work
@@ -49,7 +54,7 @@ class Recording(NamedTuple):
             parts = [self.opening, *(work for leg in self.legs for work in leg), self.finish]
             return sum(work.seconds(1, 0) for work in parts)
         actors = min(workers, len(self.legs[0]))
-        began = max(self.opening.seconds(workers, trip), start)
+        began = max(self.opening.seconds_once_started(workers, trip, start), start)
         free, met = np.full(actors, began), [began, began]
         for leg, meeting in zip(self.legs, self.meetings, strict=True):
             busy = [

@@ -26,12 +26,14 @@ JOBS = {
     "frontier-100": "Frontier, 100 of 2,196",
     "cvar": "CVaR frontier, 20 of 457",
     "semivariance": "Semivariance frontier, 20 of 2,196",
+    "tracker-40-of-457": "Tracker, 40 of 457",
     "tracker-30-of-1318": "Tracker, 30 of 1,318",
     "tracker-100": "Tracker, 100 of 1,318",
     "tracker-400": "Tracker, 400 of 1,318",
     "paper": "The paper's, 16 islands",
 }
 WORKERS = 4, 8, 16, 32, 64, 128, 512
+TURNS = 3  # a machine's speed drifts, so one core and two take turns, and the figures are medians
 LEAST_RISK = {"risk": "tracking-error", "target_returns": [-1.0]}
 
 
@@ -103,10 +105,14 @@ def main() -> None:
         header("job", "islands", *names, "workers worth having")
         for name in sys.argv[1:] or JOBS:
             stocks, limits, settings = job(name)
-            recording, alone = record(make_plan(stocks, limits, **settings))
-            front, two = timed(lambda: mgsbpso.solve(stocks, limits, executor="ray", **settings))
-            pd.testing.assert_frame_equal(front.weights, alone.weights, check_exact=True)
-            times = {count: recording.seconds(count, trip, start) for count in (1, 2, *WORKERS)}
+            turns = []
+            for _ in range(TURNS):
+                recording, alone = record(make_plan(stocks, limits, **settings))
+                front, two = timed(lambda: mgsbpso.solve(stocks, limits, executor="ray", **settings))
+                pd.testing.assert_frame_equal(front.weights, alone.weights, check_exact=True)
+                turns.append([two, *(recording.seconds(count, trip, start) for count in (1, 2, *WORKERS))])
+            two, *medians = np.median(turns, axis=0)
+            times = dict(zip((1, 2, *WORKERS), medians, strict=True))
             seconds[name] = times | {2: two}
             # Beyond it, twice the workers save under a fifth of the time.
             worth = next(count for count in times if times.get(2 * count, np.inf) > 0.8 * times[count])

@@ -16,6 +16,7 @@ from ray._private import auto_init_hook
 import mgsbpso
 from helpers.ray_runs import alive, assert_identical, hosts_of_sockets, solve, spy_on_steps, wait_until
 from mgsbpso.distributed import nodes, weight_tasks
+from mgsbpso.distributed.driver import Driver
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 
 
@@ -112,16 +113,23 @@ class TestTwoCpus:
     def test_the_opening_and_the_finish_are_spread(self, monkeypatch, tmp_path):
         expected, phase, spread = solve("exact"), tmp_path / "phase", weight_tasks.Dispatcher.__call__
 
+        start_actors = Driver.start_actors
+
         def waiting_for_help(dispatcher, jobs):
             dispatcher.seconds = math.inf
             return spread(dispatcher, jobs)
 
+        def started(self):
+            start_actors(self)
+            wait_until(self._idle_actors)
+
         def record(step, turn):
-            if step == "weight_task descend":
+            if step == "SwarmActor descend":
                 (tmp_path / ("finish" if phase.exists() else "opening")).touch()
 
         monkeypatch.setattr(weight_tasks, "_PATIENCE", 10**6)
         monkeypatch.setattr(weight_tasks.Dispatcher, "__call__", waiting_for_help)
+        monkeypatch.setattr(Driver, "start_actors", started)
         spy_on_steps(monkeypatch, record)
         front = solve(
             "exact", executor="ray", on_status=lambda status: status.progress == 1 and phase.touch()

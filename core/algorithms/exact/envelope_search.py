@@ -24,6 +24,7 @@ from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 _LEVELS = 100
 _STRETCH = 7  # levels in one task of the opening or the finish
 _FEW_HOLDINGS = 3  # up to which one swap can change which limits bind, so that moves rank badly
+_LAST_WALK, _LAST_WALK_WORK = 400, 2400  # in the finish: at most so many steps, and steps times holdings
 _ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
 
 
@@ -41,6 +42,8 @@ class EnvelopeSearch(ExactMethod[Options]):
     def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
         super().__init__(problem, settings, richest)
         self.steps = ENDLESS if self.options.local_search else 0
+        # Under downside risk a step of tabu search is about ten times as dear.
+        self.may_walk = self.options.local_search and not self.options.random_sets and not problem.risk
         self.levels = self.target_levels() if settings.target_returns else self._grid()
 
     def _grid(self) -> Floats:
@@ -171,10 +174,11 @@ class EnvelopeSearch(ExactMethod[Options]):
         return join(spread([partial(polish, stretch=each) for each in _stretches(0, len(levels))]))
 
     def _polish(self, front: Portfolios, levels: Floats, stretch: range, deadline: float) -> Portfolios:
-        task = self._task(front, levels)
+        task, size = self._task(front, levels), self.problem.limits.max_assets
+        walk = min(_LAST_WALK, _LAST_WALK_WORK // size) if self.may_walk else 0
         for index in stretch:
             if time.time() < deadline:
-                task.polish(index, exhaustively=self.problem.limits.max_assets <= _FEW_HOLDINGS)
+                task.polish(index, size <= _FEW_HOLDINGS, walk)
         return task.portfolios()
 
 

@@ -64,7 +64,8 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
 
     def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
         super().__init__(problem, settings, richest)
-        self.layout = self.laid_out(*islands_and_interval(problem))
+        islands, interval = islands_and_interval(problem)
+        self.layout = self.laid_out(math.ceil(islands / settings.runs), interval)  # runs fill CPUs as well
         patience = self.options.patience
         persistence = (
             math.inf if settings.evaluations else _PERSISTENCE * patience * bool(settings.time_limit)
@@ -219,17 +220,15 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         return Evidence(swarms, archive.risk[rows_reaching(archive, self.levels)], noise)
 
     def _guidance(self, bounds: Floats, archive: Portfolios, evidence: Evidence, rounds: int) -> Guidance:
-        rows, options = rows_reaching(archive, self.levels), self.options
+        rows = rows_reaching(archive, self.levels)
         risks = archive.risk[rows]
         chances = level_chances(bounds, risks, self.wanted_levels(risks, archive.gain[rows]), evidence)
         guidance = Guidance(bounds, risks, chances)
         if not guidance.open_levels:
             return guidance
-        # Under downside risk a step of tabu search is about ten times as dear.
-        may_walk = options.local_search and not options.random_sets and not self.problem.risk
-        each, walk = effort(self.problem, guidance.open_levels, evidence, rounds, may_walk)
-        tries = self.swarms * math.ceil(options.swarm_size * each)
-        return guidance._replace(tries=tries, walk=walk, holds_trials=may_walk and evidence.is_rugged)
+        each, walk = effort(self.problem, guidance.open_levels, evidence, rounds, self.may_walk)
+        tries = self.swarms * math.ceil(self.options.swarm_size * each)
+        return guidance._replace(tries=tries, walk=walk, holds_trials=self.may_walk and evidence.is_rugged)
 
 
 def _holds_trial(turn: Turn[Portfolios]) -> bool:

@@ -20,13 +20,14 @@ _DEARER = 20  # times: a search under downside risk, or a rugged one
 _LONGEST_INTERVAL = 8  # rounds between meetings, within the usual patience
 
 _HIT = 10  # a search from a random set that ends on the envelope divides its level's chance by about so much
-_LEVELS_A_TRY = 50  # open levels for which each particle tries one set in a round
+_LEVELS_A_TRY = 100  # open levels for which each particle tries one set in a round
 _FEW_LEVELS = 16  # with fewer open levels, some particles rest
 _EXCESS_A_TRY = 0.005  # of the particles over the envelope, for which each tries one set
 _MOST_TRIES = 8  # of a particle in a round
 
 _WORTH_WALKS = 0.02  # the usual excess of descents, below which a small set is better served by more of them
-_WALK_TRIES, _FEWEST_WALK_TRIES = 0.4, 0.16  # a try with a walk takes the time of two or three without
+_WALK_TRIES, _SMALL_WALK_TRIES = 0.4, 0.6  # that take the time of one try without a walk
+_FEWEST_WALK_TRIES = 0.16
 _SHORTEST_WALK, _LONGEST_WALK = 20, 100
 _WALK_GROWTH = 75  # steps, for each try that every particle has made at each level
 
@@ -91,14 +92,12 @@ def effort(
     no use, there are more descents instead.
     """
     each, usual = descents_for_each(problem, open_levels), evidence.usual_excess
-    if not may_walk or problem.has_uneven_floors:
-        return min(max(each, evidence.excess_of_particles / _EXCESS_A_TRY), _MOST_TRIES), 0
     if problem.limits.max_assets <= SMALL_SET:
-        walks = usual is not None and usual > _WORTH_WALKS
+        are_walks_useful, share = usual is not None and usual > _WORTH_WALKS, _SMALL_WALK_TRIES
     else:
-        walks = usual is None or usual > SAME
-    if not walks:
-        return min(each, _MOST_TRIES), 0
-    each = min(max(each * _WALK_TRIES, _FEWEST_WALK_TRIES), _MOST_TRIES)
+        are_walks_useful, share = usual is None or usual > SAME, _WALK_TRIES
+    if not (may_walk and are_walks_useful) or problem.has_uneven_floors:
+        return min(max(each, evidence.excess_of_particles / _EXCESS_A_TRY), _MOST_TRIES), 0
+    each = min(max(each * share, _FEWEST_WALK_TRIES), _MOST_TRIES)
     walk = _SHORTEST_WALK + int(_WALK_GROWTH * rounds * each / open_levels)
     return each, min(walk, trials.WALK if evidence.is_rugged else _LONGEST_WALK)

@@ -70,7 +70,7 @@ def test_trials_keep_every_limit(monkeypatch):
 @pytest.mark.parametrize("islands", [1, 4])
 def test_a_rugged_search_goes_on_until_trials_agree_and_resumes_to_the_same_front(tmp_path, islands):
     def stop(status):
-        if status.round == 4:
+        if status.round == 6:
             raise KeyboardInterrupt
 
     market, limits = rugged(90, 10), mgsbpso.Constraints(max_assets=4)
