@@ -88,6 +88,8 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         guidance: Guidance = turn.guidance
         tries, stretch = self._share_of_run(turn)
         restarts = min(max(SMALL_SET / self.problem.limits.max_assets, _RESTARTS[0]), _RESTARTS[1])
+        # Walks are dear, and the sooner some from random sets agree, the sooner an easy search ends.
+        only_restarts = self.options.random_sets or (guidance.walk > 0 and not any(moves.bests))
         moving, jobs = min(tries, len(swarm.risks)), []
         for particle in range(moving):
             random, starts = Random(turn.key(particle)), []
@@ -97,7 +99,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
                 # Some sets are best at a single level, so half of the tries visit one at random.
                 roams = random.random() < 0.5
                 level = guidance.some_level(*stretch, random) if roams else home
-                if self.options.random_sets or (random.random() < restarts if roams else is_new):
+                if only_restarts or (random.random() < restarts if roams else is_new):
                     starts.append(moves.scattered(level, random))
                 else:
                     here = archived(level) if roams else moves.bests[particle]
