@@ -98,7 +98,7 @@ class OnRay:
             yield meeting
             if state.round < leg.rounds.stop:  # it has ended, or is out of time
                 return
-            self.fit_legs(len(state.islands), seconds / len(leg.rounds))
+            self._fit_legs(len(state.islands), seconds / len(leg.rounds))
             if not flying and goes_on(self.algorithm, state, deadline):
                 flying.extend(self._next_leg(actors, state, leg))
 
@@ -108,7 +108,7 @@ class OnRay:
             leg = self._leg(state, last.rounds.stop, last.deadline)
             yield leg, self._send(actors, state, leg, with_islands=False)
 
-    def fit_legs(self, islands: int, round_seconds: float) -> None:
+    def _fit_legs(self, islands: int, round_seconds: float) -> None:
         aim = max(_LEG_SECONDS, _SECONDS_AN_ISLAND * islands)
         self._leg_rounds = max(min(round(aim / round_seconds), 4 * self._leg_rounds), 1)
 

@@ -46,7 +46,7 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
         self.settings = settings
         self.richest = richest
         self.options = read_options(self.Options, settings.options)
-        self.layout = self.laid_out(islands=1, interval=10)
+        self.layout = self.laid_out(islands=1, interval=4)
         self.stopping = Stopping(settings.evaluations or PAPER_BUDGET)
         span = abs(richest.gain[0] - problem.moments.mean.min())
         self.scale = Scale(0.0, abs(richest.risk[0]) or 1.0, richest.gain[0], span or 1.0)
@@ -64,8 +64,8 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
     ) -> Portfolios:
         """As `Optimiser.relaxed`, in a stretch of levels for each island. Their risks are lower bounds."""
         stretches = np.array_split(levels, min(self.layout.islands, _MOST_STRETCHES, len(levels)))
-        jobs = [partial(_relaxed, each, deadline, most_held) for each in stretches]
-        return join(spread(jobs))
+        # The highest levels are the quickest, so they come first in case time runs out.
+        return join(spread([partial(_relaxed, each, deadline, most_held) for each in stretches[::-1]])[::-1])
 
     def laid_out(self, islands: int, interval: int) -> Layout:
         """The user's settings, with these defaults for the islands and the rounds between their meetings."""

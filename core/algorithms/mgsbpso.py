@@ -16,7 +16,7 @@ from mgsbpso.core.algorithms import sets
 from mgsbpso.core.algorithms.base import PaperAlgorithm
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import kernel
-from mgsbpso.core.fronts.crowding import Archive, as_archive, tournament
+from mgsbpso.core.fronts.crowding import TOURNAMENT, Archive, as_archive, crowding, tournament
 from mgsbpso.core.fronts.portfolios import (
     Portfolios,
     efficient,
@@ -26,6 +26,7 @@ from mgsbpso.core.fronts.portfolios import (
     take,
     unpack_set,
 )
+from mgsbpso.core.fronts.spreading import evenly_spread
 from mgsbpso.core.island_model.algorithm import Outcome, Turn
 from mgsbpso.core.island_model.stopping import Review
 from mgsbpso.core.model.problem import Subset
@@ -37,6 +38,7 @@ INNER_PATIENCE = 3
 RISK_SWARM = 0
 _NO_SET = np.empty(0, np.int64)
 _SAFEST_GUIDE = 0.6  # how often the risk swarm's archive guide is the member with the least risk
+_SAFEST_ISLANDS = 0.2  # the share of the islands whose region is that member alone
 _NEAR = 0.1  # of the archive, on each side of the guide: where inner particles start
 _BLEND_REACH = 1.5  # of the way between two members, so that a blend can also lie beyond either
 _NUDGED_ASSETS = 3
@@ -100,26 +102,24 @@ class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
         return jobs
 
     def migrants(self, source: Portfolios, own: Portfolios, island: int, review: Review) -> Portfolios:
-        """Those nearest to the middle of the island's region."""
-        rows = np.arange(len(source.risk))
+        """Some from all along the front, which show the island where its region lies, and some from there."""
+        count, rows = self.layout.migrants, np.arange(len(source.risk))
+        spread = evenly_spread(source.risk, source.gain, count // 2)
         nearest = np.argsort(abs(rows - self._place(island + 0.5) * len(rows)), kind="stable")
-        return take(source, np.sort(nearest[: self.layout.migrants]))
+        return take(source, sorted(list(dict.fromkeys([*spread.tolist(), *nearest.tolist()]))[:count]))
 
     def _place(self, islands: float) -> float:
-        """How far up an archive, from 0 to 1, the regions of so many islands reach.
-
-        The first islands all work on its least risky member, which one island gives as much of its time.
-        """
-        share = _SAFEST_GUIDE / self.swarms
-        return max((islands / self.layout.islands - share) / (1 - share), 0.0)
+        """How far up an archive, from 0 to 1, the regions of so many islands reach."""
+        return max((islands / self.layout.islands - _SAFEST_ISLANDS) / (1 - _SAFEST_ISLANDS), 0.0)
 
     def _scattered(self, random: Random) -> sets.Position:
         return sets.scattered(self.options.first_set_size, self.problem.eligible, random)
 
     def _guide(self, archive: Archive, turn: Turn[Portfolios], random: Random) -> int:
         """The low-risk end holds the most assets and is the slowest to find, so it gets more attention."""
-        if self.layout.islands > 1:
-            return int(self._place(turn.island + random.random()) * len(turn.guides.risk))
+        if self.layout.islands > 1 and (members := len(turn.guides.risk)):
+            drawn = [int(self._place(turn.island + random.random()) * members) for _ in range(TOURNAMENT)]
+            return max(drawn, key=lambda row: crowding(archive, row))
         is_safest = self.options.whole_guide and turn.swarm == RISK_SWARM and random.random() < _SAFEST_GUIDE
         if is_safest or not len(turn.guides.risk):
             return 0

@@ -156,17 +156,10 @@ class Conductor:
         if spent < _TRIAL_SECONDS or not now.progress:
             return False
         least = likely = now.seconds * (1 / now.progress - 1)
-        if (
-            algorithm.stopping.budget == ENDLESS
-        ):  # a search that ends when it stalls may well go on for as long again
+        if algorithm.stopping.budget == ENDLESS:  # it ends when it stalls, which may take as long again
             likely = max(least, now.seconds)
-        islands = algorithm.layout.islands
-        a_round = (
-            spent
-            / (len(self.history) - 1 - first)
-            / islands
-            * (isinstance(algorithm, Algorithm) and algorithm.spreads)
-        )
+        islands, spreads = algorithm.layout.islands, isinstance(algorithm, Algorithm) and algorithm.spreads
+        a_round = spent / (len(self.history) - 1 - first) / islands if spreads else 0.0
         gain, allowed = (
             costs.speed_up(cores, islands * (len(self._waiting) + 1), a_round),
             self.deadline - time.time(),

@@ -92,6 +92,19 @@ def test_a_checkpoint_with_migrants_on_their_way_resumes(tmp_path, name):
     assert front.history["round"].tolist() == list(range(1, len(front.history) + 1))
 
 
+def test_a_checkpoint_with_reviews_on_their_way_and_trials_under_way_resumes(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("format-3") / "interrupted-trials", tmp_path / "run")
+    before = mgsbpso.open_run(folder)
+    with np.load(folder / "checkpoint.npz") as arrays:
+        assert any("/travelling/" in key for key in arrays)
+        assert arrays["0/swarm/0/trial_idle"] >= 0
+    front = mgsbpso.resume(folder)
+    check_front(front, mgsbpso.Constraints(max_assets=4))
+    assert front.table["risk"][0] <= before.table["risk"][0] * (1 + 1e-9)
+    assert front.history["round"].tolist() == list(range(1, len(front.history) + 1))
+    assert len(front.history) > len(before.history)
+
+
 def test_a_tracking_run_opens_with_its_benchmark_labels_and_annual_terms(tmp_path):
     folder = shutil.copytree(Path(__file__).with_name("format-2") / "tracker", tmp_path / "run")
     front = mgsbpso.open_run(folder)

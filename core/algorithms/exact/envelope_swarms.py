@@ -36,10 +36,7 @@ from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 
 _LIFE = 4  # rounds without a better set, after which a particle starts again at a new level
-_RESTARTS = (
-    0.25,
-    0.8,
-)  # the least and the most of the visits that start from random sets: small sets afford more
+_RESTARTS = 0.25, 0.8  # the least and most share of visits from random sets: small sets afford more
 _RESTARTS_KEPT = 256  # by a run: older ones say little about the envelope as it is now
 _WORTHWHILE = 2e-8  # the mean relative gain for an evaluation, below which a round counts as idle
 _AGREEING_WALKS = 10  # for each level, that end a search
@@ -66,11 +63,9 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         super().__init__(problem, settings, richest)
         islands, interval = islands_and_interval(problem)
         self.layout = self.laid_out(math.ceil(islands / settings.runs), interval)  # runs fill CPUs as well
-        patience = self.options.patience
-        persistence = (
-            math.inf if settings.evaluations else _PERSISTENCE * patience * bool(settings.time_limit)
-        )
-        self.stopping = Stopping(settings.evaluations or ENDLESS, patience, persistence)
+        patience, budget = self.options.patience, settings.evaluations
+        persistence = math.inf if budget else _PERSISTENCE * patience * bool(settings.time_limit)
+        self.stopping = Stopping(budget or ENDLESS, patience, persistence)
         self.swarm_size = math.ceil(self.options.swarm_size / self.layout.islands)
 
     def open(self, deadline: float, spread: Spread) -> Opening[Portfolios]:
@@ -132,16 +127,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
                 start = moves.scattered(level, random)
             else:
                 start = moves.with_newcomers(trials.moved(swarm, particle, random), level, random, [])
-            jobs.append(
-                Job(
-                    particle,
-                    level,
-                    starts_again,
-                    [start],
-                    trials.WALK,
-                    turn.share(particle, size),
-                )
-            )
+            jobs.append(Job(particle, level, starts_again, [start], trials.WALK, turn.share(particle, size)))
         return jobs
 
     def optimise(self, job: Job, turn: Turn[Portfolios]) -> Outcome[Portfolios, Tried]:
@@ -190,9 +176,8 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         evidence = self._evidence(swarms, archive)
         guidance = self._guidance(last.guidance.bounds, archive, evidence, now.round)
         before, after = last.guidance.risks, guidance.risks
-        if np.mean((before - after) / (abs(before) + 1e-300)) > _WORTHWHILE * (
-            now.evaluations - last.evaluations
-        ):
+        gain = np.mean((before - after) / (abs(before) + 1e-300))
+        if gain > _WORTHWHILE * (now.evaluations - last.evaluations):
             now = now._replace(improved_in=now.round)
         is_settled = not guidance.tries or self._is_agreed(now, guidance, evidence)
         wants_trials = guidance.holds_trials and evidence.wants_more_trials

@@ -64,7 +64,7 @@ def test_migrants_leave_the_neighbours_at_one_migration_and_arrive_at_the_next()
 
 def test_many_islands_meet_less_often_unless_told_otherwise():
     cases = {"islands": 8}, {"islands": 800}, {"islands": 800, "migration_interval": 5}
-    assert [algorithm_for("mgpso", **case).layout.migration_interval for case in cases] == [10, 100, 5]
+    assert [algorithm_for("mgpso", **case).layout.migration_interval for case in cases] == [4, 100, 5]
 
 
 def test_a_problem_without_portfolios_runs_on_the_same_islands():
