@@ -22,6 +22,7 @@ _LONGEST_INTERVAL = 8  # rounds between meetings, within the usual patience
 _HIT = 10  # a search from a random set that ends on the envelope divides its level's chance by about so much
 _LEVELS_A_TRY = 100  # open levels for which each particle tries one set in a round
 _FEW_LEVELS = 16  # with fewer open levels, some particles rest
+_TINY_SET = 5  # holdings, below which moves rank badly and descents are cheap, so more are made
 _EXCESS_A_TRY = 0.005  # of the particles over the envelope, for which each tries one set
 _MOST_TRIES = 8  # of a particle in a round
 
@@ -78,6 +79,7 @@ def level_chances(bounds: Floats, risks: Floats, wanted: Flags, evidence: Eviden
 def descents_for_each(problem: Problem, open_levels: int) -> float:
     """The sets that a particle tries in a round, on average, where descents alone do well."""
     each = max(min(open_levels / _FEW_LEVELS, 1), open_levels / _LEVELS_A_TRY)
+    each *= max(_TINY_SET / problem.limits.max_assets, 1)
     if problem.risk and problem.risk.name == "cvar":  # it has kinks, so its moves rank badly
         each *= 2
     return max(each, 1) if problem.has_uneven_floors else each  # likewise, once they fill the budget
