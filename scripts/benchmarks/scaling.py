@@ -82,7 +82,7 @@ def draw(seconds: dict[str, dict[int, float]]) -> None:
         ax.plot(workers[1:], values[1:], "o:", color=line.get_color(), markerfacecolor="white", zorder=1)
     ax.axvspan(2.8, 700, color="#f1f3f6", zorder=0)
     for place, words in (1.4, "Measured"), (45, "Projected"):
-        ax.text(place, 0.96, words, transform=ax.get_xaxis_transform(), ha="center", weight="bold")
+        ax.text(place, 1.02, words, transform=ax.get_xaxis_transform(), ha="center", weight="bold")
     ax.set(xscale="log", yscale="log", xlim=(0.8, 700), xlabel="Workers", ylabel="Seconds to the same answer")
     ax.set_xticks([1, 2, *WORKERS], [1, 2, *WORKERS])
     ax.set_yticks([1, 2, 5, 10, 20, 50], [1, 2, 5, 10, 20, 50])
