@@ -51,9 +51,9 @@ def reach(address: str) -> str:
         said = trial.stdout.decode(errors="replace").partition(_VERDICT)[2]
     except subprocess.TimeoutExpired:
         said = ""
-    verdict, _, detail = (said.strip() or "silent").partition(" ")
+    verdict, *detail = said.split(maxsplit=1) or ["silent"]  # lines of Ray's own may follow an address
     if verdict in _REMEDIES:
-        raise ClusterError(_REMEDIES[verdict].format(address=address, detail=detail))
+        raise ClusterError(_REMEDIES[verdict].format(address=address, detail="".join(detail).strip()))
     return verdict
 
 

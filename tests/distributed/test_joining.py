@@ -1,4 +1,5 @@
 import socket
+from types import SimpleNamespace
 
 import pytest
 
@@ -21,6 +22,7 @@ def test_a_closed_port_gets_a_remedy(port):
 
 def test_a_port_that_never_answers_gets_a_remedy(port, monkeypatch):
     port.listen()
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "any")  # with none at all, Ray gives up before it asks
     monkeypatch.setattr(joining, "_ANSWER_SECONDS", 2)
     with pytest.raises(mgsbpso.ClusterError, match="No Ray cluster answers"):
         solve(executor="ray", address=f"127.0.0.1:{port.getsockname()[1]}")
@@ -42,3 +44,10 @@ def test_a_ray_that_cannot_be_guarded_is_not_started(monkeypatch, tmp_path, capl
     assert_identical(front, solve())
     assert len(mgsbpso.study(SMALL_STUDY, tmp_path, executor="ray").runs) == 6
     assert "stays in one process" in caplog.text
+
+
+def test_a_warning_from_ray_is_not_taken_for_part_of_the_address(monkeypatch):
+    said = SimpleNamespace(stdout=b"\nverdict: 127.0.0.1:6379\n(raylet) A worker was slow to start.\n")
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    monkeypatch.setattr(joining.subprocess, "run", lambda *_, **__: said)
+    assert joining.reach("auto") == "127.0.0.1:6379"
