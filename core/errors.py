@@ -24,6 +24,10 @@ class ClusterError(MgsbpsoError):
     """Ray could not be reached, or kept failing."""
 
 
+class CannotSendError(ClusterError):
+    """The user's function cannot be packed for Ray's workers, or they cannot load it."""
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """A sentence that points from a mistyped word to the likely one, or else lists a few choices."""
     by_folded = {choice.casefold(): choice for choice in choices}

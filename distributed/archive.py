@@ -3,25 +3,30 @@
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from mgsbpso.core.errors import MgsbpsoError
 from mgsbpso.core.island_model.algorithm import AnyAlgorithm
+from mgsbpso.core.island_model.costly import Journal
 from mgsbpso.core.island_model.island import Island
 from mgsbpso.core.island_model.run import Merged, merge_islands
 from mgsbpso.core.island_model.stopping import Review
 from mgsbpso.distributed.actors import ArchiveActor
-from mgsbpso.distributed.messages import Shared, pack, unpack, whereabouts
+from mgsbpso.distributed.messages import Shared, pack, unpack
+from mgsbpso.distributed.nodes import beside_the_driver
 from mgsbpso.distributed.retries import Lost, answer
 
 _LONGEST_WAIT = 10**6  # seconds; Ray takes no infinity
+_COLLECTING_SECONDS = 0.2
 
 
 class Archive:
-    def __init__(self, algorithm: AnyAlgorithm, shared: Shared) -> None:
-        self.algorithm, self.shared = algorithm, shared
+    def __init__(self, algorithm: AnyAlgorithm, shared: Shared, journal: Journal | None) -> None:
+        self.algorithm, self.shared, self.journal = algorithm, shared, journal
+        self.collecting: Any = None
         self.actor = self._new_actor()
         self.actor.start.remote()
         self.replacing = threading.Lock()
@@ -36,18 +41,36 @@ class Archive:
                     merged: Merged = unpack(reply)
                     return merged
             except Lost:
-                with self.replacing:
-                    if actor is self.actor:
-                        self.close()
-                        self.actor = self._new_actor()
+                self._replace(actor)
                 raise
         # Out of time, but what the islands found need not be lost.
         return merge_islands(self.algorithm, islands, last, was_cut)
 
+    def collect(self) -> None:
+        """Record the outcomes of costly jobs that were posted since the last call."""
+        if self.journal is None:
+            return
+        try:
+            self.collecting = self.collecting or self.actor.collect.remote()
+            posted = answer(self.collecting, _COLLECTING_SECONDS)
+        except Lost:  # its outcomes will still come with the swarm actors' replies
+            self._replace(self.actor)
+            return
+        if posted is not None:
+            self.collecting = None
+            for outcomes in posted:
+                self.journal.record_all(unpack(outcomes))
+
     def close(self) -> None:
+        with suppress(MgsbpsoError):  # the job is ending, for a reason that this one must not hide
+            self.collect()
         ray.kill(self.actor)
 
+    def _replace(self, lost: Any) -> None:
+        with self.replacing:
+            if lost is self.actor:
+                ray.kill(lost)
+                self.actor, self.collecting = self._new_actor(), None
+
     def _new_actor(self) -> Any:
-        """Beside the driver, the one node without which the job could not go on anyway."""
-        beside = NodeAffinitySchedulingStrategy(whereabouts()[0], soft=True)
-        return ArchiveActor.options(scheduling_strategy=beside).remote(self.shared)  # type: ignore[attr-defined]
+        return ArchiveActor.options(scheduling_strategy=beside_the_driver()).remote(self.shared)  # type: ignore[attr-defined]

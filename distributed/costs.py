@@ -8,6 +8,7 @@ READY_SECONDS = 7.0  # until its actors and workers have loaded their kernels
 _LOST_SECONDS = 3.5  # to a search that goes on meanwhile
 SHORT_ROUND_SECONDS = 0.1
 _TRIP_SECONDS = 0.003  # of a batch of jobs, to a worker and back
+_QUEUED_JOB_SECONDS = 0.0005  # its share of a trip, of the swarm's move and of the meeting
 _SERIAL_SHARE = 0.25  # of a round: proposing, absorbing, and waiting for the slowest batch
 _MOST_BATCHES = 1024
 
@@ -23,6 +24,11 @@ def speed_up(cores: int, islands: int, round_seconds: float) -> float:
     if batches < 2:
         return min(cores, islands)
     return islands / (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / batches + _TRIP_SECONDS / round_seconds)
+
+
+def queue_speed_up(cores: int, job_seconds: float) -> float:
+    """Over one process, for costly jobs that all become tasks."""
+    return job_seconds / (job_seconds / cores + _QUEUED_JOB_SECONDS)
 
 
 def is_worth_starting(least_left: float, likely_left: float, gain: float, slowdown: float = 1.0) -> bool:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, ResultT
+from mgsbpso.core.island_model.costly import Journal
 from mgsbpso.core.island_model.run import Executor
 from mgsbpso.distributed.archive import Archive
 from mgsbpso.distributed.executor import Dismissed, OnRay, Room
@@ -17,6 +18,7 @@ from mgsbpso.distributed.weight_tasks import Dispatcher
 
 _POLL_SECONDS = 0.15
 _STARTING_POLL_SECONDS = 0.03
+_MOST_WAITING_ACTORS = 8  # for costly jobs: they need no CPU, and each can wait for several islands' tasks
 
 
 class Runs(Protocol):
@@ -34,8 +36,9 @@ class Runs(Protocol):
 class Driver:
     """Use it inside a `ray_session`, and close it."""
 
-    def __init__(self, algorithm: AnyMethod) -> None:
-        self.algorithm, self.shared = algorithm, share(algorithm)
+    def __init__(self, algorithm: AnyMethod, journal: Journal | None = None) -> None:
+        """The journal is for the outcomes of a costly algorithm."""
+        self.algorithm, self.shared, self.journal = algorithm, share(algorithm), journal
         self.survey, self.demand = Survey(), Demand()
         self.capacity = Capacity(cpus=0, actors=0)
         self.lanes: dict[int, OnRay] = {}
@@ -94,7 +97,7 @@ class Driver:
     def _ready_lanes(self, waiting: int) -> list[int]:
         """Fit the idle lanes to the cluster and to so many waiting runs. Returns those that have an actor."""
         assert isinstance(self.algorithm, Algorithm)  # or no run would be waiting
-        self.archive = self.archive or Archive(self.algorithm, self.shared)
+        self.archive = self.archive or Archive(self.algorithm, self.shared, self.journal)
         self.capacity = self.survey.capacity()
         if self.shared.may_grow:
             self.demand.ask(
@@ -114,7 +117,8 @@ class Driver:
 
     def _room(self, lane: int) -> Room:
         capacity = self.capacity
-        actors = min(self.algorithm.layout.islands, capacity.actors) if lane < self._lane_count() else 0
+        most = _MOST_WAITING_ACTORS if self.journal else capacity.actors
+        actors = min(self.algorithm.layout.islands, most) if lane < self._lane_count() else 0
         return Room(actors, max(capacity.cpus // max(actors * len(self.lanes), 1), 1))
 
     def _play(self, lane: int) -> None:

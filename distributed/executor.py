@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+import ray
+
 from mgsbpso.core.island_model.algorithm import AnyAlgorithm
 from mgsbpso.core.island_model.island import Leg, has_nothing_to_show
 from mgsbpso.core.island_model.run import (
@@ -25,6 +27,7 @@ from mgsbpso.distributed.actors import Order, Reply, SwarmActor
 from mgsbpso.distributed.archive import Archive
 from mgsbpso.distributed.crew import Crew
 from mgsbpso.distributed.messages import Shared, pack, unpack
+from mgsbpso.distributed.nodes import beside_the_driver
 from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 _POLL_SECONDS = 0.2
@@ -52,7 +55,10 @@ class OnRay:
         self, algorithm: AnyAlgorithm, shared: Shared, archive: Archive, room: Callable[[], Room]
     ) -> None:
         self.algorithm, self.archive, self.room = algorithm, archive, room
-        self.crew = Crew(lambda: SwarmActor.remote(shared))  # type: ignore[attr-defined]
+        self.journal = archive.journal
+        # With costly jobs a swarm actor only waits for its tasks, and leaves its CPU to them.
+        options = {"num_cpus": 0, "scheduling_strategy": beside_the_driver()} if self.journal else {}
+        self.crew = Crew(lambda: SwarmActor.options(**options).remote(shared))  # type: ignore[attr-defined]
         self._leg_rounds = 1
         self._recoveries = 0
         self._has_played = False
@@ -60,12 +66,12 @@ class OnRay:
     def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
         losses = 0
         while goes_on(self.algorithm, state, deadline):
-            actors = self._actors(_POLL_SECONDS * (not self.crew.ready))
+            actors = self._actors() or self._actors(_POLL_SECONDS)
             if actors and not self._has_played:
                 self._has_played, due = True, min(time.time() + _STRAGGLER_SECONDS, deadline)
                 while self.crew.starting and time.time() < due:
                     actors = self._actors(max(due - time.time(), 0))
-            for spare in self.crew.ready[len(actors) :]:
+            for spare in self.crew.ready[self.room().actors :]:
                 self.crew.dismiss(spare)
             try:
                 for meeting in self._legs(actors, state, deadline) if actors else ():
@@ -77,7 +83,9 @@ class OnRay:
     def _actors(self, seconds: float = 0.0) -> list[Any]:
         if not (wanted := self.room().actors):
             raise Dismissed
-        return self.crew.muster(wanted, seconds)
+        actors = self.crew.muster(wanted, seconds)
+        # An island that changed actors would leave costly jobs under way, and those would be done twice.
+        return [] if self.journal and len(actors) < wanted else actors
 
     def _legs(self, actors: list[Any], state: RunState, deadline: float) -> Iterator[Meeting]:
         """Until the run ends, or other actors are to play it."""
@@ -119,37 +127,38 @@ class OnRay:
 
     def _send(self, actors: list[Any], state: RunState, leg: Leg, with_islands: bool) -> list[Any]:
         answers, cpus = [], self.room().cpus_each
+        known = self.journal.outcomes if self.journal and with_islands else {}
         for place, actor in enumerate(actors):
             islands = state.islands[place :: len(actors)]
             arriving = {island.number: arrivals(state, leg, island.number) for island in islands}
-            answers.append(
-                actor.play.remote(pack(Order(leg, cpus, arriving, islands if with_islands else None)))
-            )
+            order = Order(leg, cpus, arriving, islands if with_islands else None, known)
+            answers.append(actor.play.remote(pack(order), self.archive.actor if self.journal else None))
         return answers
 
     def _receive(self, actors: list[Any], answers: list[Any], deadline: float) -> list[Reply]:
         """None at all, if one is still missing after the deadline."""
-        replies: list[Reply] = []
-        faults = []
-        for actor, reference in zip(actors, answers, strict=True):
-            try:
-                while (reply := self._poll(reference)) is None:
-                    if time.time() > deadline + _GRACE_SECONDS:
-                        self.crew.dismiss(actor)  # or the next run would queue behind this leg
-                        return []
-                replies.append(reply)
-            except Lost as lost:
-                self.crew.dismiss(actor)
-                faults.append(lost)
+        awaited, replies, faults = dict(zip(answers, actors, strict=True)), list[Reply](), []
+        while awaited:
+            for reference in ray.wait(list(awaited), num_returns=len(awaited), timeout=_POLL_SECONDS)[0]:
+                actor = awaited.pop(reference)
+                try:
+                    replies.append(unpack(answer(reference)))
+                except Lost as lost:
+                    self.crew.dismiss(actor)
+                    faults.append(lost)
+            self.archive.collect()
+            if not self.room().actors:
+                raise Dismissed
+            if awaited and time.time() > deadline + _GRACE_SECONDS:
+                for actor in awaited.values():
+                    self.crew.dismiss(actor)  # or the next run would queue behind this leg
+                return []
+        if self.journal:
+            for reply in replies:
+                self.journal.record_all(reply.outcomes)
         if faults:
             raise faults[0]
         return replies
-
-    def _poll(self, reference: Any) -> Reply | None:
-        if not self.room().actors:
-            raise Dismissed
-        message = answer(reference, _POLL_SECONDS)
-        return unpack(message) if message else None
 
     def _meet(self, state: RunState, replies: list[Reply], deadline: float) -> Meeting:
         played = sorted((each for reply in replies for each in reply.played), key=lambda each: each[0].number)

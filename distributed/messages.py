@@ -3,14 +3,16 @@
 import copy
 import os
 import pickle
+import sys
 import threading
 from collections import OrderedDict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import ray
 from ray import cloudpickle, exceptions
 
-from mgsbpso.core.errors import ClusterError, MgsbpsoError
+from mgsbpso.core.errors import CannotSendError, ClusterError, MgsbpsoError
 from mgsbpso.core.island_model.algorithm import AnyAlgorithm, AnyMethod
 from mgsbpso.distributed.embedded import ray_is_embedded
 from mgsbpso.distributed.release import mismatch, release
@@ -37,6 +39,7 @@ class Shared(NamedTuple):
     reference: Any
     release: str | None  # that a process must run to read it
     may_grow: bool  # whether its Ray may get more nodes
+    import_path: list[str]  # the driver's, if the workers are on its machine: a user's function may need it
 
 
 _fetched: OrderedDict[str, AnyAlgorithm] = OrderedDict()
@@ -53,22 +56,24 @@ def unpack(message: bytes) -> Any:
 
 
 def share(algorithm: AnyMethod) -> Shared:
-    """Store the market once. The processes of a node then read it from the same memory."""
+    """Store the algorithm and its problem once. The processes of a node then read it from the same memory."""
     rest = copy.copy(algorithm)
     del rest.problem
     try:
         packed = cloudpickle.dumps(rest, protocol=_KEEPS_FLAGS)  # type: ignore[no-untyped-call]
         reference = ray.put((algorithm.problem, packed))
-    except (TypeError, pickle.PicklingError) as error:
-        raise ClusterError(
-            f"The risk function cannot be sent to Ray's workers: {error.__cause__ or error}\n"
+    except Exception as error:  # each kind of object refuses in its own way
+        raise CannotSendError(
+            f"Your function cannot be sent to Ray's workers: {error.__cause__ or error}\n"
             "Keep files, locks and connections out of it, or use the local executor."
         ) from None
-    return Shared(reference, None, False) if ray_is_embedded() else Shared(reference, release(), True)
+    if ray_is_embedded():
+        return Shared(reference, None, False, [str(Path(folder).absolute()) for folder in sys.path])
+    return Shared(reference, release(), True, [])
 
 
 def fetch(shared: Shared) -> AnyAlgorithm:
-    """The algorithm with its market, read once in each process."""
+    """The algorithm with its problem, read once in each process."""
     key = shared.reference.hex()
     with _fetching:
         if key not in _fetched:
@@ -82,14 +87,17 @@ def _read(shared: Shared) -> AnyAlgorithm:
     host = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
     if shared.release and shared.release != release():
         raise mismatch(host, release(), shared.release)
+    sys.path += [folder for folder in shared.import_path if folder not in sys.path]
     try:
         problem, rest = ray.get(shared.reference)
-    except exceptions.RaySystemError as error:
-        raise ClusterError(
-            f"The node {host} cannot load this run: {error.client_exc}. "
-            "Install whatever your risk function imports on every node."
+        algorithm: AnyAlgorithm = unpack(rest)
+    except FAULTS:
+        raise
+    except Exception as error:
+        raise CannotSendError(
+            f"The node {host} cannot load this run: {getattr(error, 'client_exc', error)}. "
+            "Install whatever your function imports on every node, or use the local executor."
         ) from None
-    algorithm: AnyAlgorithm = unpack(rest)
     algorithm.problem = problem
     return algorithm
 

@@ -23,11 +23,22 @@ _ANSWER_SECONDS = 20
 _SURVEY_SECONDS = 1.0
 _REMINDER_SECONDS = 60.0
 _MOST_ASKED = 1000  # CPUs at a time; the rest are asked for once those have come
+_UNEXPECTED_TERMINATION = 2  # a node's DeathReason, when it was neither stopped nor drained
 
 
 class Capacity(NamedTuple):
     cpus: int
     actors: int  # one for each CPU, as far as memory allows
+
+
+def beside_the_driver() -> NodeAffinitySchedulingStrategy:
+    """Where to put an actor that needs no CPU: on the one node without which the job could not go on."""
+    return NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+
+
+def failed_nodes() -> set[str]:
+    nodes = ray.nodes()  # type: ignore[no-untyped-call]
+    return {node["NodeID"] for node in nodes if node["DeathReason"] == _UNEXPECTED_TERMINATION}
 
 
 def _question() -> Callable[[str], tuple[str, dict[str, str]]]:

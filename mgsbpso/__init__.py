@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from mgsbpso.studies.results import Study, open_study
     from mgsbpso.studies.runner import study
     from mgsbpso.studies.tuning import tune
+    from mgsbpso.subsets.result import Selection
+    from mgsbpso.subsets.select import select
 
 # Imported on first use, so that `mgsbpso --help` and Ray's workers load only what they need.
 _HOMES = {
@@ -28,6 +30,7 @@ _HOMES = {
     "Constraints": "mandates.constraints",
     "Front": "front",
     "Market": "market",
+    "Selection": "subsets.result",
     "Study": "studies.results",
     "allocate": "allocation.allocate",
     "backtest": "backtests.runner",
@@ -36,6 +39,7 @@ _HOMES = {
     "open_run": "runs.folder",
     "open_study": "studies.results",
     "resume": "runs.solve",
+    "select": "subsets.select",
     "solve": "runs.solve",
     "study": "studies.runner",
     "sweep": "runs.sweep",
@@ -53,6 +57,7 @@ __all__ = [
     "Market",
     "MgsbpsoError",
     "NotFoundError",
+    "Selection",
     "Study",
     "__version__",
     "allocate",
@@ -62,6 +67,7 @@ __all__ = [
     "open_run",
     "open_study",
     "resume",
+    "select",
     "solve",
     "study",
     "sweep",

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 APPLICATION, LAYERS = ROOT / "mgsbpso", [ROOT / "distributed", ROOT / "core"]
 # From the top down. A part may import only those after it.
 ORDER = [
-    "cli", "skfolio", "backtests", "studies", "runs",
+    "cli", "skfolio", "backtests", "studies", "subsets", "runs",
     "allocation", "front", "reports", "mandates", "loading", "market", "data",
     "estimation", "dates", "files", "sizes", "wording", "distributed", "core",
 ]  # fmt: skip

@@ -133,14 +133,23 @@ def play_turns(
     """The swarms propose, all their jobs are optimised, and each absorbs its own results."""
     jobs = [algorithm.propose(swarm, turn) for swarm, turn in zip(swarms, turns, strict=True)]
     tasks = [partial(_optimised, job, turn) for own, turn in zip(jobs, turns, strict=True) for job in own]
-    results, reports = iter((spread or here(algorithm))(tasks)), []
-    for swarm, own, turn in zip(swarms, jobs, turns, strict=True):
-        outcomes = list(islice(results, len(own)))
-        spent = sum(outcome.evaluations for outcome in outcomes if outcome)
-        reports.append(
-            Report(*algorithm.absorb(swarm, outcomes, turn), spent) if any(outcomes) else Report(swarm)
-        )
-    return reports
+    results = iter((spread or here(algorithm))(tasks))
+    return [
+        absorbed(algorithm, swarm, list(islice(results, len(own))), turn)
+        for swarm, own, turn in zip(swarms, jobs, turns, strict=True)
+    ]
+
+
+def absorbed(
+    algorithm: AnyAlgorithm,
+    swarm: Arrays | None,
+    outcomes: Sequence[Outcome[Any, Any] | None],
+    turn: Turn[Any],
+) -> Report:
+    if not any(outcomes):
+        return Report(swarm)
+    spent = sum(outcome.evaluations for outcome in outcomes if outcome)
+    return Report(*algorithm.absorb(swarm, outcomes, turn), spent)
 
 
 def _play_round(

@@ -14,6 +14,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.island_model.algorithm import Algorithm, AnyAlgorithm, AnyMethod, Layout, Opening, here
+from mgsbpso.core.island_model.costly import JobRunner
 from mgsbpso.core.island_model.island import (
     Arrivals,
     Island,
@@ -168,15 +169,16 @@ def _after_meeting(layout: Layout, state: RunState, merged: Merged) -> RunState:
 class InProcess:
     """The executor that needs no Ray. Its legs are single rounds."""
 
-    def __init__(self, algorithm: AnyAlgorithm) -> None:
-        self.algorithm = algorithm
+    def __init__(self, algorithm: AnyAlgorithm, runner: JobRunner | None = None) -> None:
+        """The runner is for the jobs of a costly algorithm."""
+        self.algorithm, self.play_turns = algorithm, runner.play_turns if runner else play_turns
 
     def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
         algorithm = self.algorithm
         while goes_on(algorithm, state, deadline):
             leg = Leg(state.run, range(state.round, state.round + 1), deadline)
             played = [
-                play_leg(algorithm, island, leg, arrivals(state, leg, island.number), play_turns)
+                play_leg(algorithm, island, leg, arrivals(state, leg, island.number), self.play_turns)
                 for island in state.islands
             ]
             meeting = meet(

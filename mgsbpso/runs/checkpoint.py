@@ -1,12 +1,12 @@
 """A job between two legs, stored so that it continues to the identical front."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms.base import AnyPortfolioMethod
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.portfolios import Portfolios
 from mgsbpso.core.island_model.algorithm import Algorithm
@@ -19,11 +19,26 @@ from mgsbpso.runs.earlier_checkpoints import reopened, upgrade
 
 FORMAT_VERSION = 3
 _COUNTERS = ("round", "evaluations", "exhausted")
+_REMEDY = "Delete it, and `mgsbpso resume` will run the job again from its start."
+_CHECKPOINT_SECONDS = 2.0
 
 
 class Checkpoint(NamedTuple):
     states: list[RunState]
     history: list[Status]
+
+
+def when_due(save: Callable[[], None]) -> Callable[[Status], None]:
+    """A watcher of a job that saves it every few seconds, and less often if saving takes long."""
+    due = 0.0
+
+    def watch(status: Status) -> None:
+        nonlocal due
+        if (began := time.time()) >= due:
+            save()
+            due = time.time() + max(_CHECKPOINT_SECONDS, 30 * (time.time() - began))
+
+    return watch
 
 
 def _by_name(parts: Any) -> dict[str, Any]:
@@ -74,30 +89,36 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, job_digest: str) -> Non
     write_arrays(path, header, arrays | {"history": np.array(checkpoint.history, dtype=float)})
 
 
-def read_checkpoint(path: Path, job_digest: str, method: AnyPortfolioMethod) -> Checkpoint:
-    remedy = "Delete it, and `mgsbpso resume` will run the job again from its start."
+def read_checkpoint(
+    path: Path, job_digest: str, method: Any, archive_kind: Any = Portfolios, remedy: str = _REMEDY
+) -> Checkpoint:
     with reading(path, remedy):
         header, arrays = read_arrays(path, FORMAT_VERSION)
         if header["job"] != job_digest:
-            raise InputError(f"{path} was made with other data or settings than run.json now has. {remedy}")
+            raise InputError(
+                f"{path} was made with other data or settings than its folder describes. {remedy}"
+            )
         if is_earlier := header["format_version"] < FORMAT_VERSION:
             upgrade(header, arrays)
         swarm, guidance = (
             (method.Swarm, method.guidance_type) if isinstance(method, Algorithm) else (None, None)
         )
-        states = [_state(run, arrays, swarm, None if is_earlier else guidance) for run in header["runs"]]
+        guidance = None if is_earlier else guidance
+        states = [_state(run, arrays, archive_kind, swarm, guidance) for run in header["runs"]]
         kinds = Status.__annotations__.values()
         rows = ([kind(value) for kind, value in zip(kinds, row, strict=True)] for row in arrays["history"])
         history = [Status(*row) for row in rows]
     return Checkpoint(reopened(method, states) if is_earlier else states, history)
 
 
-def _state(run: dict[str, Any], arrays: Mapping[str, Any], swarm_kind: Any, guidance_kind: Any) -> RunState:
+def _state(
+    run: dict[str, Any], arrays: Mapping[str, Any], archive_kind: Any, swarm_kind: Any, guidance_kind: Any
+) -> RunState:
     def part(kind: Any, name: str, number: int, **inner_kinds: Any) -> Any:
         return _rebuilt(kind, arrays, f"{run['run']}/{name}/{number}", **inner_kinds)
 
-    def archive_and_review(number: int) -> tuple[Portfolios, Review]:
-        return part(Portfolios, "archive", number), part(Review, "review", number, guidance=guidance_kind)
+    def archive_and_review(number: int) -> tuple[Any, Review]:
+        return part(archive_kind, "archive", number), part(Review, "review", number, guidance=guidance_kind)
 
     swarms = [part(swarm_kind, "swarm", at) if exists else None for at, exists in enumerate(run["swarms"])]
     each = len(swarms) // len(run["islands"])
@@ -109,7 +130,7 @@ def _state(run: dict[str, Any], arrays: Mapping[str, Any], swarm_kind: Any, guid
         due: part(Review, "travelling", at, guidance=guidance_kind) for at, due in enumerate(run["reviews"])
     }
     migrants = {
-        due: [part(Portfolios, f"migrants/{due}", island.number) for island in islands]
+        due: [part(archive_kind, f"migrants/{due}", island.number) for island in islands]
         for due in run["migrants"]
     }
     return RunState(run["run"], islands, *archive_and_review(0), reviews, migrants)

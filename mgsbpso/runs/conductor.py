@@ -7,11 +7,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from mgsbpso.core.errors import ClusterError
+from mgsbpso.core.errors import CannotSendError, ClusterError
 from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, Spread, here
+from mgsbpso.core.island_model.costly import CostlyAlgorithm, JobRunner, Journal, RoundAbandoned
 from mgsbpso.core.island_model.run import (
     Executor,
     InProcess,
@@ -66,8 +67,13 @@ class Conductor:
         began: float,
         states: list[RunState],
         history: list[Status],
+        journal: Journal | None = None,
     ) -> None:
-        """`began` is when the job would have started, as time.time(), had it never been interrupted."""
+        """`began` is when the job would have started, as time.time(), had it never been interrupted.
+
+        A costly algorithm needs the journal, in which it keeps and looks up its jobs' outcomes.
+        """
+        self.journal = journal
         self.algorithm, self.began, self.states, self.history = algorithm, began, states, history
         self.time_limit = time_limit or math.inf
         self.deadline = began + self.time_limit
@@ -112,13 +118,19 @@ class Conductor:
             self._done = 0.0
             for state in self.states:
                 self._record(opening_meeting(self.algorithm, state), time.time() - self.began)
-        if placement.executor == "auto" and not placement.is_ray and placement.cores > 1:
-            self._move_if_ray_pays(placement)
+        is_free_to_choose = placement.executor == "auto" and not placement.is_ray
+        if is_free_to_choose and placement.cores > 1:
+            (self._move_if_jobs_are_slow if self.journal else self._move_if_ray_pays)(placement)
         if self._driver:
             self.deadline -= costs.STOP_SECONDS
-            self._driver.fan_out(self)
-            self.notes += self._driver.survey.checks.notes
-        else:
+            try:
+                self._driver.fan_out(self)
+                self.notes += self._driver.survey.checks.notes
+            except CannotSendError as error:
+                if not is_free_to_choose:
+                    raise
+                self._stay_here(error)
+        if not self._driver:
             log.info("Executor: local.")
             self._work_here()
 
@@ -127,13 +139,18 @@ class Conductor:
             description = self._session.enter_context(ray_session(placement.address, placement.cpus))
             from mgsbpso.distributed.driver import Driver
 
-            self._driver, self.executor = self._session.enter_context(closing(Driver(self.algorithm))), "ray"
+            self._driver = self._session.enter_context(closing(Driver(self.algorithm, self.journal)))
+            self.executor = "ray"
             self._driver.start_actors()
             log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())
         except bearable as error:
-            self.close()
-            self.notes.append(f"The run stayed in one process. {error}")
-            log.warning("%s", self.notes[-1])
+            self._stay_here(error)
+
+    def _stay_here(self, reason: ClusterError) -> None:
+        self.close()
+        self.executor = "local"
+        self.notes.append(f"The run stayed in one process. {reason}")
+        log.warning("%s", self.notes[-1])
 
     def _move_if_ray_pays(self, placement: Placement) -> None:
         first = len(self.history)  # timing starts after this round, which may have had to compile
@@ -148,6 +165,28 @@ class Conductor:
             self._searches_meanwhile = True
             with nullcontext() if starts_elsewhere() else self._searching_in_a_thread():
                 self._enter_ray(placement, ClusterError)
+
+    def _move_if_jobs_are_slow(self, placement: Placement) -> None:
+        """A round of costly jobs may take hours, so it judges by single jobs, and leaves in mid-round."""
+        assert self.journal and isinstance(self.algorithm, CostlyAlgorithm)
+        outcomes, most = self.journal.outcomes, self.algorithm.most_jobs
+        before, began = len(outcomes), time.time()
+        first_seconds = 0.0  # up to a point, these are put down to the function's imports and caches
+
+        def ray_pays() -> bool:
+            nonlocal first_seconds
+            done, spent = len(outcomes) - before, time.time() - began
+            if done == 1 and not first_seconds:
+                first_seconds = min(spent, costs.READY_SECONDS)
+            if not done or spent - first_seconds < _TRIAL_SECONDS:
+                return False
+            each = (spent - first_seconds) / max(done - 1, 1)
+            left = min(each * (most - len(outcomes)), self.deadline - time.time())
+            return costs.is_worth_starting(left, left, costs.queue_speed_up(placement.cores, each))
+
+        self._work_here(ray_pays)
+        if self._waiting:
+            self._enter_ray(placement, ClusterError)
 
     def _ray_pays(self, first: int, cores: int, slowdown: float) -> bool:
         """Whether Ray would finish the rest sooner, judging by the history from row `first`."""
@@ -183,12 +222,15 @@ class Conductor:
         return len(self._waiting)
 
     def meanwhile(self, has_help: Callable[[], bool]) -> None:
-        if self._searches_meanwhile:
+        # One costly job here could keep a whole cluster waiting.
+        if self._searches_meanwhile and not (self.journal and cluster_cpus()):
             self._work_here(has_help)
 
     def _work_here(self, should_leave: Callable[[], bool] = lambda: False) -> None:
         if isinstance(self.algorithm, Algorithm):
-            self.work(InProcess(self.algorithm), should_leave=should_leave)
+            runner = JobRunner(self.journal, should_leave) if self.journal else None
+            with suppress(RoundAbandoned):
+                self.work(InProcess(self.algorithm, runner), should_leave=should_leave)
 
     def work(
         self,

@@ -22,7 +22,7 @@ from mgsbpso.core.compiled import seconds_compiling
 from mgsbpso.core.errors import MgsbpsoError, NotFoundError
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.front import Front
-from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, when_due, write_checkpoint
 from mgsbpso.runs.conductor import Conductor, Status
 from mgsbpso.runs.folder import CHECKPOINT, FORMAT_VERSION, install, read_info, write_front, write_info
 from mgsbpso.runs.front_tables import make_front
@@ -32,7 +32,6 @@ from mgsbpso.runs.stored_market import market_digest
 
 log = logging.getLogger("mgsbpso")
 
-_CHECKPOINT_SECONDS = 2.0
 _LEAST_SECONDS = 0.1  # of search, however little of the time limit is left
 _WRITING_SECONDS = 1.5  # for the report and picture
 
@@ -60,14 +59,13 @@ class Job:
         spent = saved.history[-1].seconds if saved.history else 0.0
         self.conductor = Conductor(plan.algorithm, plan.settings.time_limit, began - spent, *saved)
         self.asked = began
-        self.next_checkpoint = 0.0
 
     def run(self, placement: Placement, on_status: Callable[[Status], None] | None) -> Front:
         conductor = self.conductor
         if self.folder:
             if not conductor.states:
                 write_info(self.folder, self._info("running"))
-            conductor.watchers.append(self._checkpoint_when_due)
+            conductor.watchers.append(when_due(self._checkpoint))
         if on_status:
             conductor.watchers.append(on_status)
         try:
@@ -125,12 +123,6 @@ class Job:
         if self.folder and self.conductor.states:
             saved = Checkpoint(self.conductor.states, self.conductor.history)
             write_checkpoint(self.folder / CHECKPOINT, saved, self.digest)
-
-    def _checkpoint_when_due(self, status: Status) -> None:
-        began = time.time()
-        if began >= self.next_checkpoint:
-            self._checkpoint()
-            self.next_checkpoint = time.time() + max(_CHECKPOINT_SECONDS, 30 * (time.time() - began))
 
     def _keep_progress(self, with_front: bool) -> None:
         """Save what can be saved, without hiding the reason for stopping."""

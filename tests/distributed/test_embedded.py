@@ -73,7 +73,7 @@ class TestOneCpu:
 
     def test_a_risk_function_that_cannot_travel_is_named(self):
         lock = threading.Lock()
-        with pytest.raises(mgsbpso.ClusterError, match=r"(?s)risk function cannot be sent.*local executor"):
+        with pytest.raises(mgsbpso.ClusterError, match=r"(?s)function cannot be sent.*local executor"):
             solve(executor="ray", risk=lambda weights: float(weights @ weights + lock.locked()))
 
 

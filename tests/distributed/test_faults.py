@@ -15,6 +15,7 @@ import ray
 
 import mgsbpso
 from helpers.ray_runs import assert_identical, command, solve, spy_on_steps, wait_until
+from helpers.subset_problems import assert_same, select, sums
 from mgsbpso import core, distributed
 from mgsbpso.distributed import messages
 from mgsbpso.distributed.session import cluster_cpus, ray_session
@@ -160,6 +161,41 @@ def test_a_pooled_task_on_a_silent_node_is_run_again(cluster, tmp_path):
         (tmp_path / "silent").touch()
         future.result(timeout=120)
     assert results == {0: 0, 1: 1, 2: 4, 3: 9}
+
+
+def test_a_costly_job_on_a_silent_node_is_run_again(cluster, tmp_path):
+    score = sums(20)
+
+    def waiting(subset):
+        (tmp_path / ray.get_runtime_context().get_node_id()).touch()
+        while not (tmp_path / "silent").exists():
+            time.sleep(0.05)
+        return score(subset)
+
+    with_workers(cluster, 2)
+    future = ThreadPoolExecutor(1).submit(select, waiting, 20, evaluations=200, executor="ray")
+    wait_until(lambda: len(list(tmp_path.iterdir())) == 2 or future.done())
+    with cluster.silenced(cluster.workers[0]):
+        (tmp_path / "silent").touch()
+        assert_same(future.result(timeout=120), select(score, 20, evaluations=200))
+
+
+@pytest.mark.usefixtures("workers")
+@pytest.mark.parametrize("victim", ["SwarmActor", "ArchiveActor"])
+def test_a_selection_outlives_its_actors(cluster, victim, tmp_path):
+    score = sums(20)
+
+    def waiting(subset):
+        while len(subset) == 9 and not (tmp_path / "killed").exists():
+            (tmp_path / "waiting").touch()
+            time.sleep(0.05)
+        return score(subset)
+
+    future = ThreadPoolExecutor(1).submit(select, waiting, 20, evaluations=400, executor="ray")
+    wait_until(lambda: ((tmp_path / "waiting").exists() and cluster.processes(victim)) or future.done())
+    cluster.processes(victim)[-1].kill()
+    (tmp_path / "killed").touch()
+    assert_same(future.result(timeout=120), select(score, 20, evaluations=400))
 
 
 @pytest.mark.usefixtures("workers")

@@ -1,0 +1,1 @@
+"""MGSBPSO for any subset problem: the caller's own objectives, under limits on count and size."""

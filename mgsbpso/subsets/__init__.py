@@ -1,0 +1,1 @@
+"""`select`: the non-dominated subsets of any items, under the caller's own objectives."""
