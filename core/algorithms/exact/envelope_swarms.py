@@ -67,6 +67,8 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         persistence = math.inf if budget else _PERSISTENCE * patience * bool(settings.time_limit)
         self.stopping = Stopping(budget or ENDLESS, patience, persistence)
         self.swarm_size = math.ceil(self.options.swarm_size / self.layout.islands)
+        is_limited = trials.LARGE_SET <= problem.limits.max_assets < len(problem.eligible)
+        self.is_large = is_limited and len(self.levels) == 1
 
     def open(self, deadline: float, spread: Spread) -> Opening[Portfolios]:
         relaxed = self.relaxed_starts(deadline, spread)
@@ -116,8 +118,9 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
 
     def _trial_jobs(self, swarm: Particles, moves: SetMoves, turn: Turn[Portfolios]) -> list[Job]:
         islands, jobs = self.layout.islands, []
+        walk = trials.LARGE_SET_WALK if self.is_large else trials.WALK
         if is_new := not trials.is_under_way(swarm):
-            size = trials.size_of_next(swarm, self.options.swarm_size, islands)
+            size = trials.size_of_next(swarm, self.options.swarm_size, islands, self.is_large)
             level = turn.guidance.some_level(turn.island, islands, Random(turn.key()))
         else:
             size, level = len(swarm.risks), int(swarm.trials[-1, 0])
@@ -127,7 +130,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
                 start = moves.scattered(level, random)
             else:
                 start = moves.with_newcomers(trials.moved(swarm, particle, random), level, random, [])
-            jobs.append(Job(particle, level, starts_again, [start], trials.WALK, turn.share(particle, size)))
+            jobs.append(Job(particle, level, starts_again, [start], walk, turn.share(particle, size)))
         return jobs
 
     def optimise(self, job: Job, turn: Turn[Portfolios]) -> Outcome[Portfolios, Tried]:
@@ -204,7 +207,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
 
     def _evidence(self, swarms: Sequence[Particles | None], archive: Portfolios) -> Evidence:
         noise = 1e-9 * abs(self.richest.risk[0]) + 1e-300
-        return Evidence(swarms, archive.risk[rows_reaching(archive, self.levels)], noise)
+        return Evidence(swarms, archive.risk[rows_reaching(archive, self.levels)], noise, self.is_large)
 
     def _guidance(self, bounds: Floats, archive: Portfolios, evidence: Evidence, rounds: int) -> Guidance:
         rows = rows_reaching(archive, self.levels)
@@ -215,7 +218,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
             return guidance
         each, walk = effort(self.problem, guidance.open_levels, evidence, rounds, self.may_walk)
         tries = self.swarms * math.ceil(self.options.swarm_size * each)
-        return guidance._replace(tries=tries, walk=walk, holds_trials=self.may_walk and evidence.is_rugged)
+        return guidance._replace(tries=tries, walk=walk, holds_trials=self.may_walk and evidence.needs_trials)
 
 
 def _holds_trial(turn: Turn[Portfolios]) -> bool:

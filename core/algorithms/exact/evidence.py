@@ -13,6 +13,7 @@ SAME = 1e-7  # a smaller excess is rounding
 _AGREEMENT = 1e-3
 _FEWEST_RESTARTS = 12  # on which to judge
 _RUGGED = 0.25  # the median excess of descents from random sets
+_SCATTERED = 0.003  # the median excess of walks from random sets, beyond which no one of them is near enough
 _UNANIMOUS = 64  # descents
 _WHOLE_TRIAL = 25  # particles: a smaller trial counts for less
 _CONFIRMATIONS = 2  # whole trials that agree with the envelope
@@ -31,8 +32,12 @@ class Support(NamedTuple):
 class Evidence:
     """Pooled from all swarms. Results are kept as their excess: their risk over the envelope's, less one."""
 
-    def __init__(self, swarms: Sequence[Particles | None], risks: Floats, noise: float) -> None:
-        """`risks` are the envelope's at each level, and a risk as small as `noise` is rounding."""
+    def __init__(self, swarms: Sequence[Particles | None], risks: Floats, noise: float, is_large: bool = False) -> None:
+        """`risks` are the envelope's at each level, and a risk as small as `noise` is rounding.
+
+        A problem `is_large` if it asks for one portfolio of many holdings.
+        """
+        self.is_large = is_large
 
         def excess(rows: Floats) -> Floats:
             best: Floats = risks[rows[:, :1].astype(int)]
@@ -59,7 +64,14 @@ class Evidence:
     @property
     def is_rugged(self) -> bool:
         """Whether descents from random sets usually end far above the envelope, or did when trials began."""
-        return bool(len(self.trials)) or (self.usual_excess or 0.0) > _RUGGED
+        return (bool(len(self.trials)) and not self.is_large) or (self.usual_excess or 0.0) > _RUGGED
+
+    @property
+    def needs_trials(self) -> bool:
+        """Large sets have countless optima close together, and only combining them gets near the best."""
+        if self.is_large and self.usual_excess is not None and np.median(self.walks) > _SCATTERED:
+            return True
+        return self.is_rugged or bool(len(self.trials))
 
     @property
     def are_descents_unanimous(self) -> bool:
@@ -71,14 +83,19 @@ class Evidence:
 
     @property
     def are_trials_unanimous(self) -> bool:
-        return self.is_confirmed and bool((self.trials <= _AGREEMENT).all())
+        return self._do_enough_agree and bool((self.trials <= _AGREEMENT).all())
 
     @property
     def is_confirmed(self) -> bool:
-        """By enough trials, if the problem needs them. One under way can agree, but not yet disagree."""
+        """By enough trials, if the problem is so rugged that it needs them."""
+        return not self.is_rugged or self._do_enough_agree
+
+    @property
+    def _do_enough_agree(self) -> bool:
+        """A trial under way can agree, but not yet disagree."""
         agrees = self.trials <= _AGREEMENT
         wanted = min(_CONFIRMATIONS + self.worth[self.has_ended & ~agrees].sum(), _MOST_CONFIRMATIONS)
-        return not self.is_rugged or bool(self.worth[agrees].sum() >= wanted)
+        return bool(self.worth[agrees].sum() >= wanted)
 
     @property
     def wants_more_trials(self) -> bool:

@@ -15,6 +15,8 @@ from mgsbpso.core.fronts.portfolios import unpack_set
 
 _SMALLEST_SWARM = 8  # fewer particles grow alike too soon
 WALK = 60  # fruitless steps of tabu search after each descent
+LARGE_SET = 80  # holdings, from which trials stay small and their walks short, since each step is dear
+LARGE_SET_WALK = 30
 STALL = 8  # rounds without a better set, after which a trial ends
 _LEADER = 0.2  # how often the guide is the swarm's best, and not any other particle's
 
@@ -23,12 +25,12 @@ def is_under_way(swarm: Particles) -> bool:
     return swarm.trial_idle >= 0
 
 
-def size_of_next(swarm: Particles, swarm_size: int, islands: int) -> int:
+def size_of_next(swarm: Particles, swarm_size: int, islands: int, is_large: bool) -> int:
     """Islands divide one swarm for their first trials, which settle an easy problem.
 
     Later ones have a whole swarm, since small ones too often agree on a second-best set.
     """
-    return max(swarm_size if len(swarm.trials) else swarm_size // islands, _SMALLEST_SWARM)
+    return max(swarm_size if len(swarm.trials) and not is_large else swarm_size // islands, _SMALLEST_SWARM)
 
 
 def moved(swarm: Particles, particle: int, random: Random) -> sets.Position:
