@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import ray
@@ -90,3 +91,18 @@ class ArchiveActor:
 
     def merge(self, message: bytes) -> bytes:
         return pack(merge_islands(fetch(self.shared), *unpack(message)))
+
+
+@ray.remote(num_cpus=1, max_retries=0)
+def _import(module: str) -> None:
+    with suppress(ImportError):  # nobody awaits this, and an actor would report it
+        import_module(module)
+
+
+def replace_workers(count: int, module: str) -> None:
+    """Leave idle workers that have imported the module, since an actor's process ends with it.
+
+    Ray makes the next job's actors from idle workers, which saves most of their start.
+    """
+    for _ in range(count):
+        _import.remote(module)

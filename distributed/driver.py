@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, ResultT
 from mgsbpso.core.island_model.costly import Journal
 from mgsbpso.core.island_model.run import Executor
+from mgsbpso.distributed.actors import replace_workers
 from mgsbpso.distributed.archive import Archive
 from mgsbpso.distributed.executor import Dismissed, OnRay, Room
 from mgsbpso.distributed.messages import share
@@ -36,8 +37,9 @@ class Runs(Protocol):
 class Driver:
     """Use it inside a `ray_session`, and close it."""
 
-    def __init__(self, algorithm: AnyMethod, journal: Journal | None = None) -> None:
-        """The journal is for the outcomes of a costly algorithm."""
+    def __init__(self, algorithm: AnyMethod, journal: Journal | None = None, ray_stays: bool = False) -> None:
+        """The journal is for the outcomes of a costly algorithm. `ray_stays` if Ray outlives this job."""
+        self.ray_stays = ray_stays
         self.algorithm, self.shared, self.journal = algorithm, share(algorithm), journal
         self.survey, self.demand = Survey(), Demand()
         self.capacity = Capacity(cpus=0, actors=0)
@@ -77,10 +79,12 @@ class Driver:
                 self.capacity = Capacity(cpus=0, actors=0)  # which dismisses every lane
 
     def close(self) -> None:
+        actors = sum(len(lane.crew.ready) for lane in self.lanes.values()) if self.ray_stays else 0
         for executor in self.lanes.values():
             executor.crew.close()
         if self.archive:
             self.archive.close()
+        replace_workers(actors, type(self.algorithm).__module__)
 
     def _step(self) -> None:
         for lane in self._ready_lanes(self.runs.waiting()):

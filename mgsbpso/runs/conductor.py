@@ -135,11 +135,14 @@ class Conductor:
             self._work_here()
 
     def _enter_ray(self, placement: Placement, bearable: type[ClusterError]) -> None:
+        ray_stays = ray_is_running()
         try:
             description = self._session.enter_context(ray_session(placement.address, placement.cpus))
             from mgsbpso.distributed.driver import Driver
 
-            self._driver = self._session.enter_context(closing(Driver(self.algorithm, self.journal)))
+            self._driver = self._session.enter_context(
+                closing(Driver(self.algorithm, self.journal, ray_stays))
+            )
             self.executor = "ray"
             self._driver.start_actors()
             log.info("Executor: ray (%s, CPUs: %d).", description, cluster_cpus())

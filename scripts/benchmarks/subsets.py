@@ -20,7 +20,6 @@ import numpy as np
 from common import DATA, header, row, timed
 from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.repair import Repair
 from pymoo.decomposition.weighted_sum import WeightedSum
@@ -105,7 +104,7 @@ def interacting_tasks() -> dict[str, Task]:
 
 
 def with_pymoo(kind: str, task: Task, seed: int) -> np.ndarray:
-    """All that it evaluated. The stronger peers start from subsets of every count, as `select` does."""
+    """All that it evaluated. MOEA/D, the stronger peer, starts from subsets of every count, as `select` does."""
     random, found = np.random.default_rng(seed), []
 
     class Problem(ElementwiseProblem):
@@ -139,7 +138,7 @@ def with_pymoo(kind: str, task: Task, seed: int) -> np.ndarray:
         parts["sampling"] = parts["sampling"][: len(directions)]
         algorithm = MOEAD(directions, decomposition=WeightedSum(), **parts)
     else:
-        algorithm = {"NSGA-II": NSGA2, "SMS-EMOA": SMSEMOA}[kind](100, eliminate_duplicates=True, **parts)
+        algorithm = NSGA2(100, eliminate_duplicates=True, **parts)
     problem = Problem(n_var=task.items, n_obj=objectives, xl=0, xu=1, vtype=bool)
     minimize(problem, algorithm, ("n_eval", task.evaluations), seed=seed)
     return np.array(found)
@@ -189,7 +188,6 @@ SEARCHES = {
     "select": lambda task, seed: with_select(nullcontext, task, seed),
     "NSGA-II": lambda task, seed: with_pymoo("NSGA-II", task, seed),
     "MOEA/D": lambda task, seed: with_pymoo("MOEA/D", task, seed),
-    "SMS-EMOA": lambda task, seed: with_pymoo("SMS-EMOA", task, seed),
     "random guides": lambda task, seed: with_select(random_guides, task, seed),
     "random items": lambda task, seed: with_select(random_items, task, seed),
 }

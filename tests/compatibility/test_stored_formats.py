@@ -178,3 +178,20 @@ def test_groups_that_are_now_refused_still_open(stored):
     info["constraints"] |= {"groups": {"beta": betas}, "group_limits": {"beta": {"upper": 1.0}}}
     (stored / "finished" / "run.json").write_text(json.dumps(info))
     assert mgsbpso.allocate(mgsbpso.open_run(stored / "finished"), cash=10_000).cash_left >= 0
+
+
+def test_a_selection_continues_without_repeating_or_losing_an_evaluation(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("selection-format-1"), tmp_path / "stored")
+    labels, calls = [f"item {number}" for number in range(20)], []
+    before, stored = pd.read_csv(folder / "front.csv"), pd.read_csv(folder / "evaluations.csv")
+
+    def score(subset):
+        calls.append(" ".join(label[5:] for label in subset))
+        return None if "item 3" in subset else (len(subset), sum(int(each[5:]) ** 2 % 17 for each in subset))
+
+    settings = {"maximize": [False, True], "max_items": 12, "executor": "local", "out": folder}
+    found = mgsbpso.select(score, labels, evaluations=400, **settings)
+    assert (len(stored), len(calls), found.evaluations) == (150, 250, 400)
+    assert not set(calls) & set(stored["item_numbers"])
+    for count, total in before[["objective_1", "objective_2"]].to_numpy():
+        assert ((found.table["objective_1"] <= count) & (found.table["objective_2"] >= total)).any()

@@ -32,7 +32,9 @@ class Support(NamedTuple):
 class Evidence:
     """Pooled from all swarms. Results are kept as their excess: their risk over the envelope's, less one."""
 
-    def __init__(self, swarms: Sequence[Particles | None], risks: Floats, noise: float, is_large: bool = False) -> None:
+    def __init__(
+        self, swarms: Sequence[Particles | None], risks: Floats, noise: float, is_large: bool = False
+    ) -> None:
         """`risks` are the envelope's at each level, and a risk as small as `noise` is rounding.
 
         A problem `is_large` if it asks for one portfolio of many holdings.
