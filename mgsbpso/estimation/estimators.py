@@ -8,9 +8,10 @@ import numpy as np
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.moments import Moments, factor_moments
-from mgsbpso.wording import Note
+from mgsbpso.estimation.principal_components import factor_model
+from mgsbpso.wording import Note, counted
 
-ESTIMATORS = ("auto", "sample", "ledoit-wolf")
+ESTIMATORS = ("auto", "sample", "ledoit-wolf", "factor")
 
 
 def estimate(
@@ -28,6 +29,12 @@ def estimate(
     deviations = (returns - mean) * np.sqrt(weights)[:, None]
 
     weighting = "" if half_life is None else f", half-life {half_life:g} periods"
+    unbiasing = np.sqrt(1 - 1 / effective_periods)
+    if estimator == "factor":
+        factors, specific = factor_model(deviations / unbiasing, effective_periods)
+        name = f"covariance from {counted(len(factors), 'statistical factor')}{weighting}"
+        return factor_moments(mean, factors if len(factors) else np.zeros((1, assets)), specific), name
+
     too_few = assets > round(effective_periods)
     shortage = f"{assets:,} assets outnumber {round(effective_periods):,} "
     shortage += "periods" if half_life is None else "effective periods"
@@ -35,14 +42,14 @@ def estimate(
         if too_few:
             text = f"{shortage}, so the sample covariance understates the risk of large portfolios."
             notes.append(Note(text, "singular"))
-        unbiased = deviations / np.sqrt(1 - 1 / effective_periods)
-        return factor_moments(mean, unbiased, np.zeros(assets)), f"sample covariance{weighting}"
+        return factor_moments(mean, deviations / unbiasing, np.zeros(assets)), f"sample covariance{weighting}"
 
     shrinkage, average_variance = _ledoit_wolf(deviations, weights)
     if estimator == "auto":
         text = (
             f"{shortage}, so the covariance was shrunk by {shrinkage:.1%} (Ledoit-Wolf). "
-            "--covariance sample turns that off."
+            "--covariance sample turns that off. --covariance factor keeps each asset's own variance, which "
+            "often gives less risk in a large market."
         )
         notes.append(Note(text, "shrunk"))
     specific = np.full(assets, shrinkage * average_variance)
