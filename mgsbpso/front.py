@@ -30,9 +30,10 @@ class Front:
         table: A row for each portfolio: return (net of costs), variance, volatility, holdings and risk.
             Under a limit on holdings, gap is the share by which risk exceeds the relaxed lower bound,
             or NaN where a note explains that the bound is missing.
-            With current weights, turnover is the sum of the absolute changes.
+            With current weights, turnover is the sum of the absolute changes, and trades their number.
+            With max_short or a budget: short (the sum of the short positions), cash and gross (exposure).
             With a benchmark: active_return, tracking_error, information_ratio and beta.
-        weights: Portfolios by assets, without the assets that no portfolio holds.
+        weights: Portfolios by assets, without the assets that no portfolio holds. Shorts are negative.
         market: The market that was searched.
         history: A row for each round of each run.
         notes: What the user should know about this result. The market has notes of its own.
@@ -131,7 +132,7 @@ class Front:
         if volatility > _ALL_BUT_RISKLESS * self._typical_volatility or self.sharpe.iloc[row] <= 0:
             return []
         largest = self.weights.iloc[row].nlargest(1)
-        if self.market.mean[largest.index[0]] <= self._risk_free + _ROUNDING:
+        if largest.empty or self.market.mean[largest.index[0]] <= self._risk_free + _ROUNDING:
             return []
         text = (
             f"Portfolio {row}, with {largest.iloc[0]:.1%} in {listed(largest.index)}, is all but riskless "

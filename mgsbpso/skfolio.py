@@ -10,9 +10,10 @@ import pandas as pd
 from mgsbpso.backtests.decision import picked_row, search
 from mgsbpso.backtests.design import make_strategy
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
-from mgsbpso.mandates.binding import CURRENT_SUM, groups_of, restricted
+from mgsbpso.mandates.binding import CURRENT_SUM, TRADING_LIMITS, groups_of, restricted
 from mgsbpso.mandates.constraints import Constraints, given_limits
-from mgsbpso.mandates.reinvesting import reinvesting
+from mgsbpso.mandates.mandate_files import BY_ASSET
+from mgsbpso.mandates.reinvesting import first_purchase, reinvesting
 from mgsbpso.mandates.values import note_strangers
 from mgsbpso.market import Market
 from mgsbpso.wording import code_of
@@ -47,7 +48,7 @@ class _NoPortfolioError(OptimizationError, InfeasibleError):  # type: ignore[mis
 
 
 class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
-    """One long-only portfolio under limits on holdings. Figures are per period of the data.
+    """One portfolio under limits on holdings. Figures are per period of the data.
 
     The limits are those of `mgsbpso.Constraints`. Mind that `max_turnover` binds the sum of all changes:
     skfolio's limit of that name binds each asset, and is `max_change` here.
@@ -58,7 +59,9 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         prior_estimator: Any of skfolio's, such as Black-Litterman. For tracking error it is fitted to the
             returns less the benchmark's, and a target return is then above the benchmark's.
         transaction_costs: As in skfolio: for a unit of weight traded, and already spread over the periods.
-        previous_weights: What is held. Without any, turnover and changes are free.
+        previous_weights: What is held. Without any, turnover, changes and the number of trades are free.
+        fixed_costs: Already spread over the periods, too. skfolio's own portfolios do not charge these or
+            `borrow_costs`, and earn nothing on cash.
 
     Attributes:
         weights_: One for each column of X.
@@ -80,6 +83,14 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         exposure_limits: Any = None,
         max_turnover: float | None = None,
         max_change: Any = None,
+        max_trades: int | None = None,
+        min_trade: Any = None,
+        fixed_costs: Any = None,
+        max_short: float = 0.0,
+        max_short_weight: Any = None,
+        borrow_costs: Any = None,
+        budget: Any = 1.0,
+        large_positions: Any = None,
         risk: str = "variance",
         confidence: float = 0.95,
         pick: str | float = "minimum-risk",
@@ -103,7 +114,8 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
 
     @property
     def needs_previous_weights(self) -> bool:
-        return self.max_change is not None or bool(super().needs_previous_weights)
+        reads_them = any(getattr(self, name) is not None for name in (*TRADING_LIMITS, "fixed_costs"))
+        return reads_them or bool(super().needs_previous_weights)
 
     def get_metadata_routing(self) -> Any:
         mapping = MethodMapping().add(caller="fit", callee="fit")
@@ -182,13 +194,11 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
             self.transaction_costs, len(names), 0.0, "transaction_costs", apply_investable_mask=False
         )
         if previous.any():  # another solver's weights may be outside their bounds by its tolerance
-            limits["current_weights"] = np.where(abs(previous) < 1e-8, 0.0, np.minimum(previous, 1.0))
-        else:
-            limits |= {"max_turnover": None, "max_change": None}
-        constraints = Constraints(**limits)
+            limits["current_weights"] = np.where(abs(previous) < 1e-8, 0.0, np.clip(previous, -1.0, 1.0))
+        constraints = Constraints(**limits) if previous.any() else first_purchase(limits)
         limits = given_limits(constraints)
         named = {*constraints.excluded, *(name for group in groups_of(constraints) for name in group.assets)}
-        for name in ("min_weight", "max_weight", "max_change"):
+        for name in BY_ASSET:
             named.update(limits[name] if isinstance(limits.get(name), dict) else ())
         if not named.issubset(names) and not hasattr(self, "feature_names_in_"):
             return [constraints]  # without names, no selector can be to blame, so the search refuses them
@@ -199,7 +209,7 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         freed = previous[~np.isin(names, kept)].sum()
         if hasattr(self.previous_weights, "items"):
             freed += sum(x for name, x in self.previous_weights.items() if str(name) not in names)
-        return reinvesting(limits, kept, float(freed))
+        return reinvesting(limits, kept, abs(float(freed)))
 
 
 def _benchmark(X: Any, y: Any) -> Any:

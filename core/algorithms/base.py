@@ -23,7 +23,6 @@ from mgsbpso.core.island_model.algorithm import (
     Turn,
 )
 from mgsbpso.core.island_model.stopping import Stopping
-from mgsbpso.core.model.limits import has_mandate
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import ENDLESS, Settings, read_options
 from mgsbpso.core.weights.optimiser import Optimiser
@@ -93,7 +92,7 @@ class PaperAlgorithm(PortfolioMethod[OptionsT], Algorithm[Portfolios, SwarmT, Jo
         super().__init__(problem, settings, richest)
         self.layout = self.layout._replace(review_interval=ENDLESS)
         # Random portfolios seldom satisfy a mandate, so under one the search is given one that does.
-        self.first_archive = richest if has_mandate(problem.limits) else no_portfolios()
+        self.first_archive = richest if problem.limits.has_mandate else no_portfolios()
 
     def open(self, deadline: float, spread: Spread) -> Opening[Portfolios]:
         return Opening(self.first_archive)

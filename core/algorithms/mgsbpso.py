@@ -29,7 +29,7 @@ from mgsbpso.core.fronts.portfolios import (
 from mgsbpso.core.fronts.spreading import evenly_spread
 from mgsbpso.core.island_model.algorithm import Outcome, Turn
 from mgsbpso.core.island_model.stopping import Review
-from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream, below, fill_uniform, new_stream, stream_key, uniform
 from mgsbpso.core.weights.mgpso import fly, new_flock

@@ -29,6 +29,17 @@ def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyPortfolioM
         return ConvexFrontier if problem.convex else EnvelopeSwarms
     if kind is Mgsbpso and settings.inner == "exact":
         raise InputError("Your own risk function has no exact solver. Use inner='mgpso' or 'auto'.")
+    if not problem.limits.is_direct:
+        who = "The inner MGPSO" if kind is Mgsbpso else settings.algorithm
+        remedy = (
+            "Use mgsbpso with exact weights, which is the default"
+            if solvable
+            else "Use a built-in risk measure"
+        )
+        raise InputError(
+            f"{who}{'' if solvable else ', on your own risk function,'} cannot keep "
+            f"{' or '.join(problem.limits.indirect_names)}. {remedy}."
+        )
     if kind is not Mgsbpso and settings.inner != "auto":
         raise InputError(
             f"{settings.algorithm} has no choice of inner optimiser. Leave inner out, or use mgsbpso."

@@ -1,12 +1,13 @@
-"""Entries and rows of a covariance that may never be formed whole."""
+"""Entries and rows of the covariance of ranges, which is never formed whole."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.compiled import leaf
-from mgsbpso.core.moments import Moments
+from mgsbpso.core.compiled import inlined, leaf
+from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.moments import Moments, covariance_times
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.vectors import long_dot
 
@@ -20,41 +21,64 @@ class Covariance(Struct):
     rows: Floats  # (assets, assets), or (0, 0) where that would take too much memory
     is_stored: Ints  # (assets,)
     loadings: Floats  # (assets, factors)
-    specific: Floats
-    variances: Floats
+    specific: Floats  # (assets,)
+    asset: Ints  # (ranges,)
+    sign: Floats
+    variances: Floats  # (ranges,)
+    with_default: Floats  # (ranges,) the covariance with the portfolio of default weights
+    default_variance: float
+    is_direct: int
 
 
-def covariance_of(moments: Moments) -> Covariance:
-    size, is_dense = len(moments.mean), len(moments.dense) > 0
-    stored = size if not is_dense and 8 * size**2 <= _MOST_STORED_BYTES else 0
+def covariance_of(moments: Moments, limits: Limits, sharing: Covariance | None = None) -> Covariance:
+    """`sharing` is a view of the same moments, whose stored rows serve both."""
+    size, is_dense, ranges = len(moments.mean), len(moments.dense) > 0, limits.ranges
+    if sharing:
+        by_asset = sharing.rows, sharing.is_stored, sharing.loadings
+    else:
+        stored = size if not is_dense and 8 * size**2 <= _MOST_STORED_BYTES else 0
+        rows = moments.dense if is_dense else np.empty((stored, stored))
+        by_asset = rows, np.full(size, int(is_dense)), moments.factors.T
+    with_default = covariance_times(moments, ranges.default) if ranges.default.any() else ranges.default
     return Covariance(
-        moments.dense if is_dense else np.empty((stored, stored)),
-        np.full(size, int(is_dense)),
-        moments.factors.T,
-        moments.specific,
-        moments.variances,
+        *by_asset,
+        specific=moments.specific,
+        asset=ranges.asset,
+        sign=ranges.sign,
+        variances=moments.variances[ranges.asset],
+        with_default=ranges.sign * with_default[ranges.asset],
+        default_variance=float((with_default * ranges.default).sum()),
+        is_direct=int(limits.is_direct),
     )
 
 
-@leaf
-def fill_entries(covariance: Covariance, asset: int, others: Ints, entries: Floats) -> None:
-    """The asset's covariance with each of `others`."""
+@inlined
+def _entry(covariance: Covariance, asset: int, other: int) -> float:
     if covariance.is_stored[asset]:
+        return float(covariance.rows[asset, other])
+    if covariance.is_stored[other]:
+        return float(covariance.rows[other, asset])
+    entry = long_dot(covariance.loadings[asset], covariance.loadings[other])
+    return float(entry + (covariance.specific[asset] if other == asset else 0.0))
+
+
+@leaf
+def fill_entries(covariance: Covariance, member: int, others: Ints, entries: Floats) -> None:
+    """One range's covariance with each of `others`."""
+    asset, sign = covariance.asset[member], covariance.sign[member]
+    if covariance.is_direct and covariance.is_stored[asset]:
         row = covariance.rows[asset]
         for k in range(len(others)):
             entries[k] = row[np.uint64(others[k])]
         return
     for k in range(len(others)):
-        other = others[k]
-        if covariance.is_stored[other]:
-            entries[k] = covariance.rows[other, asset]
-        else:
-            entries[k] = long_dot(covariance.loadings[asset], covariance.loadings[other])
-            entries[k] += covariance.specific[asset] if other == asset else 0.0
+        other = np.uint64(others[k])
+        entries[k] = sign * covariance.sign[other] * _entry(covariance, asset, covariance.asset[other])
 
 
 @leaf
-def store_row(covariance: Covariance, asset: int, everyone: Ints) -> None:
+def store_row(covariance: Covariance, asset: int) -> None:
     if len(covariance.rows) and not covariance.is_stored[asset]:
-        fill_entries(covariance, asset, everyone, covariance.rows[asset])
+        for other in range(len(covariance.rows)):
+            covariance.rows[asset, other] = _entry(covariance, asset, other)
         covariance.is_stored[asset] = 1

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.compiled import leaf
-from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.model.subset import BEND, COSTS, FIXED, SLOPE, SetLimits, Subset
 from mgsbpso.core.moments import Moments
 
 
@@ -60,6 +61,18 @@ def variance_of(moments: Moments, weights: Floats, scratch: Floats) -> float:
     return total
 
 
+@leaf
+def excess(limits: SetLimits, row: int, weights: Floats) -> float:
+    """The row's total less its side."""
+    entries = limits.rows[row]
+    total = dot(weights, entries[SLOPE]) - limits.sides[row]
+    for i in range(0 if limits.is_linear[row] else len(weights)):
+        total += entries[BEND, i] * min(weights[i], limits.bends_at[i]) + entries[FIXED, i] * (
+            weights[i] > 0.0
+        )
+    return float(total)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def _call_risk(_: Any, address: Any, values: Any, count: Any, parameter: Any) -> Any:
     """Call a risk measure by its address, so that one cached kernel serves every measure."""
@@ -77,9 +90,7 @@ def evaluate(subset: Subset, weights: Floats) -> tuple[float, float]:
     """(risk, net return) of weights that are already feasible."""
     gain = dot(weights, subset.moments.mean)
     if not subset.unlimited:
-        gain -= subset.sold_cost
-        for i in range(len(weights)):
-            gain -= subset.limits.costs[i] * abs(weights[i] - subset.limits.current[i])
+        gain -= excess(subset.limits, int(np.int64(COSTS)), weights)  # a literal would compile it twice
     if subset.risk_address == 0:
         return variance_of(subset.moments, weights, subset.scratch), gain
     periods = subset.scenarios.shape[1]

@@ -7,9 +7,8 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InfeasibleError
 from mgsbpso.core.fronts.portfolios import Portfolios, stack
-from mgsbpso.core.model.evaluate import evaluate
-from mgsbpso.core.model.limits import SLACK, has_mandate
 from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.model.rules import SLACK
 
 
 class ClashError(InfeasibleError):
@@ -25,7 +24,7 @@ def richest_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
     are_alike = all(len(np.unique(side[limits.upper > 0])) == 1 for side in (limits.floors, limits.upper))
     if limits.required[limits.upper == 0].any():
         found = None
-    elif not has_mandate(limits) and (are_alike or problem.convex):
+    elif not limits.has_mandate and (are_alike or problem.convex):
         found = _best_prefix(problem)
     else:
         from mgsbpso.core.weights.programmes.integer import richest_weights  # HiGHS is slow to import
@@ -33,13 +32,10 @@ def richest_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
         found = richest_weights(limits, problem.moments.mean, notes)
     if found is None:
         raise ClashError("No portfolio can exist: the limits clash. Loosen one of them.")
-    assets, weights = found
-    held = np.argsort(assets)
-    held = held[weights[held] > 0]
-    risk, gain = evaluate(problem.subset(assets[held]), weights[held])
-    if problem.risk:
-        problem.risk.raise_failure()
-    return stack([(risk, gain, assets[held], weights[held])])
+    members, sizes = found
+    held = np.argsort(members)
+    held = held[sizes[held] > 0]
+    return stack([problem.portfolio(members[held], sizes[held])])
 
 
 def _best_prefix(problem: Problem) -> tuple[Ints, Floats] | None:

@@ -1,104 +1,225 @@
-"""Constraints as arrays, in the form that kernels take."""
+"""A mandate in the form in which it is searched: its rules, bound to the ranges of its assets."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.arrays import Flags, Floats, Ints, frozen
-
-# Sums of weights carry rounding of about 1e-16 an asset; users are promised 1e-9.
-SLACK = 1e-11
-
-
-class Limits(NamedTuple):
-    floors: Floats  # (assets,) they bind held assets only
-    upper: Floats  # (assets,) zero where an asset may not be held
-    required: Flags  # (assets,)
-    min_assets: int
-    max_assets: int
-    groups: Floats  # (groups, assets) one where the asset belongs
-    group_lower: Floats  # (groups,)
-    group_upper: Floats  # (groups,)
-    group_max_assets: Ints  # (groups,)
-    exposures: Floats  # (exposures, assets) centred and scaled, as are their limits
-    exposure_lower: Floats  # (exposures,)
-    exposure_upper: Floats  # (exposures,)
-    current: Floats  # (assets,) weights held now
-    costs: Floats  # (assets,) of trading a unit of weight: the part that falls on one period
-    max_turnover: float  # on the sum of |new - current|; infinite when free
+from mgsbpso.core.arrays import Flags, Floats
+from mgsbpso.core.model.ranges import Ranges, ranges_of
+from mgsbpso.core.model.rules import SLACK, Bounds, Change, Held, Row, Rules, Term
 
 
-def make_limits(size: int, **given: Any) -> Limits:
-    """Limits on `size` assets, free wherever `given` is silent, with the exact types that kernels expect."""
-    free = Limits(
-        floors=np.zeros(size),
-        upper=np.ones(size),
-        required=np.zeros(size, dtype=bool),
-        min_assets=1,
-        max_assets=size,
-        groups=np.empty((0, size)),
-        group_lower=np.empty(0),
-        group_upper=np.empty(0),
-        group_max_assets=np.empty(0, dtype=np.int64),
-        exposures=np.empty((0, size)),
-        exposure_lower=np.empty(0),
-        exposure_upper=np.empty(0),
-        current=np.zeros(size),
-        costs=np.zeros(size),
-        max_turnover=math.inf,
-    )
-    pairs: list[tuple[Any, Any]] = list(zip(free._replace(**given), free, strict=True))
-    limits = Limits._make(
-        frozen(value, like.dtype) if isinstance(like, np.ndarray) else type(like)(value)
-        for value, like in pairs
-    )
-    upper = np.where(limits.upper < limits.floors, 0.0, np.minimum(limits.upper, 1.0))
-    floors = limits.floors[upper > 0]
-    needs_all = floors.all() and limits.min_assets >= len(floors)
-    return _standardised(limits)._replace(
-        upper=frozen(upper),
-        required=frozen(limits.required | (needs_all & (upper > 0)), np.bool_),
-        max_assets=min(limits.max_assets, affordable(floors)),
-    )
+class Entries(NamedTuple):
+    """A sum over assets: `constant` at the defaults, and what each chosen range adds to that."""
+
+    constant: float
+    fixed: Floats  # (ranges,) whatever its size
+    slopes: Floats  # (pieces, ranges) for a unit of weight gained, which is sign * size
+
+
+class CountRow(NamedTuple):
+    """lower <= the sum of the members' entries <= upper."""
+
+    row: Row
+    entries: Floats  # (ranges,)
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The members of a set are ranges. In a long-only, fully invested mandate they are just its assets."""
+
+    rules: Rules
+    ranges: Ranges
+    floors: Floats  # (ranges,) on a member's size
+    upper: Floats  # (ranges,) zero where there is nothing to choose
+
+    @cached_property
+    def is_direct(self) -> bool:
+        """Whether range i is simply asset i, and its size the asset's weight."""
+        ranges = self.ranges
+        is_one_each = len(ranges.asset) == len(self.rules.current)
+        return bool(is_one_each and not ranges.default.any() and ranges.sign.min() > 0)
+
+    @cached_property
+    def required(self) -> Flags:
+        """The ranges that are in every set."""
+        eligible = self.upper > 0
+        needs_all = self.is_direct and self.floors[eligible].all() and self.min_assets >= eligible.sum()
+        return self.ranges.required | (eligible & needs_all)
+
+    @cached_property
+    def min_assets(self) -> int:
+        """The fewest members of a set."""
+        return int(max([int(self.is_direct), *(count.lower for count in self.counts)]))
+
+    @cached_property
+    def max_assets(self) -> int:
+        """The most members of a set."""
+        eligible = self.upper > 0
+        most = affordable(self.floors[eligible]) if self.is_direct else len(self.ranges.default)
+        for count in self.counts:
+            if count.upper < math.inf:
+                least = self._by_asset(np.minimum, np.inf, np.where(eligible, count.entries, np.inf))
+                room = count.upper - least[least < 0].sum()
+                most = min(most, int(np.sum(least <= 0) + min(room, np.sum(least == 1))))
+        return most if self.is_direct else max(most, 1)
+
+    @cached_property
+    def unplaced(self) -> float:
+        """What the members' signed sizes must add up to, for the weights and the cash to sum to one."""
+        return 1 - math.fsum(self.ranges.default[self.ranges.default != 0])
+
+    @cached_property
+    def pieces(self) -> Floats:
+        """(pieces, ranges) the most size of each. The first piece fills first.
+
+        Turnover and costs bend at the current weight. A range that holds it is two pieces, in which they are
+        linear. There is one piece if no range is split.
+        """
+        ranges, current = self.ranges, self._current[self.ranges.asset]
+        bends = np.zeros(len(self.upper), dtype=bool)
+        for term, coefficients in self.rules.sums():
+            if isinstance(term, Change):
+                bends |= self._padded(coefficients)[ranges.asset] != 0
+        bends &= (ranges.lowest < current) & (current < ranges.highest)
+        first = np.where(bends, abs(current - ranges.default[ranges.asset]), self.upper)
+        return np.array([first, self.upper - first][: 1 + int(bends.any())])
+
+    def entries(self, term: Term, coefficients: Floats) -> Entries:
+        ranges, coefficients = self.ranges, self._padded(coefficients)
+        at_default = term.at(ranges.default, self._current)
+        intercepts, slopes = term.line(self._inside, self._current[ranges.asset])
+        fixed = intercepts[0] + slopes[0] * ranges.default[ranges.asset] - at_default[ranges.asset]
+        own, totals = coefficients[ranges.asset] * (self.upper > 0), coefficients * at_default
+        return Entries(math.fsum(totals[totals != 0]), own * fixed, own * slopes)
+
+    @cached_property
+    def counts(self) -> list[CountRow]:
+        """The rows that count holdings or trades. A set keeps them or not, whatever its weights."""
+        counts = []
+        for row in self.rules.rows:
+            if row.term.is_count:
+                constant, entries, _ = self.entries(row.term, row.coefficients)
+                counts.append(CountRow(row, entries, row.lower - constant, row.upper - constant))
+        return counts
+
+    @cached_property
+    def costs(self) -> Entries:
+        """All that comes off one period's return."""
+        total = Entries(0.0, np.zeros(len(self.upper)), np.zeros(self.pieces.shape))
+        for _, term, rates in self.rules.costs:
+            total = Entries(
+                *(part + more for part, more in zip(total, self.entries(term, rates), strict=True))
+            )
+        return total
+
+    @cached_property
+    def has_mandate(self) -> bool:
+        """Whether there is more to keep than each holding's bounds and the number of holdings."""
+        others = [
+            row for row in self.rules.rows if not (isinstance(row.term, Held) and row.coefficients.all())
+        ]
+        return bool(others or self.rules.costs or not self.is_direct)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether the choice of ranges is free: none has a least size or an either-or entry that matters."""
+        optional = (self.upper > 0) & ~self.required
+        if self.floors[optional].any():
+            return False
+        for count in self.counts:
+            sure, entries = count.entries[self.required].sum(), count.entries * optional
+            least, most = (self._by_asset(pick, 0.0, entries).sum() for pick in (np.minimum, np.maximum))
+            if sure + least < count.lower or sure + most > count.upper:
+                return False
+        either_or = [row for row in self.rules.rows if not (row.term.is_convex or row.term.is_count)]
+        return not either_or and all(cost.term.is_convex for cost in self.rules.costs)
+
+    @cached_property
+    def relaxed(self) -> "Limits":
+        """Without the either-or limits and costs: each asset may lie anywhere between its extremes."""
+        if self.is_convex:
+            return self
+        ranges, rules, size = self.ranges, self.rules, len(self.rules.current)
+        lowest, highest = (
+            np.where(self.required[:size], ends[:size], self._by_asset(pick, ranges.default, ends)[:size])
+            for pick, ends in ((np.minimum, ranges.lowest), (np.maximum, ranges.highest))
+        )
+        floors = np.maximum(np.maximum(lowest, -highest), 0)
+        return limits_of(
+            rules._replace(
+                bounds=Bounds(floors, highest.clip(0), (-lowest).clip(0), required=floors > 0),
+                rows=tuple(row for row in rules.rows if row.term.is_convex),
+                costs=tuple(cost for cost in rules.costs if cost.term.is_convex),
+            )
+        )
+
+    @property
+    def has_fixed_weights(self) -> bool:
+        """Whether a set of assets leaves no choice of weights, as when all holdings must be equal."""
+        floors, upper = self.floors[self.upper > 0], self.upper[self.upper > 0]
+        caps_just_fill = np.sort(upper)[-self.max_assets :].sum() < 1 + 1e-9
+        floors_just_fill = np.sort(floors)[: self.min_assets].sum() > 1 - 1e-9
+        return bool(np.allclose(floors, upper) or (self.is_direct and (caps_just_fill or floors_just_fill)))
+
+    @property
+    def indirect_names(self) -> list[str]:
+        """The limits and costs that give an asset other ranges than one long one, measured from zero."""
+        rules, bounds = self.rules, self.rules.bounds
+        plain = Rules(rules.current)
+        alone = [
+            ("max_short", plain._replace(bounds=Bounds(max_short_weight=bounds.max_short_weight))),
+            ("budget", plain._replace(budget=rules.budget)),
+            ("min_trade", plain._replace(bounds=Bounds(min_trade=bounds.min_trade))),
+            *((row.upper_name.partition(" ")[0], plain._replace(rows=(row,))) for row in rules.rows),
+            *((cost.name, plain._replace(costs=(cost,))) for cost in rules.costs),
+        ]
+        return [name for name, each in alone if not limits_of(each).is_direct]
+
+    def cost_of(self, weights: Floats) -> float:
+        """Given a weight for every asset."""
+        current = self.rules.current
+        return sum(cost.total(weights[: len(current)], current) for cost in self.rules.costs)
+
+    @cached_property
+    def _current(self) -> Floats:
+        return self._padded(self.rules.current)
+
+    @cached_property
+    def _inside(self) -> Floats:
+        """(pieces, ranges) a weight in the middle of each piece."""
+        ends = np.array([self.floors, self.pieces[0], self.upper])
+        first = (ends[0] + ends[1]) / 2
+        sizes = np.array([first, np.where(ends[1] < ends[2], (ends[1] + ends[2]) / 2, first)])
+        return self.ranges.default[self.ranges.asset] + self.ranges.sign * sizes[: len(self.pieces)]
+
+    def _padded(self, values: Floats) -> Floats:
+        """Cash takes no part in any row or cost."""
+        return np.append(values, 0.0) if self.rules.has_cash else values
+
+    def _by_asset(self, pick: np.ufunc, start: Floats | float, by_range: Floats) -> Floats:
+        size = len(self.ranges.default)
+        picked: Floats = pick(start, by_range[:size])
+        pick.at(picked, self.ranges.asset[size:], by_range[size:])
+        return picked
+
+
+def limits_of(rules: Rules) -> Limits:
+    ranges = ranges_of(rules)
+    return Limits(rules, ranges, *ranges.size_limits())
+
+
+def make_limits(size: int, max_assets: float = math.inf, **bounds: Any) -> Limits:
+    """Limits on `size` assets that have no rules but these fields of `Bounds` and a number of holdings."""
+    rows = (Row("holdings", Held(), np.ones(size), upper=max_assets),) if max_assets < size else ()
+    return limits_of(Rules(np.zeros(size), Bounds(**bounds), rows))
 
 
 def affordable(floors: Floats) -> int:
     """The most assets whose floors fit into one portfolio."""
     return int(np.searchsorted(np.cumsum(np.sort(floors)), 1 + SLACK, side="right"))
-
-
-def _standardised(limits: Limits) -> Limits:
-    """Exposures that spread like a group's zeros and ones, so that one tolerance serves any unit."""
-    rows = limits.exposures
-    centre, spread = rows.mean(axis=1), 2 * rows.std(axis=1)
-    unit = np.where(spread > 1e-9 * abs(centre), spread, abs(centre) + (centre == 0))
-    rows = (rows - centre[:, None]) / unit[:, None]
-    lower, upper = (
-        np.clip((side - centre) / unit, rows.min(axis=1) - 1, rows.max(axis=1) + 1)
-        for side in (limits.exposure_lower, limits.exposure_upper)
-    )
-    return limits._replace(exposures=frozen(rows), exposure_lower=frozen(lower), exposure_upper=frozen(upper))
-
-
-def is_convex(limits: Limits) -> bool:
-    """Whether nothing counts holdings, and no asset has a choice between zero and a smallest weight."""
-    eligible = limits.upper > 0
-    counts_groups = np.any(limits.group_max_assets < limits.groups[:, eligible].sum(axis=1))
-    has_choice = limits.floors[eligible & ~limits.required].any()
-    return bool(not has_choice and limits.max_assets >= eligible.sum() and not counts_groups)
-
-
-def has_fixed_weights(limits: Limits) -> bool:
-    """Whether a set of assets leaves no choice of weights, as when all holdings must be equal."""
-    floors, upper = limits.floors[limits.upper > 0], limits.upper[limits.upper > 0]
-    caps_just_fill = np.sort(upper)[-limits.max_assets :].sum() < 1 + 1e-9
-    floors_just_fill = np.sort(floors)[: limits.min_assets].sum() > 1 - 1e-9
-    return bool(caps_just_fill or floors_just_fill or np.allclose(floors, upper))
-
-
-def has_mandate(limits: Limits) -> bool:
-    """Whether groups, exposures, turnover or costs tie the weights together."""
-    return bool(
-        len(limits.groups) or len(limits.exposures) or limits.max_turnover < math.inf or limits.costs.any()
-    )

@@ -1,36 +1,26 @@
-"""A market with its limits and risk measure, and the part of it that one set of assets sees."""
+"""A market with its limits and risk measure."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints, frozen
-from mgsbpso.core.model.limits import Limits, has_mandate, is_convex
+from mgsbpso.core.fronts.portfolios import Row
+from mgsbpso.core.model.evaluate import evaluate
+from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.model.subset import NO_LIMITS, SetLimits, Subset, cut_down, set_limits_of
 from mgsbpso.core.moments import Moments, moments_of
 from mgsbpso.core.risks.base import Risk
 
 _NO_SCENARIOS = frozen(np.empty((0, 0)))
 
 
-class Subset(NamedTuple):
-    """Everything that repair and evaluation need, cut down to `assets`."""
-
-    assets: Ints
-    moments: Moments
-    limits: Limits
-    unlimited: bool  # the paper's problem: weights need only be positive and sum to one
-    sold: float  # current weight outside the set, which has to be sold
-    sold_cost: float
-    scenarios: Floats  # (assets, periods) where the risk measure reads the history
-    risk_address: int  # of the measure's C function; zero for variance
-    risk_parameter: float
-    scratch: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Where the budget leaves cash, the moments and the scenarios have it as their last asset."""
+
     moments: Moments
     limits: Limits
     risk: Risk | None = None  # None is variance
@@ -45,36 +35,37 @@ class Problem:
 
     @cached_property
     def eligible(self) -> list[int]:
+        """The ranges that may be members of a set."""
         return list(np.flatnonzero(self.limits.upper).tolist())
 
     @cached_property
     def has_uneven_floors(self) -> bool:
-        return bool(np.ptp(self.limits.floors[self.eligible]))
+        """Whether holdings differ in the least that they take of the budget."""
+        return self.limits.is_direct and bool(np.ptp(self.limits.floors[self.eligible]))
 
     @cached_property
     def required(self) -> frozenset[int]:
         return frozenset(np.flatnonzero(self.limits.required).tolist())
 
-    @cached_property
+    @property
     def convex(self) -> bool:
-        return is_convex(self.limits)
+        return self.limits.is_convex
 
-    @cached_property
+    @property
     def plain(self) -> bool:
         """Variance under bounds and counts alone."""
-        return self.risk is None and not has_mandate(self.limits)
+        return self.risk is None and not self.limits.has_mandate
 
     @cached_property
     def uncapped(self) -> bool:
-        return bool(np.all(self.limits.upper[self.eligible] >= 1))
+        """Whether there is no need to check that a set's caps add up to one."""
+        return not self.limits.is_direct or bool(np.all(self.limits.upper[self.eligible] >= 1))
 
     @cached_property
-    def _unlimited(self) -> bool:
-        return self.convex and self.uncapped and not self.limits.floors.any() and not has_mandate(self.limits)
-
-    @cached_property
-    def _holdings(self) -> Ints:
-        return np.flatnonzero(self.limits.current)
+    def _set_limits(self) -> SetLimits | None:
+        limits = self.limits
+        is_unlimited = self.convex and self.uncapped and not limits.floors.any() and not limits.has_mandate
+        return None if is_unlimited else set_limits_of(limits)
 
     def raise_risk_failure(self) -> None:
         """A kernel cannot pass on an exception from the user's risk function, so it is kept until now."""
@@ -82,32 +73,25 @@ class Problem:
             self.risk.raise_failure()
 
     def subset(self, assets: Ints) -> Subset:
-        """`assets` must all be eligible."""
+        """For the searches on weights, whose limits are direct. `assets` must all be eligible."""
+        return self._subset(assets, self._set_limits and cut_down(self._set_limits, assets))
+
+    def portfolio(self, members: Ints, sizes: Floats) -> Row:
+        """With its risk and net return."""
+        weights = self.limits.ranges.net_weights(members, sizes)
+        held = np.flatnonzero(weights)
+        risk, gain = evaluate(self._subset(held, None), weights[held])
+        self.raise_risk_failure()
+        return risk, gain - self.limits.cost_of(weights), members, sizes
+
+    def _subset(self, assets: Ints, limits: SetLimits | None) -> Subset:
         assets = frozen(assets, np.int64)
-        limits = self.limits
-        if not self._unlimited:  # else they are never read
-            limits = limits._replace(
-                floors=frozen(limits.floors[assets]),
-                upper=frozen(limits.upper[assets]),
-                required=frozen(limits.required[assets], np.bool_),
-                groups=frozen(limits.groups[:, assets]),
-                exposures=frozen(limits.exposures[:, assets]),
-                current=frozen(limits.current[assets]),
-                costs=frozen(limits.costs[assets]),
-            )
-        sold = sold_cost = 0.0
-        if len(self._holdings):
-            outside = np.setdiff1d(self._holdings, assets, assume_unique=True)
-            sold = float(self.limits.current[outside].sum())
-            sold_cost = float((self.limits.current[outside] * self.limits.costs[outside]).sum())
         scenarios = frozen(self.scenarios[assets]) if len(self.scenarios) else _NO_SCENARIOS
         return Subset(
             assets=assets,
             moments=moments_of(self.moments, assets),
-            limits=limits,
-            unlimited=self._unlimited,
-            sold=sold,
-            sold_cost=sold_cost,
+            limits=limits or NO_LIMITS,
+            unlimited=limits is None,
             scenarios=scenarios,
             risk_address=self.risk.address(assets) if self.risk else 0,
             risk_parameter=self.risk.parameter if self.risk else 0.0,
@@ -117,8 +101,4 @@ class Problem:
 
 def _arrive(moments: Moments, limits: Limits, risk: Risk | None, scenarios: Floats) -> Problem:
     """Unpickling may thaw arrays, which would compile every kernel a second time."""
-
-    def freeze(parts: Any) -> Any:
-        return type(parts)(*(frozen(p, p.dtype) if isinstance(p, np.ndarray) else p for p in parts))
-
-    return Problem(freeze(moments), freeze(limits), risk, frozen(scenarios))
+    return Problem(Moments(*map(frozen, moments)), limits, risk, frozen(scenarios))

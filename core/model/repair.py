@@ -1,16 +1,15 @@
 """Turn any vector into a portfolio that keeps the limits."""
 
 from mgsbpso.core.arrays import Floats
-from mgsbpso.core.compiled import leaf
+from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.model.bounds import fit_bounds
-from mgsbpso.core.model.evaluate import dot
-from mgsbpso.core.model.limits import SLACK, Limits
-from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.model.evaluate import excess
+from mgsbpso.core.model.rules import SLACK
+from mgsbpso.core.model.subset import BEND, COSTS, SLOPE, SetLimits, Subset
 
 # Alternating projections converge linearly. Holdings that cannot keep the limits stall, and are given up.
 _SWEEPS_TO_HALVE = 16
 _DUST = 1e-14
-_UNTRADED = -1  # in place of a group
 
 
 @leaf
@@ -20,7 +19,7 @@ def repair(subset: Subset, weights: Floats) -> bool:
     if subset.unlimited:
         return True
     limits, caps = subset.limits, subset.scratch
-    if not _choose_holdings(limits, subset.sold, weights, caps):
+    if not _choose_holdings(limits, weights, caps):
         return False
     for i in range(len(weights)):
         weights[i] = weights[i] + 1e-300 if caps[i] > 0.0 else 0.0
@@ -28,9 +27,12 @@ def repair(subset: Subset, weights: Floats) -> bool:
     sweeps, goal = 0, 1e300
     while sweeps < _SWEEPS_TO_HALVE:
         fit_bounds(weights, limits.floors, caps)
-        breach = _pull_into_groups(limits, weights, caps)
-        breach += _pull_into_exposures(limits, weights, caps)
-        breach += _pull_into_turnover(limits, subset.sold, weights, caps)
+        breach = 0.0
+        for row in range(COSTS + 1, len(limits.sides)):
+            over = excess(limits, row, weights)
+            if over > SLACK:
+                _pull_into_row(limits, row, over, weights, caps)
+                breach += over
         if breach == 0.0:
             for i in range(len(weights)):
                 weights[i] = weights[i] if weights[i] > _DUST else 0.0
@@ -51,102 +53,99 @@ def normalise(weights: Floats) -> None:
 
 
 @leaf
-def _group_has_room(limits: Limits, caps: Floats, asset: int) -> bool:
-    for group in range(len(limits.groups)):
-        most, room = limits.group_max_assets[group], limits.group_upper[group] + SLACK
-        if limits.groups[group, asset] > 0.0 and (most < len(limits.upper) or room < 1.0):
-            for i in range(len(limits.upper)):
-                if limits.groups[group, i] > 0.0 and (caps[i] > 0.0 or i == asset):
-                    most, room = most - 1, room - limits.floors[i]
-            if most < 0 or room < 0.0 or limits.group_upper[group] == 0.0:
-                return False
+def _set_cap(limits: SetLimits, caps: Floats, asset: int, cap: float) -> None:
+    """Take an asset in, or with a cap of zero put it out."""
+    caps[asset] = cap
+    for condition in range(len(limits.spare)):
+        limits.spare[condition] += limits.supply[condition, asset] * (1.0 if cap > 0.0 else -1.0)
+
+
+@leaf
+def _has_room(limits: SetLimits, asset: int) -> bool:
+    for condition in range(len(limits.spare)):
+        supply = limits.supply[condition, asset]
+        if supply < 0.0 and limits.spare[condition] + supply < 0.0:
+            return False
     return True
 
 
 @leaf
-def _best_outsider(limits: Limits, scores: Floats, caps: Floats) -> int:
+def _best_outsider(limits: SetLimits, scores: Floats, caps: Floats) -> int:
     best = -1
     for i in range(len(scores)):
-        if caps[i] == 0.0 and (best < 0 or scores[i] > scores[best]) and _group_has_room(limits, caps, i):
+        if caps[i] == 0.0 and (best < 0 or scores[i] > scores[best]) and _has_room(limits, i):
             best = i
     return best
 
 
 @leaf
-def _supply(limits: Limits, group: int, side: float, asset: int) -> float:
-    """The most that an asset can put inside a group (side 1) or outside it (side 0), or keep untraded."""
-    if group == _UNTRADED:
-        return float(min(limits.current[asset], limits.upper[asset]))
-    return float(limits.upper[asset]) if limits.groups[group, asset] == side else 0.0
-
-
-@leaf
-def _cover(limits: Limits, weights: Floats, caps: Floats, group: int, side: float, need: float) -> None:
-    """Hold the heaviest assets that supply a need, among those that fill their share of it."""
-    slots = limits.max_assets
-    for i in range(len(weights)):
-        if caps[i] > 0.0:
-            need, slots = need - _supply(limits, group, side, i), slots - 1
-    while need > SLACK and slots > 0:
+def _cover(limits: SetLimits, weights: Floats, caps: Floats, condition: int, slots: int) -> int:
+    """Hold the heaviest assets that supply a need, of those that fill their share. Returns the slots left."""
+    while limits.spare[condition] < 0.0 and slots > 0:
         best, best_score = -1, 0.0
         for i in range(len(weights)):
-            supply = _supply(limits, group, side, i)
-            score = 1.0 + weights[i] if supply * slots >= need - SLACK else supply
-            if caps[i] == 0.0 and score > best_score and _group_has_room(limits, caps, i):
+            supply = limits.supply[condition, i]
+            score = 1.0 + weights[i] if supply * slots >= -limits.spare[condition] else supply
+            if caps[i] == 0.0 and score > best_score and _has_room(limits, i):
                 best, best_score = i, score
         if best < 0:
-            return
-        caps[best] = limits.upper[best]
-        need, slots = need - _supply(limits, group, side, best), slots - 1
+            break
+        _set_cap(limits, caps, best, limits.upper[best])
+        slots -= 1
+    return slots
 
 
 @leaf
-def _choose_holdings(limits: Limits, sold: float, weights: Floats, caps: Floats) -> bool:
-    """Hold the required assets, then those that turnover and groups call for, then the heaviest.
+def _choose_holdings(limits: SetLimits, weights: Floats, caps: Floats) -> bool:
+    """Hold the required assets, then those that the rows call for, then the heaviest.
 
     `caps` becomes each holding's upper bound, else zero.
     """
-    current = sold
+    slots = limits.max_assets
+    for condition in range(len(limits.spare)):
+        limits.spare[condition] = -limits.need[condition]
     for i in range(len(weights)):
-        caps[i] = limits.upper[i] if limits.required[i] else 0.0
-        current += limits.current[i]
-    _cover(limits, weights, caps, _UNTRADED, 0.0, (1.0 + current - limits.max_turnover) / 2)
-    for group in range(len(limits.groups)):
-        _cover(limits, weights, caps, group, 1.0, limits.group_lower[group])
-        _cover(limits, weights, caps, group, 0.0, 1.0 - limits.group_upper[group])
-    count, reach, least = 0, 0.0, 0.0
+        caps[i] = 0.0
+        if limits.required[i]:
+            _set_cap(limits, caps, i, limits.upper[i])
+            slots -= 1
+    for condition in range(
+        len(limits.spare) - 1, -1, -1
+    ):  # turnover comes last, and has the fewest to choose from
+        slots = _cover(limits, weights, caps, condition, slots)
+    count, reach, least = limits.max_assets - slots, 0.0, 0.0
     for i in range(len(weights)):
-        count += caps[i] > 0.0
         reach += caps[i]
         least += limits.floors[i] * (caps[i] > 0.0)
-    has_rows = len(limits.groups) + len(limits.exposures) > 0
     while count < limits.max_assets:
         entering = _best_outsider(limits, weights, caps)
         needed = count < limits.min_assets or reach < 1.0 - SLACK
         if entering < 0 or least + limits.floors[entering] > 1.0 + SLACK:
             break
         # Dust rounds to nothing or to the smallest holding, whichever is nearer.
-        if not needed and weights[entering] <= limits.floors[entering] / 2 and not has_rows:
+        if not needed and weights[entering] <= (0.0 if limits.keeps_dust else limits.floors[entering] / 2):
             break
-        if not needed and weights[entering] == 0.0:
-            break
-        caps[entering] = limits.upper[entering]
+        _set_cap(limits, caps, entering, limits.upper[entering])
         count += 1
         reach += caps[entering]
         least += limits.floors[entering]
-    return count >= limits.min_assets and _widen_caps(limits, caps, reach) and _floors_fit(limits, caps)
+    return count >= limits.min_assets and _widen_caps(limits, caps, reach) and _is_sound(limits, caps)
 
 
 @leaf
-def _floors_fit(limits: Limits, caps: Floats) -> bool:
+def _is_sound(limits: SetLimits, caps: Floats) -> bool:
+    """Whether the holdings meet every condition, and their floors fit into the budget."""
     total = 0.0
     for i in range(len(limits.floors)):
         total += limits.floors[i] * (caps[i] > 0.0)
-    return total <= 1.0 + SLACK
+    holds = total <= 1.0 + SLACK
+    for spare in limits.spare:
+        holds &= spare >= 0.0
+    return holds
 
 
 @leaf
-def _widen_caps(limits: Limits, caps: Floats, reach: float) -> bool:
+def _widen_caps(limits: SetLimits, caps: Floats, reach: float) -> bool:
     """Swap tightly capped holdings for loosely capped ones until they can sum to one."""
     while reach < 1.0 - SLACK:
         leaving = -1
@@ -155,85 +154,54 @@ def _widen_caps(limits: Limits, caps: Floats, reach: float) -> bool:
                 leaving = i
         if leaving < 0:
             return False
-        caps[leaving] = 0.0
+        _set_cap(limits, caps, leaving, 0.0)
         entering = _best_outsider(limits, limits.upper, caps)
         if entering < 0 or limits.upper[entering] <= limits.upper[leaving]:
             return False
-        caps[entering] = limits.upper[entering]
+        _set_cap(limits, caps, entering, limits.upper[entering])
         reach += caps[entering] - limits.upper[leaving]
     return True
 
 
-@leaf
-def _pull_into_groups(limits: Limits, weights: Floats, caps: Floats) -> float:
-    """Move weight across each broken group's border, and return by how much they were broken."""
-    breach = 0.0
-    for group in range(len(limits.groups)):
-        member = limits.groups[group]
-        total = dot(weights, member)
-        shift = min(max(total, limits.group_lower[group]), limits.group_upper[group]) - total
-        if abs(shift) <= SLACK:
-            continue
-        breach += abs(shift)
-        giving_side = 0.0 if shift > 0.0 else 1.0
-        spare = room = 1e-300
-        for i in range(len(weights)):
-            if caps[i] > 0.0 and member[i] == giving_side:
-                spare += max(weights[i] - limits.floors[i], 0.0)
-            elif caps[i] > weights[i]:
-                room += min(caps[i] - weights[i], weights[i] + 1e-3)
-        moved = min(abs(shift), spare) if room > 1e-300 else 0.0
-        for i in range(len(weights)):
-            if caps[i] > 0.0 and member[i] == giving_side:
-                weights[i] -= moved * max(weights[i] - limits.floors[i], 0.0) / spare
-            elif caps[i] > weights[i]:
-                weights[i] += moved * min(caps[i] - weights[i], weights[i] + 1e-3) / room
-    return breach
+@inlined
+def _leeway(limits: SetLimits, row: int, asset: int, weight: float) -> tuple[float, float, float, float]:
+    """The row's slope under the weight and how far down it holds, then the same for above the weight."""
+    slope, bend, at = limits.rows[row, SLOPE, asset], limits.rows[row, BEND, asset], limits.bends_at[asset]
+    spare = max(weight - limits.floors[asset], 0.0)
+    room = max(min(limits.upper[asset] - weight, weight + 1e-3), 0.0)  # small holdings stay small
+    if bend == 0.0:
+        return slope, spare, slope, room
+    if weight > at:
+        return slope, weight - at, slope, room
+    return (
+        (slope + bend, spare, slope + bend, at - weight)
+        if weight < at
+        else (slope + bend, spare, slope, room)
+    )
 
 
 @leaf
-def _mobility(limits: Limits, weights: Floats, caps: Floats, asset: int) -> float:
-    """Small near a bound, which would undo a move."""
-    room = min(caps[asset] - weights[asset], weights[asset] - limits.floors[asset])
-    return float(max(room, 0.0) + 1e-3) if caps[asset] > 0.0 else 0.0
-
-
-@leaf
-def _pull_into_exposures(limits: Limits, weights: Floats, caps: Floats) -> float:
-    """Tilt the weights onto each broken limit, keeping their sum, and return by how much they were broken."""
-    breach = 0.0
-    for row in range(len(limits.exposures)):
-        values = limits.exposures[row]
-        total = dot(weights, values)
-        shift = min(max(total, limits.exposure_lower[row]), limits.exposure_upper[row]) - total
-        if abs(shift) <= SLACK:
-            continue
-        breach += abs(shift)
-        mass = first = second = 0.0
-        for i in range(len(weights)):
-            share = _mobility(limits, weights, caps, i)
-            mass, first, second = mass + share, first + share * values[i], second + share * values[i] ** 2
-        step = shift / max(second - first * first / mass, 1e-9)
-        for i in range(len(weights)):
-            weights[i] += step * _mobility(limits, weights, caps, i) * (values[i] - first / mass)
-    return breach
-
-
-@leaf
-def _pull_into_turnover(limits: Limits, sold: float, weights: Floats, caps: Floats) -> float:
-    """Undo equal parts of the optional buying and selling, and return by how much the limit was broken."""
-    turnover, buying, selling = sold, 1e-300, 1e-300
-    for i in range(len(weights)):
-        turnover += abs(weights[i] - limits.current[i])
-        if caps[i] > 0.0:
-            trade = weights[i] - min(max(limits.current[i], limits.floors[i]), caps[i])
-            buying += max(trade, 0.0)
-            selling += max(-trade, 0.0)
-    if turnover <= limits.max_turnover + SLACK:
-        return 0.0
-    undone = min((turnover - limits.max_turnover) / 2, buying, selling)
+def _pull_into_row(limits: SetLimits, row: int, over: float, weights: Floats, caps: Floats) -> None:
+    """Move weight from the holdings whose slopes are above the mean to those below, until the row holds."""
+    mass, mean = 1e-300, 0.0
     for i in range(len(weights)):
         if caps[i] > 0.0:
-            trade = weights[i] - min(max(limits.current[i], limits.floors[i]), caps[i])
-            weights[i] -= trade * undone / (buying if trade > 0.0 else selling)
-    return turnover - limits.max_turnover
+            down, spare, up, room = _leeway(limits, row, i, weights[i])
+            mass, mean = mass + spare + room, mean + spare * down + room * up
+    mean /= mass
+    giving = taking = saved = added = most = 0.0
+    for i in range(len(weights)):
+        if caps[i] > 0.0:
+            down, spare, up, room = _leeway(limits, row, i, weights[i])
+            gives, takes = spare * max(down - mean, 0.0), room * max(mean - up, 0.0)
+            giving, saved, most = giving + gives, saved + gives * down, most + spare * (gives > 0.0)
+            taking, added = taking + takes, added + takes * up
+    if giving == 0.0 or taking == 0.0:
+        return
+    moved = min(over / max(saved / giving - added / taking, 1e-9), most)
+    for i in range(len(weights)):
+        if caps[i] > 0.0:
+            down, spare, up, room = _leeway(limits, row, i, weights[i])
+            weights[i] += moved * (
+                room * max(mean - up, 0.0) / taking - spare * max(down - mean, 0.0) / giving
+            )

@@ -9,8 +9,8 @@ from mgsbpso.core.compiled import kernel, leaf
 from mgsbpso.core.fronts.crowding import Archive, insert, new_archive, tournament
 from mgsbpso.core.fronts.portfolios import Portfolios, on_one_set
 from mgsbpso.core.model.evaluate import evaluate
-from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.model.repair import repair
+from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.streams import Stream, fill_uniform, uniform
 
 

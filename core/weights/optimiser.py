@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, stack
-from mgsbpso.core.model.evaluate import evaluate
+from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.streams import new_stream
 from mgsbpso.core.weights.programmes.convex import Relaxation
@@ -42,10 +43,22 @@ class Optimiser:
     """Levels are lower bounds on net return, and may be minus infinity."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.relaxed_universe = problem, universe_of(problem)
-        self.universe = tightened(self.relaxed_universe, problem)
+        self.problem, self._untightened = problem, universe_of(problem, problem.limits)
+        self.universe = tightened(self._untightened, problem.limits)
         self._workspaces = lru_cache(32)(partial(workspace, self.universe))
         self._walks = lru_cache(8)(partial(walk_space, self.universe))
+
+    @cached_property
+    def _relaxed_limits(self) -> Limits:
+        """Direct limits serve as their own relaxation, in which floors and screens are left out."""
+        limits = self.problem.limits
+        return limits if limits.is_direct and not self.universe.mandate.has_fixed else limits.relaxed
+
+    @cached_property
+    def _relaxed_universe(self) -> Universe:
+        if self._relaxed_limits is self.problem.limits:
+            return self._untightened
+        return universe_of(self.problem, self._relaxed_limits, sharing=self.universe)
 
     def descend(
         self,
@@ -71,7 +84,7 @@ class Optimiser:
             risk, more = local_optimum(universe, space, start, is_feasible, level, banned, left, known)
             row, evaluations = portfolio_of(universe, space.working, risk), evaluations + more
             if math.isnan(risk) and passes(universe.screens, start):
-                row = self._robustly(universe, start, universe.mandate.floors[start], level)
+                row = self._rescued(start, level)
             if row[0] < np.inf:
                 return Found(*row, evaluations, start is not assets)
         return Found(*OUT_OF_REACH, evaluations)
@@ -95,7 +108,7 @@ class Optimiser:
 
         def at(level: float) -> Row:
             if math.isnan(risk := least_risk(universe, working, level, math.inf)):
-                return self._robustly(universe, assets, universe.mandate.floors[assets], level)
+                return self._rescued(assets, level)
             return portfolio_of(universe, working, risk)
 
         return at
@@ -104,8 +117,8 @@ class Optimiser:
         return map(self.curve(assets), levels)
 
     def relaxed_curve(self, reaching: Ints, deadline: float) -> Callable[[float], Row]:
-        """The frontier without combinatorial limits, as far up as the set `reaching` goes."""
-        relaxation = Relaxation(self.relaxed_universe, reaching)
+        """The frontier of a convex problem, as far up as the set `reaching` goes."""
+        relaxation = Relaxation(self._relaxed_universe, reaching)
 
         def at(level: float) -> Row:
             relaxation.offer(reaching)
@@ -119,9 +132,11 @@ class Optimiser:
         """The optimum without combinatorial limits at each of the rising levels, and the evaluations.
 
         It works downwards, so that each answer can reach the next level. The risk is NaN at the levels that
-        are left when time runs out, or when more than `most_held` assets would be held.
+        are left when time runs out, or when more than `most_held` assets would be held. Each portfolio is
+        given in the ranges that are nearest to its weights.
         """
-        relaxation = Relaxation(self.relaxed_universe, holdings(richest, 0)[0])
+        top, _ = _translated(*holdings(richest, 0), self.problem.limits, self._relaxed_limits)
+        relaxation = Relaxation(self._relaxed_universe, top)
         rows = [UNSOLVED] * len(levels)
         for index, level in reversed(list(enumerate(levels.tolist()))):
             if (row := self._relaxed_at(relaxation, level, deadline, most_held)) is None:
@@ -132,31 +147,51 @@ class Optimiser:
     def _relaxed_at(
         self, relaxation: Relaxation, level: float, deadline: float, most_held: float
     ) -> Row | None:
-        row = relaxation.solve(level, deadline, most_held)
-        if row is None or row[0] < np.inf:
-            return row
-        mandate = relaxation.universe.mandate  # the level can be reached, so rounding is to blame
-        assets = np.flatnonzero(mandate.caps[0])
-        row = self._robustly(relaxation.universe, assets, (mandate.floors * mandate.required)[assets], level)
-        if row[0] == np.inf:
-            raise NotFoundError(
-                f"The limits leave too little room to solve in at the return {level:.10g}. "
-                "Loosen the tightest of them."
+        row, limits = relaxation.solve(level, deadline, most_held), self._relaxed_limits
+        if row is None:
+            return None
+        if not row[0] < np.inf:  # the level can be reached, so rounding is to blame
+            mandate = relaxation.universe.mandate
+            universe = replace(
+                relaxation.universe, mandate=replace(mandate, floors=mandate.floors * mandate.required)
             )
-        relaxation.restart(row[2])
-        return row
+            row = self._robustly(universe, limits, np.flatnonzero(limits.upper), level)
+            if row[0] == np.inf:
+                raise NotFoundError(
+                    f"The limits leave too little room to solve in at the return {level:.10g}. "
+                    "Loosen the tightest of them."
+                )
+            relaxation.restart(row[2])
+        if self.problem.limits.is_direct:
+            return row
+        # Netting an asset's long and short ranges may save costs.
+        weights = limits.ranges.net_weights(row[2], row[3])
+        gain = float((weights * self.problem.moments.mean).sum()) - limits.cost_of(weights)
+        return row[0], gain, *_translated(row[2], row[3], limits, self.problem.limits)
 
     def _workspace(self, slots: int, moves: int | None = MOVES_TRIED) -> Workspace:
-        return self._workspaces(slots + -slots % 4, moves)
+        return self._workspaces(max(slots + -slots % 4, 4), moves)
 
-    def _robustly(self, universe: Universe, assets: Ints, floors: Floats, level: float) -> Row:
+    def _rescued(self, assets: Ints, level: float) -> Row:
+        """A set on which both solvers fail is passed over, like any other that the search does not try."""
+        try:
+            return self._robustly(self.universe, self.problem.limits, assets, level)
+        except NotFoundError:
+            return OUT_OF_REACH
+
+    def _robustly(self, universe: Universe, limits: Limits, assets: Ints, level: float) -> Row:
         from mgsbpso.core.weights.programmes.fallback import robust_weights  # SciPy is slow to import
 
-        weights = robust_weights(universe, assets, floors, level)
-        if weights is None:
+        if (sizes := robust_weights(universe, assets, level)) is None:
             return OUT_OF_REACH
-        assets, weights = assets[weights > 0], weights[weights > 0]
-        return *evaluate(self.problem.subset(assets), weights), assets, weights
+        return replace(self.problem, limits=limits).portfolio(assets[sizes > 0], sizes[sizes > 0])
+
+
+def _translated(members: Ints, sizes: Floats, source: Limits, target: Limits) -> tuple[Ints, Floats]:
+    """The same weights, or the nearest, in the ranges of other limits."""
+    if source.is_direct and target.is_direct:
+        return members, sizes
+    return target.ranges.nearest(source.ranges.net_weights(members, sizes))
 
 
 def _starts(assets: Ints, anchor: Ints, banned: Ints) -> Iterator[tuple[Ints, bool]]:

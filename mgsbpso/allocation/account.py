@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.arrays import Flags, Floats, Ints
 
 Exact = NDArray[np.object_]  # of Fractions
 
@@ -25,17 +25,28 @@ class Account:
     """The arrays have an entry for each asset that is held or wanted. Negative `lots` are sales."""
 
     assets: list[str]
-    target: Floats  # weights
+    target: Floats  # weights, negative where short
     price: Floats
     lot_size: Floats
     current: Floats  # shares
     fee: Floats  # per unit of value traded
-    fixed_fee: float
+    fixed_fee: Floats  # on a trade
     cash: float
+    kept: Flags  # the portfolio leaves these holdings as they are, and trades are limited
+    least_cash: float = 0.0  # as a share of wealth; negative where the portfolio borrows
 
     @cached_property
     def _exact(self) -> dict[str, Exact]:
-        return {name: _all_exact(getattr(self, name)) for name in ("price", "lot_size", "current", "fee")}
+        names = "price", "lot_size", "current", "fee", "fixed_fee"
+        return {name: _all_exact(getattr(self, name)) for name in names}
+
+    @property
+    def wanted(self) -> Flags:
+        return np.asarray(self.target != 0)
+
+    @property
+    def current_weights(self) -> Floats:
+        return self.current * self.price / self.wealth
 
     @cached_property
     def wealth(self) -> float:
@@ -43,9 +54,9 @@ class Account:
         return float(exact(self.cash) + (self._exact["current"] * self._exact["price"]).sum())
 
     def trades(self, lots: Ints) -> Exact:
-        """In shares. An asset that is not wanted is sold to the last share, whatever its lot."""
+        """In shares. An asset that is not wanted is closed to the last share, whatever its lot."""
         whole = lots.astype(object) * self._exact["lot_size"]
-        return np.where(self.target > 0, whole, -self._exact["current"])
+        return np.where(self.wanted, whole, -self._exact["current"])
 
     def shares(self, lots: Ints) -> Floats:
         return np.asarray(self._exact["current"] + self.trades(lots), dtype=float)
@@ -58,16 +69,17 @@ class Account:
 
     def fees(self, lots: Ints) -> Exact:
         amounts = self.amounts(lots)
-        return np.where(amounts != 0, abs(amounts) * self._exact["fee"] + exact(self.fixed_fee), 0)
+        return np.where(amounts != 0, abs(amounts) * self._exact["fee"] + self._exact["fixed_fee"], 0)
 
     def cash_left(self, lots: Ints) -> Fraction:
         return Fraction(exact(self.cash) - self.amounts(lots).sum() - self.fees(lots).sum())
+
+    def spare_cash(self, lots: Ints) -> Fraction:
+        """Negative if the lots overspend."""
+        return self.cash_left(lots) - exact(self.least_cash) * exact(self.wealth)
 
     def weights(self, lots: Ints) -> Floats:
         return self.values(lots) / self.wealth
 
     def drift(self, lots: Ints) -> float:
         return float(abs(self.weights(lots) - self.target).sum())
-
-    def turnover(self, lots: Ints) -> float:
-        return float(abs(self.amounts(lots)).sum()) / self.wealth

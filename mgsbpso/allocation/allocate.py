@@ -13,7 +13,7 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.estimation.suspects import KEPT_STOPPED
 from mgsbpso.front import Front
-from mgsbpso.mandates.binding import bind, true_costs
+from mgsbpso.mandates.binding import rates_of, rules_of
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.wording import code_of, listed
 
@@ -28,11 +28,12 @@ class Allocation:
     Attributes:
         portfolio: Its number in the front.
         reason: Why it was taken, such as "best Sharpe ratio".
-        table: By asset, after trading: shares, price, value, weight and target.
+        table: By asset, after trading: shares, price, value, weight and target. Shorts are negative.
         trades: By asset, sales first: side ("buy" or "sell"), shares, price, value and fee.
         wealth: Cash plus the value of the current shares.
         fees: Of all trades.
-        cash_left: After trades and fees. Never negative.
+        cash_left: After trades and fees. It includes what short sales bring in, and is negative only where
+            the portfolio borrows.
         drift: The sum of |weight - target| over the assets.
         breaches: The limits of the run that these shares break.
         notes: What else the user should know before trading.
@@ -66,7 +67,7 @@ def allocate(
     current_shares: "ByAsset | None" = None,
     lot_size: "float | ByAsset" = 1,
     fee: float | None = None,
-    fixed_fee: float = 0.0,
+    fixed_fee: float | None = None,
     encoding: str | None = None,
 ) -> Allocation:
     """The whole lots closest to a portfolio that the cash pays for, fees included.
@@ -79,10 +80,11 @@ def allocate(
         portfolio: A row of `front.table`, "best-sharpe", "minimum-variance" or "minimum-risk". By default the
             best Sharpe ratio; or the least risk for a tracker, or if none beats the risk-free rate.
         prices: By asset. By default the last in the market's data.
-        current_shares: Shares held now, by asset. They are never guessed from the run's current weights.
+        current_shares: Shares held now, by asset, and negative if short. They are never guessed from the
+            run's current weights.
         lot_size: Trades are multiples of it: one size, or sizes by asset (others have 1).
         fee: A fraction of the value of each trade. By default the run's costs.
-        fixed_fee: An amount on each trade.
+        fixed_fee: An amount on each trade. By default the run's fixed_costs.
         encoding: Of the files.
 
     Raises:
@@ -94,11 +96,11 @@ def allocate(
         )
     row, reason = chosen_portfolio(front, portfolio)
     constraints, assets = Constraints(**front.info["constraints"]), front.market.assets
-    limits = bind(constraints, assets, [])
+    rules = rules_of(constraints, assets, [])
     notes = [] if front.info["status"] == "finished" else ["The run is unfinished, so its front may improve."]
     notes += front._riskless_notes(row)
     notes += [note for note in front.market.notes if code_of(note) == KEPT_STOPPED]
-    costs = true_costs(constraints, assets)
+    costs = rates_of("costs", constraints, assets)
     if fee is None and constraints.holding_periods is None and 0 < costs.max() < _LEAST_FEE:
         notes.append(
             f"The run's costs, at most {costs.max():.2g}, are too small to be a broker's fees. If they were "
@@ -109,6 +111,7 @@ def allocate(
         front.market,
         front.weights.iloc[row],
         costs,
+        rates_of("fixed_costs", constraints, assets),
         notes,
         cash=cash,
         prices=prices,
@@ -118,14 +121,18 @@ def allocate(
         fixed_fee=fixed_fee,
         encoding=encoding,
     )
-    notes += _rebalancing_notes(account, limits.current, assets)
-    account_limits = AccountLimits(account, limits, constraints, assets)
+    notes += _rebalancing_notes(account, rules.current, assets)
+    account_limits = AccountLimits(account, rules, assets)
     lots = account_limits.lots()
     table = _holdings(account, lots)
     if dropped := table.index[table["shares"] == 0].tolist():
         notes.append(
             f"Dropped, since a lot or its fee is too dear for the target: {listed(dropped)}. "
             "More cash or smaller lots would hold them."
+        )
+    if short := table.index[table["shares"] < 0].tolist():
+        notes.append(
+            f"Held short: {listed(short)}. Check that they can be borrowed, and the broker's margin."
         )
     return Allocation(
         portfolio=row,
@@ -149,7 +156,7 @@ def _rebalancing_notes(account: Account, assumed: Floats, assets: list[str]) -> 
             "The run rebalances current weights, but no current_shares were given, so everything is bought "
             "with the cash. Give them to get the trades from what you hold."
         ]
-    actual = pd.Series(account.current * account.price / account.wealth, account.assets)
+    actual = pd.Series(account.current_weights, account.assets)
     distance = (actual.reindex(assets, fill_value=0.0) - assumed).abs().sum()
     if distance <= _MOVED:
         return []
@@ -184,4 +191,6 @@ def _trades(account: Account, lots: Ints) -> pd.DataFrame:
 
 
 def _counts(shares: Floats) -> Floats | Ints:
-    return shares.astype(np.int64) if (shares % 1 == 0).all() and shares.max() < 2**63 else shares
+    return (
+        shares.astype(np.int64) if (shares % 1 == 0).all() and abs(shares).max(initial=0) < 2**63 else shares
+    )

@@ -1,6 +1,7 @@
 """Check what the user gave, and gather it into an account."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -41,6 +42,7 @@ def open_account(
     market: Market,
     target: "pd.Series[float]",
     costs: Floats,
+    fixed_costs: Floats,
     notes: list[str],
     *,
     cash: float,
@@ -48,10 +50,10 @@ def open_account(
     lot_size: "float | ByAsset",
     current_shares: "ByAsset | None",
     fee: float | None,
-    fixed_fee: float,
+    fixed_fee: float | None,
     encoding: str | None,
 ) -> Account:
-    """`costs` are the run's, by asset of the market."""
+    """`costs` and `fixed_costs` are the run's, by asset of the market."""
     known = set(market.assets)
     quotes = {} if prices is None else by_asset("prices", prices, Context(known, encoding, notes))
     context = Context(known | set(quotes), encoding, notes)
@@ -60,7 +62,7 @@ def open_account(
     _refuse_unknown("current_shares", current, known | set(quotes), " To sell it, give its price in prices.")
     if outside := [asset for asset in current if asset not in known]:
         notes.append(f"Sold in full, since the run's market does not have them: {listed(outside)}.")
-    target = target[target > 0].sort_values(ascending=False, kind="stable")
+    target = target[target != 0].sort_values(ascending=False, kind="stable")
     assets = list(dict.fromkeys([*target.index, *current]))
     account = Account(
         assets=assets,
@@ -69,18 +71,23 @@ def open_account(
         lot_size=_lot_sizes(lot_size, assets, context),
         current=np.array([current.get(asset, 0.0) for asset in assets]),
         fee=_fees(fee, pd.Series(costs, market.assets), assets, notes),
-        fixed_fee=number("fixed_fee", fixed_fee, 0),
+        fixed_fee=np.full(len(assets), number("fixed_fee", 0 if fixed_fee is None else fixed_fee, 0)),
         cash=number("cash", cash),
+        kept=np.zeros(len(assets), dtype=bool),
     )
     with np.errstate(over="ignore", divide="ignore"):
         lot_values = account.price * account.lot_size
-        sizes = np.r_[abs(account.cash), account.fixed_fee, account.current * account.price, lot_values]
-        if not sizes.sum() / lot_values.min() < _MOST_LOTS:
+        sizes = abs(np.r_[account.cash, account.fixed_fee, account.current * account.price, lot_values])
+        if not sizes.sum() / lot_values.min(initial=np.inf) < _MOST_LOTS:
             raise InputError(
                 "The amounts are too large beside the cheapest lot. Check cash, prices and lot_size."
             )
     if account.wealth <= 0:
         raise InputError(f"Cash and current shares come to {account.wealth:,.2f}. Give more cash.")
+    if fixed_fee is None and fixed_costs.any():
+        notes.append("The run's fixed costs are charged on each trade. Give fixed_fee to replace them.")
+        shares = pd.Series(fixed_costs, market.assets).reindex(assets, fill_value=fixed_costs.max())
+        return replace(account, fixed_fee=(shares.to_numpy() * account.wealth).round(10))
     return account
 
 

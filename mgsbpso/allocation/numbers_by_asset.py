@@ -17,7 +17,7 @@ ByAsset: TypeAlias = "Mapping[str, float] | pd.Series[float] | str | os.PathLike
 
 
 def by_asset(what: str, given: ByAsset, context: Context) -> dict[str, float]:
-    """Numbers of at least zero. Repeated share counts add up, as when a broker lists each purchase."""
+    """Only share counts may be negative. Repeated ones add up, as when a broker lists each purchase."""
     if isinstance(given, str | os.PathLike):
         entries = [
             (f"{given}: line {line}", asset, x) for line, asset, x in read_amounts(what, given, context)
@@ -30,7 +30,9 @@ def by_asset(what: str, given: ByAsset, context: Context) -> dict[str, float]:
     for place, asset, value in entries:
         if what == "prices" and isinstance(value, float) and math.isnan(value):
             continue  # a list of quotes may have gaps that do not matter here
-        value = number(f"{place}: the value for {quoted(asset)}", value, 0)
+        value = number(
+            f"{place}: the value for {quoted(asset)}", value, -math.inf if what == "current_shares" else 0
+        )
         if what == "current_shares":
             values[asset] = round(values.get(asset, 0.0) + value, 12)
         elif values.setdefault(asset, value) != value:

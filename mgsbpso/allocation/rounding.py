@@ -1,6 +1,5 @@
 """The affordable lots with the least drift plus fees, as an integer programme for HiGHS."""
 
-import math
 from bisect import bisect_left
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mgsbpso.allocation.account import Account
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.solver.highs import new_highs, run_highs
 
 _MOST_NODES = 300  # a count, unlike a time limit, gives the same trades on every run
@@ -19,15 +18,22 @@ _MARGINS = (0.0, 1e-5, 1e-3)  # of the dearest lot, held back when the solver's 
 _SLACK = 1e-9  # of a lot
 
 
-class Ranges(NamedTuple):
-    """Limits to keep, as shares of wealth, on the account's assets."""
+class LinearLimits(NamedTuple):
+    """Limits to keep, as shares of wealth, on the account's assets.
+
+    Each weight stays between `lower` and `upper`, where row_lower <= on_weights @ weights + on_trades @
+    |weights - current| <= row_upper states the rows.
+    """
 
     lower: Floats
     upper: Floats
-    groups: Floats  # (rows, assets) of groups, then of exposures
-    group_lower: Floats
-    group_upper: Floats
-    max_turnover: float = math.inf
+    on_weights: Floats  # (rows, assets)
+    on_trades: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+    def with_rows(self, kept: Flags) -> "LinearLimits":
+        return LinearLimits(self.lower, self.upper, *(by_row[kept] for by_row in self[2:]))
 
 
 class _Rows(NamedTuple):
@@ -36,54 +42,68 @@ class _Rows(NamedTuple):
     upper: Floats
 
 
-def best_lots(account: Account, ranges: Ranges | None = None) -> Ints | None:
+def best_lots(account: Account, limits: LinearLimits | None = None) -> Ints | None:
     """None if nothing affordable was found. What is returned has been checked in exact arithmetic."""
+    if not account.wanted.any():  # every position is closed, so there is no choice
+        lots = np.zeros(len(account.assets), np.int64)
+        return lots if account.cash_left(lots) >= 0 else None
     below = _lots_within(account, account.target * account.wealth)
-    least, most = _window(account, ranges)
+    least, most = _window(account, limits)
     if (least > most).any():
         return None
     for margin in _MARGINS if len(below) <= _MOST_TO_SOLVE else ():
-        lots = _solve(account, below, least, most, ranges, margin)
+        lots = _solve(account, below, least, most, limits, margin)
         if lots is None:
             break
-        if account.cash_left(lots) >= 0:
+        if account.spare_cash(lots) >= 0:
             return lots
-    return _nearest_affordable(account) if ranges is None else None
+    return _nearest_affordable(account) if limits is None else None
 
 
 def _nearest_affordable(account: Account) -> Ints | None:
-    """Round each holding to its nearest lot, shrinking all targets alike until the cash is enough."""
+    """Round each holding to its nearest lot, shrinking all long targets alike until the cash is enough."""
 
     def nearest(cut: float) -> Ints:
-        goal = account.target * account.wealth * (1 - cut)
+        goal = account.target * account.wealth * (1 - cut * (account.target > 0))
         return _lots_within(account, goal + account.price * account.lot_size / 2)
 
     cuts = [0.0, *np.geomspace(1e-6, 1, 126)]
-    first = bisect_left(cuts, True, key=lambda cut: account.cash_left(nearest(cut)) >= 0)
+    first = bisect_left(cuts, True, key=lambda cut: account.spare_cash(nearest(cut)) >= 0)
     return nearest(cuts[first]) if first < len(cuts) else None
 
 
-def _lots_within(account: Account, values: Floats) -> Ints:
-    """The most lots that leave each holding worth no more than its value, if selling whole lots can."""
-    lots = np.floor((values / account.price - account.current) / account.lot_size + _SLACK)
-    fewest = -np.floor(account.current / account.lot_size + _SLACK)
-    return np.where(account.target > 0, np.maximum(lots, fewest), 0).astype(np.int64)
+def _lots_within(account: Account, values: Floats, more: int | Flags = 0) -> Ints:
+    """The most lots that leave each holding worth no more than its value, and so many `more`.
+
+    No holding passes zero to the other side from its target, and none that is kept is traded.
+    """
+    held = account.current / account.lot_size
+    lots = np.floor(values / account.price / account.lot_size - held + _SLACK)
+    fewest, most = -np.floor(held + _SLACK), np.floor(_SLACK - held)
+    lots = np.where(account.target > 0, np.maximum(lots, fewest) + more, np.minimum(lots + more, most))
+    return np.where(account.wanted & ~account.kept, lots, 0).astype(np.int64)
 
 
-def _window(account: Account, ranges: Ranges | None) -> tuple[Ints, Ints]:
+def _window(account: Account, limits: LinearLimits | None) -> tuple[Ints, Ints]:
     """A holding gives up no more than its part of the fees and what rounding another one up may need."""
-    wealth, wanted = account.wealth, account.target > 0
-    goal, lot_values = account.target * wealth, (account.price * account.lot_size)[wanted]
-    most_fees = (account.fee * np.maximum(goal, account.current * account.price) + account.fixed_fee).sum()
+    wealth, sizes = account.wealth, abs(account.target)
+    goal, lot_values = account.target * wealth, (account.price * account.lot_size)[account.wanted]
+    now = account.current * account.price
+    most_traded = np.maximum(np.maximum(abs(goal), abs(now)), abs(goal - now))
+    most_fees = (account.fee * most_traded + account.fixed_fee).sum()
     # Under limits, one holding may have to make up for the rounding of all the others.
-    down, up = (lot_values.max(), 0.0) if ranges is None else (lot_values.sum(), lot_values.sum())
-    least = _lots_within(account, goal - account.target * most_fees - account.fixed_fee - down)
-    most = _lots_within(account, goal + account.fixed_fee + up) + wanted
-    if ranges is None:
+    down, up = (lot_values.max(), 0.0) if limits is None else (lot_values.sum(), lot_values.sum())
+    if account.kept.any():  # the traded holdings make up for those too
+        down += most_fees + abs(goal - now)[account.kept].sum()
+    least = _lots_within(account, goal - sizes / sizes.sum() * most_fees - account.fixed_fee - down)
+    most = _lots_within(account, goal + account.fixed_fee + up, more=1)
+    if limits is None:
         return least, most
-    floor = _lots_within(account, ranges.lower * wealth)
-    floor += wanted & (account.weights(floor) < ranges.lower * (1 - _SLACK))
-    cap = _lots_within(account, ranges.upper * wealth)
+    floor = _lots_within(account, limits.lower * wealth)
+    floor = _lots_within(
+        account, limits.lower * wealth, account.weights(floor) < limits.lower - _SLACK * abs(limits.lower)
+    )
+    cap = _lots_within(account, limits.upper * wealth)
     fits = (
         floor <= cap
     )  # an asset with no whole lot in its range must not stop the others from keeping theirs
@@ -91,13 +111,13 @@ def _window(account: Account, ranges: Ranges | None) -> tuple[Ints, Ints]:
 
 
 def _solve(
-    account: Account, below: Ints, least: Ints, most: Ints, ranges: Ranges | None, margin: float
+    account: Account, below: Ints, least: Ints, most: Ints, limits: LinearLimits | None, margin: float
 ) -> Ints | None:
     """Each asset has four variables: distance from target, value traded, lots above `below`, and being idle.
 
     All are measured from `below`, in units of the dearest lot, so that a large account is no harder.
     """
-    count, wanted = len(below), account.target > 0
+    count, wanted = len(below), account.wanted
     lot_value = account.price * account.lot_size * wanted
     unit = lot_value.max()
     step, wealth, fixed_fee = lot_value / unit, account.wealth / unit, account.fixed_fee / unit
@@ -113,7 +133,7 @@ def _solve(
     def total(*factors: Floats, at_most: float) -> _Rows:
         return _Rows(np.concatenate(factors)[None], np.array([-np.inf]), np.array([at_most]))
 
-    spare = (float(account.cash_left(below)) - account.fixed_fee * np.sum(traded == 0)) / unit
+    spare = (float(account.spare_cash(below)) - account.fixed_fee[traded == 0].sum()) / unit
     rows = [
         each(one, zero, step, zero, at_least=short),
         each(one, zero, -step, zero, at_least=-short),
@@ -126,13 +146,12 @@ def _solve(
         each(zero, zero, -one, -1.0 * most * may_idle, at_least=1.0 * (below - most)),
         total(zero, account.fee, step, -fixed_fee * one, at_most=spare - margin),
     ]
-    if ranges is not None:
-        room = (
-            (limit - ranges.groups @ weights) * wealth for limit in (ranges.group_lower, ranges.group_upper)
-        )
-        rows.append(_Rows(np.pad(ranges.groups * step, ((0, 0), (2 * count, count))), *room))
-        rows.append(total(zero, one, zero, zero, at_most=ranges.max_turnover * wealth - abs(traded).sum()))
-    costs = np.r_[1 + _TIE_BREAK * (1 - account.target), account.fee, zero, -fixed_fee * one]
+    if limits is not None:
+        totals = limits.on_weights @ weights * wealth + limits.on_trades @ abs(traded)
+        room = (side * wealth - totals for side in (limits.row_lower, limits.row_upper))
+        matrix = np.hstack([limits.on_trades, limits.on_weights * step])
+        rows.append(_Rows(np.pad(matrix, ((0, 0), (count, count))), *room))
+    costs = np.r_[1 + _TIE_BREAK * (1 - abs(account.target)), account.fee, zero, -fixed_fee * one]
     lower, upper = (
         np.r_[zero, -abs(traded), least - below, zero],
         np.r_[np.full(2 * count, np.inf), most - below, may_idle],

@@ -13,14 +13,13 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import read_options
 from mgsbpso.dates import period_name
 from mgsbpso.mandates.constraints import Constraints
-from mgsbpso.mandates.values import spread
 from mgsbpso.market import Market
 from mgsbpso.runs.plan import make_plan
 from mgsbpso.wording import counted, listed
 
 
 def check_design(history: History, design: Design) -> None:
-    """Limits and settings are tried on a made-up market of the same assets."""
+    """Limits and settings are tried on a made-up market of the same assets, with made-up holdings."""
     wave = np.sin(np.arange(1.0, 3 * len(history.assets) + 1)).reshape(3, -1) / 1000
     stand_in = Market.from_returns(
         pd.DataFrame(wave, columns=history.assets),
@@ -31,14 +30,11 @@ def check_design(history: History, design: Design) -> None:
         schedule = design.schedules[name]
         _check_lag(history, strategy, schedule)
         _check_dated(history, strategy, schedule)
-        limits = {
-            key: x for key, x in strategy.constraints.items() if key not in ("max_turnover", "max_change")
-        }
+        limits = strategy.constraints | {"current_weights": {history.assets[0]: 0.5}}
         limits["exposures"] = {
             key: [0.0] * len(history.assets) if not values and EXPOSURE + key in history.dated else values
             for key, values in limits.get("exposures", {}).items()
         }
-        spread("max_change", Constraints(**strategy.constraints).max_change or 0.0, history.assets, 1.0)
         stand_in.periods_per_year = schedule.periods_per_year
         plan = make_plan(stand_in, Constraints(**limits), **strategy.settings)
         read_options(choose_algorithm(plan.problem, plan.settings).Options, plan.settings.options)

@@ -19,9 +19,9 @@ from mgsbpso.estimation import forecasts
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.estimation.from_history import Method, estimated
 from mgsbpso.front import SHARPE_TIE, Front
-from mgsbpso.mandates.binding import CURRENT_SUM, restricted
+from mgsbpso.mandates.binding import CURRENT_SUM, TRADING_COSTS, restricted
 from mgsbpso.mandates.constraints import Constraints
-from mgsbpso.mandates.reinvesting import reinvesting
+from mgsbpso.mandates.reinvesting import first_purchase, from_holdings
 from mgsbpso.market import Market
 from mgsbpso.runs.fan_out import run_quietly
 from mgsbpso.runs.front_tables import WHOLE_FRONT
@@ -41,10 +41,17 @@ class Request(NamedTuple):
 
 
 class Decision(NamedTuple):
-    assets: Ints  # none where no portfolio was found
+    assets: Ints  # none where no portfolio was found, or it is all cash
     weights: Floats
     predicted_risk: float  # volatility, or tracking error where that is the risk
     notes: list[str]
+
+    @property
+    def is_found(self) -> bool:
+        return bool(len(self.assets)) or not np.isnan(self.predicted_risk)
+
+
+NO_DECISION = Decision(np.empty(0, np.int64), np.empty(0), np.nan, [])
 
 
 def decide(history: History, request: Request) -> Decision:
@@ -62,7 +69,7 @@ def decide(history: History, request: Request) -> Decision:
         return _nothing(error)
     row = picked_row(front, strategy.pick)
     weights = front.weights.iloc[row]
-    weights = weights[weights > 0]
+    weights = weights[weights != 0]
     risk = front.table["risk" if strategy.is_tracker else "volatility"].iloc[row]
     places = history.quotes.returns.columns.get_indexer(weights.index).astype(np.int64)
     # The backtest itself supplies the forecasts and the current weights.
@@ -175,22 +182,12 @@ def _constraints(history: History, request: Request, market: Market) -> list[Con
     limits = restricted(Constraints(**given), history.assets, market.assets)
     limits.setdefault("holding_periods", request.schedule.holding_periods(history.dates, request.period))
     held = request.held
-    if held is None or not held.any():  # a first purchase turns over everything
-        unused = {
-            "max_turnover",
-            "max_change",
-            "current_weights",
-            *(() if request.strategy.is_chained else ["costs"]),
-        }
-        return [Constraints(**{name: value for name, value in limits.items() if name not in unused})]
-    inside = set(market.assets)
-    current = {
-        name: min(x, 1.0)
-        for name, x in zip(history.assets, held.tolist(), strict=True)
-        if x > 0 and name in inside
-    }
-    return reinvesting(limits | {"current_weights": current}, market.assets, 1 - sum(current.values()))
+    if held is None:
+        return [first_purchase({name: value for name, value in limits.items() if name not in TRADING_COSTS})]
+    if not held.any():
+        return [first_purchase(limits)]
+    return from_holdings(limits, market.assets, dict(zip(history.assets, held.tolist(), strict=True)))
 
 
 def _nothing(error: Exception) -> Decision:
-    return Decision(np.empty(0, np.int64), np.empty(0), np.nan, [str(error)])
+    return NO_DECISION._replace(notes=[str(error)])

@@ -14,6 +14,7 @@ from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.core.settings import one_of, whole_number
 from mgsbpso.data.dated_tables import ByDate, has_dates
 from mgsbpso.estimation.from_history import Method
+from mgsbpso.mandates.binding import TRADING_COSTS, TRADING_LIMITS
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.values import is_list
 from mgsbpso.runs.config import KEYS
@@ -41,7 +42,7 @@ class Strategy:
         """Whether a date's portfolio depends on what is held. Costs do not change the least risky one."""
         limits = self.constraints
         return bool(
-            limits.keys() & {"max_turnover", "max_change"} or ("costs" in limits and self.pick != PICKS[0])
+            limits.keys() & TRADING_LIMITS or (limits.keys() & TRADING_COSTS and self.pick != PICKS[0])
         )
 
     @property

@@ -50,6 +50,11 @@ def result_notes(
 
 def _on_dates(ledger: Ledger) -> Iterator[str]:
     every, dates = ledger.schedule.every, ledger.history.dates
+    if ledger.ruined_in is not None:
+        yield (
+            f"Ruined on {period_name(dates[ledger.ruined_in])}: the losses took all of the wealth, so the "
+            "strategy ends there. That return is -100%, though more may be owed, and the later ones are zero."
+        )
     if isinstance(every, list):
         is_used = np.isin(ledger.schedule.listed_periods(dates), ledger.decided)
         if unused := [date for date, used in zip(every, is_used, strict=True) if not used]:
@@ -67,7 +72,7 @@ def _on_searches(ledger: Ledger) -> Iterator[str]:
         map(period_name, ledger.history.dates[ledger.starts]), ledger.rebalancings, strict=True
     ):
         for note in each.decision.notes:
-            dated = kinds.setdefault(code_of(note) or note, {}) if len(each.decision.assets) else failed
+            dated = kinds.setdefault(code_of(note) or note, {}) if each.decision.is_found else failed
             dated.setdefault(date, note)
     if failed:
         yield (

@@ -12,6 +12,7 @@ from mgsbpso.backtests.result import BENCHMARK, EQUAL, Backtest, drawdowns
 from mgsbpso.backtests.schedule import Schedule
 from mgsbpso.dates import period_name
 from mgsbpso.files import write_atomically, write_csv
+from mgsbpso.reports.charts import weight_colours
 from mgsbpso.reports.descriptions import described
 from mgsbpso.reports.measures import percent, ratio
 from mgsbpso.reports.page import COLOURS, Figure, label, render_page
@@ -41,7 +42,7 @@ def write_outputs(folder: Path, result: Backtest, history: History, design: Desi
         "returns": result.returns.melt(
             var_name="strategy", value_name="return", ignore_index=False
         ).reset_index(),
-        "weights": pd.DataFrame({"weight": held[held > 0]}).reset_index(),
+        "weights": pd.DataFrame({"weight": held[held != 0]}).reset_index(),
         "trades": result.trades,
         "rebalances": result.rebalances,
     }
@@ -80,10 +81,18 @@ def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, 
         figures[f"risk-{number}"] = _lines(
             risks, {"title": {"text": noun}, "tickformat": "~%", "rangemode": "tozero"}, "hv"
         )
+        if "gross" in rows:
+            exposures = rows[["gross", "short", "cash"]].set_axis(
+                ["Gross exposure", "Short", "Cash"], axis="columns"
+            )
+            figures[f"exposure-{number}"] = _lines(
+                exposures, {"title": {"text": "Share of wealth"}, "tickformat": "~%"}, "hv"
+            )
         predicted, realised = np.sqrt((risks[rows["found"]] ** 2).mean())
         details.append(
             {
                 "name": name,
+                "has_exposure": "gross" in rows,
                 "timing": "" if is_shared else timings[name],
                 "verdict": f"{noun} was predicted at {percent(predicted)}, and was {percent(realised)}.",
                 "settings": described(
@@ -157,20 +166,17 @@ def _lines(table: pd.DataFrame, yaxis: dict[str, Any], shape: str = "linear") ->
 
 def _holdings(weights: pd.DataFrame) -> Figure:
     """A row for each of the assets that were held most, in the order in which they came and went."""
-    main = weights[weights.sum().loc[lambda total: total > 0].nlargest(_MAIN_ASSETS).index]
-    main = main.iloc[
-        :, np.argsort(np.arange(len(main)) @ main.to_numpy() / main.sum().to_numpy(), kind="stable")
-    ]
+    main = weights[weights.abs().sum().loc[lambda total: total > 0].nlargest(_MAIN_ASSETS).index]
+    sizes = main.abs().to_numpy()
+    main = main.iloc[:, np.argsort(np.arange(len(main)) @ sizes / sizes.sum(axis=0), kind="stable")]
     names = [label(shortened(str(name), 18)) for name in main.columns]
     heatmap = {
         "type": "heatmap",
         "x": _dates(main.index),
-        "z": main.where(main > 0).round(6).to_numpy().T,
+        "z": main.where(main != 0).round(6).to_numpy().T,
         "hovertemplate": "%{z:.2%} from %{x}<extra></extra>",
         "hoverongaps": False,
-        "colorscale": [[0, "#e3eef9"], [0.3, "#5b9bd5"], [1, "#0a1f3d"]],
-        "zmin": 0,
-        "zmax": main.to_numpy().max(initial=0),
+        **weight_colours(main.to_numpy()),
         "ygap": 1,
         "colorbar": {"tickformat": "~%", "thickness": 10, "outlinewidth": 0},
     }

@@ -14,6 +14,7 @@ from mgsbpso.backtests.notes import result_notes
 from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.estimation.history import frequency
 from mgsbpso.estimation.quotes import compounded
+from mgsbpso.mandates.cash import cash_of
 
 EQUAL, BENCHMARK = "equal weight", "benchmark"
 _SAMPLE = 60  # periods, at each end of a backtest, from which its frequency is told
@@ -31,7 +32,8 @@ class Backtest:
         trades: A row for each change, when it was filled: strategy, date, asset, and the weight before and
             after.
         rebalances: A row for each strategy and date: holdings, turnover, costs, predicted_risk,
-            realised_risk, whether a portfolio was found, and notes. Risks are per period.
+            realised_risk, whether a portfolio was found, and notes. Risks are per period. With max_short
+            or a budget, also short, cash and gross. Costs include those of borrowing until the next date.
         summary: A row for each column of `returns`: return (compounded), volatility, sharpe, max_drawdown,
             turnover, costs and tracking_error. They are per year, unless `periods_per_year` is None.
         periods_per_year: From the dates, or as given.
@@ -64,8 +66,10 @@ def make_result(history: History, design: Design, ledgers: dict[str, Ledger]) ->
     if shared is not None:
         returns[BENCHMARK] = np.where(_is_within(shared), np.nan_to_num(shared), np.nan)
     trackers = [name for name, strategy in design.strategies.items() if strategy.is_tracker]
+    is_geared = any(each.terms.interest is not None for each in ledgers.values())
     rebalances = {
-        name: _rebalances(each, benchmark if name in trackers else None) for name, each in ledgers.items()
+        name: _rebalances(each, benchmark if name in trackers else None, is_geared)
+        for name, each in ledgers.items()
     }
     weights = {
         name: pd.DataFrame(
@@ -123,7 +127,7 @@ def _active(returns: Floats, benchmark: Floats) -> Floats:
     return np.asarray(compounded(returns, np.r_[known[0], known + 1]) - benchmark[known])
 
 
-def _rebalances(ledger: Ledger, tracked: Floats | None) -> pd.DataFrame:
+def _rebalances(ledger: Ledger, tracked: Floats | None, is_geared: bool) -> pd.DataFrame:
     rows, count = [], len(ledger.history.dates)
     for each, (start, end) in zip(ledger.rebalancings, pairwise([*ledger.starts, count]), strict=True):
         held = slice(start - count, end - count or None)  # counted from the end, which all series share
@@ -135,11 +139,17 @@ def _rebalances(ledger: Ledger, tracked: Floats | None) -> pd.DataFrame:
                 "costs": each.costs,
                 "predicted_risk": each.decision.predicted_risk,
                 "realised_risk": float(np.sqrt(np.mean(gains**2))),
-                "found": bool(len(each.decision.assets)),
+                "found": each.decision.is_found,
                 "notes": " ".join(each.decision.notes),
             }
         )
-    return pd.DataFrame(rows, ledger.history.dates[ledger.starts])
+    table = pd.DataFrame(rows, ledger.history.dates[ledger.starts])
+    if not is_geared:
+        return table
+    weights = np.array([each.weights for each in ledger.rebalancings])
+    return table.assign(
+        short=np.maximum(-weights, 0).sum(axis=1), cash=cash_of(weights), gross=abs(weights).sum(axis=1)
+    )
 
 
 def _trades(name: str, ledger: Ledger, assets: pd.Index) -> pd.DataFrame:
@@ -150,12 +160,13 @@ def _trades(name: str, ledger: Ledger, assets: pd.Index) -> pd.DataFrame:
     return pd.DataFrame({"strategy": name, "date": dates, "asset": assets[np.concatenate(places)]} | sides)
 
 
-def _mean_rate(strategy: Strategy, ledger: Ledger, per_year: float) -> float:
-    """The risk-free rate for a period, over those from the ledger's first start."""
-    history, rate = ledger.history, strategy.settings.get(RATE)
+def risk_free_rates(history: History, strategy: Strategy, per_year: float) -> Floats:
+    """For each period. Before a dated rate's first row it is zero."""
+    rate, periods = strategy.settings.get(RATE), np.arange(len(history.dates))
+    rates = np.full(len(periods), float(rate or 0.0))
     if rate is None and RATE in history.dated:
-        rate = history.dated[RATE].at(np.arange(ledger.starts[0], len(history.dates))).mean()
-    return float(rate or 0.0) / (per_year if strategy.settings.get("annual") else 1)
+        rates = np.nan_to_num(history.dated[RATE].at(periods)[:, 0])
+    return rates / (per_year if strategy.settings.get("annual") else 1)
 
 
 def _summary(
@@ -169,7 +180,12 @@ def _summary(
     years, root, equal = returns.count() / per_year, np.sqrt(per_year), ledgers[EQUAL]
     first = next(iter(design.strategies.values()))
     rates = pd.Series(
-        {name: _mean_rate(design.strategies.get(name, first), equal, per_year) for name in returns.columns}
+        {
+            name: risk_free_rates(equal.history, design.strategies.get(name, first), per_year)[
+                equal.starts[0] :
+            ].mean()
+            for name in returns.columns
+        }
     )
     shared = {
         name: [

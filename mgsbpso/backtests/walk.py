@@ -8,12 +8,12 @@ import numpy as np
 from mgsbpso.backtests.decision import Decision, Request, decide
 from mgsbpso.backtests.design import Design
 from mgsbpso.backtests.history import History
-from mgsbpso.backtests.ledger import Ledger
-from mgsbpso.backtests.result import EQUAL, Backtest, make_result
+from mgsbpso.backtests.ledger import Ledger, Terms
+from mgsbpso.backtests.result import EQUAL, Backtest, make_result, risk_free_rates
 from mgsbpso.backtests.store import BacktestStore
 from mgsbpso.core.arrays import Floats
-from mgsbpso.mandates.binding import bound_values, true_costs
-from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.mandates.binding import current_weights, rates_of
+from mgsbpso.mandates.constraints import Constraints, is_geared
 from mgsbpso.runs.fan_out import Progress, fan_out
 from mgsbpso.runs.placement import Placement
 
@@ -40,12 +40,18 @@ class Walk:
         return f"{self.keys[name]}-{period}"
 
     def _ledger(self, name: str, is_chained: bool) -> Ledger:
-        limits, assets = self.design.strategies[name].constraints, self.history.assets
-        constraints = Constraints(
-            **{key: limits[key] for key in ("current_weights", "costs") if key in limits}
+        strategy, assets, schedule = (
+            self.design.strategies[name],
+            self.history.assets,
+            self.design.schedules[name],
         )
-        held, costs = bound_values(constraints, assets, [])["current"], true_costs(constraints, assets)
-        return Ledger(self.history, self.design.schedules[name], held, costs, is_chained)
+        costs = Terms._fields[:3]
+        used = strategy.constraints.keys() & {"current_weights", "max_short", "budget", *costs}
+        constraints = Constraints(**{key: strategy.constraints[key] for key in used})
+        interest = risk_free_rates(self.history, strategy, schedule.periods_per_year or 1)
+        terms = Terms(*(rates_of(cost, constraints, assets) for cost in costs))
+        terms = terms._replace(interest=interest) if is_geared(constraints) else terms
+        return Ledger(self.history, schedule, current_weights(constraints, assets, []), terms, is_chained)
 
     def _ask(self, name: str, period: int, held: Floats | None) -> None:
         request = Request(name, self.design.strategies[name], self.design.schedules[name], period, held)

@@ -69,7 +69,7 @@ LIMITS = panel(
     required=(list[str], "Assets to hold. Repeat, or use commas.", "NAME"),
     excluded=(list[str], "Assets never to hold.", "NAME"),
     groups=(str, "A table of asset, sector, region...", "FILE"),
-    group_limits=(str, "A table of group, lower, upper, max_assets.", "FILE"),
+    group_limits=(str, "A table of group, lower, upper, min_assets, max_assets.", "FILE"),
     exposures=(str, "A table of asset, beta, duration...", "FILE"),
     exposure_limits=(str, "A table of exposure, lower, upper.", "FILE"),
     current_weights=(str, "A table of asset, weight held now.", "FILE"),
@@ -77,6 +77,18 @@ LIMITS = panel(
     max_change=(str, "The most that one weight may change, or a table of asset, change.", "W|FILE"),
     costs=(str, "Per unit traded, as 0.001, or a table of asset, cost.", "C|FILE"),
     holding_periods=(float, "Spread the costs over so many periods.", "N"),
+    max_trades=(int, "The most weights that change.", "N"),
+    min_trade=(str, "The least that a weight changes by, or a table of asset, change.", "W|FILE"),
+    fixed_costs=(str, "Per trade, as a share of wealth, or a table of asset, cost.", "C|FILE"),
+    max_short=(float, "The most that short positions add up to, as 0.3. Default: 0.", "W"),
+    max_short_weight=(
+        str,
+        "The largest short position, or a table of asset, cap. Default: max-weight.",
+        "W|FILE",
+    ),
+    borrow_costs=(str, "Per unit short and period, or a table of asset, cost.", "C|FILE"),
+    budget=(str, "The sum of the weights, as 0 or 0.9,1. The rest is cash. Default: 1.", "W|W,W"),
+    large_positions=(str, "Weights above the first add up to at most the second, as 0.05,0.4.", "W,W"),
 )
 FRONTIER = panel(
     "Frontier",
@@ -87,7 +99,7 @@ FRONTIER = panel(
     target_returns=(list[str], "Instead, the least risk for each return.", "R,R..."),
     target_volatilities=(list[str], "Instead, the highest return within each volatility.", "V,V..."),
     target_risks=(list[str], "Instead, the highest return within each risk.", "R,R..."),
-    risk_free=(float, "The rate for Sharpe ratios.", "R"),
+    risk_free=(float, "The rate for Sharpe ratios, and on cash.", "R"),
     annual=(bool, "Rates, targets and forecasts are per year, not per period."),
     bound=(bool, "Gaps to the relaxed frontier. Default: up to 5,000 assets.", "--bound/--no-bound"),
 )

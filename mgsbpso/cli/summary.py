@@ -33,6 +33,9 @@ _SHORT = {
     "Worst drawdown": "drawdown",
     "Turnover": "turnover",
     "Costs": "costs",
+    "Trades": "trades",
+    "Short": "short",
+    "Cash": "cash",
     "Minimum variance": "min variance",
     "Best Sharpe": "best Sharpe",
     "Least tracking error": "min tracking",
@@ -85,10 +88,17 @@ def show_front(front: Front, folder: Path) -> None:
     for row in rows:
         largest = front.weights.iloc[row].nlargest(1)
         marks = ", ".join(_SHORT.get(name, name) for name, marked in view.marks.items() if marked == row)
-        remarks.append(marks or f"{largest.iloc[0]:.0%} in {largest.index[0]}")
+        remarks.append(marks or (f"{largest.iloc[0]:.0%} in {largest.index[0]}" if largest.any() else ""))
     unshown = [
         "Target",
         "Turnover",
+        "Gross",
+        *(name.title() for name in ("short", "cash") if name in table and not table[name].any()),
+        *(
+            []
+            if front.info["constraints"].keys() & {"max_trades", "min_trade", "fixed_costs"}
+            else ["Trades"]
+        ),
         *(["Return", "Volatility", "Sharpe"] if view.measure.is_tracking else ["Active return"]),
     ]
     cells = view.figures.iloc[rows].drop(columns=unshown, errors="ignore").rename_axis("#")

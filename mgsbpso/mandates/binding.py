@@ -1,70 +1,164 @@
-"""Bind constraints to a market's assets, giving the arrays that the search uses."""
+"""Bind constraints to a market's assets. This is the one place that says what each limit means."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import InfeasibleError, InputError
-from mgsbpso.core.model.limits import SLACK, Limits, make_limits
+from mgsbpso.core.model.limits import Limits, limits_of
+from mgsbpso.core.model.rules import (
+    SLACK,
+    Above,
+    Bounds,
+    Change,
+    Cost,
+    Held,
+    Row,
+    Rules,
+    Short,
+    Traded,
+    Weight,
+)
 from mgsbpso.mandates.clashes import simple_clashes
-from mgsbpso.mandates.constraints import Constraints, given_limits
+from mgsbpso.mandates.constraints import MOST_LEVERAGE, Constraints, budget_range, given_limits
 from mgsbpso.mandates.exposures import Exposure, exposure_rows, limited_exposures
 from mgsbpso.mandates.groups import Group, limited_groups, membership
-from mgsbpso.mandates.values import places, spread
+from mgsbpso.mandates.mandate_files import BY_ASSET
+from mgsbpso.mandates.values import ROUNDED, places, spread
 from mgsbpso.wording import Note, listed
 
 CURRENT_SUM = "current-sum"  # the code of notes on what the current weights add up to
 TOKEN_WEIGHT = 1e-6  # what "held" means when holdings are demanded but no smallest weight is set
-_ROUNDED = 1e-3  # current weights this close to one in sum were rounded for print
+TRADING_LIMITS = (
+    "max_turnover",
+    "max_change",
+    "max_trades",
+    "min_trade",
+)  # they are measured from what is held
+TRADING_COSTS = "costs", "fixed_costs"
 
 
 def bind(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Limits:
-    for name in (
-        "max_turnover",
-        "max_change",
-    ):  # a backtest brings holdings of its own, so this waits until now
-        if getattr(constraints, name) is not None and constraints.current_weights is None:
+    given = given_limits(constraints)
+    for name in TRADING_LIMITS:  # a backtest brings holdings of its own, so this waits until now
+        if name in given and "current_weights" not in given:
             raise InputError(f"{name} has no meaning without current_weights. Give both, or neither.")
-    given = bound_values(constraints, assets, notes)
-    caps = spread("max_weight", constraints.max_weight, assets, 1.0)
-    excluded = _flags("excluded", constraints.excluded, assets)
-    for clash in simple_clashes(constraints, assets, given["floors"], caps, given["required"], excluded):
+    if not constraints.max_short and (idle := sorted(given.keys() & {"max_short_weight", "borrow_costs"})):
+        notes.append(f"Without max_short nothing is sold short, which leaves {' and '.join(idle)} idle.")
+    rules = rules_of(constraints, assets, notes)
+    for clash in simple_clashes(constraints, assets, rules.bounds):
         raise InfeasibleError(f"No portfolio can exist: {clash}")
-    tighten(given, change_bounds(constraints, assets, given["current"]))
-    return make_limits(len(assets), **given)
+    return limits_of(rules)
 
 
-def bound_values(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> dict[str, Any]:
-    """The fields of `Limits` as the user set them, but for max_change."""
-    size, groups, exposures = len(assets), groups_of(constraints), exposures_of(constraints)
+def rules_of(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Rules:
+    periods = constraints.holding_periods or 1
+    costs = (
+        Cost("costs", Change(), rates_of("costs", constraints, assets) / periods),
+        Cost("fixed_costs", Traded(), rates_of("fixed_costs", constraints, assets) / periods),
+        Cost(
+            "borrow_costs",
+            Short(),
+            rates_of("borrow_costs", constraints, assets) * bool(constraints.max_short),
+        ),
+    )
+    return Rules(
+        bounds=_bounds(constraints, assets, notes),
+        rows=tuple(_rows(constraints, assets, notes)),
+        current=current_weights(constraints, assets, notes),
+        costs=tuple(cost for cost in costs if cost.rates.any()),
+        budget=budget_range(constraints),
+    )
+
+
+def _bounds(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Bounds:
     caps = spread("max_weight", constraints.max_weight, assets, 1.0)
     required = _flags("required", constraints.required, assets)
     floors = spread("min_weight", constraints.min_weight, assets, 0.0)
-    if (floors[required | ((constraints.min_assets or 1) > 1)] < TOKEN_WEIGHT).any():
+    is_counted = (constraints.min_assets or 0) > _holdings_anyway(constraints)
+    is_counted |= any(group.min_assets for group in groups_of(constraints))
+    if (floors[required | is_counted] < TOKEN_WEIGHT).any():
         floors = np.maximum(floors, TOKEN_WEIGHT)
         notes.append(
             f"With no min_weight, a weight of {TOKEN_WEIGHT:g} counts as held. Set one to avoid dust."
         )
-    return {
-        "floors": floors,
-        "upper": np.where(_flags("excluded", constraints.excluded, assets), 0.0, caps),
-        "required": required,
-        "min_assets": constraints.min_assets or 1,
-        "max_assets": min(constraints.max_assets or size, size),
-        "groups": membership(given_limits(constraints).get("groups", {}), groups, assets, notes),
-        "group_lower": np.array([group.lower for group in groups]),
-        "group_upper": np.array([group.upper for group in groups]),
-        "group_max_assets": np.array([min(group.max_assets, size) for group in groups]),
-        "exposures": exposure_rows(exposures, assets, list(constraints.excluded), notes),
-        "exposure_lower": np.array([exposure.lower for exposure in exposures]),
-        "exposure_upper": np.array([exposure.upper for exposure in exposures]),
-        "current": _current_weights(constraints.current_weights, assets, notes),
-        "costs": true_costs(constraints, assets) / (constraints.holding_periods or 1),
-        "max_turnover": math.inf if constraints.max_turnover is None else constraints.max_turnover,
-    }
+    short_caps = spread("max_short_weight", constraints.max_short_weight, assets, np.nan)
+    return Bounds(
+        min_weight=floors,
+        max_weight=caps,
+        max_short_weight=np.where(np.isnan(short_caps), caps, short_caps) * bool(constraints.max_short),
+        required=required,
+        excluded=_flags("excluded", constraints.excluded, assets),
+        max_change=spread("max_change", constraints.max_change, assets, math.inf),
+        min_trade=spread("min_trade", constraints.min_trade, assets, 0.0),
+    )
+
+
+def _holdings_anyway(constraints: Constraints) -> int:
+    """One if the budget cannot be met with cash alone."""
+    least, most = budget_range(constraints)
+    return int(least > 0 or most < 0)
+
+
+def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Iterator[Row]:
+    """Counts come first, so that a clash report can drop them first, and then has linear programmes left."""
+    everyone, groups, exposures = np.ones(len(assets)), groups_of(constraints), exposures_of(constraints)
+    members = membership(given_limits(constraints).get("groups", {}), groups, assets, notes)
+    fewest = constraints.min_assets if (constraints.min_assets or 0) > _holdings_anyway(constraints) else 0
+    yield from _holdings_row("", everyone, fewest or 0, constraints.max_assets or math.inf)
+    if constraints.max_trades is not None:
+        yield Row(
+            "the number of trades", Traded(), everyone, upper=constraints.max_trades, upper_name="max_trades"
+        )
+    for group, inside in zip(groups, members, strict=True):
+        name = listed([group.name])
+        yield from _holdings_row(name, inside, group.min_assets, group.max_assets)
+        if group.lower > -math.inf or group.upper < math.inf:
+            yield Row(
+                f"group {name}",
+                Weight(),
+                inside,
+                group.lower,
+                group.upper,
+                f"{name} at least",
+                f"{name} at most",
+            )
+    values = exposure_rows(exposures, assets, list(constraints.excluded), notes)
+    for exposure, row in zip(exposures, values, strict=True):
+        name = listed([exposure.name])
+        yield Row(name, Weight(), row, exposure.lower, exposure.upper, f"{name} at least", f"{name} at most")
+    if constraints.large_positions:
+        threshold, total = constraints.large_positions
+        subject, name = f"the sum of weights above {100 * threshold:g}%", f"large_positions {threshold:g},"
+        yield Row(subject, Above(threshold), everyone, upper=total, upper_name=name)
+    if constraints.max_short:
+        yield Row(
+            "the sum of short positions",
+            Short(),
+            everyone,
+            upper=constraints.max_short,
+            upper_name="max_short",
+        )
+    if constraints.max_turnover is not None:
+        yield Row("turnover", Change(), everyone, upper=constraints.max_turnover, upper_name="max_turnover")
+
+
+def _holdings_row(group: str, members: Floats, fewest: int, most: float) -> Iterator[Row]:
+    lower, upper = fewest or -math.inf, most if most < members.sum() else math.inf
+    if lower > -math.inf or upper < math.inf:
+        subject = "the number of holdings" + f" in {group}" * bool(group)
+        yield Row(
+            subject,
+            Held(),
+            members,
+            lower,
+            upper,
+            f"{group} min_assets".strip(),
+            f"{group} max_assets".strip(),
+        )
 
 
 def restricted(constraints: Constraints, assets: Sequence[str], kept: Sequence[str]) -> dict[str, Any]:
@@ -83,51 +177,28 @@ def restricted(constraints: Constraints, assets: Sequence[str], kept: Sequence[s
         group._replace(assets=[*filter(inside.__contains__, group.assets)])
         for group in groups_of(constraints)
     ]
-    if empty := [group.name for group in groups if group.lower > 0 and not group.assets]:
+    if empty := [group.name for group in groups if group.needs_members and not group.assets]:
         raise InfeasibleError(f"No portfolio can exist: no member of {listed(empty)} can be held.")
     groups = [group for group in groups if group.assets]
-    by_asset = given.keys() & {"min_weight", "max_weight", "max_change", "costs", "current_weights"}
+    by_asset = given.keys() & {*BY_ASSET, "current_weights"}
     return (
         given
         | {name: cut(given[name]) for name in by_asset}
         | {
             "excluded": [*filter(inside.__contains__, constraints.excluded)],
             "groups": {group.name: group.assets for group in groups},
-            "group_limits": {
-                group.name: {
-                    "lower": group.lower,
-                    "upper": group.upper,
-                    "max_assets": min(group.max_assets, len(kept)),
-                }
-                for group in groups
-            },
+            "group_limits": {group.name: group.sides() for group in groups},
             "exposures": {name: cut(values) for name, values in given.get("exposures", {}).items()},
         }
     )
 
 
-def true_costs(constraints: Constraints, assets: Sequence[str]) -> Floats:
-    return spread("costs", constraints.costs, assets, 0.0)
-
-
-def change_bounds(constraints: Constraints, assets: Sequence[str], current: Floats) -> dict[str, Any]:
-    """max_change as floors and caps. A holding that cannot be sold in full is required."""
-    if constraints.max_change is None:
-        return {}
-    change = spread("max_change", constraints.max_change, assets, 1.0)
-    stays = current - change > SLACK
-    return {"floors": np.where(stays, current - change, 0.0), "upper": current + change, "required": stays}
-
-
-def tighten(values: dict[str, Any], changes: dict[str, Any]) -> None:
-    """Bounds by asset only ever narrow, since several limits may set one. Other fields are replaced."""
-    for name, value in changes.items():
-        narrower = {"floors": np.maximum, "upper": np.minimum, "required": np.logical_or}.get(name)
-        values[name] = narrower(values[name], value) if narrower else value
+def rates_of(cost: str, constraints: Constraints, assets: Sequence[str]) -> Floats:
+    """One of the costs by asset, as it is really paid: not spread over the holding periods."""
+    return spread(cost, getattr(constraints, cost), assets, 0.0)
 
 
 def groups_of(constraints: Constraints) -> list[Group]:
-    """In the order of the rows of `Limits.groups`."""
     given = given_limits(constraints)
     return limited_groups(given.get("groups", {}), given.get("group_limits", {}))
 
@@ -143,7 +214,8 @@ def _flags(what: str, names: Any, assets: Sequence[str]) -> Flags:
     return flags
 
 
-def _current_weights(given: Any, assets: Sequence[str], notes: list[str]) -> Floats:
+def current_weights(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Floats:
+    given: Any = constraints.current_weights
     if given is None:
         return np.zeros(len(assets))
     cash = 0.0
@@ -152,13 +224,21 @@ def _current_weights(given: Any, assets: Sequence[str], notes: list[str]) -> Flo
         cash = sum(given.pop(name) for name in list(given) if name.lower() == "cash" and name not in assets)
     remedy = " If it is to be sold, leave it out: its weight then counts as cash."
     current = spread("current_weights", given, assets, 0.0, remedy)
-    total = math.fsum(current)
-    if total + cash > 1 + _ROUNDED + SLACK:
-        raise InputError(f"current_weights sum to {total + cash:.6g}. Give fractions that sum to at most 1.")
-    if total < 1 - _ROUNDED - SLACK or (cash and total < 1):
-        text = f"current_weights sum to {total:.6g}. The rest is cash, and investing it counts as turnover."
-        notes.append(Note(text, CURRENT_SUM))
-    elif abs(total - 1) > 1e-13:
-        notes.append(Note(f"current_weights sum to {total:.12g}, and were scaled to 1.", CURRENT_SUM))
-        current /= total
-    return current
+    total, (least, most) = math.fsum(current), budget_range(constraints)
+    largest = MOST_LEVERAGE if most > 1 and not cash else 1
+    if total + cash > largest + ROUNDED + SLACK:
+        raise InputError(
+            f"current_weights sum to {total + cash:.6g}. Give fractions that sum to at most {largest:g}."
+        )
+    if abs(total - 1) <= 1e-13:
+        return current
+    is_meant = cash * (1 - total) > 0 or (least < most and least <= total <= most)
+    if is_meant or abs(total - 1) > ROUNDED + SLACK:
+        rest = (
+            "The rest is cash, and investing it" if total < 1 else "The excess is borrowed, and repaying it"
+        )
+        if constraints.budget == 1:
+            notes.append(Note(f"current_weights sum to {total:.6g}. {rest} counts as turnover.", CURRENT_SUM))
+        return current
+    notes.append(Note(f"current_weights sum to {total:.12g}, and were scaled to 1.", CURRENT_SUM))
+    return current / total

@@ -4,20 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mgsbpso.core.arrays import Flags, Floats
-from mgsbpso.core.model.limits import SLACK, affordable
-from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.core.arrays import Flags
+from mgsbpso.core.model.limits import affordable
+from mgsbpso.core.model.rules import SLACK, Bounds
+from mgsbpso.mandates.constraints import Constraints, is_geared
 from mgsbpso.wording import counted, listed
 
 
-def simple_clashes(
-    constraints: Constraints,
-    assets: Sequence[str],
-    floors: Floats,
-    upper: Floats,
-    required: Flags,
-    excluded: Flags,
-) -> Iterator[str]:
+def simple_clashes(constraints: Constraints, assets: Sequence[str], bounds: Bounds) -> Iterator[str]:
+    floors, upper, required, excluded = map(
+        np.asarray, (bounds.min_weight, bounds.max_weight, bounds.required, bounds.excluded)
+    )
+
     def named(flags: Flags) -> str:
         return listed(assets[place] for place in np.flatnonzero(flags).tolist())
 
@@ -30,6 +28,10 @@ def simple_clashes(
     eligible = ~excluded & ~too_tight
     if (required & excluded).any():
         yield f"{named(required & excluded)} cannot be both required and excluded. Drop one of the two."
+    if least > (constraints.max_assets or least):
+        yield f"min_assets {least} is above max_assets {most}. Change one of them."
+    if is_geared(constraints):  # the rest is the arithmetic of positive weights that sum to one
+        return
     if too_tight.all() or (required & too_tight).any():
         who = "every asset" if too_tight.all() else f"the required {named(required & too_tight)}"
         at = int(np.argmax(np.where(too_tight.all() | (required & too_tight), upper, -1)))
@@ -42,8 +44,6 @@ def simple_clashes(
             f"at least {counted(least, 'asset')} must be held (min_assets), but only {eligible.sum()} of the "
             f"market's {len(assets)} may be. Lower min_assets, or exclude fewer."
         )
-    if least > most:
-        yield f"min_assets {least} is above max_assets {most}. Change one of them."
     if needed > most:
         yield f"{needed} assets are required, but max_assets is {most}. Raise it, or require fewer."
     smallest = np.concatenate([floors[required], np.sort(floors[eligible & ~required])])

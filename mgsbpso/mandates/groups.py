@@ -10,7 +10,15 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.mandates.values import GROUP_SIDES, Sides, by_name, is_list, note_strangers, sorted_names
+from mgsbpso.mandates.values import (
+    GROUP_COUNTS,
+    GROUP_SIDES,
+    Sides,
+    by_name,
+    is_list,
+    note_strangers,
+    sorted_names,
+)
 from mgsbpso.wording import counted, listed, printable, quoted
 
 Groupings = dict[str, dict[str, list[str]]]  # grouping, group, assets
@@ -21,10 +29,20 @@ UNNAMED = "group"  # the grouping of groups that were given without one
 class Group(NamedTuple):
     name: str
     assets: list[str]
-    lower: float = 0.0
-    upper: float = 1.0
+    lower: float = -np.inf
+    upper: float = np.inf
     max_assets: float = np.inf
+    min_assets: int = 0
     is_named: bool = False  # in group_limits, and not only through its grouping
+
+    @property
+    def needs_members(self) -> bool:
+        return self.lower > 0 or self.upper < 0 or self.min_assets > 0
+
+    def sides(self) -> dict[str, float]:
+        """Those that were set."""
+        values = {side: getattr(self, side) for side in GROUP_SIDES}
+        return {side: value for side, value in values.items() if value != self._field_defaults[side]}
 
 
 def checked_groups(given: Any) -> Groupings:
@@ -98,13 +116,13 @@ def _refuse_if_measured(name: str, members: dict[str, list[str]], limits: dict[s
     """Betas taken for labels make small groups, on which a limit meant for their average does nothing."""
     are_numbers = all(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?%?", label) for label in members)
     fractional = [label for label in members if re.search(r"[.,]\d*[1-9]|%", label)]
-    if not are_numbers or not fractional or limits.keys() == {"max_assets"}:
+    if not are_numbers or not fractional or limits.keys() <= {*GROUP_COUNTS}:
         return
     # Industry codes such as 47.11 are above any limit on a weight, so none is meant for their average.
     are_codes = all("%" not in label and float(label.replace(",", ".")) > 1 for label in members)
     are_small = sum(map(len, members.values())) < 2 * len(members)
     is_idle = are_small or limits.get("upper", 1) > 0.5 or limits.get("lower", 0) * len(members) > 1
-    if not are_codes or (is_idle and "max_assets" not in limits):
+    if not are_codes or (is_idle and limits.keys().isdisjoint(GROUP_COUNTS)):
         raise InputError(
             f"groups has numbers such as {fractional[0]} under {quoted(name)}, and would limit the weight of "
             "each distinct value. To limit their weighted average, give them as exposures, with "
@@ -139,7 +157,7 @@ def membership(
         if (free := known - listed_by[name]) and is_limited and name != UNNAMED:
             notes.append(f"{name!r} leaves out {counted(len(free), 'asset')}, free of its limits.")
     for group in groups:
-        if known.isdisjoint(group.assets) and (group.is_named or group.lower > 0):
+        if known.isdisjoint(group.assets) and (group.is_named or group.needs_members):
             hint = f" {printable(suggestion(group.assets[0], assets))}" if group.assets else ""
             raise InputError(
                 f"The group {quoted(group.name)} has a limit, but no member in the market: it lists "

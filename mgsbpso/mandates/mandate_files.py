@@ -8,7 +8,7 @@ from mgsbpso.data.dated_tables import read_by_date
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, heading_words, read_side_table
 from mgsbpso.data.side_values import open_table, read_figures, read_weights
-from mgsbpso.mandates.values import GROUP_SIDES, SIDES, checked_side, fraction
+from mgsbpso.mandates.values import GROUP_SIDES, SIDES, checked_side, fraction, weight_check
 from mgsbpso.wording import listed, quoted
 
 _REMARKS = {"note", "remark", "comment", "description"}
@@ -16,11 +16,19 @@ _LIMIT_WORDS = {
     **dict.fromkeys(("lower", "min", "minimum", "minweight"), "lower"),
     **dict.fromkeys(("upper", "max", "maximum", "maxweight", "cap"), "upper"),
     **dict.fromkeys(("maxasset", "maxholding"), "max_assets"),
+    **dict.fromkeys(("minasset", "minholding"), "min_assets"),
 }
-FROM_FILES = (
-    "min_weight", "max_weight", "max_change", "costs", "current_weights",
-    "groups", "group_limits", "exposures", "exposure_limits",
+BY_ASSET = (  # the limits that take one value for all assets, or one for each
+    "min_weight", "max_weight", "max_short_weight", "max_change", "min_trade",
+    "costs", "fixed_costs", "borrow_costs",
 )  # fmt: skip
+_HEADED_LIKE = {  # limits whose files have the headings of another's
+    "max_short_weight": "max_weight",
+    "min_trade": "max_change",
+    "fixed_costs": "costs",
+    "borrow_costs": "costs",
+}
+FROM_FILES = *BY_ASSET, "current_weights", "groups", "group_limits", "exposures", "exposure_limits"
 
 
 def read_limit(name: str, path: File, context: Context) -> dict[str, Any]:
@@ -35,9 +43,11 @@ def read_limit(name: str, path: File, context: Context) -> dict[str, Any]:
             )
         case "group_limits" | "exposure_limits":
             return _sides(name.removesuffix("_limits"), path, Context((), context.encoding, context.notes))
-    entries = (read_weights if name == "current_weights" else read_figures)(name, path, context)
+    read = read_weights if name == "current_weights" else read_figures
+    entries = read(_HEADED_LIKE.get(name, name), path, context)
+    check = weight_check(x for *_, x in entries) if name == "current_weights" else fraction
     with blaming(path):
-        return {asset: fraction(f"line {line}: {name} of {quoted(asset)}", x) for line, asset, x in entries}
+        return {asset: check(f"line {line}: {name} of {quoted(asset)}", x) for line, asset, x in entries}
 
 
 def _groups(path: File, context: Context) -> dict[str, dict[str, list[str]]]:

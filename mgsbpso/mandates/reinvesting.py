@@ -1,14 +1,39 @@
-"""Limits on trading when holdings have left the market, and what they brought in has to be invested."""
+"""Limits on trading at a first purchase, and when holdings have left the market and must be replaced."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mgsbpso.core.model.limits import SLACK
-from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.core.model.rules import SLACK
+from mgsbpso.mandates.binding import TRADING_LIMITS, current_weights
+from mgsbpso.mandates.constraints import Constraints, budget_range, is_geared, most_turnover
 from mgsbpso.mandates.values import spread
+
+
+def first_purchase(limits: dict[str, Any]) -> Constraints:
+    """It trades everything, so of the limits on trading only the smallest trade still applies."""
+    kept = {
+        name: value for name, value in limits.items() if name not in TRADING_LIMITS or name == "min_trade"
+    }
+    return Constraints(**kept | {"current_weights": {} if kept.get("min_trade") is not None else None})
+
+
+def from_holdings(limits: dict[str, Any], assets: Sequence[str], held: dict[str, float]) -> list[Constraints]:
+    """As `reinvesting`, from exact weights, some of which may be in assets that have left the market."""
+    inside = set(assets)
+    current = {name: weight for name, weight in held.items() if weight and name in inside}
+    total = math.fsum(current.values())
+    cash = next(name for name in ("cash", "Cash", "CASH", "cASH") if name not in inside)
+    limits = limits | {"current_weights": current | {cash: 1 - total}}  # stated, so that nothing is scaled
+    given = Constraints(**limits)
+    least, most = budget_range(given)
+    freed = max(least - total, total - most)
+    if is_geared(given):  # prices alone move such a portfolio off its budget, and that earns no more room
+        freed = min(freed, abs(math.fsum(held.values()) - total))
+    return reinvesting(limits, assets, freed)
 
 
 def reinvesting(limits: dict[str, Any], assets: Sequence[str], freed: float) -> list[Constraints]:
@@ -17,21 +42,22 @@ def reinvesting(limits: dict[str, Any], assets: Sequence[str], freed: float) -> 
     Under max_change, the money first goes to the holdings in proportion. Other limits may forbid that, and
     then any asset may take it.
     """
+    given = Constraints(**limits)
     if freed <= SLACK:
-        return [Constraints(**limits)]
-    if "max_turnover" in limits:
-        limits = limits | {"max_turnover": min(limits["max_turnover"] + freed, 2.0)}
-    if "max_change" not in limits:
-        return [Constraints(**limits)]
-    current, change, floors = (
-        spread(name, limits.get(name, default), assets, default)
-        for name, default in (("current_weights", 0.0), ("max_change", 1.0), ("min_weight", 0.0))
+        return [given]
+    if given.max_turnover is not None:
+        given = replace(given, max_turnover=min(given.max_turnover + freed, most_turnover(given)))
+    if given.max_change is None:
+        return [given]
+    sizes, change = (
+        abs(current_weights(given, assets, [])),
+        spread("max_change", given.max_change, assets, 1.0),
     )
-    stays = current - change > SLACK
-    limits = limits | {
-        "min_weight": np.where(stays, np.maximum(floors, current - change), floors),
-        "required": [*limits.get("required", ()), *np.array(assets, dtype=object)[stays]],
-    }
-    shares = [current / current.sum(), 1.0] if current.any() else [1.0]
-    kept = Constraints(**limits)
+    floors, stays = spread("min_weight", given.min_weight, assets, 0.0), sizes - change > SLACK
+    kept = replace(
+        given,
+        min_weight=np.where(stays, np.clip(sizes - change, floors, 1.0), floors),
+        required=[*given.required, *np.array(assets, dtype=object)[stays]],
+    )
+    shares = [sizes / sizes.sum(), 1.0] if sizes.any() else [1.0]
     return [replace(kept, max_change=np.minimum(change + freed * each, 1.0)) for each in shares]

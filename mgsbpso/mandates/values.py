@@ -1,8 +1,12 @@
 """Checks on the numbers and names in a mandate."""
 
+import math
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,27 +20,49 @@ from mgsbpso.wording import counted, listed, printable, quoted
 
 _DROPPED = " If the market's notes say that it was dropped, leave it out here too."
 SIDES = "lower", "upper"
-GROUP_SIDES = *SIDES, "max_assets"
+GROUP_COUNTS = "max_assets", "min_assets"
+GROUP_SIDES = *SIDES, *GROUP_COUNTS
+ROUNDED = 1e-3  # current weights this close to one in sum were rounded for print
 
 Sides = dict[str, dict[str, float]]  # by the name of a group or an exposure
 
 
-def fraction(name: str, value: Any, most: float = 1.0) -> float:
-    if most < number(name, value, 0) <= 100 * most:
+def fraction(name: str, value: Any, most: float = 1.0, least: float = 0.0) -> float:
+    if most < abs(number(name, value, 100 * least)) <= 100 * most:
         raise InputError(
             f"{name} is {value:g}, but weights are fractions. For {value:g}%, give {value / 100:g}."
         )
-    return number(name, value, 0, most)
+    return number(name, value, least, most)
+
+
+def signed_fraction(name: str, value: Any) -> float:
+    return fraction(name, value, least=-1.0)
+
+
+def weight_check(weights: Iterable[Any]) -> Callable[[str, Any], float]:
+    """For weights that are held. Short positions or debt may take one beyond 1, if all still sum to one."""
+    total = math.fsum(weight for weight in weights if isinstance(weight, Real) and math.isfinite(weight))
+    return number if abs(total - 1) <= ROUNDED else signed_fraction
+
+
+def pair(name: str, given: Any, example: str) -> tuple[Any, Any]:
+    """Two values: in a list, or as a flag gives them, in one text with a comma or a colon between them."""
+    if isinstance(given, str):
+        with suppress(ValueError):
+            given = [float(word) for word in re.split("[,:]", given.strip("()[] "))]
+    if not is_list(given) or hasattr(given, "items") or len(values := list(given)) != 2:
+        raise InputError(f"{name} is {quoted(given)}. Give {example}.")
+    return values[0], values[1]
 
 
 def checked_side(noun: str, name: str, side: str, value: Any) -> float:
     """One limit of a group or an exposure."""
     if noun == "exposure":
         return number(name, value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-    if side == "max_assets":
+    if side in GROUP_COUNTS:
         return whole_number(name, value, 0)
     try:
-        return fraction(name, value)
+        return signed_fraction(name, value)
     except InputError as error:
         raise InputError(f"{error} To limit a beta or a score, use exposures.") from None
 
@@ -83,10 +109,14 @@ def by_name(what: str, given: Any) -> dict[str, Any]:
 
 def per_asset(name: str, given: Any) -> float | dict[str, float] | tuple[float, ...]:
     """One fraction, fractions by name, or fractions in the market's order."""
-    if hasattr(given, "items"):
-        named = by_name(name, given)
-        return {asset: fraction(f"{name} of {printable(asset)}", value) for asset, value in named.items()}
-    return tuple(fraction(name, value) for value in given) if is_list(given) else fraction(name, given)
+    named = by_name(name, given) if hasattr(given, "items") else None
+    if named is None and not is_list(given):
+        return fraction(name, given)
+    values = list(given if named is None else named.values())
+    check: Callable[[str, Any], float] = weight_check(values) if name == "current_weights" else fraction
+    if named is None:
+        return tuple(check(name, value) for value in values)
+    return {asset: check(f"{name} of {printable(asset)}", value) for asset, value in named.items()}
 
 
 def sorted_names(given: Any) -> tuple[str, ...]:
@@ -128,6 +158,6 @@ def spread(what: str, given: Any, assets: Sequence[str], otherwise: float, remed
         raise InputError(
             f"{what} has {len(given)} values for {len(assets)} assets. Give one each, or use names."
         )
-    else:
+    elif given is not None:
         values[:] = given
     return values

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.arrays import Floats
 from mgsbpso.reports.page import Figure, label
 from mgsbpso.reports.view import ASSET, BOUND, FRONTIER, HELD, PICKED, View
 from mgsbpso.wording import printable, shortened
@@ -95,27 +96,40 @@ def frontier_chart(view: View) -> Figure:
     return {"data": traces, "layout": layout}
 
 
+def weight_colours(weights: Floats) -> dict[str, Any]:
+    """A heatmap's scale: blue for long positions, and orange for short ones."""
+    least, most = weights.min(initial=0), weights.max(initial=1e-9)
+    zero = -least / (most - least)
+    long = [
+        [zero + (1 - zero) * at, colour]
+        for at, colour in ((0, "#e3eef9"), (0.12, "#8fbce6"), (0.4, FRONTIER))
+    ]
+    short = [[0, "#9c3510"], [0.6 * zero, "#f0925f"], [zero, "#fde9df"]] if least else []
+    return {"colorscale": [*short, *long, [1, "#0a1f3d"]], "zmin": least, "zmax": most}
+
+
 def weights_chart(view: View) -> Figure:
     """A row for each of the main assets, in the order in which they come in as return rises."""
     weights = view.front.weights.iloc[view.order]
-    main = weights[weights.max().nlargest(_MOST_ROWS).index]
-    centres = np.arange(len(main)) @ main.to_numpy() / main.sum().to_numpy()
+    main = weights[view.largest_sizes.nlargest(_MOST_ROWS).index]
+    centres = np.arange(len(main)) @ main.abs().to_numpy() / main.abs().sum().to_numpy()
     main = main.iloc[:, np.argsort(centres, kind="stable")]
     names, rows = [printable(name) for name in main.columns], main.to_numpy().T
     if others := weights.shape[1] - main.shape[1]:
         names.append(f"{others:,} more")
         rows = np.vstack([rows, weights.drop(columns=main.columns).sum(axis=1)])
+    if "cash" in view.front.table and view.front.table["cash"].any():
+        names.append("Cash")
+        rows = np.vstack([rows, view.front.table["cash"].to_numpy()[view.order]])
     ticks = np.unique(np.linspace(0, len(main) - 1, 5).round().astype(int))
     heatmap = {
         "type": "heatmap",
-        "z": np.where(rows > 0, rows.round(6), np.nan),
+        "z": np.where(rows != 0, rows.round(6), np.nan),
         "text": [[label(shortened(name))] * len(main) for name in names],
         "customdata": [view.order] * len(names),
         "hovertemplate": "%{text}: %{z:.2%} of portfolio %{customdata}<extra></extra>",
         "hoverongaps": False,
-        "colorscale": [[0, "#e3eef9"], [0.12, "#8fbce6"], [0.4, FRONTIER], [1, "#0a1f3d"]],
-        "zmin": 0,
-        "zmax": main.to_numpy().max(),
+        **weight_colours(main.to_numpy()),
         "ygap": 1,
         "colorbar": {"tickformat": "~%", "thickness": 10, "outlinewidth": 0},
     }

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mgsbpso.mandates.mandate_files import BY_ASSET
 from mgsbpso.wording import listed
 
 _WORDS = {
@@ -16,6 +17,14 @@ _WORDS = {
     "max_change": "Most change in a holding",
     "costs": "Cost of trading",
     "holding_periods": "Periods that costs are spread over",
+    "max_trades": "Most trades",
+    "min_trade": "Smallest trade",
+    "fixed_costs": "Cost of each trade",
+    "max_short": "Most that is short",
+    "max_short_weight": "Largest short position",
+    "borrow_costs": "Cost of borrowing, each period",
+    "budget": "Sum of the weights",
+    "large_positions": "Large positions: threshold, total",
     "risk_free": "Risk-free rate",
     "annual": "Rates and targets are per year",
     "confidence": "CVaR's confidence",
@@ -27,7 +36,15 @@ _WORDS = {
     "input_digest": "Digest of the data",
 }
 _MOST_LISTED = 12
-_SHARES = {"min_weight", "max_weight", "max_turnover", "max_change", "costs", "current_weights", "confidence"}
+_SHARES = {
+    *BY_ASSET,
+    "max_turnover",
+    "max_short",
+    "budget",
+    "large_positions",
+    "current_weights",
+    "confidence",
+}
 
 
 def described(values: Mapping[str, Any]) -> dict[str, str]:
@@ -46,12 +63,20 @@ def limits_in_brief(limits: Mapping[str, Any]) -> str:
         "min_assets": "at least {} holdings",
         "min_weight": "none under {}",
         "max_weight": "none over {}",
+        "max_short": "at most {} short",
         "max_turnover": "turnover of at most {}",
+        "max_trades": "at most {} trades",
+        "min_trade": "no trade under {}",
     }
     simple = [name for name in phrases if isinstance(limits.get(name), int | float)]
     parts = [phrases[name].format(_text(limits[name], name in _SHARES)) for name in simple]
-    further = ". Further limits are listed below" if len(limits) > len(simple) else ""
-    return "Long only and fully invested" + (f", with {', '.join(parts)}" if parts else "") + further
+    further = ". Further limits are listed below" if limits.keys() - {*simple, "budget"} else ""
+    sides, budget = "Long-short" if "max_short" in limits else "Long only", limits.get("budget", 1)
+    shares = " to ".join(
+        _text(float(side), True) for side in (budget if isinstance(budget, list | tuple) else [budget])
+    )
+    invested = "fully invested" if budget == 1 else "market-neutral" if budget == 0 else f"{shares} invested"
+    return f"{sides} and {invested}" + (f", with {', '.join(parts)}" if parts else "") + further
 
 
 def _text(value: Any, is_share: bool) -> str:

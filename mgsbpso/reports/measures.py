@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.moments import covariance_times, moments_of
+from mgsbpso.mandates.cash import active_with_cash, cash_of, with_cash
 from mgsbpso.market import Market
 
 
@@ -85,14 +86,27 @@ class Measure:
         history = self._history(market).T
         return np.asarray((self._slopes(history) * history).sum(axis=1))
 
-    def contributions(self, market: Market, assets: Ints, weights: Floats) -> Floats:
-        """Euler's split of the risk of `weights` (portfolios, assets). Each row sums to that risk."""
+    def contributions(self, market: Market, assets: Ints, weights: Floats, cash_rate: float | None) -> Floats:
+        """Euler's split of the risk of `weights` (portfolios, assets). Each row sums to that risk.
+
+        Given the rate on cash, a last column has the part of the cash that the weights leave.
+        """
+        if cash_rate is not None:
+            assets, weights = (
+                np.append(assets, len(market.assets)),
+                np.column_stack([weights, cash_of(weights)]),
+            )
         if self.name == "variance":
-            return weights * covariance_times(moments_of(market._moments, assets), weights)
+            moments = market._moments if cash_rate is None else with_cash(market._moments, cash_rate)
+            return weights * covariance_times(moments_of(moments, assets), weights)
         if self.is_tracking:
-            parts = weights * covariance_times(moments_of(market._active_moments, assets), weights)
+            moments = market._active_moments if cash_rate is None else active_with_cash(market, cash_rate)
+            parts = weights * covariance_times(moments_of(moments, assets), weights)
             return np.asarray(parts / np.sqrt(np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)))
-        history = self._history(market)[:, assets]
+        history = self._history(market)
+        if cash_rate is not None:
+            history = np.pad(history, ((0, 0), (0, 1)), constant_values=cash_rate * (self.name == "cvar"))
+        history = history[:, assets]
         return np.asarray(weights * (self._slopes(weights @ history.T) @ history))
 
     def _history(self, market: Market) -> Floats:

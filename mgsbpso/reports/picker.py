@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.mandates.binding import exposures_of, groups_of
-from mgsbpso.mandates.exposures import exposure_rows
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.model.rules import Short
+from mgsbpso.mandates.binding import rules_of
 from mgsbpso.reports.view import View
 
 _MOST_ROWS = 50_000  # in all; a portfolio's smallest holdings then share a row
@@ -27,40 +28,46 @@ def picker_data(view: View) -> dict[str, Any]:
 
 
 def _limited_sums(view: View) -> list[dict[str, Any]]:
-    """Each group's weight and each exposure, by portfolio, beside its limits."""
-    weights, constraints = view.front.weights, view.constraints
-    sums = [
-        {
-            "name": group.name,
-            "limits": f"{100 * group.lower:g}% to {100 * group.upper:g}%",
-            "values": weights.loc[:, weights.columns.isin(group.assets)].sum(axis=1).map("{:.2%}".format),
-        }
-        for group in groups_of(constraints)
-    ]
-    exposures = exposures_of(constraints)
-    rows = exposure_rows(exposures, view.market.assets, list(constraints.excluded), [])
-    for (name, _, lower, upper), row in zip(exposures, rows, strict=True):
+    """Each group's weight, each exposure and the large positions, by portfolio, beside their limits."""
+    rules, weights, sums = (
+        rules_of(view.constraints, view.market.assets, []),
+        view.front.weights.to_numpy(),
+        [],
+    )
+    for row in rules.rows:
+        if (
+            row.term.reads_current
+            or isinstance(row.term, Short)
+            or (row.term.is_count and row.coefficients.all())
+        ):
+            continue  # the portfolio's figures have these
+        is_share = not row.term.is_count and np.isin(row.coefficients, (0, 1)).all()
+        totals = row.term.at(weights, rules.current[view.held]) @ row.coefficients[view.held]
         sides = [
-            f"{word} {side:g}" for word, side in (("from", lower), ("up to", upper)) if np.isfinite(side)
+            f"{word} {100 * side:g}%" if is_share else f"{word} {side:g}"
+            for word, side in (("from", row.lower), ("up to", row.upper))
+            if np.isfinite(side)
         ]
-        values = (weights @ row[view.held]).map("{:.4g}".format)
-        sums.append({"name": name, "limits": " ".join(sides), "values": values})
+        values = [f"{total:.2%}" if is_share else f"{total:.4g}" for total in totals]
+        sums.append({"name": row.subject.removeprefix("group "), "limits": " ".join(sides), "values": values})
     return sums
 
 
 def _holdings(view: View) -> list[list[list[Any]]]:
-    """By portfolio: rows of asset, weight, share of risk, change and active weight. Sales come last."""
+    """By portfolio: rows of asset, weight, share of risk, change and active weight. Cash comes last."""
     current = pd.Series(dtype=float) if view.current_weights is None else view.current_weights
     names = view.front.weights.columns.union(current.index, sort=False).tolist()
     before = current.reindex(names, fill_value=0.0).to_numpy()
     active = view.front.active_weights
+    all_shares = _risk_shares(view)
+    held_shares = pd.DataFrame(all_shares[:, : len(view.held)], columns=view.front.weights.columns)
     weights, shares, actives = (
         part.reindex(columns=names, fill_value=0.0).to_numpy()
-        for part in (view.front.weights, _risk_shares(view), view.front.weights if active is None else active)
+        for part in (view.front.weights, held_shares, view.front.weights if active is None else active)
     )
     most, holdings = max(_MOST_ROWS // len(weights), _FEWEST_ROWS), []
     for weight, share, tilt in zip(weights, shares, actives, strict=True):
-        assets = np.flatnonzero(weight + before)
+        assets = np.flatnonzero(abs(weight) + abs(before))
         assets = assets[np.lexsort((-before[assets], -weight[assets]))]
         values = np.column_stack(
             [weight[assets], share[assets], weight[assets] - before[assets], tilt[assets]]
@@ -71,14 +78,19 @@ def _holdings(view: View) -> list[list[list[Any]]]:
         if len(rest := values[most:]):
             rows.append([f"{len(rest):,} more", *rest.sum(axis=0)])
         holdings.append(rows)
+    if view.cash_rate is not None:
+        for rows, cash, share in zip(holdings, view.front.table["cash"], all_shares[:, -1], strict=True):
+            rows += [["Cash", cash, share, cash - (1 - before.sum()), cash]] if cash else []
     return holdings
 
 
-def _risk_shares(view: View) -> pd.DataFrame:
-    weights = view.front.weights
+def _risk_shares(view: View) -> Floats:
+    """(portfolios, assets that are held), with a last column for any cash."""
+    weights = view.front.weights.to_numpy()
     if not view.measure.applies_to(view.market):
         return weights * np.nan
-    parts = view.measure.contributions(view.market, view.held, weights.to_numpy())
+    parts = view.measure.contributions(view.market, view.held, weights, view.cash_rate)
     totals = parts.sum(axis=1, keepdims=True)
-    # A portfolio without risk has none to share out.
-    return pd.DataFrame(parts / np.where(totals > 1e-20, totals, np.nan), weights.index, weights.columns)
+    return np.asarray(
+        parts / np.where(totals > 1e-20, totals, np.nan)
+    )  # without risk, there is none to share out

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.settings import ANY_RETURN
-from mgsbpso.mandates.binding import bind
+from mgsbpso.mandates.binding import current_weights
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.reports.measures import Measure, percent, ratio, relaxed_bound
 from mgsbpso.reports.result import Result
@@ -72,8 +72,8 @@ class View:
         """What a rebalancing run starts from, without the assets that it does not hold."""
         if self.constraints.current_weights is None:
             return None
-        weights = pd.Series(bind(self.constraints, self.market.assets, []).current, self.market.assets)
-        return weights[weights > 0] if weights.any() else None
+        weights = pd.Series(current_weights(self.constraints, self.market.assets, []), self.market.assets)
+        return weights[weights != 0] if weights.any() else None
 
     @cached_property
     def current_point(self) -> tuple[float, float] | None:
@@ -81,10 +81,21 @@ class View:
         if weights is None or not self.measure.applies_to(self.market):
             return None
         assets = pd.Index(self.market.assets).get_indexer(weights.index).astype(np.int64)
-        risk = self.measure.contributions(self.market, assets, np.array([weights])).sum()
-        return float(self.measure.shown(risk)), float(
-            self.market.mean[weights.index] @ weights
-        ) * self.periods
+        risk = self.measure.contributions(self.market, assets, np.array([weights]), self.cash_rate).sum()
+        gain = self.market.mean[weights.index] @ weights + (1 - weights.sum()) * (self.cash_rate or 0.0)
+        return float(self.measure.shown(risk)), float(gain) * self.periods
+
+    @cached_property
+    def cash_rate(self) -> float | None:
+        """For a period. None if the budget leaves no cash."""
+        settings = self.front.info["settings"]
+        periods = self.market.periods_per_year or 1 if settings.get("annual") else 1
+        return None if self.constraints.budget == 1 else float(settings["risk_free"]) / periods
+
+    @cached_property
+    def largest_sizes(self) -> "pd.Series[float]":
+        """By asset, the largest position in any portfolio, long or short."""
+        return self.front.weights.abs().max().astype(float)
 
     @cached_property
     def assets(self) -> pd.DataFrame:
@@ -97,12 +108,12 @@ class View:
     @cached_property
     def main_assets(self) -> pd.DataFrame:
         """The few of `assets` with the largest weights in any portfolio, largest first."""
-        return self.assets.reindex(self.front.weights.max().nlargest(_MAIN_ASSETS).index).dropna()
+        return self.assets.reindex(self.largest_sizes.nlargest(_MAIN_ASSETS).index).dropna()
 
     @cached_property
     def drawn_assets(self) -> pd.DataFrame:
         """`assets` and whether each is held, less those that others would cover in a large market."""
-        largest = self.front.weights.max().nlargest(_MOST_HELD_MARKED).index
+        largest = self.largest_sizes.nlargest(_MOST_HELD_MARKED).index
         assets = self.assets.assign(held=self.assets.index.isin(self.front.weights.columns))
         size = np.ptp(self.window, axis=1) / 150
         kept = assets
@@ -141,7 +152,9 @@ class View:
             columns["Information ratio"] = [*map(ratio, table["information_ratio"] * root)]
             columns["Beta"] = [*map(ratio, table["beta"])]
         columns["Holdings"] = [f"{count:,}" for count in table["holdings"]]
-        for name in ("gap", "turnover"):
+        if "trades" in table:
+            columns["Trades"] = [f"{count:,}" for count in table["trades"]]
+        for name in ("short", "cash", "gross", "gap", "turnover"):
             if name in table:
                 columns[name.title()] = [
                     f"{share:.2%}" if np.isfinite(share) else "n/a" for share in table[name]
@@ -179,8 +192,8 @@ class View:
         largest = [
             ", ".join(
                 f"{listed([names[asset]])} {weights[row, asset]:.0%}"
-                for asset in np.argsort(-weights[row], kind="stable")[:3]
-                if weights[row, asset] > 0
+                for asset in np.argsort(-abs(weights[row]), kind="stable")[:3]
+                if weights[row, asset]
             )
             for row in rows
         ]

@@ -166,14 +166,16 @@ def _write_tables(folder: Path, front: Front) -> None:
 def _read_tables(folder: Path, market: Market) -> dict[str, Any]:
     remedy = "Restore it, or repeat the run with `mgsbpso solve --config run.json`."
     with reading(folder / "front.csv", remedy):
-        table = read_csv(folder / "front.csv").set_index("portfolio").astype(float).astype({"holdings": int})
+        table = read_csv(folder / "front.csv").set_index("portfolio").astype(float)
+        table = table.astype({"holdings": int} | ({"trades": int} if "trades" in table else {}))
         if not len(table) or table[["return", "variance", "volatility", "risk"]].isna().any(axis=None):
             raise ValueError("figures are missing")
     with reading(folder / "weights.csv", remedy):
         held = read_csv(folder / "weights.csv", text_columns=("asset",))
         weights = held.pivot(index="portfolio", columns="asset", values="weight").fillna(0.0).astype(float)
-        weights = weights.loc[table.index, [asset for asset in market.assets if asset in weights]]
-        if not np.allclose(weights.sum(axis=1), 1):
+        weights = weights.reindex(table.index, columns=[asset for asset in market.assets if asset in weights])
+        weights = weights.fillna(0.0).rename_axis(columns="asset")  # a portfolio of cash alone has no rows
+        if not np.allclose(weights.sum(axis=1) + table.get("cash", 0), 1):
             raise ValueError("some portfolio's weights do not sum to one")
     return {"table": table, "weights": weights, "market": market}
 

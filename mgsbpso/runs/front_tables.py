@@ -10,15 +10,18 @@ import pandas as pd
 from mgsbpso.core.algorithms.exact.base import ExactMethod
 from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.algorithms.exact.evidence import Support
-from mgsbpso.core.arrays import Floats
+from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
 from mgsbpso.core.island_model.algorithm import Spread
 from mgsbpso.core.island_model.run import RunState, progress
-from mgsbpso.core.model.limits import has_fixed_weights
+from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.model.rules import Change, Short, Traded
 from mgsbpso.core.moments import covariance_times, moments_of
 from mgsbpso.front import Front
+from mgsbpso.mandates.cash import cash_of, tracking_errors
+from mgsbpso.mandates.constraints import is_geared
 from mgsbpso.runs.plan import RISK_SLACK, Plan
 from mgsbpso.runs.question import TRACKING
 from mgsbpso.wording import Note, counted
@@ -88,7 +91,7 @@ def _remarks(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
     caps, rate = settings.goals.risk_caps, question.risk_free
     if not settings.target_returns and not caps and len(table) < settings.points:
         yield Note(f"The front has {len(table)} distinct portfolios, not {settings.points}.", WHOLE_FRONT)
-    if not plan.problem.convex and has_fixed_weights(plan.problem.limits):
+    if not plan.problem.convex and plan.problem.limits.has_fixed_weights:
         yield (
             "These limits fix every holding's weight, which makes the search much harder: a portfolio "
             "may have several per cent more risk than it needs. More evaluations, or more runs, help."
@@ -157,12 +160,21 @@ def _rows(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
     return take(front, rows_reaching(front, targets))
 
 
+def _weights(limits: Limits, portfolios: Portfolios) -> tuple[Ints, Floats]:
+    """From ranges and their sizes to the assets that some portfolio holds, and (portfolios, those assets)."""
+    ranges, is_chosen = limits.ranges, portfolios.weights > 0
+    members = portfolios.assets[is_chosen]
+    assets = np.union1d(ranges.asset[members], np.flatnonzero(ranges.default))
+    weights = np.tile(ranges.default[assets], (len(is_chosen), 1))
+    places = np.nonzero(is_chosen)[0], np.searchsorted(assets, ranges.asset[members])
+    weights[places] = ranges.weights(members, portfolios.weights[is_chosen])
+    is_held = weights.any(axis=0) & (assets < len(limits.rules.current))  # cash is no holding
+    return assets[is_held], weights[:, is_held]
+
+
 def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFrame]:
-    problem, held = plan.problem, portfolios.weights > 0
-    assets = np.unique(portfolios.assets[held])
-    weights = np.zeros((len(held), len(assets)))
-    weights[np.nonzero(held)[0], np.searchsorted(assets, portfolios.assets[held])] = portfolios.weights[held]
-    market, variance = plan.market, portfolios.risk
+    rules, market, variance = plan.problem.limits.rules, plan.market, portfolios.risk
+    assets, weights = _weights(plan.problem.limits, portfolios)
     if plan.question.risk != "variance":
         variance = np.maximum(
             (covariance_times(moments_of(market._moments, assets), weights) * weights).sum(axis=1), 0
@@ -171,13 +183,13 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
         "return": portfolios.gain,
         "variance": variance,
         "volatility": np.sqrt(variance),
-        "holdings": held.sum(axis=1),
+        "holdings": np.count_nonzero(weights, axis=1),
         "risk": plan.question.as_reported(portfolios.risk),
     }
     if market._benchmark:
-        whole = np.zeros((len(held), problem.size))
+        whole = np.zeros((len(weights), len(market.assets)))
         whole[:, assets] = weights
-        errors = columns["risk"] if plan.question.risk == TRACKING else market._tracking_errors(whole)
+        errors = columns["risk"] if plan.question.risk == TRACKING else tracking_errors(market, whole)
         active = portfolios.gain - market._benchmark_mean
         columns |= {
             "active_return": active,
@@ -185,9 +197,15 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
             "information_ratio": active / np.where(errors > 1e-6 * columns["volatility"], errors, np.nan),
             "beta": np.einsum("pi,i->p", weights, market._betas[assets]),
         }
-    if (current := problem.limits.current).any():
-        columns["turnover"] = abs(weights - current[assets]).sum(axis=1) + np.delete(current, assets).sum()
-    index = pd.RangeIndex(len(held), name="portfolio")
+    if is_geared(plan.constraints):
+        columns["short"] = Short().at(weights, rules.current[assets]).sum(axis=1) + 0.0
+        columns |= {"cash": cash_of(weights), "gross": abs(weights).sum(axis=1)}
+    if rules.current.any():
+        closed = np.delete(rules.current, assets)
+        for name, term in (("turnover", Change()), ("trades", Traded())):
+            totals = term.at(weights, rules.current[assets]).sum(axis=1) + term.at(0 * closed, closed).sum()
+            columns[name] = totals.astype(int) if term.is_count else totals
+    index = pd.RangeIndex(len(weights), name="portfolio")
     names = pd.Index([plan.market.assets[asset] for asset in assets], name="asset")
     return pd.DataFrame(columns, index=index), pd.DataFrame(weights, index=index, columns=names)
 

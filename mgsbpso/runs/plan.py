@@ -20,6 +20,7 @@ from mgsbpso.core.risks.registry import SCENARIO_RISKS
 from mgsbpso.core.settings import Settings
 from mgsbpso.estimation.benchmark import Index
 from mgsbpso.mandates.binding import bind
+from mgsbpso.mandates.cash import active_with_cash, with_cash
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.groups import refuse_measurements
 from mgsbpso.market import Market
@@ -43,13 +44,15 @@ class Plan:
     def problem(self) -> Problem:
         market, risk, confidence = self.market, self.question.risk, self.question.confidence
         limits = bind(self.constraints, market.assets, self.notes)
-        if callable(risk):
-            return Problem(market._moments, limits, CustomRisk(risk, len(market.assets)))
-        if risk == "variance":
-            return Problem(market._moments, limits)
+        has_cash, rate = limits.rules.has_cash, self.question.risk_free / self.question.periods(market)
         if risk == TRACKING:
             self._check_benchmark()
-            return Problem(market._active_moments, limits)
+            return Problem(active_with_cash(market, rate) if has_cash else market._active_moments, limits)
+        moments = with_cash(market._moments, rate) if has_cash else market._moments
+        if callable(risk):
+            return Problem(moments, limits, CustomRisk(risk, len(market.assets)))
+        if risk == "variance":
+            return Problem(moments, limits)
         if market.returns is None:
             raise InputError(
                 f"risk={risk!r} is measured on past returns, but {market.name} has only means and a "
@@ -58,9 +61,10 @@ class Plan:
         if risk == "cvar" and (1 - confidence) * len(market.returns) < 1 - 1e-9:
             text = f"With {len(market.returns)} periods, CVaR at {confidence:g} is the single worst loss."
             self.notes.append(Note(text, "worst-loss"))
-        return Problem(
-            market._moments, limits, SCENARIO_RISKS[risk](confidence), frozen(market.returns.to_numpy().T)
-        )
+        scenarios = market.returns.to_numpy().T
+        if has_cash:
+            scenarios = np.vstack([scenarios, np.full(len(market.returns), rate)])
+        return Problem(moments, limits, SCENARIO_RISKS[risk](confidence), frozen(scenarios))
 
     def _check_benchmark(self) -> None:
         benchmark, size = self.market._benchmark, len(self.market.assets)
@@ -85,7 +89,7 @@ class Plan:
         except ClashError:
             from mgsbpso.mandates.minimal_clash import explain_clash  # HiGHS is slow to import
 
-            raise InfeasibleError(explain_clash(self.constraints, self.market.assets)) from None
+            raise InfeasibleError(explain_clash(self.problem.limits.rules, self.market.assets)) from None
         self._refuse_unreachable(algorithm)
         return algorithm
 

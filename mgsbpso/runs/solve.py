@@ -82,7 +82,7 @@ def solve(
         target_returns: Instead of points, one portfolio for each of these, in order, returning at least it.
         target_volatilities: Instead, the highest return within each of these.
         target_risks: The same for any risk, in the unit of the table's risk column.
-        risk_free: The rate for Sharpe ratios.
+        risk_free: The rate for Sharpe ratios, and for the cash that a budget leaves or borrows.
         annual: The rate and the targets are per year, not per period. The front's tables stay per period.
         bound: Whether to report gaps to the relaxed frontier. By default, up to 5,000 assets.
         evaluations: The budget of each run. By default exact weights stop when the front stops improving,

@@ -12,7 +12,8 @@ from mgsbpso.core.algorithms.baselines.whole_market import WholeMarket
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, on_one_set
 from mgsbpso.core.island_model.algorithm import Outcome
-from mgsbpso.core.model.problem import Problem, Subset
+from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.settings import Settings, option, read_options
 from mgsbpso.core.streams import Stream
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mgsbpso.core.algorithms.baselines.whole_market import WholeMarket
 from mgsbpso.core.fronts.portfolios import Portfolios
 from mgsbpso.core.island_model.algorithm import Outcome
-from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream
 from mgsbpso.core.weights.mgpso import Flock, archived_portfolios, fly, new_flock

@@ -5,8 +5,8 @@ import numpy as np
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.compiled import kernel
 from mgsbpso.core.model.evaluate import evaluate
-from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.model.repair import repair
+from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.streams import Stream, fill_uniform
 
 INERTIA, ACCELERATION = 0.729844, 1.49618

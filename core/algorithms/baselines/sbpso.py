@@ -22,7 +22,6 @@ from mgsbpso.core.fronts.portfolios import (
 )
 from mgsbpso.core.island_model.algorithm import Outcome, Turn, equal_share
 from mgsbpso.core.island_model.stopping import Stopping
-from mgsbpso.core.model.limits import has_mandate
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import Settings, option
 from mgsbpso.core.streams import fill_uniform, new_stream
@@ -118,7 +117,7 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
         universe, bound = self.problem.eligible, self.options.max_additions
         if not here:
             first = frozenset(random.sample(universe, min(self.options.first_set_size, len(universe))))
-            return first | social if has_mandate(self.problem.limits) else first
+            return first | social if self.problem.limits.has_mandate else first
         velocity = (
             sets.scale(spent * random.uniform(0, 2), sets.difference(own, here), random)
             | sets.scale(spent * random.uniform(0, 2), sets.difference(social, here), random)

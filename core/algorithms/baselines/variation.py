@@ -7,8 +7,8 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import leaf
 from mgsbpso.core.model.evaluate import evaluate
-from mgsbpso.core.model.problem import Subset
 from mgsbpso.core.model.repair import repair
+from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.streams import Stream, below, uniform
 
 # The bounded operators only ever approach zero, and arithmetic on what they leave can be very slow.

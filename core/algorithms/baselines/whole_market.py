@@ -10,8 +10,7 @@ from mgsbpso.core.algorithms.base import OptionsT, PaperAlgorithm
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.portfolios import Portfolios, holdings, no_portfolios
 from mgsbpso.core.island_model.algorithm import Outcome, SwarmT, Turn
-from mgsbpso.core.model.limits import has_mandate
-from mgsbpso.core.model.problem import Subset
+from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.streams import Stream, fill_uniform, new_stream
 
 # A round is the unit of checkpoints and time limits, so large markets take fewer evaluations in one.
@@ -44,7 +43,7 @@ class WholeMarket(PaperAlgorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
         """Random starts. These seldom satisfy a mandate, so under one the first is known to."""
         starts = np.empty((count, len(subset.assets)))
         fill_uniform(stream, starts.reshape(-1))
-        if has_mandate(self.problem.limits):
+        if self.problem.limits.has_mandate:
             assets, weights = holdings(self.richest, 0)
             starts[0] = 0.0
             starts[0, np.searchsorted(subset.assets, assets)] = weights

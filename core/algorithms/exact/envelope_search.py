@@ -19,6 +19,7 @@ from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import ENDLESS, Settings, option
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS, UNSOLVED
+from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
 _LEVELS = 100
@@ -74,12 +75,18 @@ class EnvelopeSearch(ExactMethod[Options]):
             partial(kind._pass_down, relaxed=relaxed, stretch=each, deadline=deadline)
             for each in _stretches(0, count)
         ]
-        front = self.merge([self.richest, *spread(jobs)])
+        front = self.merge([self.richest, self._defaults(), *spread(jobs)])
         jobs = [
             partial(kind._pass_up, front=front, stretch=each, deadline=deadline)
             for each in _stretches(1, count)
         ]
         return self.merge([front, *spread(jobs)])
+
+    def _defaults(self) -> Portfolios:
+        """Making no trade, or holding cash alone, if that is allowed. No single move may lead there."""
+        members = np.flatnonzero(self.problem.limits.required)
+        is_allowed = not self.problem.limits.is_direct and passes(self.optimiser.universe.screens, members)
+        return stack([*self.optimiser.trace(members, [-np.inf])] if is_allowed else [])
 
     def relaxed_starts(self, deadline: float, spread: Spread) -> Portfolios:
         """Each level's relaxed portfolio, as far as it is a useful start and there is time."""

@@ -55,7 +55,9 @@ class BestSharpe(NamedTuple):
     risk_free: float
 
     def ratios(self, risk: Floats, gain: Floats) -> Floats:
-        return np.asarray((gain - self.risk_free) / np.sqrt(np.maximum(risk, 1e-300)))
+        excess = gain - self.risk_free
+        excess = np.where(abs(excess) > 1e-15, excess, 0.0)  # cash alone has no ratio, whatever the rounding
+        return np.asarray(excess / np.sqrt(np.maximum(risk, 1e-300)))
 
     def promising(self, risk: Floats, gain: Floats) -> Ints:
         return np.argsort(-self.ratios(risk, gain), kind="stable")[:12]

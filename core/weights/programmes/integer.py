@@ -1,4 +1,4 @@
-"""The highest return under every limit, counts included, as an integer polytope."""
+"""The highest return under every limit, counts included, as an integer programme."""
 
 from typing import Any
 
@@ -9,10 +9,12 @@ from scipy import sparse
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.model.rules import SLACK
+from mgsbpso.core.model.weight_rows import weight_rows
+from mgsbpso.core.solver.active_set import ROW_TOLERANCE
 from mgsbpso.core.solver.highs import new_highs, run_highs
-from mgsbpso.core.weights.programmes.mandate import RETURN, Polytope, mandate_of, polytope_of
+from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate, Polytope, mandate_of, polytope_of
 from mgsbpso.core.weights.programmes.projection import feasible_near
-from mgsbpso.core.weights.programmes.screens import passes, screens_of
 
 MOST_NODES = 2000  # a count, unlike a time limit, gives the same answer on every run
 _DUST = 1e-9
@@ -20,27 +22,45 @@ _INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUn
 
 
 def richest_weights(limits: Limits, mean: Floats, notes: list[str]) -> tuple[Ints, Floats] | None:
-    """None if no portfolio exists. Raises NotFoundError if the solver can tell neither way."""
-    eligible = np.flatnonzero(limits.upper)
-    if not len(eligible) or limits.required[limits.upper == 0].any():
+    """The members and their sizes, or None if no portfolio exists.
+
+    Raises NotFoundError if the solver can tell neither way.
+    """
+    if limits.required[limits.upper == 0].any():
         return None
     # The relaxation often settles it, and is far quicker in a large market.
-    mandate = mandate_of(limits, mean)
-    relaxation = polytope_of(mandate, eligible, (mandate.floors * limits.required)[eligible], -np.inf)
-    weights = _richest_on(relaxation)
-    if weights is None:
+    relaxed = limits.relaxed
+    polytope = polytope_of(
+        mandate_of(relaxed, mean, weight_rows(relaxed)), np.flatnonzero(relaxed.upper), -np.inf
+    )
+    if (pieces := richest_pieces(polytope)) is None:
         return None
-    held, weights = eligible[weights > 0], weights[weights > 0]
-    has_required = np.isin(limits.required.nonzero(), held).all()
-    if has_required and (weights >= mandate.floors[held]).all() and passes(screens_of(limits), held):
-        return held, weights
-    chosen = _best_set(polytope_of(mandate, eligible, np.zeros(len(eligible)), -np.inf), limits, notes)
-    if chosen is None:
+    weights = relaxed.ranges.net_weights(polytope.members, polytope.sizes(pieces))
+    if found := _as_set(limits, weights):
+        return found
+    mandate = mandate_of(limits, mean, weight_rows(limits))
+    if (chosen := _best_set(limits, mandate, notes)) is None:
         return None
-    weights = _richest_on(polytope_of(mandate, chosen, mandate.floors[chosen], -np.inf))
-    if weights is None:
+    polytope = polytope_of(mandate, chosen, -np.inf)
+    if (pieces := richest_pieces(polytope)) is None:
         raise _undecided()
-    return chosen[weights > 0], weights[weights > 0]
+    sizes = polytope.sizes(pieces)
+    return chosen[sizes > 0], sizes[sizes > 0]
+
+
+def _as_set(limits: Limits, weights: Floats) -> tuple[Ints, Floats] | None:
+    """Relaxed weights as members and sizes, if they keep the either-or limits too, and at no further cost."""
+    ranges, rules = limits.ranges, limits.rules
+    members, sizes = ranges.nearest(weights)
+    allowed = ranges.default.copy()
+    allowed[ranges.asset[members]] = ranges.weights(members, sizes)
+    if abs(allowed - weights).max() > SLACK / 10 or limits.required.sum() > limits.required[members].sum():
+        return None
+    own = allowed[: len(rules.current)]
+    either_or = [row for row in rules.rows if not row.term.is_convex]
+    keeps = all(row.lower - SLACK <= row.total(own, rules.current) <= row.upper + SLACK for row in either_or)
+    is_free = not any(cost.total(own, rules.current) for cost in rules.costs if not cost.term.is_convex)
+    return (members, sizes.clip(limits.floors[members], limits.upper[members])) if keeps and is_free else None
 
 
 def _undecided() -> NotFoundError:
@@ -58,41 +78,84 @@ def _values(highs: Any, status: Any) -> Floats | None:
     return np.array(highs.getSolution().col_value)
 
 
-def _richest_on(polytope: Polytope) -> Floats | None:
+def richest_pieces(polytope: Polytope) -> Floats | None:
+    """The point of a polytope with the highest return, or None if it is empty."""
+    if not len(polytope.places):  # HiGHS does not judge the rows of a programme that has no variables
+        return (
+            np.empty(0)
+            if np.maximum(polytope.row_lower, -polytope.row_upper).max() <= ROW_TOLERANCE
+            else None
+        )
     highs, columns = new_highs(), sparse.csr_array(polytope.rows.T)
     bounds = (polytope.lower, polytope.upper), (polytope.row_lower, polytope.row_upper)
     pieces = _values(highs, run_highs(highs, polytope.rows[RETURN], columns, *bounds))
-    if pieces is None:
-        return None
-    if (pieces := feasible_near(polytope, pieces, _DUST)) is None:
+    if pieces is not None and (pieces := feasible_near(polytope, pieces, _DUST)) is None:
         raise _undecided()
-    return polytope.weights(pieces)
+    return pieces
 
 
-def _best_set(polytope: Polytope, limits: Limits, notes: list[str]) -> Ints | None:
-    """The variables are the pieces, then a switch for each asset."""
-    assets, pieces = polytope.assets, len(polytope.places)
-    size, owners = len(assets), (polytope.places, np.arange(pieces))
-    blocks = [
-        [sparse.csr_array(polytope.rows), None],
-        [sparse.eye_array(pieces), -sparse.csr_array((polytope.upper, owners), shape=(size, pieces)).T],
-        [sparse.csr_array((np.ones(pieces), owners)), sparse.diags_array(-limits.floors[assets])],
-        [None, sparse.csr_array(np.vstack([np.ones(size), limits.groups[:, assets]]))],
+def _contenders(limits: Limits, mandate: Mandate) -> Ints:
+    """The ranges that the highest return may need.
+
+    Of those that differ in their return alone, a set of K members needs only the best K: the other members
+    can stand in the way of K - 1 at most.
+    """
+    eligible = np.flatnonzero(limits.upper)
+    returns, columns = mandate.columns[:, RETURN], np.delete(mandate.columns, RETURN, axis=1)
+    traits = np.vstack(
+        [
+            *columns,
+            returns - returns[0],
+            mandate.fixed,
+            mandate.caps,
+            limits.floors,
+            limits.required * np.arange(1, len(limits.upper) + 1),
+            *(count.entries for count in limits.counts),
+        ]
+    )[:, eligible]
+    order = np.lexsort([returns[0, eligible], *traits])
+    is_new = np.append(True, (traits[:, order[1:]] != traits[:, order[:-1]]).any(axis=0))
+    places = np.arange(len(order))
+    ranks = places - np.maximum.accumulate(places * is_new)
+    return np.sort(eligible[order[ranks < limits.max_assets]])
+
+
+def _best_set(limits: Limits, mandate: Mandate, notes: list[str]) -> Ints | None:
+    """The variables are the pieces, then a switch for each range."""
+    if not limits.upper.any() or limits.max_assets < 1:
+        return None  # there was nothing to choose, and the relaxed portfolio broke a limit
+    members = _contenders(limits, mandate)
+    polytope, fixed = polytope_of(mandate, members, -np.inf), mandate.fixed[:, members]
+    size, pieces = len(members), len(polytope.places)
+    owners, asset = (polytope.places, np.arange(pieces)), limits.ranges.asset[members]
+    rivals = sparse.csr_array((np.ones(size), (asset, np.arange(size))))[
+        np.flatnonzero(np.bincount(asset) > 1)
     ]
-    fewest = np.append(limits.min_assets, np.zeros(len(limits.groups)))
-    most = np.append(limits.max_assets, limits.group_max_assets)
+    rows: list[tuple[Any, Any, Any, Any]] = [  # on the pieces, on the switches, and the two sides
+        (polytope.rows, fixed, np.where(mandate.is_equality, mandate.sides, -np.inf), mandate.sides),
+        (
+            sparse.eye_array(pieces),
+            -sparse.csr_array((polytope.upper, owners), shape=(size, pieces)).T,
+            -np.inf,
+            0,
+        ),
+        (sparse.csr_array((np.ones(pieces), owners)), sparse.diags_array(-limits.floors[members]), 0, np.inf),
+        (None, rivals, 0, 1),
+        *((None, count.entries[None, members], count.lower, count.upper) for count in limits.counts),
+    ]
+    blocks = [[None if block is None else sparse.csr_array(block) for block in row[:2]] for row in rows]
+    lower, upper = (
+        np.concatenate([np.full(row[1].shape[0], row[side], float) for row in rows]) for side in (2, 3)
+    )
     highs = new_highs(
         mip_max_nodes=MOST_NODES, mip_rel_gap=0.0, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-9
     )
     status = run_highs(
         highs,
-        np.append(polytope.rows[RETURN], np.zeros(size)),
+        np.append(polytope.rows[RETURN], fixed[RETURN]),
         sparse.block_array(blocks).T.tocsr(),
-        (np.append(np.zeros(pieces), limits.required[assets]), np.append(polytope.upper, np.ones(size))),
-        (
-            np.concatenate([polytope.row_lower, np.full(pieces, -np.inf), np.zeros(size), fewest]),
-            np.concatenate([polytope.row_upper, np.zeros(pieces), np.full(size, np.inf), most]),
-        ),
+        (np.append(np.zeros(pieces), limits.required[members]), np.append(polytope.upper, np.ones(size))),
+        (lower, upper),
         integers=size,
     )
     values = _values(highs, status)
@@ -101,4 +164,4 @@ def _best_set(polytope: Polytope, limits: Limits, notes: list[str]) -> Ints | No
             f"The search for the highest return stopped at its limit of {MOST_NODES:,} nodes. The front ends "
             "at the best that it found, and a higher return may be possible."
         )
-    return None if values is None else assets[values[pieces:] > 0.5]
+    return None if values is None else members[values[pieces:] > 0.5]

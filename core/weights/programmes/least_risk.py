@@ -9,7 +9,8 @@ from mgsbpso.core.solver.active_set import BOUND_TOLERANCE, FAILED, OPTIMAL, sol
 from mgsbpso.core.solver.programme import clear_basis
 from mgsbpso.core.solver.tableau import add_curvature
 from mgsbpso.core.vectors import add_scaled, long_dot
-from mgsbpso.core.weights.programmes.mandate import RETURN
+from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
+from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet
 
@@ -17,11 +18,12 @@ _NEWTON_STEPS = 60  # three or four are usual
 
 
 @leaf
-def _read_weights(scenarios: Floats, working: WorkingSet) -> None:
+def _read_weights(universe: Universe, working: WorkingSet) -> None:
     """Exactly on the bounds that they touch, so that no dust is held or traded."""
-    programme, slots = working.programme, len(working.members)
+    programme, slots, scenarios = working.programme, len(working.members), universe.scenarios
     working.weights.fill(0.0)
     working.returns.fill(0.0)
+    add_scaled(working.returns, 1.0, universe.default_returns, len(working.returns))
     for variable in range(len(programme.matrix) - 1):
         value, slot = programme.value[variable], variable if variable < slots else variable - slots
         value = programme.upper[variable] if value > programme.upper[variable] - BOUND_TOLERANCE else value
@@ -47,8 +49,9 @@ def _risk(universe: Universe, working: WorkingSet) -> float:
         total = 0.0
         for slot in range(slots):
             if working.weights[slot] > 0.0:
-                total += working.weights[slot] * long_dot(working.weights, matrix[slot, :slots])
-        return max(total / 2, 0.0)
+                slope = long_dot(working.weights, matrix[slot, :slots]) + 2 * working.programme.linear[slot]
+                total += working.weights[slot] * slope
+        return float(max(total / 2 + universe.scale * universe.covariance.default_variance, 0.0))
     if universe.measure == SEMIVARIANCE:
         return _shortfall(working.returns, 0.0, 2)
     at_risk = working.programme.value[len(matrix) - 1]
@@ -66,7 +69,7 @@ def _miscounted(working: WorkingSet) -> float:
 
 
 @leaf
-def _newton_step(scenarios: Floats, working: WorkingSet, is_first: bool) -> None:
+def _newton_step(universe: Universe, working: WorkingSet, is_first: bool) -> None:
     """Count the periods below the mean at the next point. Full steps can cycle, so halve a bad one."""
     programme, periods, slots = working.programme, len(working.returns), len(working.members)
     vector, here, there = working.scratch[0], working.scratch[1, :periods], working.returns
@@ -83,90 +86,129 @@ def _newton_step(scenarios: Floats, working: WorkingSet, is_first: bool) -> None
             working.is_below[period] += change
             for variable in range(len(programme.matrix) - 1):
                 slot = variable if variable < slots else variable - slots
-                vector[variable] = scenarios[working.assets[slot], period]
+                vector[variable] = universe.scenarios[working.assets[slot], period]
+            add_scaled(
+                programme.linear,
+                2 * change * universe.default_returns[period],
+                vector,
+                len(programme.matrix) - 1,
+            )
             if not add_curvature(programme, 2 * change, vector):
                 clear_basis(programme)
+
+
+@inlined
+def _set_sides(mandate: Mandate, working: WorkingSet, level: float) -> None:
+    """The members' fixed entries come off the sides. A relaxation takes only those that make room."""
+    sides = working.programme.linear[len(working.programme.matrix) :]  # negated
+    working.level_side = min((mandate.centre - level) / mandate.unit, mandate.sides[RETURN])
+    sides[RETURN] = -working.level_side
+    for row in range(RETURN, len(mandate.sides) if mandate.has_fixed else 0):
+        sides[row] = -(working.level_side if row == RETURN else mandate.sides[row])
+        for member in working.members:
+            if member != NOBODY:
+                fixed = mandate.fixed[row, member]
+                sides[row] += fixed if working.has_floors or mandate.required[member] else min(fixed, 0.0)
 
 
 @leaf
 def least_risk(universe: Universe, working: WorkingSet, level: float, cutoff: float) -> float:
     """Scaled. Infinite if the set cannot reach the level or beat `cutoff`, and NaN if the solver failed."""
-    programme, mandate = working.programme, universe.mandate
-    side = min((mandate.centre - level) / mandate.unit, mandate.sides[RETURN])
-    programme.linear[len(programme.matrix) + RETURN] = -side
+    programme = working.programme
+    _set_sides(universe.mandate, working, level)
+    constant = universe.scale * universe.covariance.default_variance if universe.measure == VARIANCE else 0.0
     for step in range(_NEWTON_STEPS):
-        status = solve(programme, np.inf if universe.measure == SEMIVARIANCE else cutoff)
+        status = solve(programme, np.inf if universe.measure == SEMIVARIANCE else cutoff - constant)
         if status != OPTIMAL:
             clear_basis(programme)
             return np.nan if status == FAILED else np.inf
-        _read_weights(universe.scenarios, working)
+        _read_weights(universe, working)
         risk = _risk(universe, working)
         error = _miscounted(working) if universe.measure == SEMIVARIANCE else 0.0
         if error <= 1e-13 * abs(risk) + 1e-20:
             return risk if risk <= cutoff else np.inf
         if risk - 3 * error > cutoff:  # further steps gain about as much as is miscounted
             return np.inf
-        _newton_step(universe.scenarios, working, step == 0)
+        _newton_step(universe, working, step == 0)
     return np.nan
-
-
-@leaf
-def _fill_stress(universe: Universe, working: WorkingSet, stress: Floats) -> None:
-    """The gradient of risk by each period's return, or by each factor."""
-    programme, loadings = working.programme, universe.covariance.loadings
-    stress.fill(0.0)
-    if universe.measure == VARIANCE:
-        for slot in range(len(working.members)):
-            scale = 2 * universe.scale * working.weights[slot]
-            add_scaled(stress, scale, loadings[working.assets[slot]], len(stress))
-    for period in range(len(working.returns)):
-        if universe.measure == CVAR:
-            stress[period] = -programme.value[len(programme.value) - len(stress) + period]
-        else:
-            stress[period] = 2 * working.is_below[period] * working.returns[period]
 
 
 @leaf
 def _add_entries(universe: Universe, costs: Floats, scale: float, row: Floats, assets: Ints) -> None:
     if scale != 0.0 and assets is universe.everyone:
-        add_scaled(costs, scale, row, len(costs))
+        add_scaled(costs, scale, row, len(row))
     elif scale != 0.0:
         for k in range(len(assets)):
             costs[k] += scale * row[np.uint64(assets[k])]
 
 
+@inlined
+def _add_downside_slopes(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
+    """By way of the stress: the gradient of risk by each period's return."""
+    programme, stress = working.programme, working.scratch[0, : len(working.returns)]
+    for period in range(len(stress)):
+        if universe.measure == CVAR:
+            stress[period] = -programme.value[len(programme.value) - len(stress) + period]
+        else:
+            stress[period] = 2 * working.is_below[period] * working.returns[period]
+    if assets is universe.everyone:
+        for period in range(len(stress)):
+            _add_entries(universe, costs, stress[period], universe.by_stress[period], assets)
+    else:
+        for k in range(len(assets)):
+            costs[k] = long_dot(universe.scenarios[assets[k]], stress)
+
+
+@inlined
+def _add_variance_slopes(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
+    """They are worked out by real asset, and then given to its ranges."""
+    covariance, owner, is_whole = universe.covariance, universe.covariance.asset, assets is universe.everyone
+    stress = working.scratch[0, : len(universe.by_stress)]  # the gradient of risk by each factor
+    stress.fill(0.0)
+    for slot in range(len(working.members)):
+        if working.weights[slot] > 0.0:
+            asset = owner[working.assets[slot]]
+            scale = 2 * universe.scale * working.weights[slot] * covariance.sign[working.assets[slot]]
+            store_row(covariance, asset)
+            if not len(covariance.rows):
+                add_scaled(stress, scale, covariance.loadings[asset], len(stress))
+                for k in range(len(assets) if universe.screens.has_rivals else 0):
+                    costs[k] += scale * covariance.specific[asset] * (owner[assets[k]] == asset)
+            elif is_whole or covariance.is_direct:
+                _add_entries(universe, costs, scale, covariance.rows[asset], assets)
+            else:
+                for k in range(len(assets)):
+                    costs[k] += scale * covariance.rows[asset, owner[assets[k]]]
+    if is_whole:
+        for factor in range(0 if len(covariance.rows) else len(stress)):
+            _add_entries(universe, costs, stress[factor], universe.by_stress[factor], assets)
+    else:
+        for k in range(0 if len(covariance.rows) else len(assets)):
+            costs[k] += long_dot(covariance.loadings[owner[assets[k]]], stress)
+    for k in range(
+        -1 if covariance.is_direct else len(assets) - 1, -1, -1
+    ):  # an asset's first range comes last
+        slope = covariance.sign[assets[k]] * costs[owner[k] if is_whole else k]
+        costs[k] = slope + 2 * universe.scale * covariance.with_default[assets[k]]
+
+
 @leaf
 def fill_reduced_costs(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
     """The rise in scaled risk for a first unit of each asset. Those of members mean nothing."""
-    covariance, programme = universe.covariance, working.programme
+    programme, columns = working.programme, universe.mandate.columns[0]
     costs.fill(0.0)
-    if universe.measure == VARIANCE and len(covariance.rows):
-        for slot in range(len(working.members)):
-            if working.weights[slot] > 0.0:
-                asset = working.members[slot]
-                store_row(covariance, asset, universe.everyone)
-                _add_entries(
-                    universe,
-                    costs,
-                    2 * universe.scale * working.weights[slot],
-                    covariance.rows[asset],
-                    assets,
-                )
+    if universe.measure == VARIANCE:
+        _add_variance_slopes(universe, working, assets, costs)
     else:
-        stress = working.scratch[0, : len(universe.by_stress)]
-        _fill_stress(universe, working, stress)
-        if assets is universe.everyone:
-            for term in range(len(stress)):
-                _add_entries(universe, costs, stress[term], universe.by_stress[term], assets)
-        else:
-            exposures = covariance.loadings if universe.measure == VARIANCE else universe.scenarios
-            for k in range(len(assets)):
-                costs[k] = long_dot(exposures[assets[k]], stress)
-    for row in range(len(universe.mandate.sides)):
-        _add_entries(
-            universe,
-            costs,
-            programme.value[len(programme.matrix) + row],
-            universe.mandate.columns[0, row],
-            assets,
-        )
+        _add_downside_slopes(universe, working, assets, costs)
+    for row in range(len(columns)):
+        _add_entries(universe, costs, programme.value[len(programme.matrix) + row], columns[row], assets)
+
+
+@leaf
+def fixed_cost(mandate: Mandate, working: WorkingSet, asset: int) -> float:
+    """The rise in scaled risk that a member's fixed entries cause, to first order."""
+    multipliers, total = working.programme.value[len(working.programme.matrix) :], 0.0
+    for row in range(len(mandate.sides)):
+        total += multipliers[row] * mandate.fixed[row, asset]
+    return total

@@ -6,7 +6,8 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import leaf
-from mgsbpso.core.model.limits import SLACK, Limits
+from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.model.weight_rows import WeightRow, necessary_conditions
 from mgsbpso.core.structs import Struct
 
 NOBODY = -1
@@ -14,40 +15,34 @@ NOBODY = -1
 
 @dataclass
 class Screens(Struct):
-    """Each asset supplies an amount to each screen, and a set must supply what the screen needs."""
+    """Each range supplies an amount to each screen, and a set must supply what the screen needs."""
 
-    supply: Floats  # (assets + 1, screens) the last row is zero: it is what NOBODY supplies
-    need: Floats  # negative for a ceiling, to which assets supply negative amounts
-
-
-def screens_of(limits: Limits) -> Screens:
-    groups, ones = limits.groups, np.ones((1, len(limits.upper)))
-    screens = [
-        (ones, [limits.min_assets]),
-        (limits.upper[None], [1.0]),
-        (groups * limits.upper, limits.group_lower),
-        ((1 - groups) * limits.upper, 1 - limits.group_upper),
-        (
-            np.minimum(limits.current, limits.upper)[None],
-            [(1 + limits.current.sum() - limits.max_turnover) / 2],
-        ),
-        (-ones, [-limits.max_assets]),
-        (-groups, -limits.group_max_assets),
-        (-limits.floors * groups, -limits.group_upper),
-    ]
-    if np.ptp(limits.floors):  # or else max_assets says the same
-        screens.append((-limits.floors[None], [-1.0]))
-    exposures = limits.exposures
-    for spare in (exposures - limits.exposure_lower[:, None], limits.exposure_upper[:, None] - exposures):
-        screens.append((spare * np.where(spare > 0, limits.upper, limits.floors), np.zeros(len(spare))))
-    supply = np.vstack([rows for rows, _ in screens])
-    need = np.concatenate([np.asarray(amounts, dtype=float) for _, amounts in screens]) - SLACK
-    can_fail = np.minimum(supply, 0).sum(axis=1) < need
-    return Screens((np.vstack([supply[can_fail].T, np.zeros(can_fail.sum())])), (need[can_fail]))
+    supply: Floats  # (ranges + 1, screens) the last row is zero: it is what NOBODY supplies
+    need: Floats  # negative for a ceiling, to which ranges supply negative amounts
+    asset: Ints  # (ranges + 1,) a set has one range of an asset at most
+    has_rivals: int  # whether any asset has several ranges
 
 
-def passes(screens: Screens, assets: Ints) -> bool:
-    return bool((screens.supply[assets].sum(axis=0) >= screens.need).all())
+def screens_of(limits: Limits, rows: list[WeightRow]) -> Screens:
+    supply, need = necessary_conditions(limits, rows)
+    asset, has_rivals = limits.ranges.asset, len(limits.ranges.asset) > len(limits.ranges.default)
+    return Screens(
+        np.vstack([supply.T, np.zeros(len(need))]), need, np.append(asset, NOBODY), int(has_rivals)
+    )
+
+
+def passes(screens: Screens, members: Ints) -> bool:
+    has_one_each = len(np.unique(screens.asset[members])) == len(members)
+    return has_one_each and bool((screens.supply[members].sum(axis=0) >= screens.need).all())
+
+
+@leaf
+def rival_of(screens: Screens, members: Ints, chosen: int) -> int:
+    """The member that is another range of the same asset, or NOBODY."""
+    for member in members[: len(members) if screens.has_rivals else 0]:
+        if screens.asset[member] == screens.asset[chosen] and member != chosen:
+            return int(member)
+    return NOBODY
 
 
 @leaf

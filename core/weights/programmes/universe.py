@@ -6,7 +6,10 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.model.covariance import Covariance, covariance_of
+from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.model.rules import Short
+from mgsbpso.core.model.weight_rows import weight_rows
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.weights.programmes.mandate import Mandate, mandate_of
 from mgsbpso.core.weights.programmes.screens import Screens, screens_of
@@ -17,49 +20,68 @@ _MEASURES = {"variance": VARIANCE, "semivariance": SEMIVARIANCE, "cvar": CVAR}
 
 @dataclass
 class Universe(Struct):
-    everyone: Ints  # 0, 1, 2, ...
+    everyone: Ints  # the ranges: 0, 1, 2, ...
     covariance: Covariance
-    scenarios: Floats  # (assets, periods) scaled, and for semivariance centred
-    by_stress: Floats  # (periods or factors, assets) the scenarios, or else the loadings, transposed
+    scenarios: Floats  # (ranges, periods) for a unit of size: scaled, and for semivariance centred
+    default_returns: Floats  # (periods,) of the default weights, in the same way
+    by_stress: (
+        Floats  # the scenarios or else the loadings, transposed: (periods, ranges) or (factors, assets)
+    )
     mandate: Mandate
     screens: Screens
     max_assets: int
     measure: int
     tail: float  # CVaR's, in periods
-    largest_move: float  # more than any of the scenarios
+    largest_move: float  # more than any portfolio's in any of the scenarios
     scale: float  # kernels work on risk times this, which is about one for a typical asset
 
 
-def universe_of(problem: Problem) -> Universe:
-    measure = _MEASURES[problem.risk.name if problem.risk else "variance"]
-    variances = problem.moments.variances[problem.limits.upper > 0]
-    risky = variances[variances > 1e-12 * variances.max()]
-    typical = float(np.median(risky)) if variances.max() > 1e-24 else 1.0
+def universe_of(problem: Problem, limits: Limits, sharing: Universe | None = None) -> Universe:
+    """Under the problem's own limits or their relaxation. `sharing` is the other, if it has been made."""
+    measure, ranges = _MEASURES[problem.risk.name if problem.risk else "variance"], limits.ranges
+    variances = problem.moments.variances[ranges.asset[limits.upper > 0]]
+    largest = variances.max(initial=0)
+    typical = float(np.median(variances[variances > 1e-12 * largest])) if largest > 1e-24 else 1.0
     scenarios, periods = problem.scenarios, problem.scenarios.shape[1]
     if measure == SEMIVARIANCE:
         scenarios = (scenarios - scenarios.mean(axis=1, keepdims=True)) / np.sqrt(periods - 1)
-    scenarios = scenarios / np.sqrt(typical)
+    scenarios, default_returns = scenarios / np.sqrt(typical), np.zeros(periods)
+    largest_move = 1 + float(abs(scenarios).max(initial=0)) * _most_gross(limits)
+    if periods and not limits.is_direct:
+        default_returns = np.einsum("i,it->t", ranges.default, scenarios)
+        scenarios = scenarios[ranges.asset] * ranges.sign[:, None]
+    rows = weight_rows(limits)
     return Universe(
-        everyone=np.arange(problem.size),
-        covariance=covariance_of(problem.moments),
+        everyone=np.arange(len(ranges.asset)),
+        covariance=covariance_of(problem.moments, limits, sharing.covariance if sharing else None),
         scenarios=scenarios,
+        default_returns=default_returns,
         by_stress=scenarios.T if periods else problem.moments.factors,
-        mandate=mandate_of(problem.limits, problem.moments.mean),
-        screens=screens_of(problem.limits),
-        max_assets=problem.limits.max_assets,
+        mandate=mandate_of(limits, problem.moments.mean, rows),
+        screens=screens_of(limits, rows),
+        max_assets=limits.max_assets,
         measure=measure,
         tail=(1 - problem.risk.parameter) * periods if problem.risk else 0.0,
-        largest_move=1 + float(abs(scenarios).max(initial=0)),
+        largest_move=largest_move,
         scale=typical ** (-0.5 if measure == CVAR else -1.0),
     )
 
 
-def tightened(universe: Universe, problem: Problem) -> Universe:
+def _most_gross(limits: Limits) -> float:
+    """A bound on the sum of the absolute weights, cash included."""
+    ranges, rules = limits.ranges, limits.rules
+    caps = [row.upper for row in rules.rows if isinstance(row.term, Short) and (row.coefficients >= 1).all()]
+    short = min([-float(ranges.lowest.clip(max=0).sum() + ranges.default.clip(max=0).sum()), *caps])
+    return 1 + 2 * (short + max(rules.budget[1] - 1, 0))
+
+
+def tightened(universe: Universe, limits: Limits) -> Universe:
     """With the caps that the other holdings' floors imply. No portfolio is lost, and moves rank better."""
-    limits = problem.limits
+    if not limits.is_direct:
+        return universe
     others = (limits.min_assets - 1) * limits.floors[limits.upper > 0].min()
     largest = np.maximum(1 - others, limits.floors)
     if (largest >= limits.upper).all():
         return universe
-    limits = limits._replace(upper=np.minimum(limits.upper, largest))
-    return replace(universe, mandate=mandate_of(limits, problem.moments.mean))
+    caps = np.diff(np.minimum(limits.pieces.cumsum(axis=0), largest), axis=0, prepend=0)
+    return replace(universe, mandate=replace(universe.mandate, caps=caps))

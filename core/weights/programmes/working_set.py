@@ -1,6 +1,9 @@
-"""A set of assets with its weight programme, which stays warm as assets come and go.
+"""A set with its weight programme, which stays warm as members come and go.
 
-Each asset has a slot. The programme's variables are every slot's first piece, then any second pieces, then
+Here and in the search an "asset" is one of an asset's ranges, and its "weight" is that range's size, which is
+never negative. In a long-only, fully invested mandate they are the real ones.
+
+Each member has a slot. The programme's variables are every slot's first piece, then any second pieces, then
 the value at risk. Its rows are the mandate's, then for CVaR one for each period (Rockafellar and Uryasev).
 """
 
@@ -29,6 +32,8 @@ class WorkingSet(Struct):
     is_below: Floats  # (periods,) one where semivariance's quadratic form counts the period
     returns: Floats  # (periods,) of the weights
     scratch: Floats  # (2, enough)
+    level_side: float = 0.0  # of the return's row in the last solve, before the members' fixed entries
+    has_floors: int = 0  # or else it is a relaxation, in which a member may be as good as absent
 
 
 @leaf
@@ -64,18 +69,22 @@ def admit(universe: Universe, working: WorkingSet, slot: int, asset: int, floor:
     matrix, rows, curvature = programme.matrix, len(mandate.sides), working.scratch[0]
     working.members[slot] = working.assets[slot] = asset
     curvature.fill(0.0)
+    with_default = 0.0
     if universe.measure == VARIANCE:
         fill_entries(universe.covariance, asset, working.assets, curvature)
+        with_default = universe.covariance.with_default[asset]
     elif universe.measure == SEMIVARIANCE:
         downside = working.scratch[1, : len(working.is_below)]
         for period in range(len(downside)):
             downside[period] = working.is_below[period] * universe.scenarios[asset, period]
         for other in range(slots):
             curvature[other] = long_dot(downside, universe.scenarios[working.assets[other]])
+        with_default = long_dot(downside, universe.default_returns)
     scale = 2 * universe.scale if universe.measure == VARIANCE else 2.0
     for piece in range(len(mandate.caps)):
         variable = slot + piece * slots
         programme.upper[variable], programme.value[variable] = mandate.caps[piece, asset], 0.0
+        programme.linear[variable] = scale * with_default
         for other in range(len(matrix) - 1):
             entry = scale * curvature[other if other < slots else other - slots]
             matrix[variable, other] = matrix[other, variable] = entry
@@ -100,7 +109,7 @@ def working_set(universe: Universe, slots: int, backup_of: WorkingSet | None = N
     if universe.measure == CVAR:
         at_risk = variables - 1
         matrix[at_risk, -periods:], programme.upper[-periods:] = -1.0, 1 / universe.tail
-        programme.linear[at_risk] = 1.0
+        programme.linear[at_risk], programme.linear[-periods:] = 1.0, -universe.default_returns
         programme.lower[at_risk], programme.upper[at_risk] = -universe.largest_move, universe.largest_move
     return WorkingSet(
         programme,
@@ -118,13 +127,15 @@ def start_with(universe: Universe, working: WorkingSet, assets: Ints, with_floor
     """Forget all that came before. Required assets have their floors either way."""
     mandate, periods = universe.mandate, len(working.returns)
     clear_basis(working.programme)
+    working.has_floors = int(with_floors)
     working.returns.fill(0.0)
+    add_scaled(working.returns, float(len(assets)), universe.default_returns, periods)
     for asset in assets[: len(assets) if periods else 0]:
         add_scaled(working.returns, 1.0, universe.scenarios[asset], periods)
     for period in range(periods):  # a first guess, from equal weights
         working.is_below[period] = working.returns[period] < 0.0
     for slot in range(len(working.members)):
-        working.assets[slot] = assets[0]
+        working.assets[slot] = assets[0] if len(assets) else 0
         dismiss(mandate, working, slot)
     for slot in range(len(assets)):
         asset = assets[slot]
@@ -142,6 +153,7 @@ def copy_set(measure: int, source: WorkingSet, copy: WorkingSet) -> None:
         for period in range(len(source.returns)):
             copy.is_below[period], copy.returns[period] = source.is_below[period], source.returns[period]
         for i in range(len(source.programme.matrix)):
+            copy.programme.linear[i] = source.programme.linear[i]
             for j in range(len(source.programme.matrix)):
                 copy.programme.matrix[i, j] = source.programme.matrix[i, j]
 
@@ -155,6 +167,7 @@ def net_return(mandate: Mandate, working: WorkingSet) -> float:
         loss += (
             first * mandate.columns[0, RETURN, asset] + (weight - first) * mandate.columns[-1, RETURN, asset]
         )
+        loss += mandate.fixed[RETURN, asset] * (weight > 0.0)
     return mandate.centre - mandate.unit * loss
 
 

@@ -8,7 +8,7 @@ from mgsbpso.core.arrays import Ints
 from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.weights.programmes.least_risk import least_risk
-from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after, relief
+from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after, relief, rival_of
 from mgsbpso.core.weights.programmes.universe import CVAR, Universe
 from mgsbpso.core.weights.programmes.working_set import (
     WorkingSet,
@@ -59,10 +59,22 @@ def _next_to_drop(universe: Universe, space: Workspace) -> int:
         asset, weight = space.working.members[slot], space.working.weights[slot]
         if asset != NOBODY and not universe.mandate.required[asset] and not space.is_needed[slot]:
             count = relief(universe.screens, space.around.spare, asset)
+            if count >= 0 and rival_of(universe.screens, space.working.members, asset) != NOBODY:
+                count += 1
             score = count - weight if weight > 0.0 else np.inf
             if count >= 0 and score > best_score:
                 best, best_score = slot, score
     return best
+
+
+@inlined
+def _is_allowed(universe: Universe, space: Workspace) -> bool:
+    """Whether the set passes the screens, and has one range of each asset."""
+    members, nobody = space.working.members, int(np.int64(NOBODY))  # a literal would compile the callee twice
+    holds = passes_after(universe.screens, space.around.spare, nobody, nobody)
+    for member in members:
+        holds = holds and rival_of(universe.screens, members, member) == NOBODY
+    return holds
 
 
 @inlined
@@ -71,7 +83,6 @@ def _round(universe: Universe, space: Workspace, level: float, risk: float) -> f
     mandate, working, members = universe.mandate, space.working, space.working.members
     space.is_needed.fill(0)
     refusals = 0
-    nobody = int(np.int64(NOBODY))  # a literal would compile the callee twice
     while risk < np.inf:
         fill_spare(universe.screens, members, space.around.spare)
         slot = _next_to_drop(universe, space) if refusals < _DROPS_TRIED else NOBODY
@@ -80,8 +91,8 @@ def _round(universe: Universe, space: Workspace, level: float, risk: float) -> f
             dismiss(mandate, working, slot)
             continue
         copy_set(universe.measure, working, space.backup)
-        if not is_dust and passes_after(universe.screens, space.around.spare, nobody, nobody):
-            is_above = True
+        if not is_dust and _is_allowed(universe, space):
+            is_above, working.has_floors = not mandate.has_fixed, 1
             for each in range(len(members)):
                 set_floor(mandate, working, each, mandate.floors[members[each]])
                 is_above &= members[each] == NOBODY or working.weights[each] >= mandate.floors[members[each]]
@@ -90,6 +101,7 @@ def _round(universe: Universe, space: Workspace, level: float, risk: float) -> f
             )
             if floored != np.inf:
                 return floored
+            working.has_floors = 0
             copy_set(universe.measure, space.backup, working)
         if slot == NOBODY:
             return np.inf
@@ -151,7 +163,8 @@ def take_move(
         tried = _try_move(universe, space, leaving, column, slot, level, risk - needed)
         if tried < np.inf:
             follow_move(universe, working, around, slot, column)
-            return tried
+            # Members that were left without weight have gone, and may have taken fixed entries with them.
+            return least_risk(universe, working, level, np.inf) if universe.mandate.has_fixed else tried
         copy_set(universe.measure, space.backup, working)
     return risk
 

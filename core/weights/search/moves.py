@@ -7,8 +7,8 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.structs import Struct
-from mgsbpso.core.weights.programmes.least_risk import fill_reduced_costs
-from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after
+from mgsbpso.core.weights.programmes.least_risk import fill_reduced_costs, fixed_cost
+from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after, rival_of
 from mgsbpso.core.weights.programmes.universe import Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet
 from mgsbpso.core.weights.search.neighbourhood import Neighbourhood, bound_costs, least_between
@@ -51,7 +51,7 @@ def _fill_changes(
     for j in range(around.width):
         curvature = around.curvature[j] + ridge + stiffness * gives[j] * gives[j]
         slope = half * costs[j] + stiffness * weight * gives[j]
-        change = least_between(curvature, slope, around.floors[j], around.caps[j])
+        change = least_between(curvature, slope, around.floors[j], around.caps[j]) + around.fixed_costs[j]
         changes[j] = change = change if (around.caps[j] > 0.0) & (around.surplus[j] >= needed) else np.inf
         count += change < limit
     return count
@@ -67,8 +67,10 @@ def rank_moves(
     threshold: float,
 ) -> None:
     """The moves that promise a change under `threshold`. If a slot is `forced`, only those that empty it."""
-    changes, unit, held, surplus = around.scratch[1], around.unit, 0, 1e-11
+    changes, unit, held, surplus = around.scratch[1], around.unit, 0, around.base_surplus
     fill_reduced_costs(universe, working, around.pool[: around.width], around.scratch[0])
+    for column in range(around.width if universe.mandate.has_fixed else 0):
+        around.fixed_costs[column] = fixed_cost(universe.mandate, working, around.pool[column]) / unit
     fill_spare(universe.screens, working.members, around.spare)
     moves.change.fill(np.inf if moves.is_exhaustive else threshold)
     moves.leaving.fill(NOBODY)
@@ -86,6 +88,7 @@ def rank_moves(
                 continue
             stiffness = 1.0 / around.table[slot, around.column[slot]]
             drop = unit * (stiffness - around.pins[slot]) * weight * weight - bound_costs(working, slot)[1]
+            drop -= unit * around.fixed_costs[around.column[slot]]
             needed += around.surplus[around.column[slot]]
         limit = (moves.change[-1] - drop) / unit
         promising = _fill_changes(around, max(slot, 0), stiffness, weight, needed, limit)
@@ -94,4 +97,6 @@ def rank_moves(
             if change < moves.change[-1]:
                 entering = NOBODY if column == NOBODY else around.pool[column]
                 if passes_after(universe.screens, around.spare, asset, entering):
-                    _offer(moves, change, slot, column)
+                    rival = rival_of(universe.screens, working.members, entering)
+                    if rival in (NOBODY, asset):
+                        _offer(moves, change, slot, column)

@@ -15,8 +15,8 @@ from mgsbpso.core.model.covariance import fill_entries
 from mgsbpso.core.solver.tableau import exchange
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.vectors import add_scaled
-from mgsbpso.core.weights.programmes.least_risk import fill_reduced_costs
-from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
+from mgsbpso.core.weights.programmes.least_risk import fill_reduced_costs, fixed_cost
+from mgsbpso.core.weights.programmes.mandate import BUDGET, RETURN, Mandate
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet, dismiss
@@ -42,16 +42,19 @@ class Neighbourhood(Struct):
     floors: Floats  # (pool,)
     caps: Floats  # (pool,) zero where an asset may not enter
     surplus: Floats  # (pool,)
+    fixed_costs: Floats  # (pool,) in variance
     scratch: Floats  # (2, pool)
     scores: Floats  # (assets,)
-    is_open: Floats  # (assets + 1,) all ones, except within `ban`
+    is_open: Floats  # (assets + 1,) all ones, except while it marks some
     spare: Floats  # (screens,)
     unit: float  # scaled risk for a unit of variance
     ridge: float
+    base_surplus: float  # of the empty set
 
 
 def neighbourhood(universe: Universe, slots: int, candidates: int) -> Neighbourhood:
     size, columns = len(universe.everyone), slots + max(candidates, _TABLE // slots)
+    columns += slots * universe.screens.has_rivals  # for the members' other ranges
     return Neighbourhood(
         pool=np.zeros(size + 1, np.int64),
         width=0,
@@ -64,12 +67,14 @@ def neighbourhood(universe: Universe, slots: int, candidates: int) -> Neighbourh
         floors=np.zeros(columns),
         caps=np.zeros(columns),
         surplus=np.zeros(columns),
+        fixed_costs=np.zeros(columns),
         scratch=np.zeros((2, columns)),
         scores=np.zeros(size),
         is_open=np.ones(size + 1),
         spare=np.zeros(len(universe.screens.need)),
         unit=1.0,
         ridge=0.0,
+        base_surplus=0.0,
     )
 
 
@@ -156,10 +161,25 @@ def _cap(caps: Floats, asset: int) -> float:
 
 
 @leaf
-def _surplus(mandate: Mandate, side: float, asset: int) -> float:
-    """The most that an asset can return beyond the level. A set whose surplus is negative cannot reach it."""
-    above = side - mandate.columns[0, RETURN, asset]
-    return float(above * (_cap(mandate.caps, asset) if above > 0.0 else mandate.floors[asset]))
+def _surplus(mandate: Mandate, rate: float, asset: int) -> float:
+    """The most that an asset can return beyond a rate on the budget that it takes.
+
+    Whatever the rate, a set cannot reach the level if its surplus, with the empty set's, is negative.
+    """
+    above = rate * mandate.columns[0, BUDGET, asset] - mandate.columns[0, RETURN, asset]
+    size = _cap(mandate.caps, asset) if above > 0.0 else mandate.floors[asset]
+    return float(above * size - mandate.fixed[RETURN, asset])
+
+
+@inlined
+def _marginal_rate(mandate: Mandate, working: WorkingSet) -> float:
+    """The mean entry in the return's row, for a unit of budget, of the members off their bounds."""
+    total, count = 0.0, 1e-300
+    for slot in range(len(working.members)):
+        if working.programme.is_basic[slot]:
+            column = mandate.columns[0, :, working.assets[slot]]
+            total, count = total + column[RETURN] * column[BUDGET], count + 1.0
+    return total / count
 
 
 @inlined
@@ -171,21 +191,40 @@ def _variance(universe: Universe, working: WorkingSet, risk: float) -> float:
         fill_entries(universe.covariance, working.assets[slot], working.assets, entries)
         for other in range(len(working.members)):
             total += working.weights[slot] * entries[other] * working.weights[other]
-    return total
+        total += 2 * working.weights[slot] * universe.covariance.with_default[working.assets[slot]]
+    return float(max(total + universe.covariance.default_variance, 0.0))
+
+
+@inlined
+def _favour_rivals(universe: Universe, around: Neighbourhood, members: Ints) -> None:
+    """A member's other ranges on the same side would replace it, so their own scores say nothing."""
+    owner, sign, marks = universe.covariance.asset, universe.covariance.sign, around.is_open
+    for member in members:
+        marks[owner[member]] = 2 * sign[member]
+    for asset in range(len(owner)):
+        if marks[owner[asset]] == 2 * sign[asset]:
+            around.scores[asset] = -np.inf
+    for member in members:
+        marks[owner[member]] = 1.0
 
 
 @inlined
 def _choose_pool(
-    universe: Universe, working: WorkingSet, around: Neighbourhood, variance: float, side: float
+    universe: Universe, working: WorkingSet, around: Neighbourhood, variance: float, rate: float
 ) -> None:
     """The holdings, then the candidates that would lower the risk most on their own."""
     mandate, variances = universe.mandate, universe.covariance.variances
     scores, pool = around.scores, around.pool
     fill_reduced_costs(universe, working, universe.everyone, scores)
-    held, candidates, surplus, least = 0, len(around.curvature) - len(working.members), 1e-11, np.inf
+    held, candidates, surplus, least = (
+        0,
+        len(around.curvature) - len(working.members),
+        around.base_surplus,
+        np.inf,
+    )
     for asset in working.members:
         if asset != NOBODY:
-            pool[held], held, own = asset, held + 1, _surplus(mandate, side, asset)
+            pool[held], held, own = asset, held + 1, _surplus(mandate, rate, asset)
             surplus, least = surplus + own, min(least, own)
     needed = (least if held == universe.max_assets else min(least, 0.0)) - surplus  # by the easiest move
     half, floors, caps = 0.5 / around.unit, mandate.floors, mandate.caps[0]
@@ -193,7 +232,11 @@ def _choose_pool(
         score = least_between(
             variances[asset] + variance + 1e-300, half * scores[asset], floors[asset] + 1e-9, caps[asset]
         )
-        scores[asset] = score if (caps[asset] > 0.0) & (_surplus(mandate, side, asset) >= needed) else np.inf
+        scores[asset] = score if (caps[asset] > 0.0) & (_surplus(mandate, rate, asset) >= needed) else np.inf
+    for asset in range(len(scores) if mandate.has_fixed else 0):
+        scores[asset] += fixed_cost(mandate, working, asset) / around.unit
+    if universe.screens.has_rivals:
+        _favour_rivals(universe, around, pool[:held])
     for asset in pool[:held]:
         scores[asset] = np.inf
     count = held
@@ -211,8 +254,9 @@ def survey(universe: Universe, working: WorkingSet, around: Neighbourhood, risk:
     variance, around.unit = _variance(universe, working, risk), universe.scale
     if universe.measure != VARIANCE and variance > 0.0 and risk != 0.0:
         around.unit = _TRUST * abs(risk) / variance / (2.0 if universe.measure == CVAR else 1.0)
-    side = -working.programme.linear[len(working.programme.matrix) + RETURN]  # of the level's row
-    _choose_pool(universe, working, around, variance, side)
+    rate = working.level_side if universe.covariance.is_direct else _marginal_rate(mandate, working)
+    around.base_surplus = working.level_side - rate * mandate.sides[BUDGET] + 1e-11
+    _choose_pool(universe, working, around, variance, rate)
     largest = 1e-6 / around.unit
     for slot in range(len(working.members)):
         around.column[slot], around.pins[slot] = NOBODY, 0.0
@@ -227,7 +271,7 @@ def survey(universe: Universe, working: WorkingSet, around: Neighbourhood, risk:
     for j in range(around.width):
         asset = around.pool[j]
         around.curvature[j], around.floors[j] = variances[asset], mandate.floors[asset]
-        around.surplus[j] = _surplus(mandate, side, asset)
+        around.surplus[j] = _surplus(mandate, rate, asset)
         for row in range(len(around.stiffness)):
             around.curvature[j] += around.stiffness[row] * mandate.columns[0, row, asset] ** 2
     column = int(np.int64(0))  # a literal would compile `_enter` twice
@@ -242,12 +286,16 @@ def follow_move(
     universe: Universe, working: WorkingSet, around: Neighbourhood, slot: int, column: int
 ) -> None:
     """After a solve in which `column`, unless NOBODY, took the slot. Members left without weight go."""
-    if column != NOBODY:
-        _enter(universe, working, around, slot, column)
-    for each in range(len(working.members)):
-        if around.column[each] != NOBODY and working.weights[each] == 0.0:
-            dismiss(universe.mandate, working, each)
-            _leave(around, each, _cap(universe.mandate.caps, around.pool[around.column[each]]))
+    owner = universe.screens.asset
+    for is_first in (True, False):  # a rival goes first, since the table is singular with both
+        if column != NOBODY and not is_first:
+            _enter(universe, working, around, slot, column)
+        for each in range(len(working.members)):
+            if around.column[each] != NOBODY and working.weights[each] == 0.0:
+                asset = around.pool[around.column[each]]
+                if not is_first or (column != NOBODY and owner[asset] == owner[around.pool[column]]):
+                    dismiss(universe.mandate, working, each)
+                    _leave(around, each, _cap(universe.mandate.caps, asset))
 
 
 @leaf

@@ -11,11 +11,11 @@ function element(tag, text, ...children) {
 }
 
 function showHoldings(holdings) {
-  const longest = Math.max(...holdings.flatMap(([, weight, share]) => [weight, share]));
+  const longest = Math.max(...holdings.flatMap(([, weight, share]) => [Math.abs(weight), Math.abs(share)]));
   const bar = (share) => {
     const cell = element("td", percent(share));
-    cell.className = "bar";
-    cell.style.setProperty("--length", `${(96 * Math.max(share, 0)) / longest}%`);
+    cell.className = share < 0 ? "bar negative" : "bar";
+    cell.style.setProperty("--length", `${(96 * Math.abs(share)) / longest}%`);
     return cell;
   };
   const rows = holdings.map(([asset, weight, share, change, active]) => {

@@ -28,7 +28,7 @@ def solver(request, monkeypatch):
 
 def traced(mean, covariance, levels, lower=0.0, upper=1.0):
     size = len(mean)
-    limits = make_limits(size, floors=np.ones(size) * lower, upper=np.ones(size) * upper)
+    limits = make_limits(size, min_weight=lower, max_weight=upper)
     return Optimiser(Problem(dense_moments(mean, covariance), limits)).trace(np.arange(size), levels)
 
 

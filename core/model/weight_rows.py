@@ -1,0 +1,114 @@
+"""The rows that bind a set's weights, as solvers take them, and what they demand of the set itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.model.rules import SLACK
+
+
+class WeightRow(NamedTuple):
+    """The sum over members of fixed + sign * (slopes . pieces) is at most `side`, or equal to it."""
+
+    name: str
+    slopes: Floats  # (pieces, ranges)
+    fixed: Floats  # (ranges,)
+    side: float
+    is_equality: bool = False
+
+    def mirrored(self) -> "WeightRow":
+        return self._replace(slopes=-self.slopes, fixed=-self.fixed, side=-self.side)
+
+
+def budget_row(limits: Limits) -> WeightRow:
+    return WeightRow(
+        "budget", np.ones(limits.pieces.shape), np.zeros(len(limits.upper)), limits.unplaced, True
+    )
+
+
+def weight_rows(limits: Limits) -> list[WeightRow]:
+    """Each side that can bind, of every row that is not a count.
+
+    Since the weights and the cash sum to one, a row can be centred. It is also scaled, so that its slopes
+    spread like a group's zeros and ones, and one tolerance serves any unit.
+    """
+    found, eligible = [], limits.upper > 0
+    for row in (row for row in limits.rules.rows if not row.term.is_count):
+        constant, fixed, slopes = limits.entries(row.term, row.coefficients)
+        centre, unit = _centre_and_unit(slopes[:, eligible])
+        slopes, fixed = (slopes - centre) / unit * eligible, fixed / unit
+        least, most = reach(limits, slopes, fixed)
+        lower, upper = (
+            min(max((side - constant - centre * limits.unplaced) / unit, least - 1), most + 1)
+            for side in (row.lower, row.upper)
+        )
+        is_equality = row.lower == row.upper
+        if upper < most or is_equality:
+            found.append(WeightRow(row.upper_name, slopes, fixed, upper, is_equality))
+        if lower > least and not is_equality:
+            found.append(WeightRow(row.lower_name, slopes, fixed, lower).mirrored())
+    return found
+
+
+def inequalities(rows: list[WeightRow]) -> list[WeightRow]:
+    return [each for row in rows for each in ((row, row.mirrored()) if row.is_equality else (row,))]
+
+
+def reach(limits: Limits, slopes: Floats, fixed: Floats) -> tuple[float, float]:
+    """Totals that no set's row can pass."""
+    if limits.is_direct:  # the sizes sum to one
+        least, most = slopes.min(), slopes.max()
+    else:
+        least = -(most := (abs(slopes) * limits.pieces).sum())
+    return float(least + fixed.clip(max=0).sum()), float(most + fixed.clip(min=0).sum())
+
+
+def _centre_and_unit(slopes: Floats) -> tuple[float, float]:
+    if not slopes.size:
+        return 0.0, 1.0
+    if len(values := _extremes_if_only(slopes)):
+        centre, spread = values[1] if values[0] else 0.0, values[1] - values[0]
+    else:
+        centre, spread = float(slopes.mean()), 2 * float(slopes.std())
+    return centre, spread if spread > 1e-9 * abs(centre) else abs(centre) or 1.0
+
+
+def _extremes_if_only(slopes: Floats) -> tuple[float, ...]:
+    """The least and the greatest slope, or nothing if there are others between them."""
+    least, most = float(slopes.min()), float(slopes.max())
+    return (least, most) if ((slopes == least) | (slopes == most)).all() else ()
+
+
+def necessary_conditions(limits: Limits, rows: list[WeightRow]) -> tuple[Floats, Floats]:
+    """(supply, need): whatever its weights, a set's members must supply each condition's need.
+
+    `supply` is (conditions, ranges). A ceiling has a negative need, to which members supply negative amounts.
+    A count row is such a condition as it stands. A weight row gives one for any multiple of the budget that
+    is taken off it, once each member has the size that suits the row best.
+    """
+    eligible, ones = limits.upper > 0, np.ones(len(limits.upper))
+    conditions = [(ones, float(limits.min_assets)), (-ones, -float(limits.max_assets))]
+    for count in limits.counts:
+        if not (limits.is_direct and count.entries[eligible].all()):  # or else the two above say the same
+            conditions += [(count.entries, count.lower), (-count.entries, -count.upper)]
+    counted = len(conditions)
+    conditions += [_best_case(limits, row, 0.0) for row in inequalities([budget_row(limits)])]
+    for row in inequalities(rows) if eligible.any() else ():
+        multiples = _extremes_if_only(row.slopes[:, eligible]) or (row.side * limits.is_direct,)
+        conditions += [_best_case(limits, row, multiple) for multiple in multiples]
+    supply, need = (np.array(part) for part in zip(*conditions, strict=True))
+    need, worst = need - SLACK, supply.clip(max=0)
+    worst[counted:] = np.sort(worst[counted:], axis=1)
+    worst[counted:, max(limits.max_assets, 0) :] = 0
+    can_fail = worst.sum(axis=1) < need
+    return supply[can_fail], need[can_fail]
+
+
+def _best_case(limits: Limits, row: WeightRow, multiple: float) -> tuple[Floats, float]:
+    slopes, pieces = (row.slopes - multiple) * limits.ranges.sign, limits.pieces
+    least = np.minimum(
+        slopes[0] * limits.floors, slopes[0] * pieces[0] + (slopes[1:].clip(max=0) * pieces[1:]).sum(axis=0)
+    )
+    return -least - row.fixed, multiple * limits.unplaced - row.side

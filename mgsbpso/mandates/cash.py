@@ -1,0 +1,48 @@
+"""Cash as one more asset. With it weights sum to one, which active returns and centred rows rely on."""
+
+import numpy as np
+
+from mgsbpso.core.arrays import Floats
+from mgsbpso.core.moments import Moments, covariance_times, dense_moments, factor_moments
+from mgsbpso.estimation.benchmark import Basket
+from mgsbpso.market import Market
+
+
+def with_cash(moments: Moments, rate: float) -> Moments:
+    """With a last asset that earns the rate, at no risk."""
+    mean = np.append(moments.mean, rate)
+    if len(moments.dense):
+        return dense_moments(mean, np.pad(moments.dense, (0, 1)))
+    return factor_moments(mean, np.pad(moments.factors, ((0, 0), (0, 1))), np.append(moments.specific, 0.0))
+
+
+def active_with_cash(market: Market, rate: float) -> Moments:
+    """The moments of each return less the benchmark's. Cash misses all of the benchmark's moves."""
+    benchmark, moments = market._benchmark, with_cash(market._moments, rate)
+    assert benchmark
+    if isinstance(benchmark, Basket):
+        return benchmark._replace(weights=np.append(benchmark.weights, 0.0)).active_moments(moments)
+    active = benchmark.active_moments(moments, np.pad(market._history, ((0, 0), (0, 1))))
+    # Shrinking would give cash a typical stock's risk of its own. It keeps the benchmark's variance instead.
+    variance = benchmark.variance(moments)
+    if len(active.dense):
+        matrix = active.dense.copy()
+        matrix[-1, -1] = variance
+        return dense_moments(active.mean, matrix)
+    own = max(variance - float(np.square(active.factors[:, -1]).sum()), 0.0)
+    return factor_moments(active.mean, active.factors, np.append(active.specific[:-1], own))
+
+
+def tracking_errors(market: Market, weights: Floats) -> Floats:
+    """Of weights (portfolios, assets) that may leave cash."""
+    cash = cash_of(weights)
+    if isinstance(market._benchmark, Basket) or not (abs(cash) > 1e-9).any():
+        return market._tracking_errors(weights)
+    weights = np.column_stack([weights, cash])
+    squares = (covariance_times(active_with_cash(market, 0.0), weights) * weights).sum(axis=1)
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
+
+
+def cash_of(weights: Floats) -> Floats:
+    """What weights (..., assets) leave of one, without rounding's dust."""
+    return np.asarray((1 - weights.sum(axis=-1)).round(12) + 0.0)
