@@ -54,10 +54,10 @@ class Ranges(NamedTuple):
         return members, sizes[self.asset[members]]
 
     def holding(self, weights: Floats) -> Ints:
-        """For each asset, the range that holds its weight, or else the nearest."""
+        """For each asset, the range with its weight, or else the nearest. A single weight goes first."""
         wanted, size = weights[self.asset], len(self.default)
         distances = np.maximum(self.lowest - wanted, wanted - self.highest).clip(SLACK)
-        order = np.lexsort((distances, self.asset))
+        order = np.lexsort((self.lowest < self.highest, distances, self.asset))
         return order[np.searchsorted(self.asset[order], np.arange(size))]
 
 
@@ -76,7 +76,7 @@ class _Span(NamedTuple):
 
     def within(self, lowest: Floats | float, highest: Floats | float) -> "_Span":
         """An interval that misses by rounding alone keeps its nearest end."""
-        meets = (self.lowest <= highest + SLACK) & (self.highest >= lowest - SLACK)
+        meets = self.exists & (self.lowest <= highest + SLACK) & (self.highest >= lowest - SLACK)
         ends = (np.clip(side, self.lowest, self.highest) for side in (lowest, highest))
         return _Span(*ends).where(meets)
 

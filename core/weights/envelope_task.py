@@ -51,11 +51,11 @@ class EnvelopeTask:
             self.optimiser.descend(assets, self.levels[index], anchor, banned, steps, known), index
         )
 
-    def polish(self, index: int, exhaustively: bool, walk: int) -> None:
+    def polish(self, index: int, exhaustively: bool, walk: int, joint_moves: int) -> None:
         """One more descent from the envelope's own set, and from those of the levels on either side.
 
         Sets that the search has missed hide where the envelope passes from one set to another. There a set
-        with no room for more holdings also walks, until `walk` steps bring nothing.
+        with no room for more holdings also walks, until `walk` steps bring nothing. Last come the joint moves.
         """
         own, level, moves = self.anchor(index), self.levels[index], None if exhaustively else MOVES_TRIED
         beside = [each for each in (index - 1, index + 1) if 0 <= each < len(self.levels)]
@@ -64,7 +64,9 @@ class EnvelopeTask:
             self.descend(other, index, known=self.ceilings[index])
         found = self._kept(self.optimiser.descend(own, level, own, NO_ASSETS, self.steps, moves=moves), index)
         if walk and others and len(found.assets) == self.optimiser.universe.max_assets:
-            self._kept(self.optimiser.walk(found, level, walk, self.left, key=index), index)
+            found = self._kept(self.optimiser.walk(found, level, walk, self.left, key=index), index)
+        if joint_moves and found.risk < math.inf:
+            self._kept(self.optimiser.shaken(found, level, joint_moves, key=index), index)
 
     def _kept(self, found: Found, index: int) -> Found:
         self.evaluations += found.evaluations

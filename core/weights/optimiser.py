@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.programmes.universe import Universe, tightened, universe_of
 from mgsbpso.core.weights.programmes.working_set import portfolio_of, start_with
+from mgsbpso.core.weights.search.joint_moves import MOST_CHANGES, ranges_by_asset, try_joint_moves
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, Workspace, local_optimum, workspace
 from mgsbpso.core.weights.search.tabu_search import tabu_walk, walk_space
 
@@ -60,6 +62,10 @@ class Optimiser:
             return self._untightened
         return universe_of(self.problem, self._relaxed_limits, sharing=self.universe)
 
+    @cached_property
+    def _ranges_by_asset(self) -> Ints:
+        return ranges_by_asset(self.universe)
+
     def descend(
         self,
         assets: Ints,
@@ -77,7 +83,9 @@ class Optimiser:
         `known`, the risk of a local optimum that was found before, or has no prospect of doing so.
         """
         universe, evaluations = self.universe, 0
-        for start, is_feasible in _starts(assets, anchor, banned):
+        # Rounding leaves out fixed entries and floors at first, and so may lose a set that is good as it is.
+        is_whole = not self.problem.limits.is_direct and len(assets) > 0 and passes(universe.screens, assets)
+        for start, is_feasible in chain([(assets, True)] * is_whole, _starts(assets, anchor, banned)):
             size = len(start)
             space = self._workspace(max(size, min(universe.max_assets, 2 * size + _ROOM_TO_GROW)) + 2, moves)
             left = allowance - evaluations
@@ -100,6 +108,21 @@ class Optimiser:
             if row[0] < start.risk:
                 return Found(*row, spent + 1, start.is_borrowed)
         return start._replace(evaluations=spent)
+
+    def shaken(self, start: Found, level: float, tries: int, key: int) -> Found:
+        """The best set that so many random joint moves lead to from a local optimum, which may be that one."""
+        universe, size = self.universe, len(start.assets)
+        space = self._workspace(size + MOST_CHANGES + 1)
+        sets = np.full((2, len(space.working.members)), -1)
+        sets[0, :size] = start.assets
+        risk = start.risk * universe.scale
+        spent = try_joint_moves(
+            universe, space, sets, self._ranges_by_asset, level, risk, tries, new_stream(key)
+        )
+        if np.array_equal(best := sets[0, sets[0] >= 0], start.assets):
+            return start._replace(evaluations=spent)
+        found = self.descend(best, level, best, NO_ASSETS, tries)
+        return found._replace(evaluations=spent + found.evaluations)
 
     def curve(self, assets: Ints) -> Callable[[float], Row]:
         """The frontier of one set that keeps the limits on counts. Make no other call while it is in use."""

@@ -23,7 +23,9 @@ def random_positions(seed, assets):
         return choices[random.integers(len(choices))]
 
     def by_asset(*choices):
-        return one_of(*choices) if maybe(0.7) else {asset: one_of(*choices) for asset in some(len(assets) - 2)}
+        return (
+            one_of(*choices) if maybe(0.7) else {asset: one_of(*choices) for asset in some(len(assets) - 2)}
+        )
 
     if maybe(0.6):
         limits["max_assets"] = int(random.integers(3, 7))
@@ -50,7 +52,13 @@ def random_positions(seed, assets):
         limits["large_positions"] = one_of((0.2, 0.5), (0.15, 0.6), (0.25, 0.4))
     if maybe(0.35):
         limits["groups"] = {f"G{i}": some(3) for i in range(random.integers(1, 3))}
-        rules = {"lower": 0.2}, {"upper": 0.3}, {"lower": -0.05, "upper": 0.05}, {"max_assets": 1}, {"min_assets": 2}
+        rules = (
+            {"lower": 0.2},
+            {"upper": 0.3},
+            {"lower": -0.05, "upper": 0.05},
+            {"max_assets": 1},
+            {"min_assets": 2},
+        )
         limits["group_limits"] = {name: one_of(*rules) for name in limits["groups"]}
         if {"min_assets": 2} in limits["group_limits"].values():
             limits["min_weight"] = 0.03
@@ -60,7 +68,9 @@ def random_positions(seed, assets):
         limits["exposures"] = {"beta": {asset: unit * random.uniform(0.3, 1.7) for asset in assets}}
         limits["exposure_limits"] = {"beta": {side: unit * value for side, value in sides.items()}}
     if maybe(0.65):
-        weights = one_of(random.dirichlet(np.ones(4) * 3), np.full(4, 0.25), np.array([0.45, 0.4, 0.3, -0.15]))
+        weights = one_of(
+            random.dirichlet(np.ones(4) * 3), np.full(4, 0.25), np.array([0.45, 0.4, 0.3, -0.15])
+        )
         limits["current_weights"] = dict(zip(some(4), (weights * one_of(1, 1, 0.8)).tolist(), strict=True))
         trading = {
             "max_trades": int(random.integers(2, 6)),
@@ -68,7 +78,9 @@ def random_positions(seed, assets):
             "max_turnover": one_of(0.5, 1.0),
             "max_change": by_asset(0.25, 0.4),
         }
-        limits |= {name: value for name, value in trading.items() if maybe(0.2 if name == "max_change" else 0.45)}
+        limits |= {
+            name: value for name, value in trading.items() if maybe(0.2 if name == "max_change" else 0.45)
+        }
     if maybe(0.4):
         limits["costs"] = by_asset(0.001, 0.003)
     if maybe(0.35):
@@ -83,13 +95,28 @@ class Mandate:
         def own(name, default):
             return vector(market, limits.get(name), default)
 
-        self.market, self.limits, self.rate, periods = market, limits, risk_free, limits.get("holding_periods", 1)
-        self.current, self.floors, self.caps = own("current_weights", 0.0), own("min_weight", 0.0), own("max_weight", 1.0)
+        self.market, self.limits, self.rate, periods = (
+            market,
+            limits,
+            risk_free,
+            limits.get("holding_periods", 1),
+        )
+        self.current, self.floors, self.caps = (
+            own("current_weights", 0.0),
+            own("min_weight", 0.0),
+            own("max_weight", 1.0),
+        )
         short_caps = own("max_short_weight", np.nan)
         self.short_caps = np.where(np.isnan(short_caps), self.caps, short_caps) * ("max_short" in limits)
         self.costs, self.fees = own("costs", 0.0) / periods, own("fixed_costs", 0.0) / periods
-        self.borrow, self.min_trade, self.max_change = own("borrow_costs", 0.0), own("min_trade", 0.0), own("max_change", INF)
-        self.required, self.excluded = (np.isin(market.assets, limits.get(name, [])) for name in ("required", "excluded"))
+        self.borrow, self.min_trade, self.max_change = (
+            own("borrow_costs", 0.0),
+            own("min_trade", 0.0),
+            own("max_change", INF),
+        )
+        self.required, self.excluded = (
+            np.isin(market.assets, limits.get(name, [])) for name in ("required", "excluded")
+        )
         self.threshold, self.most_large = limits.get("large_positions", (INF, INF))
         everyone = np.ones(len(market.assets))
         self.sums = [(everyone, *np.broadcast_to(limits.get("budget", 1.0), 2))]
@@ -190,7 +217,9 @@ class Mandate:
             elif value < to_beat:
                 i = max(undecided, key=lambda at: abs(weights[at]) + abs(weights[at] - self.current[at]))
                 for state in sorted(states[i], key=lambda s: -max(s[0] - weights[i], weights[i] - s[1])):
-                    waiting.append((np.vstack([chosen[:i], state, chosen[i + 1 :]]), tuple(set(undecided) - {i})))
+                    waiting.append(
+                        (np.vstack([chosen[:i], state, chosen[i + 1 :]]), tuple(set(undecided) - {i}))
+                    )
         return to_beat
 
 
@@ -202,11 +231,16 @@ class _Programme:
         returns = 100 * (mandate.market.returns.to_numpy() - mandate.rate)
         (periods, size), limits = returns.shape, mandate.limits
         extra = periods + 1 if risk in ("semivariance", "cvar") else 0
-        self.w, trade, short, loss, edge = np.split(np.eye(3 * size + extra), np.cumsum([size, size, size, periods]))
+        self.w, trade, short, loss, edge = np.split(
+            np.eye(3 * size + extra), np.cumsum([size, size, size, periods])
+        )
         w, centred = self.w, returns - returns.mean(axis=0)
         self.gain = returns.mean(axis=0) @ w - 100 * (mandate.costs @ trade + mandate.borrow @ short)
         rows = [(w - trade, mandate.current), (-w - trade, -mandate.current), (-w - short, 0), (-short, 0)]
-        rows += [(trade.sum(axis=0), limits.get("max_turnover", 50)), (short.sum(axis=0), limits.get("max_short", 0) or 1)]
+        rows += [
+            (trade.sum(axis=0), limits.get("max_turnover", 50)),
+            (short.sum(axis=0), limits.get("max_short", 0) or 1),
+        ]
         for row, low, high in mandate.sums:
             rows += [(row @ w, min(high, 50)), (-row @ w, min(-low, 50))]
         hessian, self.linear, self.constant = np.zeros((w.shape[1],) * 2), np.zeros(w.shape[1]), 0.0
@@ -229,13 +263,22 @@ class _Programme:
 
     def solve(self, chosen):
         mandate, settings = self.mandate, clarabel.DefaultSettings()
-        settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = False, 1e-10, 1e-10, 1e-10
+        settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = (
+            False,
+            1e-10,
+            1e-10,
+            1e-10,
+        )
         base = mandate.rate - mandate.fees @ chosen[:, 3]
         level = 50 if self.target is None else 100 * (base - self.target)
-        sides = np.concatenate([self.sides, chosen[:, 1], -chosen[:, 0], [level, min(mandate.most_large, 50)]])
+        sides = np.concatenate(
+            [self.sides, chosen[:, 1], -chosen[:, 0], [level, min(mandate.most_large, 50)]]
+        )
         matrix = sparse.csc_matrix(np.vstack([self.matrix, chosen[:, 4] @ self.w]))
         cones = [clarabel.NonnegativeConeT(len(sides))]
-        answer = clarabel.DefaultSolver(self.hessian, self.linear, matrix, sides + 1e-12, cones, settings).solve()
+        answer = clarabel.DefaultSolver(
+            self.hessian, self.linear, matrix, sides + 1e-12, cones, settings
+        ).solve()
         if "Infeasible" in str(answer.status) or (matrix @ answer.x - sides).max() > 1e-6:
             return INF, None
         value = answer.obj_val + self.constant

@@ -26,6 +26,9 @@ _LEVELS = 100
 _STRETCH = 7  # levels in one task of the opening or the finish
 _FEW_HOLDINGS = 3  # up to which one swap can change which limits bind, so that moves rank badly
 _LAST_WALK, _LAST_WALK_WORK = 400, 2400  # in the finish: at most so many steps, and steps times holdings
+_JOINT_MOVES = 40_000  # at each level in the finish, up to so many ranges and levels:
+_FEW_RANGES, _FEW_LEVELS = 32, 4
+_PERIODS_A_SOLVE = 20  # of a downside risk, which cost as much as a solve without any
 _ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
 
 
@@ -185,8 +188,15 @@ class EnvelopeSearch(ExactMethod[Options]):
         walk = min(_LAST_WALK, _LAST_WALK_WORK // size) if self.may_walk else 0
         for index in stretch:
             if time.time() < deadline:
-                task.polish(index, size <= _FEW_HOLDINGS, walk)
+                task.polish(index, size <= _FEW_HOLDINGS, walk, self._joint_moves(len(levels)))
         return task.portfolios()
+
+    def _joint_moves(self, levels: int) -> int:
+        """For each level. The more ranges there are, the less likely is a random move to be the right one."""
+        if self.problem.limits.is_direct or not self.options.local_search:
+            return 0
+        share = min(_FEW_RANGES / max(len(self.problem.eligible), 1), 1) ** 3 * min(_FEW_LEVELS / levels, 1)
+        return int(share * _JOINT_MOVES / (1 + self.problem.scenarios.shape[1] / _PERIODS_A_SOLVE))
 
 
 def _stretches(start: int, stop: int) -> list[range]:

@@ -57,8 +57,9 @@ def _as_set(limits: Limits, weights: Floats) -> tuple[Ints, Floats] | None:
     if abs(allowed - weights).max() > SLACK / 10 or limits.required.sum() > limits.required[members].sum():
         return None
     own = allowed[: len(rules.current)]
-    either_or = [row for row in rules.rows if not row.term.is_convex]
+    either_or = [row for row in rules.rows if not (row.term.is_convex or row.term.is_count)]
     keeps = all(row.lower - SLACK <= row.total(own, rules.current) <= row.upper + SLACK for row in either_or)
+    keeps &= all(count.lower <= count.entries[members].sum() <= count.upper for count in limits.counts)
     is_free = not any(cost.total(own, rules.current) for cost in rules.costs if not cost.term.is_convex)
     return (members, sizes.clip(limits.floors[members], limits.upper[members])) if keeps and is_free else None
 
