@@ -19,12 +19,16 @@ from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import ENDLESS, Settings, option
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS, UNSOLVED
+from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
 _LEVELS = 100
 _STRETCH = 7  # levels in one task of the opening or the finish
 _FEW_HOLDINGS = 3  # up to which one swap can change which limits bind, so that moves rank badly
 _LAST_WALK, _LAST_WALK_WORK = 400, 2400  # in the finish: at most so many steps, and steps times holdings
+_JOINT_MOVES = 40_000  # at each level in the finish, up to so many ranges and levels:
+_FEW_RANGES, _FEW_LEVELS = 32, 4
+_PERIODS_A_SOLVE = 20  # of a downside risk, which cost as much as a solve without any
 _ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
 
 
@@ -74,12 +78,18 @@ class EnvelopeSearch(ExactMethod[Options]):
             partial(kind._pass_down, relaxed=relaxed, stretch=each, deadline=deadline)
             for each in _stretches(0, count)
         ]
-        front = self.merge([self.richest, *spread(jobs)])
+        front = self.merge([self.richest, self._defaults(), *spread(jobs)])
         jobs = [
             partial(kind._pass_up, front=front, stretch=each, deadline=deadline)
             for each in _stretches(1, count)
         ]
         return self.merge([front, *spread(jobs)])
+
+    def _defaults(self) -> Portfolios:
+        """Making no trade, or holding cash alone, if that is allowed. No single move may lead there."""
+        members = np.flatnonzero(self.problem.limits.required)
+        is_allowed = not self.problem.limits.is_direct and passes(self.optimiser.universe.screens, members)
+        return stack([*self.optimiser.trace(members, [-np.inf])] if is_allowed else [])
 
     def relaxed_starts(self, deadline: float, spread: Spread) -> Portfolios:
         """Each level's relaxed portfolio, as far as it is a useful start and there is time."""
@@ -178,8 +188,15 @@ class EnvelopeSearch(ExactMethod[Options]):
         walk = min(_LAST_WALK, _LAST_WALK_WORK // size) if self.may_walk else 0
         for index in stretch:
             if time.time() < deadline:
-                task.polish(index, size <= _FEW_HOLDINGS, walk)
+                task.polish(index, size <= _FEW_HOLDINGS, walk, self._joint_moves(len(levels)))
         return task.portfolios()
+
+    def _joint_moves(self, levels: int) -> int:
+        """For each level. The more ranges there are, the less likely is a random move to be the right one."""
+        if self.problem.limits.is_direct or not self.options.local_search:
+            return 0
+        share = min(_FEW_RANGES / max(len(self.problem.eligible), 1), 1) ** 3 * min(_FEW_LEVELS / levels, 1)
+        return int(share * _JOINT_MOVES / (1 + self.problem.scenarios.shape[1] / _PERIODS_A_SOLVE))
 
 
 def _stretches(start: int, stop: int) -> list[range]:
