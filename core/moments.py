@@ -6,6 +6,9 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints, frozen
 
+_MOST_FACTORISED = 1200  # assets: a larger dense matrix takes longer to factorise than a search does
+_SINGULAR = 1e-6  # a smaller share of a variance may be rounding
+
 
 class Moments(NamedTuple):
     """The covariance is `dense` where that has rows, and otherwise factors' factors + diag(specific)."""
@@ -48,3 +51,33 @@ def covariance_times(moments: Moments, weights: Floats) -> Floats:
         return np.asarray(np.einsum("...i,ij->...j", weights, moments.dense))
     exposures = np.einsum("...i,fi->...f", weights, moments.factors)
     return np.asarray(np.einsum("...f,fi->...i", exposures, moments.factors) + weights * moments.specific)
+
+
+def separable_diagonal(moments: Moments) -> Floats:
+    """A diagonal that can be taken from the covariance and leave it positive semi-definite. It may be zero.
+
+    For a dense matrix it is a multiple of each asset's variance that the others do not explain. Those figures
+    are rounded, because LAPACK's last bits depend on the number of threads.
+    """
+    if not len(moments.dense):
+        return moments.specific
+    diagonal, risky = np.zeros(len(moments.mean)), np.flatnonzero(moments.variances > 0)
+    if not 0 < len(risky) <= _MOST_FACTORISED:
+        return diagonal
+    volatilities = np.sqrt(moments.variances[risky])
+    correlations = moments.dense[np.ix_(risky, risky)] / volatilities / volatilities[:, None]
+    try:
+        inverse_root = np.linalg.inv(np.linalg.cholesky(correlations))
+    except np.linalg.LinAlgError:
+        return diagonal
+    unexplained = _rounded_down(1 / np.einsum("ki,ki->i", inverse_root, inverse_root))
+    share = np.linalg.eigvalsh(correlations / np.sqrt(unexplained * unexplained[:, None]))[0]
+    if unexplained.min() > _SINGULAR and share > _SINGULAR:
+        diagonal[risky] = _rounded_down(share * 0.999) * unexplained * moments.variances[risky]
+    return diagonal
+
+
+def _rounded_down(values: Floats) -> Floats:
+    """To ten significant bits, by way of a factor that keeps round numbers from lying on a step."""
+    fractions, exponents = np.frexp(values * 0.99991)
+    return np.asarray(np.ldexp(np.floor(fractions * 1024) / 1024, exponents))

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from mgsbpso.core.arrays import Floats
+from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.crowding import bounded
 from mgsbpso.core.fronts.metrics import Scale, hypervolume
-from mgsbpso.core.fronts.portfolios import Portfolios, join, no_portfolios
+from mgsbpso.core.fronts.portfolios import Portfolios, join, no_portfolios, take
 from mgsbpso.core.island_model.algorithm import (
     Algorithm,
     DetailT,
@@ -62,9 +62,17 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
         self, levels: Floats, deadline: float, spread: Spread, most_held: float = math.inf
     ) -> Portfolios:
         """As `Optimiser.relaxed`, in a stretch of levels for each island. Their risks are lower bounds."""
-        stretches = np.array_split(levels, min(self.layout.islands, _MOST_STRETCHES, len(levels)))
-        # The highest levels are the quickest, so they come first in case time runs out.
-        return join(spread([partial(_relaxed, each, deadline, most_held) for each in stretches[::-1]])[::-1])
+        jobs = [partial(_relaxed, levels[rows], deadline, most_held) for rows in self._stretches(len(levels))]
+        return join(spread(jobs)[::-1])
+
+    def bounds(self, portfolios: Portfolios, deadline: float, spread: Spread) -> Floats:
+        """As `Optimiser.bounds`, in a stretch of the portfolios for each island."""
+        parts = [take(portfolios, rows) for rows in self._stretches(len(portfolios.risk))]
+        return np.concatenate(spread([partial(_bounds, part, deadline) for part in parts])[::-1])
+
+    def _stretches(self, count: int) -> list[Ints]:
+        """The highest levels are the quickest, so they come first in case time runs out."""
+        return np.array_split(np.arange(count), min(self.layout.islands, _MOST_STRETCHES, count))[::-1]
 
     def laid_out(self, islands: int, interval: int) -> Layout:
         """The user's settings, with these defaults for the islands and the rounds between their meetings."""
@@ -109,3 +117,7 @@ AnyPortfolioMethod = PortfolioMethod[Any]
 
 def _relaxed(levels: Floats, deadline: float, most_held: float, method: AnyPortfolioMethod) -> Portfolios:
     return method.optimiser.relaxed(levels, method.richest, deadline, most_held)[0]
+
+
+def _bounds(portfolios: Portfolios, deadline: float, method: AnyPortfolioMethod) -> Floats:
+    return method.optimiser.bounds(portfolios, method.richest, deadline)

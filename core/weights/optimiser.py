@@ -14,9 +14,11 @@ from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, stack
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.moments import separable_diagonal
 from mgsbpso.core.streams import new_stream
 from mgsbpso.core.weights.programmes.convex import Relaxation
 from mgsbpso.core.weights.programmes.least_risk import least_risk
+from mgsbpso.core.weights.programmes.perspective import Perspective
 from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.programmes.universe import Universe, tightened, universe_of
 from mgsbpso.core.weights.programmes.working_set import portfolio_of, start_with
@@ -166,6 +168,29 @@ class Optimiser:
                 break
             rows[index] = row
         return stack(rows), relaxation.evaluations
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        """Of the covariance, as far as the perspective bound can use it."""
+        problem = self.problem
+        return np.zeros(problem.size) if problem.risk else separable_diagonal(problem.moments)
+
+    def bounds(self, portfolios: Portfolios, richest: Portfolios, deadline: float) -> Floats:
+        """A lower bound on the risk at the return of each of these rising portfolios, or NaN for want of time."""
+        bounds = np.full(len(portfolios.risk), np.nan)
+        if self.diagonal.any():
+            relaxation = Perspective(
+                self.problem, self.universe, self.diagonal, holdings(portfolios, len(bounds) - 1)[0]
+            )
+            for row in reversed(range(len(bounds))):
+                level, risk = portfolios.gain[row], portfolios.risk[row]
+                bounds[row] = relaxation.bound(level, risk, *holdings(portfolios, row), deadline)
+        # The perspective lets an asset have several ranges at once, which the plain relaxation does not.
+        if len(rows := np.flatnonzero(np.isnan(bounds) | (not self.problem.limits.is_direct))):
+            bounds[rows] = np.fmax(
+                bounds[rows], self.relaxed(portfolios.gain[rows], richest, deadline)[0].risk
+            )
+        return bounds
 
     def _relaxed_at(
         self, relaxation: Relaxation, level: float, deadline: float, most_held: float

@@ -212,10 +212,10 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
 
 def _gaps(plan: Plan, portfolios: Portfolios, deadline: float, spread: Spread, notes: list[str]) -> Floats:
     """NaN where the bound is not known."""
-    levels, level_of = np.unique(portfolios.gain, return_inverse=True)
+    _, firsts, level_of = np.unique(portfolios.gain, return_index=True, return_inverse=True)
     deadline = max(deadline, time.time()) + max(_BOUND_SECONDS, 0.04 * (plan.settings.time_limit or 0))
     try:
-        bounds = plan.algorithm.relaxed(levels, deadline, spread).risk[level_of]
+        bounds = plan.algorithm.bounds(take(portfolios, firsts), deadline, spread)[level_of]
     except NotFoundError as error:
         notes.append(f"There are no gaps, because the lower bound failed. {error}")
         return np.full(len(level_of), np.nan)
