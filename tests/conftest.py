@@ -24,3 +24,9 @@ def shared_data():
 def interruptible():
     """A shell starts background jobs with Ctrl-C ignored, which the tests of stopping would inherit."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def plain_bound(monkeypatch):
+    """Gaps come from the plain relaxation, as they do for a singular covariance or a downside risk."""
+    monkeypatch.setattr("mgsbpso.core.weights.optimiser.separable_diagonal", lambda each: 0 * each.mean)

@@ -29,7 +29,7 @@ from mgsbpso.core.weights.search.tabu_search import tabu_walk, walk_space
 NO_ASSETS = np.empty(0, dtype=np.int64)
 UNSOLVED: Row = math.nan, math.nan, NO_ASSETS, np.empty(0)
 OUT_OF_REACH: Row = math.inf, -math.inf, NO_ASSETS, np.empty(0)
-_ROOM_TO_GROW = 32  # holdings that one descent may add, beyond doubling the set
+_ROOM_TO_GROW = 32  # holdings that a work space has room for, beyond doubling the set
 
 
 class Found(NamedTuple):
@@ -89,12 +89,19 @@ class Optimiser:
         is_whole = not self.problem.limits.is_direct and len(assets) > 0 and passes(universe.screens, assets)
         for start, is_feasible in chain([(assets, True)] * is_whole, _starts(assets, anchor, banned)):
             size = len(start)
-            space = self._workspace(max(size, min(universe.max_assets, 2 * size + _ROOM_TO_GROW)) + 2, moves)
+            room = max(size, min(universe.max_assets, 2 * size + _ROOM_TO_GROW))
+            space = self._workspace(room + 2, moves)
             left = allowance - evaluations
             risk, more = local_optimum(universe, space, start, is_feasible, level, banned, left, known)
             row, evaluations = portfolio_of(universe, space.working, risk), evaluations + more
             if math.isnan(risk) and passes(universe.screens, start):
                 row = self._rescued(start, level)
+            if room <= len(row[2]) < universe.max_assets and row[0] < np.inf and evaluations < allowance:
+                # It has only run out of room, and is no local optimum yet.
+                grown = self.descend(
+                    NO_ASSETS, level, row[2], NO_ASSETS, allowance - evaluations, known, moves
+                )
+                row, evaluations = grown[:4] if grown.risk < row[0] else row, evaluations + grown.evaluations
             if row[0] < np.inf:
                 return Found(*row, evaluations, start is not assets)
         return Found(*OUT_OF_REACH, evaluations)

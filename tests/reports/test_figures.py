@@ -84,6 +84,7 @@ def test_the_frontier_ends_on_the_richest_single_asset(risk):
     assert lines["Frontier"][-1] == pytest.approx(max(lines["Assets held"], key=lambda point: point[1]))
 
 
+@pytest.mark.usefixtures("plain_bound")
 def test_the_drawn_bound_is_the_frontier_without_limits():
     market, options = mgsbpso.load("demo:20"), {"executor": "local"}
     front = mgsbpso.solve(market, mgsbpso.Constraints(max_assets=2), points=6, evaluations=300, **options)

@@ -69,6 +69,7 @@ def test_compiling_is_not_search_time(monkeypatch):
     assert "cut_short" not in front.info
 
 
+@pytest.mark.usefixtures("plain_bound")
 def test_a_bound_that_fails_leaves_empty_gaps_and_the_front(monkeypatch, tmp_path):
     expected = mgsbpso.solve(MARKET, LIMITS, target_returns=[0.002, 0.003]).table["risk"]
 

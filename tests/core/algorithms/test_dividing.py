@@ -112,6 +112,7 @@ def test_the_number_of_islands_follows_from_the_problem_and_is_recorded(monkeypa
     assert front.info["settings"]["islands"] == 8
 
 
+@pytest.mark.usefixtures("plain_bound")
 def test_lower_bounds_are_the_same_in_stretches():
     whole, parts = (mgsbpso.solve(MARKET, LIMITS, islands=islands, points=12) for islands in (1, 8))
     for front in whole, parts:

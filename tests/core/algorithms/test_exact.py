@@ -54,6 +54,7 @@ def test_limited_frontiers_agree_with_brute_force(kind, least, most, lower, uppe
     assert brute_force(*search, front.table["return"].max() + 1e-6, *rules) == np.inf
 
 
+@pytest.mark.usefixtures("plain_bound")
 def test_the_gap_is_to_the_relaxed_frontier():
     mean, covariance = random_moments(0, 30)
     limits = Constraints(max_assets=3, max_weight=0.6)

@@ -54,6 +54,7 @@ def test_turnover_from_two_hundred_equal_holdings(prices):
     assert_least(solved(prices.iloc[:61], limits, points=5), limits, "variance")
 
 
+@pytest.mark.usefixtures("plain_bound")
 def test_mixed_volatilities_keep_their_run_and_their_gaps(shared_data):
     market = mgsbpso.load(shared_data / "hard" / "mixed_volatilities.csv", values="returns")
     limits = {"max_assets": 10, "min_weight": 0.02, "max_weight": 0.3, "max_turnover": 0.8, "costs": 0.0005}
@@ -73,6 +74,7 @@ def test_requiring_every_asset_is_a_convex_problem(prices):
     assert front.table["risk"][0] == pytest.approx(least_variance(*moments, -np.inf, 0.001), rel=1e-7)
 
 
+@pytest.mark.usefixtures("plain_bound")
 def test_the_bound_has_the_floors_of_required_assets():
     market = random_market(0, 20)
     limits = mgsbpso.Constraints(max_assets=14, min_weight=0.05, required=market.assets[:10])
