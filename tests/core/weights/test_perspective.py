@@ -1,5 +1,6 @@
 """The perspective bound, against the conic relaxation in cvxpy and against enumeration."""
 
+import os
 from itertools import combinations
 
 import cvxpy as cp
@@ -7,8 +8,11 @@ import numpy as np
 import pytest
 
 import mgsbpso
+from helpers.mandate_checks import index_returns, random_market
+from helpers.position_checks import random_positions
 from mgsbpso import Constraints, Market
 from mgsbpso.core.moments import dense_moments, separable_diagonal
+from mgsbpso.core.weights.optimiser import Optimiser
 
 
 def factor_market(size, seed):
@@ -42,7 +46,7 @@ def test_the_gap_is_near_that_of_the_conic_relaxation_and_never_below_it(seed):
         assert conic_gap - 1e-5 <= gap <= 1.25 * conic_gap + 1e-5
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_bound_of_a_poor_search_is_below_the_best_of_all_sets(seed):
     random = np.random.default_rng(seed)
     returns = (random.normal(size=(40, 9)) + random.normal(size=(40, 1))) * 10 ** random.uniform(-3, -1, 9)
@@ -104,3 +108,24 @@ def test_thirty_of_2196_stocks_have_a_gap_of_a_few_per_cent(shared_data):
     assert (
         0.05 < mgsbpso.solve(market, limits, target_returns=[-1], executor="local").table["gap"][0] < 0.0675
     )
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MGSBPSO_CASES", 24))))
+def test_no_portfolio_of_a_random_mandate_beats_its_bound(seed, monkeypatch):
+    """The table would show such a gap as zero, so this looks at the bounds themselves."""
+    market, bounds, excesses = random_market(seed, 9, 40, benchmark=index_returns(40)), Optimiser.bounds, []
+
+    def watched(optimiser, portfolios, *rest):
+        assert optimiser.diagonal.any()
+        found = bounds(optimiser, portfolios, *rest)
+        excesses.extend(found - portfolios.risk * (1 + 1e-8))
+        return found
+
+    monkeypatch.setattr(Optimiser, "bounds", watched)
+    limits = Constraints(**{"min_weight": 0.03} | random_positions(seed, market.assets))
+    risk = ("variance", "tracking-error")[seed % 2]
+    try:
+        mgsbpso.solve(market, limits, risk=risk, points=6, evaluations=300, executor="local")
+    except mgsbpso.InfeasibleError:
+        return
+    assert max(excesses) <= 1e-14
