@@ -129,15 +129,20 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         validate_data(self, X, skip_check_array=True)
         names = [str(name) for name in getattr(X, "columns", range(self.n_features_in_))]
         is_tracker = self.risk == "tracking-error"
+        has_cash = Constraints(budget=self.budget).budget != 1
         prior = EmpiricalPrior() if self.prior_estimator is None else clone(self.prior_estimator)
-        if is_tracker:
+        if is_tracker and has_cash:
+            market = self._market_with_benchmark(X, _benchmark(X, y)[:, 0], names)
+        elif is_tracker:
             market = self._active_market(prior, X - _benchmark(X, y), names, routed)
         else:
             market = self._market(prior.fit(X, y, **routed).return_distribution_, names)
         self.prior_estimator_ = prior
         settings = {name: getattr(self, name) for name in (*_SEARCH, "pick")}
         settings |= {"risk": "variance" if is_tracker else self.risk, "risk_free": self.risk_free_rate}
-        if is_tracker and self.target_risks is not None:
+        if is_tracker and has_cash:
+            settings |= {"risk": self.risk, "risk_free": self.risk_free_rate - market._benchmark_mean}
+        elif is_tracker and self.target_risks is not None:
             settings |= {"target_risks": None, "target_volatilities": self.target_risks}
         strategy = make_strategy(Constraints(), settings)
         notes: list[str] = []
@@ -159,6 +164,21 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         if self.risk != "tracking-error":
             return float(super().score(X))
         return -float(np.std(np.asarray(self.predict(X).returns) - _benchmark(X, y)[:, 0], ddof=1))
+
+    def _market_with_benchmark(self, X: Any, benchmark: Any, names: list[str]) -> Market:
+        """Returns less the benchmark's give tracking error only for weights that sum to one."""
+        if (
+            self.prior_estimator is not None
+            or self.pick == "best-sharpe"
+            or self.target_volatilities is not None
+        ):
+            raise InputError(
+                "With a budget, risk='tracking-error' takes no prior_estimator, target_volatilities or "
+                "pick='best-sharpe'. Leave those out, or the budget."
+            )
+        returns = pd.DataFrame(np.asarray(X, dtype=float), columns=names)
+        market = Market.from_returns(returns, covariance="sample", benchmark=benchmark)
+        return market._with_forecasts(market.mean - market._benchmark_mean, annual=False)
 
     def _active_market(self, prior: Any, active: Any, names: list[str], routed: dict[str, Any]) -> Market:
         """A prior refuses a column without variance, such as the benchmark's own. That is added after."""

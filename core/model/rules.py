@@ -90,7 +90,7 @@ class Traded(Term):
 class Row(NamedTuple):
     """lower <= the sum over assets of coefficient * term <= upper."""
 
-    subject: str  # what the sum is, such as "turnover"
+    subject: str  # what the sum is, such as "turnover"; or for a count, what its assets are, such as "held"
     term: Term
     coefficients: Floats  # (assets,)
     lower: float = -math.inf

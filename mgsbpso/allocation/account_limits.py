@@ -101,7 +101,7 @@ class AccountLimits:
                     if total < row.lower
                     else f"over {row.upper_name} of {row.upper:g}"
                 )
-                found.append(f"{row.subject} is {total:g}, {side}")
+                found.append(f"{total:g} are {row.subject}, {side}")
             elif np.isin(row.coefficients, (0, 1)).all():
                 found += _outside(row.subject, total, row.lower, row.upper)
             elif not row.lower - slack <= total <= row.upper + slack:

@@ -110,9 +110,7 @@ def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> 
     fewest = constraints.min_assets if (constraints.min_assets or 0) > _holdings_anyway(constraints) else 0
     yield from _holdings_row("", everyone, fewest or 0, constraints.max_assets or math.inf)
     if constraints.max_trades is not None:
-        yield Row(
-            "the number of trades", Traded(), everyone, upper=constraints.max_trades, upper_name="max_trades"
-        )
+        yield Row("traded", Traded(), everyone, upper=constraints.max_trades, upper_name="max_trades")
     for group, inside in zip(groups, members, strict=True):
         name = listed([group.name])
         yield from _holdings_row(name, inside, group.min_assets, group.max_assets)
@@ -149,7 +147,7 @@ def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> 
 def _holdings_row(group: str, members: Floats, fewest: int, most: float) -> Iterator[Row]:
     lower, upper = fewest or -math.inf, most if most < members.sum() else math.inf
     if lower > -math.inf or upper < math.inf:
-        subject = "the number of holdings" + f" in {group}" * bool(group)
+        subject = "held" + f" in {group}" * bool(group)
         yield Row(
             subject,
             Held(),

@@ -86,7 +86,9 @@ class Measure:
         history = self._history(market).T
         return np.asarray((self._slopes(history) * history).sum(axis=1))
 
-    def contributions(self, market: Market, assets: Ints, weights: Floats, cash_rate: float | None) -> Floats:
+    def contributions(
+        self, market: Market, assets: Ints, weights: Floats, cash_rate: float | None = None
+    ) -> Floats:
         """Euler's split of the risk of `weights` (portfolios, assets). Each row sums to that risk.
 
         Given the rate on cash, a last column has the part of the cash that the weights leave.

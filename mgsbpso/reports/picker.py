@@ -8,6 +8,7 @@ import pandas as pd
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.model.rules import Short
 from mgsbpso.mandates.binding import rules_of
+from mgsbpso.mandates.constraints import is_geared
 from mgsbpso.reports.view import View
 
 _MOST_ROWS = 50_000  # in all; a portfolio's smallest holdings then share a row
@@ -43,11 +44,12 @@ def _limited_sums(view: View) -> list[dict[str, Any]]:
             continue  # the portfolio's figures have these
         is_share = not row.term.is_count and np.isin(row.coefficients, (0, 1)).all()
         totals = row.term.at(weights, rules.current[view.held]) @ row.coefficients[view.held]
-        sides = [
-            f"{word} {100 * side:g}%" if is_share else f"{word} {side:g}"
-            for word, side in (("from", row.lower), ("up to", row.upper))
-            if np.isfinite(side)
-        ]
+        lower, upper = row.lower, row.upper
+        if is_share and not is_geared(view.constraints):
+            lower, upper = max(lower, 0.0), min(upper, 1.0)
+        ends = [f"{100 * side:g}%" if is_share else f"{side:g}" for side in (lower, upper)]
+        sides = [f"from {ends[0]}"] * (lower > -np.inf) + [f"up to {ends[1]}"] * (upper < np.inf)
+        sides = [" to ".join(ends)] if is_share and len(sides) == 2 else sides
         values = [f"{total:.2%}" if is_share else f"{total:.4g}" for total in totals]
         sums.append({"name": row.subject.removeprefix("group "), "limits": " ".join(sides), "values": values})
     return sums

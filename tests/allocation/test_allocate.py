@@ -208,7 +208,7 @@ def test_a_rebalancing_run_without_share_counts_buys_everything():
         ({"lot_size": {"a": 5}}, "Did you mean 'A'"),
         ({"prices": {"A": 0}}, "no positive price for A"),
         ({"prices": [1, 2]}, "dict or Series"),
-        ({"current_shares": {"A": -1}}, "at least 0"),
+        ({"prices": {"A": -1}}, "at least 0"),
         ({"current_shares": {"Z": 1}}, "give its price"),
         ({"current_shares": {"A": 10}, "cash": -99, "fixed_fee": 5}, "do not cover the fees"),
     ],

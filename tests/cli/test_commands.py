@@ -143,3 +143,25 @@ def test_kernels_are_compiled_once_for_each_processor_and_again_if_damaged(tmp_p
     assert compiles(NUMBA_CPU_NAME="generic")
     assert len(list(tmp_path.iterdir())) == 2
     assert not compiles()
+
+
+def test_long_short_from_flags_files_and_a_config(run, tmp_path):
+    assets = mgsbpso.load("demo:12").assets
+    held = zip(assets, (0.4, 0.4, 0.3, -0.15), strict=False)
+    (tmp_path / "held.csv").write_text("asset,weight\n" + "".join(f"{name},{x}\n" for name, x in held))
+    (tmp_path / "borrow.csv").write_text(f"asset,cost\n{assets[3]},0.001\n")
+    (tmp_path / "job.toml").write_text("[constraints]\nmax-short = 0.3\nlarge_positions = [0.3, 0.8]\n")
+    flags = "--budget 0.9,1 --max-trades 4 --min-trade 0.02 --fixed-costs 0.0001 --max-short-weight 0.2"
+    files = "--config job.toml --current-weights held.csv --borrow-costs borrow.csv --points 5 --out run"
+    status, printed = run("solve", "demo:12", *flags.split(), *files.split())
+    assert status == 0
+    assert all(heading in printed for heading in ("trades", "short", "cash"))
+    front = mgsbpso.open_run(tmp_path / "run")
+    assert front.info["constraints"]["budget"] == [0.9, 1]
+    assert front.info["constraints"]["borrow_costs"] == {assets[3]: 0.001}
+    assert front.table["trades"].max() == 4
+    assert front.weights.min(axis=None) == pytest.approx(-0.2)
+    assert "Long-short and 90% to 100% invested" in (tmp_path / "run" / "report.html").read_text()
+    assert run("solve", "--config", "run/run.json", "--out", "again")[0] == 0
+    assert mgsbpso.open_run(tmp_path / "again").table.equals(front.table)
+    assert "Held short" in run("allocate", "run", "--cash", 100_000, "--portfolio", 4)[1]

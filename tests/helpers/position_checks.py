@@ -203,7 +203,7 @@ class Mandate:
         if not all(states):
             return to_beat
         open_ = np.array([(min(s[0] for s in own), max(s[1] for s in own), 0, 0, 0) for own in states], float)
-        programme, waiting = _Programme(self, risk, target), [(open_, tuple(range(len(states))))]
+        programme, waiting = Programme(self, risk, target), [(open_, tuple(range(len(states))))]
         while waiting:
             chosen, undecided = waiting.pop()
             held, may_hold = chosen[:, 2], np.isin(range(len(states)), undecided)
@@ -223,7 +223,7 @@ class Mandate:
         return to_beat
 
 
-class _Programme:
+class Programme:
     """In per cent. The variables are the weights, the trades, the shorts, a loss for each period, and its edge."""
 
     def __init__(self, mandate, risk, target):

@@ -1,4 +1,5 @@
 import json
+import math
 
 import pandas as pd
 import pytest
@@ -47,7 +48,7 @@ def test_tables_of_weights(file, text):
         ("max_weight", "asset,cap\nA0,20\n", "line 2.*For 20%, give 0.2"),
         ("max_weight", "asset,cap\n", "no rows"),
         ("current_weights", "asset,shares\nA0,1\n", "no column holds"),
-        ("current_weights", "asset,weight\nA0,-0.1\n", "line 2.*at least 0"),
+        ("current_weights", "asset,weight\nA0,-10\n", "line 2.*weights are fractions"),
         ("max_weight", "asset,cap\nA0,0.5\nA1,#N/A\n", "line 3.*not a number"),
         ("groups", "A0,Tech\nA1,Oil\n", "column named asset"),
         ("groups", "asset,sector,upper\nA0,Tech,0.3\n", "belongs in group_limits"),
@@ -72,7 +73,7 @@ def test_bad_tables_name_file_and_cause(file, name, text, message):
 )
 def test_forms_of_groups(groups):
     constraints = Constraints(groups=groups, group_limits=CAP)
-    assert [group[:4] for group in groups_of(constraints)] == [("Tech", ["A0", "A1"], 0, 0.5)]
+    assert [group[:4] for group in groups_of(constraints)] == [("Tech", ["A0", "A1"], -math.inf, 0.5)]
     assert Constraints(**json.loads(json.dumps(given_limits(constraints)))) == constraints
 
 

@@ -13,6 +13,7 @@ Curve = Callable[[float], Row]  # the least risk at a return level; infinite whe
 
 _MOST_STEPS = 80  # ten are usual
 _GOLDEN = 0.382
+_TIE = 2e-9  # Sharpe ratios that differ by a smaller share are the same
 
 
 class Goal(Protocol):
@@ -60,7 +61,9 @@ class BestSharpe(NamedTuple):
         return np.asarray(excess / np.sqrt(np.maximum(risk, 1e-300)))
 
     def promising(self, risk: Floats, gain: Floats) -> Ints:
-        return np.argsort(-self.ratios(risk, gain), kind="stable")[:12]
+        ratios = self.ratios(risk, gain)
+        is_best = ratios >= ratios.max() * (1 - 2 * _TIE)
+        return np.lexsort((-ratios, np.where(is_best, -gain, np.inf)))[:12]
 
     def along(self, curve: Curve, low: Row, high: float) -> Row | None:
         """With u = 1 / excess return, variance times u squared is convex and piecewise quadratic in u."""
@@ -73,8 +76,20 @@ class BestSharpe(NamedTuple):
             return rows[u][0] * u * u if rows[u][0] < math.inf else math.inf
 
         excess = high - self.risk_free
-        row = rows[_minimum(inverse_square, 1 / excess, 1 / max(low[1] - self.risk_free, 1e-6 * excess))]
-        return row if row[0] < math.inf else None
+        is_cash = abs(low[1] - self.risk_free) < 1e-15  # then a trace of risk has a ratio of mere rounding
+        least = max(low[1] - self.risk_free, (1e-4 if is_cash else 1e-6) * excess)
+        best = _minimum(inverse_square, 1 / excess, 1 / least)
+        if not (value := rows[best][0] * best * best) < math.inf:
+            return None
+        # More or less cash leaves the ratio as it is. Of such ties, take the one with the highest return.
+        beyond = 1 / excess
+        if 0.999 * best > beyond and inverse_square(0.999 * best) <= value * (1 + _TIE):
+            while best - beyond > 1e-7 * best:
+                trial = math.sqrt(best * beyond)
+                best, beyond = (
+                    (trial, beyond) if inverse_square(trial) <= value * (1 + _TIE) else (best, trial)
+                )
+        return rows[best]
 
 
 def _minimum(function: Callable[[float], float], start: float, end: float) -> float:
