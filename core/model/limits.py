@@ -91,6 +91,7 @@ class Limits:
         return np.array([first, self.upper - first][: 1 + int(bends.any())])
 
     def entries(self, term: Term, coefficients: Floats) -> Entries:
+        """A row's or a cost's sum over assets, as a sum over the members of a set."""
         ranges, coefficients = self.ranges, self._padded(coefficients)
         at_default = term.at(ranges.default, self._current)
         intercepts, slopes = term.line(self._inside, self._current[ranges.asset])
@@ -111,12 +112,11 @@ class Limits:
     @cached_property
     def costs(self) -> Entries:
         """All that comes off one period's return."""
-        total = Entries(0.0, np.zeros(len(self.upper)), np.zeros(self.pieces.shape))
+        constant, fixed, slopes = 0.0, np.zeros(len(self.upper)), np.zeros(self.pieces.shape)
         for _, term, rates in self.rules.costs:
-            total = Entries(
-                *(part + more for part, more in zip(total, self.entries(term, rates), strict=True))
-            )
-        return total
+            own = self.entries(term, rates)
+            constant, fixed, slopes = constant + own.constant, fixed + own.fixed, slopes + own.slopes
+        return Entries(constant, fixed, slopes)
 
     @cached_property
     def has_mandate(self) -> bool:
@@ -196,13 +196,16 @@ class Limits:
         ends = np.array([self.floors, self.pieces[0], self.upper])
         first = (ends[0] + ends[1]) / 2
         sizes = np.array([first, np.where(ends[1] < ends[2], (ends[1] + ends[2]) / 2, first)])
-        return self.ranges.default[self.ranges.asset] + self.ranges.sign * sizes[: len(self.pieces)]
+        return np.asarray(
+            self.ranges.default[self.ranges.asset] + self.ranges.sign * sizes[: len(self.pieces)]
+        )
 
     def _padded(self, values: Floats) -> Floats:
         """Cash takes no part in any row or cost."""
         return np.append(values, 0.0) if self.rules.has_cash else values
 
     def _by_asset(self, pick: np.ufunc, start: Floats | float, by_range: Floats) -> Floats:
+        """The least or the most, as `pick` says, of `start` and the values of each asset's ranges."""
         size = len(self.ranges.default)
         picked: Floats = pick(start, by_range[:size])
         pick.at(picked, self.ranges.asset[size:], by_range[size:])

@@ -147,12 +147,8 @@ def _numbered(spans: list[_Span], start: Floats, may_stay: Flags) -> Ranges:
     Only a holding that has a single range, and is measured from zero, is required instead.
     """
     size = len(start)
-    table = _Span(
-        *(
-            np.array([*(span[end] for span in spans), np.full(size, none)])
-            for end, none in ((0, np.inf), (1, -np.inf))
-        )
-    )
+    spans = [*spans, _Span(start, start).where(np.zeros(size, dtype=bool))]  # so that there is one at least
+    table = _Span(np.array([span.lowest for span in spans]), np.array([span.highest for span in spans]))
     counts = table.exists.sum(axis=0)
     required = ~may_stay & ((counts == 0) | ((counts == 1) & (start == 0)))
     default = start

@@ -140,4 +140,6 @@ class Rules(NamedTuple):
 
     def sums(self) -> list[tuple[Term, Floats]]:
         """The term and the coefficients of every row and cost."""
-        return [(each[1], each[2]) for each in (*self.rows, *self.costs)]
+        return [(row.term, row.coefficients) for row in self.rows] + [
+            (cost.term, cost.rates) for cost in self.costs
+        ]

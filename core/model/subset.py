@@ -50,10 +50,7 @@ def set_limits_of(limits: Limits) -> SetLimits:
     rows = [WeightRow("costs", costs.slopes, costs.fixed, -costs.constant), *inequalities(binding)]
     table = np.array([[row.slopes[-1], row.slopes[0] - row.slopes[-1], row.fixed] for row in rows])
     supply, need = necessary_conditions(limits, binding)
-    # Repair looks after the number of holdings and the budget itself.
-    own = np.array([np.ones(len(limits.upper)), limits.upper, limits.floors])
-    is_own = (abs(supply[:, None]) == own).all(axis=2).any(axis=1) & (abs(need) > 0.999)
-    kept = ~is_own & ((supply >= 0).all(axis=1) | (supply <= 0).all(axis=1))
+    kept = (supply >= 0).all(axis=1) | (supply <= 0).all(axis=1)
     # No asset may enter a row that has no room at all, even one whose floor is zero.
     shut = [-row.slopes[0] for row in binding if row.side == 0 and row.slopes.min() == 0 == row.fixed.min()]
     return SetLimits(
@@ -74,8 +71,15 @@ def set_limits_of(limits: Limits) -> SetLimits:
 
 
 def cut_down(limits: SetLimits, assets: Ints) -> SetLimits:
-    by_asset = (frozen(values.take(assets, axis=-1), values.dtype) for values in limits[:6])
-    return SetLimits(*by_asset, *limits[6:9], np.empty(len(limits.spare)), *limits[10:])  # type: ignore[call-arg]
+    return limits._replace(
+        floors=frozen(limits.floors[assets]),
+        upper=frozen(limits.upper[assets]),
+        required=frozen(limits.required[assets], np.bool_),
+        bends_at=frozen(limits.bends_at[assets]),
+        rows=frozen(limits.rows.take(assets, axis=2)),
+        supply=frozen(limits.supply.take(assets, axis=1)),
+        spare=np.empty(len(limits.spare)),
+    )
 
 
 NO_LIMITS = set_limits_of(make_limits(1))

@@ -86,24 +86,25 @@ def necessary_conditions(limits: Limits, rows: list[WeightRow]) -> tuple[Floats,
 
     `supply` is (conditions, ranges). A ceiling has a negative need, to which members supply negative amounts.
     A count row is such a condition as it stands. A weight row gives one for any multiple of the budget that
-    is taken off it, once each member has the size that suits the row best.
+    is taken off it, once each member has the size that suits the row best. Conditions that no set can fail
+    are left out, and so is the size of the set.
     """
-    eligible, ones = limits.upper > 0, np.ones(len(limits.upper))
-    conditions = [(ones, float(limits.min_assets)), (-ones, -float(limits.max_assets))]
+    eligible, counts, by_weights = limits.upper > 0, [], []
     for count in limits.counts:
-        if not (limits.is_direct and count.entries[eligible].all()):  # or else the two above say the same
-            conditions += [(count.entries, count.lower), (-count.entries, -count.upper)]
-    counted = len(conditions)
-    conditions += [_best_case(limits, row, 0.0) for row in inequalities([budget_row(limits)])]
+        if not (limits.is_direct and count.entries[eligible].all()):  # that is the size of the set
+            counts += [(count.entries, count.lower), (-count.entries, -count.upper)]
     for row in inequalities(rows) if eligible.any() else ():
-        multiples = _extremes_if_only(row.slopes[:, eligible]) or (row.side * limits.is_direct,)
-        conditions += [_best_case(limits, row, multiple) for multiple in multiples]
-    supply, need = (np.array(part) for part in zip(*conditions, strict=True))
-    need, worst = need - SLACK, supply.clip(max=0)
-    worst[counted:] = np.sort(worst[counted:], axis=1)
-    worst[counted:, max(limits.max_assets, 0) :] = 0
-    can_fail = worst.sum(axis=1) < need
-    return supply[can_fail], need[can_fail]
+        slopes = _extremes_if_only(row.slopes[:, eligible]) or (row.side * limits.is_direct,)
+        multiples = (0.0,) if len(slopes) == 2 and slopes[0] == slopes[1] else slopes
+        by_weights += [_best_case(limits, row, multiple) for multiple in multiples]
+    kept = [(supply, need) for supply, need in counts if supply.clip(max=0).sum() < need]
+    kept += [
+        (supply, need)
+        for supply, need in by_weights
+        if np.sort(supply.clip(max=0))[: limits.max_assets].sum() < need - SLACK
+    ]
+    supplies = np.array([supply for supply, _ in kept]).reshape(len(kept), len(eligible))
+    return supplies, np.array([need for _, need in kept]) - SLACK
 
 
 def _best_case(limits: Limits, row: WeightRow, multiple: float) -> tuple[Floats, float]:

@@ -55,7 +55,8 @@ class EnvelopeTask:
         """One more descent from the envelope's own set, and from those of the levels on either side.
 
         Sets that the search has missed hide where the envelope passes from one set to another. There a set
-        with no room for more holdings also walks, until `walk` steps bring nothing. Last come the joint moves.
+        with no room for more holdings also walks, until `walk` steps bring nothing.
+        Last come so many joint moves.
         """
         own, level, moves = self.anchor(index), self.levels[index], None if exhaustively else MOVES_TRIED
         beside = [each for each in (index - 1, index + 1) if 0 <= each < len(self.levels)]
@@ -66,7 +67,7 @@ class EnvelopeTask:
         if walk and others and len(found.assets) == self.optimiser.universe.max_assets:
             found = self._kept(self.optimiser.walk(found, level, walk, self.left, key=index), index)
         if joint_moves and found.risk < math.inf:
-            self._kept(self.optimiser.shaken(found, level, joint_moves, key=index), index)
+            self._kept(self.optimiser.after_joint_moves(found, level, joint_moves, key=index), index)
 
     def _kept(self, found: Found, index: int) -> Found:
         self.evaluations += found.evaluations

@@ -109,8 +109,8 @@ class Optimiser:
                 return Found(*row, spent + 1, start.is_borrowed)
         return start._replace(evaluations=spent)
 
-    def shaken(self, start: Found, level: float, tries: int, key: int) -> Found:
-        """The best set that so many random joint moves lead to from a local optimum, which may be that one."""
+    def after_joint_moves(self, start: Found, level: float, tries: int, key: int) -> Found:
+        """The best set that so many random joint moves reach from a local optimum, which may be that one."""
         universe, size = self.universe, len(start.assets)
         space = self._workspace(size + MOST_CHANGES + 1)
         sets = np.full((2, len(space.working.members)), -1)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mgsbpso.allocation.account import Account
 from mgsbpso.allocation.rounding import LinearLimits, best_lots
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.model.ranges import minds_trades, ranges_of
 from mgsbpso.core.model.rules import Bounds, Row, Rules, Traded, Weight
@@ -31,15 +32,14 @@ class AccountLimits:
             least_cash=round(max(1 - rules.budget[1], min(1 - account.target.sum(), 0.0)), 9),
         )
 
-    def _own(self, values: Floats, otherwise: float = 0.0) -> Floats:
+    def _own(self, values: Floats | Flags, otherwise: float = 0.0) -> Floats:
         """For the account's assets, some of which the run may not know."""
         return np.where(self._places >= 0, values[self._places], otherwise)
 
     def _on_account(self, rules: Rules, account: Account) -> Rules:
         """Trades are measured from the shares that are really held."""
-        bounds = Bounds(
-            *(self._own(np.asarray(own), free) for own, free in zip(rules.bounds, Bounds(), strict=True))
-        )  # type: ignore[arg-type]
+        pairs: list[tuple[Any, Any]] = list(zip(rules.bounds, Bounds(), strict=True))
+        bounds = Bounds._make(self._own(values, free) for values, free in pairs)
         rows = [
             row._replace(coefficients=self._own(row.coefficients, float(row.term.reads_current)))
             for row in rules.rows

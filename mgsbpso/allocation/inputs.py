@@ -87,7 +87,7 @@ def open_account(
     if fixed_fee is None and fixed_costs.any():
         notes.append("The run's fixed costs are charged on each trade. Give fixed_fee to replace them.")
         shares = pd.Series(fixed_costs, market.assets).reindex(assets, fill_value=fixed_costs.max())
-        return replace(account, fixed_fee=(shares.to_numpy() * account.wealth).round(10))
+        return replace(account, fixed_fee=np.asarray((shares * account.wealth).round(10), dtype=float))
     return account
 
 

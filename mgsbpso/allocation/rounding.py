@@ -45,8 +45,8 @@ class _Rows(NamedTuple):
 def best_lots(account: Account, limits: LinearLimits | None = None) -> Ints | None:
     """None if nothing affordable was found. What is returned has been checked in exact arithmetic."""
     if not account.wanted.any():  # every position is closed, so there is no choice
-        lots = np.zeros(len(account.assets), np.int64)
-        return lots if account.cash_left(lots) >= 0 else None
+        none = np.zeros(len(account.assets), np.int64)
+        return none if account.cash_left(none) >= 0 else None
     below = _lots_within(account, account.target * account.wealth)
     least, most = _window(account, limits)
     if (least > most).any():

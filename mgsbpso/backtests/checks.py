@@ -30,7 +30,8 @@ def check_design(history: History, design: Design) -> None:
         schedule = design.schedules[name]
         _check_lag(history, strategy, schedule)
         _check_dated(history, strategy, schedule)
-        limits = strategy.constraints | {"current_weights": [0.5 / len(history.assets)] * len(history.assets)}
+        limits = dict(strategy.constraints)
+        limits["current_weights"] = [0.5 / len(history.assets)] * len(history.assets)
         limits["exposures"] = {
             key: [0.0] * len(history.assets) if not values and EXPOSURE + key in history.dated else values
             for key, values in limits.get("exposures", {}).items()

@@ -86,7 +86,9 @@ def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, 
                 ["Gross exposure", "Short", "Cash"], axis="columns"
             )
             figures[f"exposure-{number}"] = _lines(
-                exposures, {"title": {"text": "Share of wealth"}, "tickformat": "~%"}, "hv"
+                exposures,
+                {"title": {"text": "Share of wealth"}, "tickformat": "~%", "rangemode": "tozero"},
+                "hv",
             )
         predicted, realised = np.sqrt((risks[rows["found"]] ** 2).mean())
         details.append(

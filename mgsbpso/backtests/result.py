@@ -166,7 +166,7 @@ def risk_free_rates(history: History, strategy: Strategy, per_year: float) -> Fl
     rates = np.full(len(periods), float(rate or 0.0))
     if rate is None and RATE in history.dated:
         rates = np.nan_to_num(history.dated[RATE].at(periods)[:, 0])
-    return rates / (per_year if strategy.settings.get("annual") else 1)
+    return np.asarray(rates / (per_year if strategy.settings.get("annual") else 1))
 
 
 def _summary(

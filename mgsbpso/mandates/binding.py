@@ -144,7 +144,7 @@ def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> 
         yield Row("turnover", Change(), everyone, upper=constraints.max_turnover, upper_name="max_turnover")
 
 
-def _holdings_row(group: str, members: Floats, fewest: int, most: float) -> Iterator[Row]:
+def _holdings_row(group: str, members: Floats, fewest: float, most: float) -> Iterator[Row]:
     lower, upper = fewest or -math.inf, most if most < members.sum() else math.inf
     if lower > -math.inf or upper < math.inf:
         subject = "held" + f" in {group}" * bool(group)

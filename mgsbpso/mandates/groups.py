@@ -32,7 +32,7 @@ class Group(NamedTuple):
     lower: float = -np.inf
     upper: float = np.inf
     max_assets: float = np.inf
-    min_assets: int = 0
+    min_assets: float = 0
     is_named: bool = False  # in group_limits, and not only through its grouping
 
     @property

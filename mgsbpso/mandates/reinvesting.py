@@ -18,7 +18,8 @@ def first_purchase(limits: dict[str, Any]) -> Constraints:
     kept = {
         name: value for name, value in limits.items() if name not in TRADING_LIMITS or name == "min_trade"
     }
-    return Constraints(**kept | {"current_weights": {} if kept.get("min_trade") is not None else None})
+    kept["current_weights"] = None if kept.get("min_trade") is None else {}
+    return Constraints(**kept)
 
 
 def from_holdings(limits: dict[str, Any], assets: Sequence[str], held: dict[str, float]) -> list[Constraints]:

@@ -118,9 +118,10 @@ def weights_chart(view: View) -> Figure:
     if others := weights.shape[1] - main.shape[1]:
         names.append(f"{others:,} more")
         rows = np.vstack([rows, weights.drop(columns=main.columns).sum(axis=1)])
-    if "cash" in view.front.table and view.front.table["cash"].any():
-        names.append("Cash")
-        rows = np.vstack([rows, view.front.table["cash"].to_numpy()[view.order]])
+    scaled = main.to_numpy().T
+    if isinstance(view.constraints.budget, tuple):  # or else all portfolios have the same cash
+        cash = view.front.table["cash"].to_numpy()[view.order]
+        names, rows, scaled = [*names, "Cash"], np.vstack([rows, cash]), np.vstack([scaled, cash])
     ticks = np.unique(np.linspace(0, len(main) - 1, 5).round().astype(int))
     heatmap = {
         "type": "heatmap",
@@ -129,7 +130,7 @@ def weights_chart(view: View) -> Figure:
         "customdata": [view.order] * len(names),
         "hovertemplate": "%{text}: %{z:.2%} of portfolio %{customdata}<extra></extra>",
         "hoverongaps": False,
-        **weight_colours(main.to_numpy()),
+        **weight_colours(scaled),
         "ygap": 1,
         "colorbar": {"tickformat": "~%", "thickness": 10, "outlinewidth": 0},
     }

@@ -90,7 +90,7 @@ def _risk_shares(view: View) -> Floats:
     """(portfolios, assets that are held), with a last column for any cash."""
     weights = view.front.weights.to_numpy()
     if not view.measure.applies_to(view.market):
-        return weights * np.nan
+        return np.full(weights.shape, np.nan)
     parts = view.measure.contributions(view.market, view.held, weights, view.cash_rate)
     totals = parts.sum(axis=1, keepdims=True)
     return np.asarray(

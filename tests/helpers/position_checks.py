@@ -1,4 +1,4 @@
-"""Random mandates with short positions, cash and limits on trades, and checks that share no code with the product."""
+"""Random mandates with shorts, cash and limits on trades, and checks that share no code with the product."""
 
 import clarabel
 import numpy as np
@@ -177,7 +177,7 @@ class Mandate:
             assert figures["holdings"] == np.count_nonzero(weights)
 
     def _states(self, i):
-        """Rows of (least weight, most weight, is held, is traded, is large) that cover all that asset i may do."""
+        """All that asset i may do, as rows of (least weight, most weight, is held, is traded, is large)."""
         now, floor, cap, step = self.current[i], self.floors[i], self.caps[i], self.min_trade[i]
         spans = [(0.0, 0.0, 0, 0)] * (not self.required[i])
         if not self.excluded[i]:
@@ -224,7 +224,7 @@ class Mandate:
 
 
 class Programme:
-    """In per cent. The variables are the weights, the trades, the shorts, a loss for each period, and its edge."""
+    """In per cent. The variables are the weights, trades and shorts, a loss for each period, and its edge."""
 
     def __init__(self, mandate, risk, target):
         self.mandate, self.risk, self.target = mandate, risk, target

@@ -7,7 +7,7 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.compiled import leaf
 from mgsbpso.core.model.limits import Limits
-from mgsbpso.core.model.weight_rows import WeightRow, necessary_conditions
+from mgsbpso.core.model.weight_rows import WeightRow, budget_row, necessary_conditions
 from mgsbpso.core.structs import Struct
 
 NOBODY = -1
@@ -24,7 +24,9 @@ class Screens(Struct):
 
 
 def screens_of(limits: Limits, rows: list[WeightRow]) -> Screens:
-    supply, need = necessary_conditions(limits, rows)
+    supply, need = necessary_conditions(limits, [budget_row(limits), *rows])
+    ones = np.ones(len(limits.upper))
+    supply, need = np.vstack([ones, -ones, supply]), np.r_[limits.min_assets, -limits.max_assets, need]
     asset, has_rivals = limits.ranges.asset, len(limits.ranges.asset) > len(limits.ranges.default)
     return Screens(
         np.vstack([supply.T, np.zeros(len(need))]), need, np.append(asset, NOBODY), int(has_rivals)
