@@ -90,7 +90,7 @@ class Traded(Term):
 class Row(NamedTuple):
     """lower <= the sum over assets of coefficient * term <= upper."""
 
-    subject: str  # what the sum is, such as "turnover"
+    subject: str  # what the sum is, such as "turnover"; or for a count, what its assets are, such as "held"
     term: Term
     coefficients: Floats  # (assets,)
     lower: float = -math.inf
@@ -140,4 +140,6 @@ class Rules(NamedTuple):
 
     def sums(self) -> list[tuple[Term, Floats]]:
         """The term and the coefficients of every row and cost."""
-        return [(each[1], each[2]) for each in (*self.rows, *self.costs)]
+        return [(row.term, row.coefficients) for row in self.rows] + [
+            (cost.term, cost.rates) for cost in self.costs
+        ]

@@ -1,4 +1,4 @@
-"""Random mandates with short positions, cash and limits on trades, and checks that share no code with the product."""
+"""Random mandates with shorts, cash and limits on trades, and checks that share no code with the product."""
 
 import clarabel
 import numpy as np
@@ -177,7 +177,7 @@ class Mandate:
             assert figures["holdings"] == np.count_nonzero(weights)
 
     def _states(self, i):
-        """Rows of (least weight, most weight, is held, is traded, is large) that cover all that asset i may do."""
+        """All that asset i may do, as rows of (least weight, most weight, is held, is traded, is large)."""
         now, floor, cap, step = self.current[i], self.floors[i], self.caps[i], self.min_trade[i]
         spans = [(0.0, 0.0, 0, 0)] * (not self.required[i])
         if not self.excluded[i]:
@@ -203,7 +203,7 @@ class Mandate:
         if not all(states):
             return to_beat
         open_ = np.array([(min(s[0] for s in own), max(s[1] for s in own), 0, 0, 0) for own in states], float)
-        programme, waiting = _Programme(self, risk, target), [(open_, tuple(range(len(states))))]
+        programme, waiting = Programme(self, risk, target), [(open_, tuple(range(len(states))))]
         while waiting:
             chosen, undecided = waiting.pop()
             held, may_hold = chosen[:, 2], np.isin(range(len(states)), undecided)
@@ -223,8 +223,8 @@ class Mandate:
         return to_beat
 
 
-class _Programme:
-    """In per cent. The variables are the weights, the trades, the shorts, a loss for each period, and its edge."""
+class Programme:
+    """In per cent. The variables are the weights, trades and shorts, a loss for each period, and its edge."""
 
     def __init__(self, mandate, risk, target):
         self.mandate, self.risk, self.target = mandate, risk, target
