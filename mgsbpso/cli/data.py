@@ -15,7 +15,10 @@ app = typer.Typer(help="Inspect a data file, or fetch the OR-Library markets.", 
 @app.command()
 @taking(SOURCE, DATA)
 def inspect(flags: Flags) -> None:
-    """Show how data is understood: layout, prices or returns, frequency, span, assets and gaps."""
+    """Show how data is understood: layout, prices or returns, frequency, span, assets and gaps.
+
+    For a side table, such as a list of holdings, it shows which column plays which role.
+    """
     from mgsbpso.loading.inspection import inspection
 
     if "data" not in flags:

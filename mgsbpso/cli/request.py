@@ -10,6 +10,7 @@ from typing import Any
 from mgsbpso.cli.flags import Flags
 from mgsbpso.cli.terminal import say
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import Columns
 from mgsbpso.data.side_tables import Context
 from mgsbpso.mandates.constraints import with_files_read
 from mgsbpso.mandates.values import sorted_names
@@ -25,6 +26,11 @@ class Request:
             table: {name: flags[name] for name in names if name in flags} for table, names in KEYS.items()
         }
         self.given["data"].pop("excluded", None)
+        # A repeated run reads no file again unless a flag asks for it, so its own columns may go unused.
+        stored = self.config.data.get("columns") if "columns" in flags or not self.config.is_run else None
+        self.columns = Columns(Columns(stored).wanted | Columns(flags.get("columns")).wanted)
+        if self.columns.wanted:
+            self.given["data"]["columns"] = self.columns
         self.settings = _settings(self.config.settings, self.given["settings"])
 
     def market(self) -> Market:
@@ -43,9 +49,11 @@ class Request:
     def limits(self, assets: list[str]) -> dict[str, Any]:
         """Keywords for `Constraints`."""
         limits = self.config.constraints | _constraints(dict(self.given["constraints"]), assets)
-        return with_files_read(
-            limits, Context(assets, (self.config.data | self.given["data"]).get("encoding"))
-        )
+        encoding = (self.config.data | self.given["data"]).get("encoding")
+        limits = with_files_read(limits, Context(assets, encoding, [], self.columns))
+        if assets:  # else the market's files are still to be read
+            self.columns.check_found()
+        return limits
 
     def folder(self, name: str) -> Path:
         return Path(self.settings.pop("out", None) or _new_folder(name))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import way_out
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
@@ -21,9 +22,8 @@ from mgsbpso.estimation import inputs
 from mgsbpso.sizes import MAX_MAGNITUDE, check_size
 from mgsbpso.wording import listed, quoted
 
-_ASSET_WORDS = [*words.ASSET_KEYS, *words.PERMANENT_IDS]  # in order of preference
-_STARTS = {"start", "startdate", "from", "fromdate", "begin", "added", "dateadded", "entry"}
-_ENDS = {"end", "enddate", "ending", "to", "todate", "thru", "until", "removed", "dateremoved", "exit"}
+_ASSET_WORDS = words.ASSET_KEYS  # in order of preference
+_STARTS, _ENDS = set(words.ROLES["start"]), set(words.ROLES["end"])
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
     ("false", "no", "n", "falsch"), "0"
 )
@@ -70,7 +70,7 @@ def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: st
         if name == "members" and key is not None and start is not None:
             for other in frame.columns.drop([key, start]) if end is None else ():
                 raise InputError(
-                    f"no column is headed end. If {quoted(other)} is that, rename it; else remove it."
+                    f"no column is headed end. {way_out('end', map(str, frame.columns), str(other))}"
                 )
             tables = {"": _spells(frame[key], frame[start], None if end is None else frame[end])}
         else:
@@ -82,14 +82,17 @@ def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: st
 
 def by_date(name: str, fields: dict[str, ByDate]) -> ByDate:
     """The one field that an input needs: the only one, or the one with its heading."""
+    role = words.INPUTS.get(name)
     chosen = (
-        next(iter(fields)) if len(fields) == 1 else _heading(fields, set(words.SIDE_VALUES.get(name, ())))
+        next(iter(fields)) if len(fields) == 1 else _heading(fields, set(words.ROLES[role] if role else ()))
     )
     if chosen is None:
-        raise InputError(
-            f"{next(iter(fields.values())).origin}: it has several columns of numbers ({listed(fields)}). "
-            f"Keep date, asset and the one that holds {name}."
+        remedy = (
+            way_out(role, fields)
+            if role
+            else f"Keep date, asset and the one that holds {name}: {listed(fields)}."
         )
+        raise InputError(f"{next(iter(fields.values())).origin}: it has several columns of numbers. {remedy}")
     return fields[chosen]
 
 
@@ -203,9 +206,11 @@ def read_by_date(name: str, path: File, context: Context, date_order: str | None
         raise table.error("it has a header but no rows. Add them.")
     columns = _dates_in(table, spans or [date], date_order)
     others = cells.columns.drop([*columns, *filter(None, [key])])
+    if key and not spans and (chosen := table.named.get(words.INPUTS.get(name, ""))):
+        others = pd.Index([chosen])
     columns = columns | dict(cells[others]) if spans else {"date": columns[str(date)]}
     if key:
-        columns["asset"] = pd.Series(dict(table.names(key, unique=False)))
+        columns["asset"] = pd.Series(dict(table.names(key, unique=False, merged=False)))
     for heading in () if spans else others:
         texts = cells[heading].str.lower().replace(_TRUTHS if name == "members" else {})
         texts = texts.mask(texts.isin(_BLANKS), "")
@@ -222,6 +227,8 @@ def read_by_date(name: str, path: File, context: Context, date_order: str | None
 
 def asset_column(table: SideTable) -> str | None:
     """Of a long table. A wide one may have a ticker such as NAME or ID, but over fractions."""
+    if table.named.get("asset"):
+        return table.named["asset"]
     headings = [*filter(_is_asset_heading, table.cells.columns)]
     best = table.key() if len(headings) > 1 else None
     for heading in sorted(headings, key=lambda each: each != best):
@@ -236,7 +243,7 @@ def date_column(name: str, table: SideTable) -> str | None:
     headed = [each for each in cells.columns if words.known(each, words.DATES)]
     written = [each for each in [*cells.columns[:1], *headed] if _are_dates(pd.Index(cells[each]))]
     numbered = [each for each in headed if key or each == cells.columns[0]]  # as 20240131, or by row
-    date = next(iter(written + numbered), None)
+    date = table.named.get("date") or next(iter(written + numbered), None)
     is_list = (
         key
         and name not in _ALWAYS

@@ -1,9 +1,11 @@
 """The options of `load`, checked once."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
+from dataclasses import field as dataclass_field
 from typing import Any
 
 from mgsbpso.core.settings import one_of
+from mgsbpso.data.columns import Columns
 from mgsbpso.data.reading.grid import DECIMALS
 from mgsbpso.dates import DATE_ORDERS
 from mgsbpso.estimation.from_history import Method
@@ -20,9 +22,11 @@ class Options(Method):
     sheet: str | None = None
     encoding: str | None = None
     id_column: str | None = None
+    columns: Columns = dataclass_field(default_factory=Columns)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.columns = Columns.of(self.columns)
         if self.decimal in (".", ","):
             self.decimal = "point" if self.decimal == "." else "comma"
         for name, choices in (("values", VALUES), ("date_order", DATE_ORDERS), ("decimal", DECIMALS)):
@@ -33,5 +37,9 @@ class Options(Method):
                 setattr(self, name, str(getattr(self, name)))
 
     def changed(self) -> dict[str, Any]:
-        defaults = asdict(Options())
-        return {name: value for name, value in asdict(self).items() if value != defaults[name]}
+        """Of `columns`, only those that the files read so far have."""
+        defaults = Options()
+        own = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "columns"}
+        named = {role: list(headings) for role, headings in self.columns.found.items()}
+        changed = {name: value for name, value in own.items() if value != getattr(defaults, name)}
+        return changed | ({"columns": named} if named else {})

@@ -4,34 +4,31 @@ import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import Columns, way_out
 from mgsbpso.data.layouts import words
+from mgsbpso.data.layouts.words import heading_words
 from mgsbpso.data.reading.archives import members_of
-from mgsbpso.data.reading.cells import CURRENCY_CODES, EMPTY, MISSING, NUMBER, TEXT
+from mgsbpso.data.reading.cells import CURRENCY_CODES
 from mgsbpso.data.reading.formats import blaming, content_of
 from mgsbpso.data.reading.grid import Grid, grid_from_rows
 from mgsbpso.data.reading.text import DELIMITERS, text_grid
-from mgsbpso.files import unguard_text
+from mgsbpso.data.sides.sections import CASH, TOTAL, Section, check_widths, sections_of
 from mgsbpso.wording import listed, quoted
+
+__all__ = ["Context", "File", "SideTable", "find_table", "heading_words", "read_side_table"]
 
 File = str | os.PathLike[str]
 
-_BASIS_POINTS = re.compile(r"(?<![a-z])(bps?|basis points?)\b")
-_PERCENT = re.compile(r"%|(?<![a-z])(pct|percent(age)?)\b")
-_TOTAL = re.compile(
-    r"((account|grand|portfolio|fund|positions?|net) |sub-?)?(totals?|sum|summe|gesamt)"
-    r"( (of|for) .*| (net |market |account |portfolio )?(assets|value|holdings|portfolio|investments))?:?"
-)
-_CASH = re.compile(
-    r"(?i)^cash(?![a-z])|(?<![a-z])cash$|money market|^(net )?other assets|^pending activity"
-    r"|\b(treasury|trsy|government|govt) oblig"
-)
-_LONGEST_PREAMBLE = 60  # rows
+HOLDING_ROLES = "weight", "value", "shares", "price"
+_RENAMED_ROLES = "start", "end", "group", "exposure", "lower", "upper"  # their readers go by these headings
+_UNNAMED_CASH = re.compile(rf"(?i)\b({'|'.join(words.phrases('unnamed_cash'))})\b")
 
 
 @dataclass(frozen=True)
@@ -41,72 +38,157 @@ class Context:
     assets: Collection[str] = ()
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
+    columns: Columns = field(default_factory=Columns)
 
 
 @dataclass(frozen=True, eq=False)
 class SideTable:
     cells: pd.DataFrame  # trimmed text by line, under headings in lower case, or "1", "2"... without a header
     path: File
-    delimiter: str
     context: Context
-    titles: dict[str, str] = field(default_factory=dict)  # each heading as it was written
+    sections: tuple[Section, ...]  # where in the file the rows come from
+    titles: dict[str, str]  # each heading as it was written
+    named: dict[str, str]  # the user's column for each role, or "" for none
+    totals: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows that were taken out of `cells`
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
+
+    def column_error(self, message: str, role: str, likely: str | None = None) -> InputError:
+        """A refusal that naming a column settles."""
+        return self.error(f"{message} {way_out(role, self.titles.values(), self.titles.get(likely or '?'))}")
 
     def note(self, message: str) -> None:
         self.context.notes.append(f"{Path(self.path).name}: {message}")
 
     def column(self, wanted: Sequence[str], besides: str | None = None) -> str | None:
         """The heading that is the first of the wanted words, whatever its unit or plural."""
-        readings = {str(heading): heading_words(heading) for heading in self.cells if heading != besides}
-        return next((heading for word in wanted for heading in readings if word in readings[heading]), None)
+        return next(iter(self._ranked(wanted, {besides})), None)
+
+    def playing(self, role: str, besides: str | None = None) -> dict[str, tuple[int, bool]]:
+        """The column that the user named for a role; or else those headed like it, best first, with ranks."""
+        if role in self.named:
+            return {self.named[role]: (0, False)} if self.named[role] else {}
+        return self._ranked(words.ROLES[role], {besides, *filter(None, self.named.values())})
+
+    def _ranked(self, wanted: Sequence[str], besides: Collection[str | None]) -> dict[str, tuple[int, bool]]:
+        ranks, vocabulary = {}, set(wanted)
+        for heading in self.cells.columns:
+            own = re.sub(r" #\d+$", "", heading)
+            if heading not in besides and (found := heading_words(own) & vocabulary):
+                ranks[heading] = (
+                    min(map(wanted.index, found)),
+                    "(" in words.PERCENT.sub("", own).replace("()", ""),
+                )
+        return dict(sorted(ranks.items(), key=lambda pair: pair[1]))
 
     def key(self) -> str | None:
         """The column of assets: the one that names most of the market's, or else by its heading."""
+        if self.named.get("asset"):
+            return self.named["asset"]
         known, ranked = set(self.context.assets), list[tuple[int, bool, int, bool, int, str]]()
         for heading, cells in self.cells.items():
-            exact = next((word for word in words.ASSET_KEYS if word in heading_words(heading)), None)
+            exact = min(heading_words(heading) & _KEY_RANKS.keys(), key=_KEY_RANKS.__getitem__, default=None)
             last = words.word(re.split(r"[\W_]+", str(heading))[-1])
-            word = exact or (last if last in words.ASSET_KEYS and 2 * cells.nunique() > len(cells) else None)
-            matches = len(known.intersection(cells)) if word or not cells.str.isdecimal().all() else 0
+            word = exact or (last if last in _KEY_RANKS and 2 * cells.nunique() > len(cells) else None)
+            are_numbers = not word and cells.str.isdecimal().all()
+            matches = 0 if are_numbers else len(known.intersection(cells.unique()))
             if word or matches or heading == "":
-                rank = words.ASSET_KEYS.index(word) if word else -(heading == "")
+                rank = (
+                    _KEY_RANKS[word] if word else len(words.ASSET_KEYS) if are_numbers else -(heading == "")
+                )
                 ranked.append((-matches, cells.nunique() == 1, rank, not exact, len(ranked), str(heading)))
         return min(ranked)[-1] if ranked else None
 
-    def names(self, column: str, noun: str = "asset", unique: bool = True) -> Iterator[tuple[int, str]]:
-        """Each row's line and name. A holding without a ticker goes by its description."""
+    def labels(self, column: str) -> "pd.Series[str]":
+        """A holding without a ticker goes by its name."""
+        names = self.cells[column]
+        described = next(iter(self.playing("name", besides=column)), None)
+        return names if described is None else names.where(names.str.strip("-") != "", self.cells[described])
+
+    def names(
+        self, column: str, noun: str = "asset", unique: bool = True, merged: bool = True
+    ) -> Iterator[tuple[int, str]]:
+        """Each row's line and name. Rows that share a name, if they are to be merged, must be one asset."""
         if self.cells.empty:
             raise self.error(f"it has a header but no rows. Give a row for each {noun}.")
-        seen, names = dict[str, int](), self.cells[column]
-        if noun == "asset" and (described := self.column(words.DESCRIPTIONS, besides=column)):
-            names = names.where(names.str.strip("-") != "", self.cells[described])
-        for line, name in zip(self.cells.index.tolist(), names, strict=True):
+        seen, names = dict[str, int](), self.labels(column) if noun == "asset" else self.cells[column]
+        if merged and not unique:
+            self._refuse_namesakes(column)
+        for line, name in zip(self.cells.index.tolist(), names.tolist(), strict=True):
             if not name:
                 raise self.error(f"line {line} names no {noun}. Fill it in, or delete the line.")
             if unique and seen.setdefault(name, line) != line:
                 raise self.error(f"line {line} repeats {quoted(name)} from line {seen[name]}. Keep one.")
             yield line, name
 
+    def _refuse_namesakes(self, key: str) -> None:
+        """The surest identifier that two rows both have decides. In groups, an asset may have two countries."""
+        names, known = self.cells[key], set(self.context.assets)
+        is_shared = (
+            names.duplicated(keep=False) & (names.str.strip("-") != "") & (names.isin(known) | (not known))
+        )
+        places = ["country", "currency"] if any(map(self.playing, HOLDING_ROLES)) else []
+        columns = [each for role in ("id", "name", "exchange", *places) for each in self.playing(role, key)]
+        firsts: dict[str, tuple[int, list[str]]] = {}
+        for line, name, *row in self.cells.loc[is_shared, [key, *columns]].itertuples() if columns else ():
+            first, earlier = firsts.setdefault(name, (line, row))
+            for column, one, other in zip(columns, earlier, row, strict=True):
+                shorter, longer = sorted((words.word(one), words.word(other)), key=len)
+                if shorter and not longer.startswith(shorter):  # Alder Works is Alder Works Inc
+                    raise self.column_error(
+                        f"two securities share {quoted(name)}: {quoted(one)} on line {first} and "
+                        f"{quoted(other)} on line {line}. Remove or rename the one that is not the market's, "
+                        "or go by another column.",
+                        "asset",
+                        column,
+                    )
+                if shorter:
+                    break
+
+    @cached_property
+    def _grid(self) -> Grid:
+        """Of the cells, after a label that keeps empty rows."""
+        rows = zip(self.cells.index.tolist(), self.cells.to_numpy().tolist(), strict=True)
+        delimiter = self.sections[0].grid.delimiter or ","
+        return grid_from_rows(((line, ["label", *row]) for line, row in rows), delimiter=delimiter)
+
+    def _mark(self, at: int) -> str | None:
+        """The column's decimal mark, or else that of the other columns."""
+        grid = self.sections[0].grid
+        return self._grid.evident_mark(self._grid.codes[:, at]) or grid.evident_mark(
+            grid.codes[self.sections[0].rows]
+        )
+
     def numbers(self, column: str) -> "pd.Series[float]":
         """By line: 5% is 0.05, and a missing value is NaN."""
-        cells = self.cells[column]
-        if cells.empty:
-            return pd.Series(index=cells.index, name=column, dtype=float)
-        # The label keeps rows whose cell is empty.
-        rows = ((int(line), ["label", cell]) for line, cell in zip(cells.index, cells, strict=True))
-        grid = grid_from_rows(rows, delimiter=self.delimiter)
+        if self.cells.empty:
+            return pd.Series(index=self.cells.index, name=column, dtype=float)
+        grid, at = self._grid, 1 + list(self.cells.columns).index(column)
         with blaming(self.path):
             try:
-                mark = grid.decimal_mark(grid.codes, None, [])
+                mark = grid.decimal_mark(grid.codes[:, at], self._mark(at), [])
             except InputError as error:
                 raise InputError(
                     f"{str(error).partition('. Give')[0]}. Write it without a thousands mark, or add a "
                     "decimal."
                 ) from None
-            values, percent = grid.numbers(np.arange(len(cells)), np.array([1]), [column], mark)
-        return pd.Series(np.where(percent, values / 100, values)[:, 0], index=cells.index, name=column)
+            values, percent = grid.numbers(np.arange(len(self.cells)), np.array([at]), [column], mark)
+        return pd.Series(np.where(percent, values / 100, values)[:, 0], index=self.cells.index, name=column)
+
+    def readable(self) -> pd.DataFrame:
+        """The figures of every column that has some, with NaN for any other cell. It refuses nothing."""
+        found = {}
+        for at, column in enumerate(() if self.cells.empty else self.cells.columns, 1):
+            cells, codes = self._grid.cells, self._grid.codes[:, at]
+            if np.isfinite(cells.point[codes]).any() or np.isfinite(cells.comma[codes]).any():
+                values = (cells.comma if self._mark(at) == "comma" else cells.point)[codes]
+                found[column] = values / np.where(cells.percent[codes], 100, self._unit(column))
+        return pd.DataFrame(found, self.cells.index)
+
+    def _unit(self, column: str) -> int:
+        title = self.titles.get(column, column)
+        return 10_000 if words.BASIS_POINTS.search(title) else 100 if words.PERCENT.search(title) else 1
 
     def figures(self, column: str) -> dict[int, float]:
         """By line, without empty cells. A unit in the heading applies where a cell has none of its own."""
@@ -116,141 +198,171 @@ class SideTable:
                 f"line {line}, under {quoted(column)}: {quoted(cells[line])} is not a number. "
                 "Correct it, or leave the cell empty."
             )
-        unit = 10_000 if _BASIS_POINTS.search(column) else 100 if _PERCENT.search(column) else 1
-        values = (values / unit).where(~cells.str.contains("%"), values).dropna()
+        values = (values / self._unit(column)).where(~cells.str.contains("%"), values).dropna()
         return dict(zip(values.index.tolist(), values.tolist(), strict=True))
 
     def cash_lines(self, key: str) -> list[int]:
         """Where the market is not known, a row with a ticker of its own may be a fund in it, and stays."""
         known, lines, cells = set(self.context.assets), [], self.cells
+        is_known = cells[key].isin(known)
         # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
-        telling = cells.mask(cells.apply(lambda own: own.isin(own[cells[key].isin(known)])), "")
-        telling = telling.loc[:, ~cells.apply(lambda own: own.str.lower() == "margin").any()]
-        for line, name, row in zip(cells.index.tolist(), cells[key], telling.to_numpy(), strict=True):
+        telling = [
+            own[~is_known].mask(own.isin(own[is_known].unique()), "").tolist()
+            for _, own in (() if is_known.all() else cells.items())
+            if not (own.str.lower() == "margin").any()
+        ]
+        for line, name, *row in zip(
+            cells.index[~is_known].tolist(), cells[key][~is_known], *telling, strict=True
+        ):
             is_unnamed = not name.strip("-") or bool(re.fullmatch(CURRENCY_CODES, name))
-            is_label = bool(_CASH.search(name)) and (bool(known) or not name.isalpha())
-            says_cash = any(_CASH.search(cell) or (is_unnamed and "dollar" in cell.lower()) for cell in row)
-            if name not in known and (is_label or (says_cash and (is_unnamed or bool(known)))):
+            may_be_ticker = not known and name.isalpha() and len(name) <= _LONGEST_TICKER
+            if (CASH.search(name) and not may_be_ticker) or (
+                (is_unnamed or known)
+                and any(CASH.search(cell) or (is_unnamed and _UNNAMED_CASH.search(cell)) for cell in row)
+            ):
                 lines.append(line)
         return lines
 
     def without(self, lines: Collection[int]) -> "SideTable":
-        return replace(self, cells=self.cells.drop(index=list(lines)))
+        return replace(self, cells=self.cells.drop(index=list(lines))) if len(lines) else self
 
 
-def heading_words(heading: object) -> set[str]:
-    """Qty (Quantity) reads as both words, and Weights (%) as weight."""
-    bare = _PERCENT.sub("", _BASIS_POINTS.sub("", str(heading).lower()))
-    parts = [bare, *re.split(r"[(\[]", bare)[:1], *re.findall(r"\((.*?)\)", bare[:200])]
-    return {form for part in map(words.word, parts) if part for form in (part, part.removesuffix("s"))}
+_KEY_RANKS = {word: words.ASSET_KEYS.index(word) for word in words.ASSET_KEYS}
+_LONGEST_TICKER = 5
 
 
-def read_side_table(path: File, context: Context, is_headed: bool | None = None) -> SideTable:
-    """Without its preamble, footer, totals and any later table. By default its cells tell if it is headed."""
+def read_side_table(
+    path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
+) -> SideTable:
+    """The file's table that has one of the wanted roles, without titles, footers and totals."""
+    table = _without_totals(find_table(path, context, is_headed, wanted))
+    notes: list[str] = []
     with blaming(path):
-        notes: list[str] = []
+        for section in table.sections:
+            check_widths(section, table.cells.index, notes)
+            if section.footer:
+                notes.append(
+                    f"Left out what follows the table: {listed(map(section.grid.place, section.footer))}."
+                )
+    for note in notes:
+        table.note(note)
+    return table
+
+
+def find_table(
+    path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
+) -> SideTable:
+    """Unchecked. Its rows may come from several sections of one sheet, such as one for each account."""
+    notes: list[str] = []
+    with blaming(path):
         if len(members := members_of(Path(path), notes)) > 1:
             raise InputError(
                 f"it holds several tables: {listed(each.name for each in members)}. Unpack the one meant."
             )
         content = content_of(members[0].content, context.encoding, notes)
         grids = [text_grid(content, DELIMITERS)] if isinstance(content, str) else content
-        if not (grids := [grid for grid in grids if len(grid.codes)]):
+        known, named = set(context.assets), [each for own in context.columns.wanted.values() for each in own]
+        found = [
+            _table(section, path, context)
+            for grid in grids
+            if len(grid.codes)
+            for section in sections_of(grid, known, named, is_headed)
+        ]
+        if not found:
             raise InputError("it holds no table. Give a header and a row for each asset.")
-        grid = max(grids, key=lambda each: _heading_counts(each).max() > 1)  # past a cover sheet
-        cells = _cells(grid, set(context.assets), is_headed, notes)
-    titles = {title.lower(): title for title in cells.columns}
-    table = SideTable(
-        cells.set_axis(list(titles), axis="columns"), path, grid.delimiter or ",", context, titles
-    )
+    keys = {table: table.key() for table in found} if len(found) > 1 else {found[0]: None}
+    best = max(found, key=lambda table: _merit(table, keys[table], wanted))
+    parts = _parts(best, keys, wanted)
+    if others := [each for each in found if each not in parts and keys[each] is not None and len(each.cells)]:
+        places = listed(each.sections[0].place for each in others)
+        notes.append(f"Read the table on {best.sections[0].place}, and left out another on {places}.")
+    if parts != [best]:
+        best = replace(
+            best,
+            cells=pd.concat([part.cells for part in parts]).fillna(""),
+            sections=tuple(part.sections[0] for part in parts),
+            titles={heading: title for part in parts for heading, title in part.titles.items()},
+        )
     for note in notes:
-        table.note(note)
-    return table
-
-
-def _heading_counts(grid: Grid) -> np.ndarray:
-    """For each of the first rows without figures, how many of its cells are headings that we know."""
-    counts = np.zeros(len(grid.codes[:_LONGEST_PREAMBLE]), dtype=int)
-    for at in np.flatnonzero(~(grid.kinds[: len(counts)] == NUMBER).any(axis=1)).tolist():
-        cells = [cell for cell in grid.row(at) if cell and not cell.endswith(":")]
-        counts[at] = sum(not words.SIDE_HEADINGS.isdisjoint(heading_words(cell)) for cell in cells)
-    return counts
-
-
-def _header_row(grid: Grid, widths: np.ndarray) -> int | None:
-    """It is about as wide as the rows under it, which a preamble's label and value are not.
-
-    A ticker or a sector may be a known word too, so a later row wins only by being wider.
-    """
-    counts, best = _heading_counts(grid), None
-    for at in np.flatnonzero(counts * (2 * widths[: len(counts)] > np.median(widths[widths > 0]))).tolist():
-        begins = at == 0 or grid.lines[at] > grid.lines[at - 1] + 1 or widths[at] > widths[at - 1]
-        if (
-            (begins or counts[at] > 1)
-            if best is None
-            else (counts[best] < 2 <= counts[at] and widths[at] > widths[best])
-        ):
-            best = at
+        best.note(note)
     return best
 
 
-def _cells(grid: Grid, known: set[str], is_headed: bool | None, notes: list[str]) -> pd.DataFrame:
-    rows = [[*map(unguard_text, grid.row(at))] for at in range(len(grid.codes))]
-    filled = (grid.kinds != EMPTY).sum(axis=1)
-    names_asset = np.array([not known.isdisjoint(row) for row in rows])
-    is_full = (filled > 1) | names_asset | (filled.max() == 1)
-    header = _header_row(grid, filled * is_full)
-    top = int(is_full.argmax()) if header is None else header
-    if is_headed is None:
-        is_headed = header is not None or not (names_asset[top] or grid.kinds[top, -1] == NUMBER)
-    body = _body(grid, top, is_headed, is_full, names_asset, notes)
-    totals = [at for at in body if not names_asset[at] and _is_total(rows[at], at == body[-1])]
-    if totals:
-        notes.append(f"Left out the total on {listed(map(grid.place, totals))}.")
-    kept = [top] * is_headed + [at for at in body if at not in totals]
-    table = pd.DataFrame([rows[at] for at in kept], index=pd.Index(grid.lines[kept], name="line"), dtype=str)
-    table = table.loc[:, (table != "").any()]
-    if not is_headed:
-        return table.set_axis([str(at + 1) for at in range(table.shape[1])], axis="columns")
-    table = table.iloc[1:].set_axis(table.iloc[0].tolist(), axis="columns")
-    if (headings := table.columns.str.lower()).has_duplicates:
-        repeated = listed(map(repr, headings[headings.duplicated()]))
-        raise InputError(f"{grid.place(top)}: headings are repeated ({repeated}). Give each column its own.")
-    if table.columns[-1] == "":
-        line = (table.iloc[:, -1] != "").idxmax()
-        raise InputError(f"line {line} has more cells than the header. Quote cells that hold the delimiter.")
-    return table
+def _table(section: Section, path: File, context: Context) -> SideTable:
+    headings = {title: heading for heading, title in section.titles.items()}
+    named = {role: title and headings[title] for role, title in context.columns.among(headings).items()}
+    renamed = {named[role]: role for role in _RENAMED_ROLES if named.get(role) and role not in section.cells}
+    titles = {renamed.get(heading, heading): title for heading, title in section.titles.items()}
+    named = {role: renamed.get(heading, heading) for role, heading in named.items()}
+    return SideTable(
+        section.cells.set_axis(list(titles), axis="columns"), path, context, (section,), titles, named
+    )
 
 
-def _body(
-    grid: Grid, top: int, is_headed: bool, is_full: np.ndarray, names_asset: np.ndarray, notes: list[str]
-) -> list[int]:
-    """The rows of data. After an empty line may come a footer, the header again, or another table."""
-    width, has_figures = np.count_nonzero(grid.codes[top]), np.isin(grid.kinds, (NUMBER, MISSING)).sum(axis=1)
-    body, has_gap = list[int](), False
-    for at in range(top + is_headed, len(grid.codes)):
-        row = grid.row(at)
-        has_gap |= bool(body) and grid.lines[at] > grid.lines[at - 1] + 1
-        if not names_asset[at] and not has_figures[at]:
-            cells = [cell for cell in row if cell]
-            is_prose = all(" " in cell for cell in cells) and " ".join(cells).count(" ") > 7
-            if (is_headed and np.array_equal(grid.codes[at], grid.codes[top])) or row[0].startswith("#"):
-                continue
-            if not is_full[at] and (width > 2 or not is_full[at:].any()):
-                continue
-            if has_gap and sum(not words.SIDE_HEADINGS.isdisjoint(heading_words(cell)) for cell in row) > 2:
-                notes.append(f"Left out another table, from {grid.place(at)} on.")
-                break
-            if is_prose and (has_gap or has_figures[top:at].any()) and not has_figures[at:].any():
-                break
-        elif not is_full[at] and (grid.kinds[at] != TEXT).all():  # a page number or a date
+def _merit(table: SideTable, key: str | None, wanted: Sequence[str]) -> tuple[int, ...]:
+    """Of equals the first is read. A preamble's labels and values are a table too, but a narrow one."""
+    return (
+        not table.cells.empty,
+        sum(map(bool, table.named.values())),
+        key is not None and any(map(table.playing, wanted)),
+        key is not None and not (wanted and table.playing("trade")),
+        key is not None and bool(table.cells[key].isin(set(table.context.assets)).any()),
+        not table.playing("trade"),
+        sum(bool(table.playing(role)) for role in wanted),
+        min(len({*map(words.role_of, table.cells.columns)} - {""}), 2),
+        min(table.cells.shape[1], 3),
+        min(len(table.cells), 2),
+    )
+
+
+def _parts(best: SideTable, keys: dict[SideTable, str | None], wanted: Sequence[str]) -> list[SideTable]:
+    """The tables that have the same columns for the same things, less any that only repeats another's rows."""
+
+    def goes_with(table: SideTable) -> bool:
+        if table.sections[0].grid is not best.sections[0].grid or keys[table] != keys[best]:
+            return False
+        own, theirs = set(table.cells.columns), set(best.cells.columns)
+        needed = {next(iter(best.playing(role))) for role in wanted if best.playing(role)}
+        if table.playing("trade").keys() - theirs or keys[best] is None:
+            return own == theirs
+        is_alike = own <= theirs or own >= theirs
+        return (
+            bool(needed & own) and (is_alike or needed <= own or bool(best.playing("weight").keys() & own))
+            if needed
+            else is_alike
+        )
+
+    parts = [table for table in keys if table is best or goes_with(table)]
+    if len(parts) == 1:
+        return parts
+    rows = [set(map(tuple, part.cells.to_numpy())) for part in parts]
+    largest = max(rows, key=len)  # the ten largest holdings may be listed again
+    return [part for part, own in zip(parts, rows, strict=True) if not (len(own) > 1 and own < largest)]
+
+
+def _without_totals(table: SideTable) -> SideTable:
+    """A total says so in its first cell, or in any if it names no asset; or it has nothing but figures."""
+    cells, key, known, lines = table.cells, table.key(), set(table.context.assets), []
+    for line, row, name in zip(
+        cells.index.tolist(),
+        cells.to_numpy().tolist(),
+        ["?"] * len(cells) if key is None else cells[key].tolist(),
+        strict=True,
+    ):
+        labels = [cell for cell in row if cell.strip("-")]
+        if name in known or not known.isdisjoint(labels[:1]) or not labels:
             continue
-        body.append(at)
-        has_gap = False
-    return body
-
-
-def _is_total(row: list[str], is_last: bool) -> bool:
-    """TOTAL has been a ticker."""
-    label = next((cell for cell in row if cell.strip("-")), "")
-    return bool(_TOTAL.fullmatch(label.lower())) and (is_last or not (label.isupper() and " " not in label))
+        if name.strip("-"):
+            labels = [labels[0], name]
+        elif not re.search(r"[^\W\d]|\d[-/]\d", re.sub(CURRENCY_CODES, "", " ".join(labels))):
+            labels = ["total"]
+        is_last = line == cells.index[-1]  # TOTAL has been a ticker
+        if any(
+            TOTAL.fullmatch(each)
+            and (is_last or each != name or not (each.isupper() and each.isalpha() and each.isascii()))
+            for each in labels
+        ):
+            lines.append(line)
+    if lines:
+        table.note(f"Left out the total on {listed(f'line {line}' for line in lines)}.")
+    return replace(table.without(lines), totals=cells.loc[lines])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.data.layouts import words
+from mgsbpso.data.layouts import day_lists, words
 from mgsbpso.data.layouts.given import Piece, read_pieces
 from mgsbpso.data.layouts.histories import read_history
 from mgsbpso.data.layouts.joining import Table, adjusted, check_same_frequency, joined_frames, on_common_dates
@@ -68,7 +68,33 @@ def read_files(paths: list[Path], options: Options, notes: list[str]) -> list[Fo
         for file in (file for file in files if ids[file] - {usual}):
             with suppress(InputError):  # it may have no such column
                 found[file] = _read_file(file, replace(options, id_column=usual))
-    return _told_apart([each for own in found.values() for each in own])
+    with blaming(listed(paths, 2)):
+        return _told_apart(_lists_dated([each for own in found.values() for each in own], options, notes))
+
+
+def _is_list(found: Found) -> bool:
+    return found.table is not None and found.table.layout == day_lists.LAYOUT
+
+
+def _lists_dated(found: list[Found], options: Options, notes: list[str]) -> list[Found]:
+    lists = {at: each.table for at, each in enumerate(found) if each.table and _is_list(each)}
+    for at, table in lists.items() if len(lists) == 1 else ():
+        raise InputError(
+            f"{found[at].origin if len(found) > 1 else 'it'} is one day's list of "
+            f"{counted(table.frame.shape[1], 'asset')} ({listed(table.frame.columns, 3)}), and no history. Give a "
+            "row for each date, or a folder of such lists with a date in each file's name."
+        )
+    names = [found[at].origin for at in lists]
+    dates = day_lists.dates_in_names(names, options.date_order, notes) if lists else ()
+    for date, (at, table) in zip(dates, lists.items(), strict=True):
+        index = pd.DatetimeIndex([date], name="date").as_unit("us")
+        table = table._replace(
+            frame=table.frame.set_axis(index),
+            factors=None if table.factors is None else table.factors.set_axis(index),
+            tickers=None if table.tickers is None else table.tickers.assign(date=date),
+        )
+        found[at] = found[at]._replace(table=table)
+    return found
 
 
 def _files_in(folder: Path, notes: list[str]) -> list[Path]:
@@ -119,19 +145,20 @@ def _read_member(member: Member, options: Options) -> list[Found]:
 
 
 def _told_apart(found: list[Found]) -> list[Found]:
-    """Where workbooks have a sheet of one name for the same dates, their assets take the files' names."""
-    by_sheet: dict[str, list[tuple[int, Table]]] = {}
-    for at, each in enumerate(found):
-        if (
-            each.table
-            and each.table.frame.shape[1] == 1
-            and each.origin.endswith(f"[{each.table.frame.columns[0]}]")
-        ):
-            by_sheet.setdefault(each.table.frame.columns[0], []).append((at, each.table))
-    sheets = Counter(each.workbook for each in found)
-    for sheet, tables in by_sheet.items():
-        dates = [date for _, table in tables for date in table.frame.index]
-        for at, table in tables if len(set(dates)) < 0.9 * len(dates) else ():
+    """Where workbooks share a sheet's name for the same dates, sheets do not name assets, but files do."""
+    named = {
+        at: (str(each.table.frame.columns[0]), each.table)
+        for at, each in enumerate(found)
+        if each.table
+        and each.table.frame.shape[1] == 1
+        and each.origin.endswith(f"[{each.table.frame.columns[0]}]")
+    }
+    dates: dict[str, list[object]] = {}
+    for sheet, table in named.values():
+        dates.setdefault(words.word(sheet), []).extend(table.frame.index)
+    if any(len(set(own)) < 0.9 * len(own) for own in dates.values()):
+        sheets = Counter(each.workbook for each in found)
+        for at, (sheet, table) in named.items():
             name = {sheet: found[at].workbook + f" {sheet}" * (sheets[found[at].workbook] > 1)}
             factors = None if table.factors is None else table.factors.rename(columns=name)
             found[at] = found[at]._replace(
@@ -174,15 +201,19 @@ def _read_sheets(grids: list[Grid], path: Member, options: Options) -> list[Foun
         except InputError as error:
             failure = InputError(f"sheet {quoted(grid.title)}: {error}")
             sheet_per_asset = all(
-                each.table and each.table.layout == "one asset" for _, each in found if not each.pieces
+                each.table and each.table.layout == "one asset"
+                for _, each in found
+                if not (each.pieces or _is_list(each))
             )
             if not isinstance(error, NoTableError) and sheet_per_asset and len(grid.codes) > 5:
                 raise failure from None
     if not found:
         raise failure or InputError("every sheet is empty. If it has formulas, open and save it once.")
-    tables = [(title, each) for title, each in found if each.table]
+    lists = [(title, each) for title, each in found if _is_list(each)]
+    tables = [(title, each) for title, each in found if each.table and not _is_list(each)]
     single = all(each.table and each.table.frame.shape[1] == 1 for _, each in tables)
-    used = (tables if single else tables[:1]) or found
+    pieces = [(title, each) for title, each in found if each.pieces]
+    used = (tables if single else tables[:1]) or pieces or lists
     if unused := [grid.title for grid in grids if grid.title not in dict(used)]:
         used[0][1].notes.append(
             f"Read the sheet {listed(dict(used))}, and not {listed(unused)}. --sheet chooses another."

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgsbpso.core.errors import InputError
 from mgsbpso.data.options import Options
+from mgsbpso.data.sources import Reading
 from mgsbpso.dates import period_name
 from mgsbpso.estimation.history import FREQUENCIES
 from mgsbpso.loading.load import read_market
+from mgsbpso.loading.side_inspection import side_inspection
 from mgsbpso.market import Market
 from mgsbpso.wording import counted, printable, shortened
 
@@ -16,8 +19,33 @@ MAX_LISTED = 20
 
 
 def inspection(data: list[str], options: dict[str, Any]) -> str:
+    """Of a market; or else of a side table, if the one file is that."""
     benchmark = options.pop("benchmark", None)
-    market, reading = read_market(data, Options(**options), benchmark)
+    chosen = Options(**options)
+    try:
+        text = _market_text(*read_market(data, chosen, benchmark))
+    except InputError:
+        if len(data) > 1 or benchmark or (side := side_inspection(data[0], chosen, MAX_LISTED)) is None:
+            raise
+        text = _report(*side)
+    chosen.columns.check_found()
+    return text
+
+
+def _report(title: str, facts: dict[str, str], rows: list[list[str]], remark: str, notes: list[str]) -> str:
+    shown = [[shortened(printable(cell), 30) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = [printable(title), "", *(f"{label:<10} {printable(fact)}" for label, fact in facts.items()), ""]
+    for row in shown:
+        cells = (cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True))
+        lines.append("  ".join([row[0].ljust(widths[0]), *cells]))
+    lines += [remark] * bool(remark)
+    if notes:
+        lines += ["", "Notes", *(f"- {printable(note)}" for note in notes)]
+    return "\n".join(lines)
+
+
+def _market_text(market: Market, reading: Reading | None) -> str:
     given = market.returns if reading is None else reading.frame
     per_year = market.periods_per_year
     facts = {"Layout": "means and covariance" if given is None else "synthetic"}
@@ -37,35 +65,23 @@ def inspection(data: list[str], options: dict[str, Any]) -> str:
             if gaps.any()
             else "none"
         )
-    lines = [market.summary.partition("\n")[0], ""]
-    lines += [f"{label:<10} {printable(fact)}" for label, fact in facts.items()]
-    lines += ["", *_asset_lines(market, given)]
-    if market.notes:
-        lines += ["", "Notes", *(f"- {note}" for note in market.notes)]
-    return "\n".join(lines)
+    more = (len(market.assets) if given is None else given.shape[1]) - MAX_LISTED
+    remark = f"{more:,} more assets are not shown. " * (more > 0) + "Means and volatilities are per period."
+    return _report(market.summary.partition("\n")[0], facts, _asset_rows(market, given), remark, market.notes)
 
 
-def _asset_lines(market: Market, given: pd.DataFrame | None) -> list[str]:
+def _asset_rows(market: Market, given: pd.DataFrame | None) -> list[list[str]]:
     """A line for each of the first assets, those with the most gaps first."""
     volatility = pd.Series(np.sqrt(market._moments.variances), index=market.assets)
     mean = market.mean
     names = market.assets if given is None else list(given.count().sort_values(kind="stable").index)
     rows = [["asset", "mean", "volatility", *([] if given is None else ["first", "last", "missing"])]]
     for name in names[:MAX_LISTED]:
-        row = [shortened(printable(name), 30)]
+        row = [name]
         row += [f"{mean[name]:.4%}", f"{volatility[name]:.4%}"] if name in mean.index else ["dropped", ""]
         if given is not None:
             dates = given[name].dropna().index
             row += [period_name(dates[at]) if len(dates) else "" for at in (0, -1)]
             row.append(f"{len(given) - len(dates):,}")
         rows.append(row)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            cell.rjust(width) if at else cell.ljust(width)
-            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    ]
-    rest = f"{len(names) - MAX_LISTED:,} more assets are not shown. " if len(names) > MAX_LISTED else ""
-    return [*lines, f"{rest}Means and volatilities are per period."]
+    return rows

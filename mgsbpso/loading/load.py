@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.benchmark_files import read_benchmark
+from mgsbpso.data.columns import ByRole, Columns, all_found
 from mgsbpso.data.layouts.given import assemble
 from mgsbpso.data.named import MARKETS, find_named
 from mgsbpso.data.options import Options
@@ -45,6 +46,7 @@ def load(
     encoding: str | None = None,
     id_column: str | None = None,
     excluded: Iterable[str] = (),
+    columns: ByRole = None,
 ) -> Market:
     """Read a market. Its `summary` says how the data was understood, and its `notes` what was changed.
 
@@ -67,15 +69,18 @@ def load(
         encoding: A text file's encoding.
         id_column: The column that says whose each row of a long table is; by default a permanent id.
         excluded: Assets that you will not hold, whose gaps should not shorten the others' history.
+        columns: Which column plays which role, such as {"date": "Day", "asset": "Code", "price": "Last"}.
+            Each applies to every file that has that heading, the benchmark's too.
 
     Raises:
         InputError: The data is unreadable or ambiguous. The message names the option that settles it.
     """
-    options = Options(
-        covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded,
-        values, date_order, decimal, field, sheet, encoding, id_column,
-    )  # fmt: skip
-    return read_market(data, options, benchmark)[0]
+    with all_found(columns) as named:
+        options = Options(
+            covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded,
+            values, date_order, decimal, field, sheet, encoding, id_column, named,
+        )  # fmt: skip
+        return read_market(data, options, benchmark)[0]
 
 
 def read_market(data: Data, options: Options, benchmark: Any = None) -> tuple[Market, Reading | None]:
@@ -226,13 +231,19 @@ def load_described(data: Mapping[str, Any], annual: bool = False) -> Market:
     """From a config file's [data] table: `load`'s keywords, and `expected_returns`."""
     options = dict(data)
     mean = options.pop("expected_returns", None)
-    market = load(**options)
-    return market if mean is None else with_forecasts(market, mean, options.get("encoding"), annual)
+    with all_found(options.pop("columns", None)) as columns:
+        market = load(**options, columns=columns)
+        return (
+            market if mean is None else with_forecasts(market, mean, options.get("encoding"), annual, columns)
+        )
 
 
-def with_forecasts(market: Market, mean: Any, encoding: str | None, annual: bool) -> Market:
+def with_forecasts(
+    market: Market, mean: Any, encoding: str | None, annual: bool, columns: Columns | None = None
+) -> Market:
     if not isinstance(mean, str | os.PathLike):
         return market.with_mean(mean, annual=annual)
-    entries = read_figures("expected_returns", mean, Context(market.assets, encoding, market.notes))
+    context = Context(market.assets, encoding, market.notes, columns or Columns())
+    entries = read_figures("expected_returns", mean, context)
     with blaming(mean):
         return market.with_mean({asset: value for _, asset, value in entries}, annual=annual)

@@ -59,7 +59,7 @@ def test_headerless_candles_ask_for_the_column(read, prices, returns):
         "end": start + 999,
     }
     content = pd.DataFrame(rows).set_index(start).to_csv(header=False)
-    with pytest.raises(InputError, match="--field 'column 5'"):
+    with pytest.raises(InputError, match="--columns 'price=column 5'"):
         read(content)
     np.testing.assert_allclose(read(content, field="column 5").returns.iloc[:, 0], returns["AAA"])
 

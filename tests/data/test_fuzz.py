@@ -1,4 +1,4 @@
-"""Whatever the bytes, reading gives a sound market or an InputError."""
+"""Whatever the bytes, reading gives a sound market or an InputError. Harmless edits change nothing."""
 
 import io
 import os
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from mgsbpso import InputError, Market
 from mgsbpso.data.side_tables import Context, read_side_table
-from mgsbpso.data.side_values import read_amounts
+from mgsbpso.data.side_values import read_amounts, read_weights
 from mgsbpso.mandates.mandate_files import read_limit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -36,6 +36,28 @@ SEEDS = [
     "Fund,X\nTicker,Qty,Price,Market Value,Weight (%)\nA,2,5,10,50\nCash,,,10,50\nTotal,,,20,100",
     "2\n.01,.2\n.02,.3\n1,1,1\n1,2,.5\n2,2,1",
 ]  # fmt: skip
+
+
+def mean_return(*prices):
+    return np.mean(np.divide(prices[1:], prices[:-1]) - 1)
+
+
+MEANS = [
+    [mean_return(10, 11, 10.5, 12), mean_return(20.5, 21.5, 22, 21)],
+    [0.005 / 3, -0.005 / 3],
+    [mean_return(1, 2, 1.5), mean_return(3, 4, 5)],
+    [mean_return(1, 2, 3), mean_return(2, 3, 2)],
+    [mean_return(5, 6, 5), mean_return(6, 7, 8)],
+    [mean_return(10, 11, 12), mean_return(20, 19, 21)],
+    [mean_return(10, 11, 12), mean_return(20, 21, 19)],
+    [0.02 / 3, 0],
+    [0.1, 0.2],
+    [mean_return(2, 2, 3)],
+    [mean_return(10, 11, 12), mean_return(20, 19, 21)],
+    [mean_return(1, 2, 3)],
+    None,
+    [0.01, 0.02],
+]
 ODD = [
     "",
     "NA",
@@ -130,6 +152,76 @@ def test_edited_tables(read, tmp_path, seed, changes, delimiter, options):
             assert isinstance(read_limit(name, tmp_path / "data.csv", Context()), dict)
     with suppress(InputError):
         assert all(asset for _, asset, _ in read_amounts("prices", tmp_path / "data.csv", Context(["A"])))
+
+
+@pytest.mark.parametrize(("seed", "means"), zip(SEEDS, MEANS, strict=True))
+def test_the_seeds_are_read_rightly_before_they_are_edited(read, seed, means):
+    if means is None:
+        with pytest.raises(InputError, match="no history"):
+            read(seed)
+    else:
+        assert read(seed).mean.tolist() == pytest.approx(means)
+
+
+def written(rows, delimiter, spell, title, footer, gap):
+    """As another program might: the header in any case, with a title, a footer and empty lines."""
+    lines = [delimiter.join(map(str, row)) for row in [[*map(spell, rows[0])], *rows[1:]]]
+    return gap.join(filter(None, [title, *lines, footer])) + "\n"
+
+
+forms = st.tuples(
+    st.sampled_from(",;\t|"),
+    st.sampled_from([str, str.upper, str.lower]),
+    st.sampled_from(["", "My export", "As of 2024-05-17\n"]),
+    st.sampled_from(
+        ["", "\nSource: a vendor", "All figures are given without any warranty of any kind at all"]
+    ),
+    st.sampled_from(["\n", "\r\n", "\n\n"]),
+)
+
+
+@settings(fuzz, max_examples=fuzz.max_examples // 4)
+@given(forms, st.permutations(range(5)))
+def test_a_history_reads_the_same_in_any_harmless_form(read, prices, form, order):
+    rows = [["Date", "Ticker", "Open", "Close", "Volume"]]
+    rows += [[day.date(), name, 7.25, price, 100] for (day, name), price in prices[:6].stack().items()]
+    market = read(written([[row[at] for at in order] for row in rows], *form))
+    np.testing.assert_allclose(market.returns, prices[:6].pct_change()[1:])
+
+
+@settings(fuzz, max_examples=fuzz.max_examples // 4)
+@given(
+    forms,
+    st.permutations(range(5)),
+    st.lists(st.integers(-20, 999), min_size=2, max_size=2),
+    st.integers(0, 2),
+)
+def test_holdings_read_the_same_in_any_form_and_a_wrong_price_is_refused(
+    tmp_path, form, order, counts, wrong
+):
+    shares, each = (
+        dict(zip("ABC", [5000, *(count or 1 for count in counts)], strict=True)),
+        [12.5, 40.25, 7.75],
+    )
+    values = np.multiply([*shares.values()], each)
+    rows = [
+        ["Symbol", "Qty", "Cost Price", "Price", "Value"],
+        *map(list, zip(shares, shares.values(), [3.5] * 3, each, values, strict=True)),
+    ]
+    rows.append(["Total", "", "", "", values.sum()])
+
+    def entries(read, name):
+        (path := tmp_path / "held.csv").write_text(
+            written([[row[at] for at in order] for row in rows], *form)
+        )
+        return [figure for _, _, figure in read(name, path, Context(shares))]
+
+    assert entries(read_weights, "current_weights") == pytest.approx(values / values.sum())
+    assert entries(read_amounts, "current_shares") == [*shares.values()]
+    assert entries(read_amounts, "prices") == each
+    rows[1 + wrong][3] *= 100
+    with pytest.raises(InputError, match="times 'price'"):
+        entries(read_amounts, "prices")
 
 
 @settings(fuzz, max_examples=fuzz.max_examples // 3)

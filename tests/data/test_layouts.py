@@ -150,7 +150,7 @@ def test_a_long_table_of_fields_is_one_asset(read, check, candles):
 
 def test_candles_in_an_unknown_language_ask_for_the_field(read, check, candles):
     text = "Nap,Nyitó,Max,Min,Záró,Igazított,Forgalom\n" + candles["AAA"].to_csv(header=False)
-    with pytest.raises(InputError, match="--field"):
+    with pytest.raises(InputError, match="--columns 'price=Záró'"):
         read(text)
     check(read(text, field="igazított"), ["data"])
 

@@ -106,4 +106,4 @@ def test_inspect_says_how_a_file_was_understood(tmp_path, prices):
 
 
 def test_every_option_of_load_is_a_flag():
-    assert list(inspect.signature(load).parameters)[1:] == [*DATA, "excluded"]
+    assert set(inspect.signature(load).parameters) == {"data", *DATA, "excluded"}

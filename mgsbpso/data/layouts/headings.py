@@ -1,14 +1,18 @@
 """Which column holds which asset, given the header rows."""
 
 import re
+from difflib import get_close_matches
 from typing import NamedTuple
 
-from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import way_out
 from mgsbpso.data.layouts import words
+from mgsbpso.data.layouts.table_bounds import NoTableError
+from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.wording import listed, quoted
 
-_UNITS = [*words.CURRENCIES, "unit", "units"]
-_MONEY = re.compile(r"[A-Z]{0,2}[$€£¥]")
+_UNIT = re.compile(r"[A-Z]{0,2}[$€£¥]|%|")
+_TELLING_CELLS = 20  # of a row, enough to compare it with the others
 
 
 class Choice(NamedTuple):
@@ -39,18 +43,24 @@ class Wish(NamedTuple):
         ranked = sorted((order.index(word), column) for column, word in found.items() if word)
         if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
             twins = listed(quoted(headings[column]) for _, column in ranked[:2])
-            raise InputError(f"two columns could be the price: {twins}. Rename one, or choose with --field.")
+            raise InputError(
+                f"two columns could be the price: {twins}. Rename one if they are spelled alike. "
+                + way_out("price", headings.values(), headings[ranked[0][1]])
+            )
         return ranked[0][1] if ranked else None
 
     def failure(self, headings: list[str]) -> InputError:
         distinct = list(dict.fromkeys(filter(None, headings)))
         if self.field:
-            return InputError(
-                f"no column of numbers is headed {quoted(self.field)}. {suggestion(self.field, distinct)}"
-            )
-        return InputError(
-            f"cannot tell which column holds the prices: {listed(distinct, 12)}. Name it with --field."
-        )
+            fault = f"no column of numbers is headed {quoted(self.field)}."
+            close = get_close_matches(self.field, distinct, 1)
+            return InputError(f"{fault} {way_out('price', distinct, next(iter(close), None))}")
+        unknown = [
+            each for each in distinct if not words.known(each, words.FIELDS) and not words.role_of(each)
+        ]
+        likely = next(iter(unknown), None)
+        kind = InputError if unknown else NoTableError
+        return kind(f"cannot tell which column holds the prices. {way_out('price', distinct, likely)}")
 
 
 def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, notes: list[str]) -> Choice:
@@ -80,17 +90,23 @@ def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, note
 
 
 def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
-    """The row that tells the columns apart best."""
+    """The row that tells the columns apart best. One of units or dates describes them, and names nothing."""
+    if len(header) == 1:
+        return header[0]
 
-    def merit(row: list[str]) -> tuple[bool, int, bool, bool]:
-        distinct = len({row[column] for column in columns} - {""})
-        are_units = words.known(row[0], _UNITS) or all(_MONEY.fullmatch(row[column]) for column in columns)
+    def merit(row: list[str]) -> tuple[int, ...]:
+        cells = [row[column] for column in columns[:_TELLING_CELLS]]
         is_dated = bool(words.known(row[0], words.DATES))  # as in Date,USD,EUR
+        own = [row[column] for column in columns[:_TELLING_CELLS] if column] or cells
+        are_units = all(_UNIT.fullmatch(cell) or words.word(cell) in words.UNITS for cell in own)
         return (
-            is_dated or not are_units,
-            distinct,
+            not any(re.match(DATE_SHAPE, cell) for cell in cells),
+            is_dated or not (are_units or words.known(row[0], words.REMARKS)),
+            len({row[column] for column in columns} - {""}),
             bool(words.known(row[0], words.SYMBOLS)),
-            bool(words.known(row[0], words.DATES)),
+            is_dated or bool(words.date_word(row[0])),
+            bool(words.known(row[0], words.TICKERS)),
+            sum(bool(words.known(cell, words.FIELDS) or words.known(cell, words.TICKERS)) for cell in cells),
         )
 
     return max(header, key=merit)
@@ -133,7 +149,7 @@ def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -
     best, most = None, 0
     for row in sorted(header, key=lambda row: not words.known(row[0], words.SYMBOLS)):
         names = _spread(row, columns)
-        if row is fields or not all(names.values()) or words.known(row[0], _UNITS):
+        if row is fields or not all(names.values()) or words.known(row[0], words.REMARKS):
             continue
         is_asset_row = has_repeats or words.known(row[0], words.SYMBOLS)
         pairs = len({(names[column], spread_fields[column]) for column in columns})

@@ -1,6 +1,7 @@
 """From a grid to a history (periods, assets), in any of the layouts that vendors use."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +9,18 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import table_bounds, words
+from mgsbpso.data.columns import matching, way_out
+from mgsbpso.data.layouts import day_lists, table_bounds, words
 from mgsbpso.data.layouts.headings import Choice, Wish, choose_columns, main_row
 from mgsbpso.data.layouts.joining import UNADJUSTED, Table, joined_frames, on_common_dates
 from mgsbpso.data.layouts.long import Pivot, find_owners
 from mgsbpso.data.layouts.non_prices import check_not_candles, is_counter, only_assets, whole_numbers
 from mgsbpso.data.layouts.parts import Part, part_of
-from mgsbpso.data.layouts.periods import find_key
+from mgsbpso.data.layouts.periods import Key, find_key
 from mgsbpso.data.options import Options
 from mgsbpso.data.reading.cells import TEXT
 from mgsbpso.data.reading.grid import Grid, span
+from mgsbpso.data.tables import Block
 from mgsbpso.estimation.history import merge_repeats
 from mgsbpso.files import unguard_text
 from mgsbpso.sizes import check_size
@@ -25,14 +28,34 @@ from mgsbpso.wording import counted, listed, quoted
 
 MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)
 _MOST_FIELDS = 100
+_MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
 
 
 def read_history(grid: Grid, name: str, options: Options, number: int | None, notes: list[str]) -> Table:
-    """`name` is for an asset that the table does not name, and `number` picks one of stacked tables."""
+    """`name` is for an asset that the table does not name, and `number` picks one of a file's tables.
+
+    By default it is the first that holds a history.
+    """
     across = table_bounds.dates_across(grid)
     if across is not None:
         grid = grid.transposed(across)
-    block = table_bounds.find_block(grid, number, notes)
+    blocks = table_bounds.find_blocks(grid, notes)
+    if number is not None and not 1 <= number <= len(blocks):
+        raise InputError(f"there is no table {number}: the file has {counted(len(blocks), 'table')}.")
+    failures = []
+    for at in [number] if number else range(1, len(blocks) + 1):
+        own = [table_bounds.chosen_note(grid, blocks, at)] if len(blocks) > 1 else []
+        try:
+            table = _read_block(grid, blocks[at - 1], name, options, own)
+        except table_bounds.NoTableError as error:
+            failures.append(error)
+        else:
+            notes += own
+            return table if across is None else table._replace(layout="a row for each asset")
+    raise failures[0]
+
+
+def _read_block(grid: Grid, block: Block, name: str, options: Options, notes: list[str]) -> Table:
     whole = part_of(grid, block, notes)
     dated = [int(column) for column in table_bounds.date_columns(grid, block.rows)]
     if parts := whole.side_by_side(dated):
@@ -52,16 +75,18 @@ def read_history(grid: Grid, name: str, options: Options, number: int | None, no
         notes.append(f"Dropped, with no values: {listed(sorted(empty))}.")
     title = " ".join(grid.row(row)[0] for row in block.above[:-1])
     hints_percent = table.hints_percent or bool(re.search(r"(?i)per ?cent|\(%\)|in %", title))
-    layout = table.layout if across is None else "a row for each asset"
-    return table._replace(layout=layout, hints_percent=hints_percent)
+    return table._replace(hints_percent=hints_percent)
 
 
 def _read_part(part: Part, dated: list[int], name: str, options: Options, notes: list[str]) -> Table:
     grid, rows = part.grid, part.rows
-    titles = part.titles()
-    key = find_key(grid, rows, titles, dated)
+    _check_count_of_assets(part, dated)
+    key, titles = _key(part, dated, options)
     numeric = part.numeric(key.columns)
-    owners = find_owners(grid, rows, titles, key, numeric, options.id_column)
+    id_column = options.id_column or _named(part, options, "asset", set(titles) - set(key.columns))
+    if id_column and (heading := matching(id_column, part.headings(titles))):
+        titles = part.titles([heading, *(titles[column] for column in key.columns)])
+    owners = find_owners(grid, rows, titles, key, numeric, id_column)
     numeric = [
         column
         for column in numeric
@@ -75,24 +100,37 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
         raise table_bounds.NoTableError(
             f"found no prices or returns from {grid.place(rows[0])} on. Add some."
         )
-    wish = Wish(options.field, options.values in ("returns", "percent"))
+    named = {
+        role: heading for role in ("price", "return") if (heading := _named(part, options, role, numeric))
+    }
+    stated = None if options.field else next(iter(named), None)
+    wish = Wish(named[stated] if stated else options.field, options.values in ("returns", "percent"))
     if owners:
-        choice = _value_column({column: titles[column] for column in numeric}, wish)
+        heading = matching(wish.field or "", part.headings(numeric))
+        own = titles if heading is None else part.titles([heading])
+        choice = _value_column({column: own[column] for column in numeric}, wish, is_list=not key.columns)
     else:
+        check_size(periods=len(key.dates.distinct if key.dates else rows))  # before the dates are parsed
         choice = choose_columns(part.header, numeric, wish, notes)
+        index = key.labels(grid, rows, options.date_order, notes)
+        if choice.layout == "one asset" or key.repeats():
+            _check_rows_are_dates(part, titles, key, index, numeric)
         if not choice.fields:
             others = {column: title for column, title in titles.items() if column not in key.columns}
-            choice = only_assets(choice, whole, others, notes)
-    if not options.field:
+            choice = only_assets(choice, whole, others, index, notes)
+    if not wish.field:
         _check_adjusted_is_readable(part, titles, numeric, mark)
 
     names = [unguard_text(each) or name for each in choice.names]
     values, has_percent_signs = _values(part, choice.columns, titles, mark, notes)
     hints_percent = all("%" in titles[column] for column in choice.columns)
-    table = Table(pd.DataFrame(), choice.layout, choice.fields, has_percent_signs, hints_percent)
+    table = Table(
+        pd.DataFrame(), choice.layout, choice.fields, has_percent_signs, hints_percent, stated=stated
+    )
     factors = _factors(part, choice, {column: titles[column] for column in numeric}, mark, notes)
     if owners:
-        pivot = Pivot(grid, rows, key, owners, options.date_order, notes)
+        table = table if key.columns else table._replace(layout=day_lists.LAYOUT)
+        pivot = Pivot(grid, rows, titles, key, owners, options.date_order, notes)
         frame = pivot.frame(values[:, 0], notes)
         if melted := _unmelted(frame, name, wish, notes):
             return table._replace(frame=melted[0], fields=melted[1])
@@ -102,10 +140,71 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
         )
     if not choice.fields:
         check_not_candles(values, names, is_headed=not names[0].startswith("column "))
-    index = key.labels(grid, rows, options.date_order, notes)
     frame = merge_repeats(pd.DataFrame(values, index=index, columns=names, copy=False), notes, sort=True)
     by_asset = None if factors is None else merge_repeats(pd.DataFrame(factors, index, names), [], sort=True)
     return table._replace(frame=frame, factors=by_asset)
+
+
+def _named(part: Part, options: Options, role: str, columns: Collection[int]) -> str | None:
+    """The heading that the user gave for a role, if one of these columns has it, or all end in it."""
+    if role not in options.columns.wanted:
+        return None
+    headings = list(part.headings(columns))
+    fields = {*map(words.word, options.columns.wanted[role])} if role in ("price", "return") else set()
+    splits = [split[1] for heading in headings if fields and (split := words.split_heading(heading, fields))]
+    is_pattern = len(splits) > 1 and _MOST_FIELDS_EACH * len(splits) >= len(headings)
+    return options.columns.among(headings + splits * is_pattern, [role]).get(role) or None
+
+
+def _key(part: Part, dated: list[int], options: Options) -> tuple[Key, dict[int, str]]:
+    """What labels the rows, and each column's heading. A list of assets has one period, not yet dated."""
+    heading = _named(part, options, "date", part.columns.tolist())
+    titles = part.titles([heading])
+    if dated and not heading and len(titles) < _MOST_FIELDS and words.are_trades(titles.values()):
+        raise table_bounds.NoTableError(
+            "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
+            + way_out("date", titles.values(), titles[dated[0]])
+        )
+    if not dated and not heading and day_lists.rows_are_assets(part.grid, part.rows, titles):
+        is_dated = (
+            words.date_word(title) in words.ROLES["date"]
+            for title in titles.values()
+            if words.word(title) != "time"
+        )
+        if not any(is_dated):
+            return Key([], numbers=np.ones(len(part.rows), dtype=int)), titles
+    chosen = part.headings(titles)[heading] if heading else None
+    return find_key(part.grid, part.rows, titles, dated, chosen), titles
+
+
+def _check_count_of_assets(part: Part, dated: list[int]) -> None:
+    """Before every heading is looked at. The first columns show whether each is an asset."""
+    if len(part.columns) > _MOST_FIELDS and len(part.header) == 1 and len(dated) < 2:
+        first = part.columns[1:_MOST_FIELDS].tolist()
+        if not any(words.split_heading(part.header[0][at], words.FIELDS | words.MEASURES) for at in first):
+            check_size(assets=len(part.numeric(part.columns[:1].tolist())))
+
+
+def _check_rows_are_dates(
+    part: Part, titles: dict[int, str], key: Key, index: pd.Index, numeric: list[int]
+) -> None:
+    """A table that is not long has one row for each date, and no name for each row."""
+    others = {column: title for column, title in titles.items() if column not in key.columns}
+    is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    if not is_ordered and day_lists.rows_are_assets(part.grid, part.rows, others):
+        raise table_bounds.NoTableError(
+            f"its rows are {counted(len(index), 'asset')}, each with a date of its own, and not a history. "
+            "Give a row for each date."
+        )
+    values = pd.DataFrame(part.grid.cells.point[part.grid.codes[part.rows][:, numeric]], index)
+    if 2 * len(values.assign(date=index).drop_duplicates()) > 3 * index.nunique():
+        likely = next(
+            (title for column, title in others.items() if column not in numeric), next(iter(others.values()))
+        )
+        raise InputError(
+            f"the dates come more than once, with different values, and no column names the assets. "
+            f"{way_out('asset', titles.values(), likely)}"
+        )
 
 
 def _factors(
@@ -187,10 +286,19 @@ def _unmelted(
     return frame.iloc[:, choice.columns].set_axis(names, axis="columns"), choice.fields
 
 
-def _value_column(headings: dict[int, str], wish: Wish) -> Choice:
+def _value_column(headings: dict[int, str], wish: Wish, is_list: bool) -> Choice:
     column = wish.pick(headings)
+    if column is None and not wish.field:  # such as Current Price
+        column = next((at for at in headings if words.known(headings[at], words.ROLES["price"])), None)
     if column is None and len(headings) == 1 and not wish.field:
-        column = next((at for at in headings if not words.known(headings[at], words.VOLUMES)), None)
+        ((at, heading),) = headings.items()
+        is_other = words.known(heading, words.VOLUMES) or words.role_of(heading) in ("weight", "shares")
+        column = None if is_other else at
+    if column is None and is_list:
+        fault = wish.failure(list(headings.values()))
+        raise table_bounds.NoTableError(
+            f"it is a list of assets without dates, and no history. As one day's prices: {fault}"
+        )
     if column is None:
         raise wish.failure(list(headings.values()))
     return Choice([column], [""], [headings[column]], "long table")

@@ -22,6 +22,7 @@ class Table(NamedTuple):
     factors: pd.DataFrame | None = None  # cumulative, by which the prices are to be multiplied
     id_column: str | None = None  # of a long table
     tickers: pd.DataFrame | None = None  # id, ticker and date, where the columns are permanent ids
+    stated: str | None = None  # price or return, where the user named the column for that role
 
 
 def joined_frames(frames: list[pd.DataFrame], origins: list[str]) -> pd.DataFrame:

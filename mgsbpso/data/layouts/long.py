@@ -1,20 +1,24 @@
 """Long tables: a row for each date and asset."""
 
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Flags, Floats, Ints
-from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import matching, way_out
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.periods import Key
-from mgsbpso.data.reading.cells import DATE, MISSING
+from mgsbpso.data.reading.cells import DATE, MISSING, TEXT
 from mgsbpso.data.reading.grid import Codes, Grid
 from mgsbpso.dates import period_name
 from mgsbpso.files import unguard_text
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import counted, listed, quoted
+
+_MARKS = {*words.PERMANENT_IDS, *words.NAMES, *words.of("exchange", "country", "currency")}
 
 
 class Owners(NamedTuple):
@@ -30,12 +34,13 @@ def find_owners(
 ) -> Owners | None:
     """By a permanent id where there is one, since tickers change and are used again."""
     if wanted is not None:
-        for column, title in titles.items():
-            if wanted == title or words.word(wanted) == words.word(title) != "":
-                return Owners(column, grid.codes[rows, column])
-        raise InputError(
-            f"no column is headed {quoted(wanted)}. {suggestion(wanted, filter(None, titles.values()))}"
-        )
+        columns = {title: column for column, title in reversed(titles.items())}
+        if (heading := matching(wanted, columns)) is None:
+            close = next(iter(get_close_matches(wanted, columns, 1)), None)
+            raise InputError(
+                f"no column is headed {quoted(wanted)}. {way_out('asset', titles.values(), close)}"
+            )
+        return Owners(columns[heading], grid.codes[rows, columns[heading]])
     if (ticker := _ticker_column(grid, rows, titles, key, numeric)) is None:
         return None
     ids = {words.known(title, words.PERMANENT_IDS): column for column, title in titles.items()}
@@ -65,7 +70,7 @@ def _clashes(key: Key, codes: Codes) -> float:
 def _ticker_column(
     grid: Grid, rows: Ints, titles: dict[int, str], key: Key, numeric: list[int]
 ) -> int | None:
-    if not key.columns:
+    if key.dates is None and key.numbers is None:
         return None
     repeats = key.repeats()
     figures = set(numeric)
@@ -75,14 +80,26 @@ def _ticker_column(
     )
     ranked = []
     for column, title in titles.items():
-        word = words.known(title, words.TICKERS)
-        if column in key.columns or (column in figures and not word) or grid.kinds[rows[0], column] == DATE:
+        word = words.asset_word(title)
+        if (
+            column in key.columns
+            or (column in figures and not (word or repeats))
+            or grid.kinds[rows[0], column] == DATE
+        ):
             continue
         codes = grid.codes[rows, column]
         distinct = len(pd.unique(codes))
         if column in figures and ((grid.cells.point[codes] % 1 > 0).any() or not (repeats or distinct == 1)):
             continue
-        if (repeats and distinct > 1) or (word and (has_field or len(figures - {column}) == 1)):
+        # Under an unknown heading, whole numbers are codes if each comes again, and never on one date.
+        if (
+            column in figures
+            and not word
+            and (2 * distinct > len(rows) or len(figures) < 2 or _clashes(key, codes))
+        ):
+            continue
+        is_symbol = word in words.SYMBOLS and column not in figures
+        if (repeats and distinct > 1) or is_symbol or (word and (has_field or len(figures - {column}) == 1)):
             rank = words.TICKERS.index(word) if word else len(words.TICKERS)
             ranked.append((round(_clashes(key, codes), 2), rank, column))
     if not ranked or (not repeats and min(ranked)[0] > 0.5):
@@ -94,7 +111,14 @@ class Pivot:
     """Where each row of a long table belongs in a table of periods by assets."""
 
     def __init__(
-        self, grid: Grid, rows: Ints, key: Key, owners: Owners, date_order: str | None, notes: list[str]
+        self,
+        grid: Grid,
+        rows: Ints,
+        titles: dict[int, str],
+        key: Key,
+        owners: Owners,
+        date_order: str | None,
+        notes: list[str],
     ) -> None:
         self.grid, self.rows, self.tickers, self.is_owned = grid, rows, owners.tickers, owners.codes > 0
         if not self.is_owned.all():
@@ -103,11 +127,39 @@ class Pivot:
                 f"Ignored {counted((~self.is_owned).sum(), 'row')} without a ticker, first on {first}."
             )
         self.owners, distinct = pd.factorize(owners.codes)
+        check_size(assets=len(distinct))
         self.names = [unguard_text(name) for name in grid.texts(distinct)]
         self.periods, self.index = pd.factorize(
             key.labels(grid, rows, date_order, notes, self.owners), sort=True
         )
         check_size(assets=len(self.names), periods=len(self.index))
+        self.titles = titles
+        others = (titles[at] for at in titles if at != owners.column and grid.kinds[rows[0], at] == TEXT)
+        self.likely_id = next(others, titles[owners.column])
+        for column, title in titles.items():
+            if column != owners.column and words.known(title, _MARKS):
+                self._part_namesakes(grid.codes[rows, column], notes)
+
+    def _part_namesakes(self, marks: Codes, notes: list[str]) -> None:
+        """Rows of one date and ticker are two securities if their names or exchanges differ."""
+        places = self.periods * len(self.names) + self.owners
+        is_repeat = (np.bincount(places)[places] > 1) & (marks > 0) & self.is_owned
+        repeats = pd.DataFrame({"place": places[is_repeat], "mark": marks[is_repeat]}).drop_duplicates()
+        parted = []
+        for owner in np.unique(repeats["place"][repeats.duplicated("place")] % len(self.names)).tolist():
+            rows = np.flatnonzero((self.owners == owner) & (marks > 0))
+            found, counts = np.unique(marks[rows], return_counts=True)
+            ranked = sorted(zip(counts.tolist(), self.grid.texts(found), found, strict=True))
+            # The longest history keeps the ticker. In one day's file, one must, to join the other days.
+            keeps = ranked[-1][0] > ranked[-2][0] or len(self.index) == 1
+            for _, text, mark in ranked[: len(ranked) - keeps]:
+                parted.append(name := f"{self.names[owner]} ({text})")
+                self.owners[rows[marks[rows] == mark]] = len(self.names)
+                self.names.append(name)
+        if parted:
+            self.owners, kept = pd.factorize(self.owners)
+            self.names = [self.names[at] for at in kept]
+            notes.append(f"Kept apart securities that share a ticker: {listed(parted)}.")
 
     def frame(self, values: Floats, notes: list[str]) -> pd.DataFrame:
         kept = np.flatnonzero(self.is_owned & ~np.isnan(values))
@@ -134,7 +186,8 @@ class Pivot:
         if differing.sum() > max(2, len(cells) / 5):
             raise InputError(
                 f"{counted(differing.sum(), 'row')} repeat a date and ticker with another value ({example}). "
-                "Keep one row for each date and ticker, or choose with --id-column."
+                "Keep one row for each date and ticker, or go by another column. "
+                + way_out("asset", self.titles.values(), self.likely_id)
             )
         rule = f"{differing.sum():,} differ, and the last was kept" if differing.any() else "the values agree"
         notes.append(f"Merged {counted(repeated.sum(), 'repeated row')} ({example}): {rule}.")
@@ -167,7 +220,7 @@ def named_by_ticker(frame: pd.DataFrame, tickers: pd.DataFrame, notes: list[str]
     if is_former.any():
         notes.append(
             "Kept apart, by their permanent ids, securities that share a ticker: "
-            f"{listed(names[is_former])}. --id-column chooses another column."
+            f"{listed(names[is_former])}. --columns asset=HEADING goes by another column."
         )
     if renamed := sorted(set(tickers["ticker"]) - set(latest["ticker"])):
         notes.append(f"Joined by permanent id to their later tickers: {listed(renamed)}.")

@@ -14,6 +14,31 @@ from mgsbpso.wording import listed
 
 _SETTLE = "Give --values prices, --values returns (0.01 is 1%) or --values percent (1.0 is 1%)."
 
+# Prices or returns. A step is the usual change from row to row, as a share of the usual size.
+_OFTEN_NEGATIVE = 0.25  # of the values: about half of all returns are, and only a stray price
+_SOMETIMES_NEGATIVE = 0.05  # enough where the values are small, as a bond fund's returns are
+_SMALL = 0.2  # few prices are below it, and few returns above
+_PRICE_STEP = 0.3  # a price's step is smaller even from year to year; that of returns is near 1
+_RETURN_STEP = 0.45  # above it, values that are never negative are still no prices
+_SMALL_RETURN_STEP = 0.15  # the same where all are below 1, as interest rates are
+_REACH = 0.95  # the quantile of the returns' sizes that stands for the largest, without outliers
+_DWARFING = 3  # times that reach, a value is a level and not a return
+_LEAST_LEVEL = 0.5  # no asset returns this much in every period
+_FEWEST_SIGNED = 0.25  # of the columns: where fewer look like returns, the table is mixed
+# Gross returns, such as 1.01:
+_NEAR_ONE = 0.05
+_FEWEST_GROSS = 20  # rows; over fewer, a price near 1 can look as forgetful
+_FORGETFUL = 1.1  # the spread of steps over that of values: 1.41 for independent draws, far less for a price
+
+# Fractions or percent. A size is the root mean square of an asset's returns.
+_OFTEN_RUINOUS = 0.002  # of the values are below -1, which is more than slips in fractions
+_LEAST_PERCENT = 0.15  # a size below it, with such values, is one of fractions with slips
+_MOST_PERCENT = 60  # a size above it is no return in either unit
+_MOST_FRACTION = 0.6  # a size above it is too large for fractions, even yearly ones
+_VOLATILE = 0.7  # a year: the typical stock of no market is above it, though coins are
+_TOO_VOLATILE = 1.5  # a year: nor are coins
+_USUAL_PER_YEAR = 12  # for undated rows
+
 
 def meaning_of(table: Table, given: str | None, notes: list[str]) -> str:
     """One of prices, returns and percent."""
@@ -23,13 +48,19 @@ def meaning_of(table: Table, given: str | None, notes: list[str]) -> str:
         return "percent"
     if given:
         return given
-    if table.fields and all(words.known(field, words.PRICES) for field in table.fields):
+    if table.stated == "price" or (
+        not table.stated and table.fields and all(words.known(field, words.PRICES) for field in table.fields)
+    ):
         return "prices"
     frame = table.frame.loc[:, table.frame.notna().any()]
     if frame.empty:
         return "prices"
     with warnings.catch_warnings(action="ignore"):  # columns with one value, or with absurd ones
-        if any(words.known(field, words.RETURNS) for field in table.fields) or _are_returns(frame):
+        if (
+            table.stated
+            or any(words.known(field, words.RETURNS) for field in table.fields)
+            or _are_returns(frame)
+        ):
             return _unit(frame, table.hints_percent, notes)
     return "prices"
 
@@ -38,9 +69,9 @@ def without_levels(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """An index level among returns is positive, moves little, and dwarfs them."""
     lowest = returns.min()
     signed = returns.loc[:, lowest < 0].abs().to_numpy()
-    reach = float(np.nanquantile(signed, 0.95)) if signed.size else 0.0
-    suspects = returns.loc[:, lowest > max(3 * reach, 0.5)]
-    levels = suspects.columns[suspects.diff().abs().median() < 0.3 * suspects.median()]
+    reach = float(np.nanquantile(signed, _REACH)) if signed.size else 0.0
+    suspects = returns.loc[:, lowest > max(_DWARFING * reach, _LEAST_LEVEL)]
+    levels = suspects.columns[suspects.diff().abs().median() < _PRICE_STEP * suspects.median()]
     if len(levels) == returns.shape[1]:
         raise InputError(
             f"{listed(levels, 3)} look like prices, or gross returns. Give --values prices, or subtract 1."
@@ -62,11 +93,12 @@ def _are_returns(frame: pd.DataFrame) -> bool:
     negative = (values < 0).sum(axis=0) / (~np.isnan(values)).sum(axis=0)
     levels = _medians(np.where(values == 0, np.nan, np.abs(values)))
     steps = _medians(np.abs(np.diff(frame.ffill().to_numpy(), axis=0))) / levels
-    signed = (negative > 0.25) | ((negative > 0) & ((steps > 0.3) | ((levels < 0.2) & (negative > 0.05))))
+    signed = (negative > _OFTEN_NEGATIVE) | ((negative > 0) & (steps > _PRICE_STEP))
+    signed |= (negative > _SOMETIMES_NEGATIVE) & (levels < _SMALL)
     if signed.any():
-        reach = np.nanquantile(np.abs(values[:, signed]), 0.95)
-        priced = ~signed & (levels > 3 * reach) & (steps < 0.3)
-        if priced.any() or signed.mean() < 0.25:
+        reach = np.nanquantile(np.abs(values[:, signed]), _REACH)
+        priced = ~signed & (levels > _DWARFING * reach) & (steps < _PRICE_STEP)
+        if priced.any() or signed.mean() < _FEWEST_SIGNED:
             others = frame.columns[priced if priced.any() else ~signed]
             raise InputError(
                 f"{listed(frame.columns[signed], 3)} look like returns, but {listed(others, 3)} like prices. "
@@ -74,15 +106,14 @@ def _are_returns(frame: pd.DataFrame) -> bool:
             )
         return True
     step = np.nanmedian(steps)
-    if step > 0.45 or (np.nanmax(values) < 1 and step > 0.15):
+    if step > _RETURN_STEP or (np.nanmax(values) < 1 and step > _SMALL_RETURN_STEP):
         raise InputError(
             f"the values are never negative, like prices, but jump about like returns. {_SETTLE}"
         )
-    near_one = len(values) >= 20 and (np.abs(levels - 1) < 0.05).all()
-    # Steps between independent draws are as wide as the draws themselves; those of a price are far narrower.
+    near_one = len(values) >= _FEWEST_GROSS and (np.abs(levels - 1) < _NEAR_ONE).all()
     if (
         near_one
-        and np.nanmedian(np.nanstd(np.diff(values, axis=0), axis=0) / np.nanstd(values, axis=0)) > 1.1
+        and np.nanmedian(np.nanstd(np.diff(values, axis=0), axis=0) / np.nanstd(values, axis=0)) > _FORGETFUL
     ):
         raise InputError(
             "the values look like gross returns (1.01 for 1%). Subtract 1, or give --values prices."
@@ -94,16 +125,17 @@ def _unit(frame: pd.DataFrame, hints_percent: bool, notes: list[str]) -> str:
     values = frame.to_numpy()
     size = float(np.median(np.sqrt(np.nanmean(values**2, axis=0))))
     per_year = frequency(frame.index, []) if len(frame) > 1 else None
-    yearly = size * np.sqrt(per_year or 12)  # the volatility, if these are fractions
+    yearly = size * np.sqrt(per_year or _USUAL_PER_YEAR)  # the volatility, if these are fractions
     ruinous = np.mean(values[~np.isnan(values)] < -1)
-    if size < 60 and ((ruinous > 0.002 and size > 0.15) or (yearly > 0.7 and hints_percent)):
+    is_ruinous = ruinous > _OFTEN_RUINOUS and size > _LEAST_PERCENT
+    if size < _MOST_PERCENT and (is_ruinous or (yearly > _VOLATILE and hints_percent)):
         cause = (
             "the headings say so" if hints_percent else "as fractions they would lose more than everything"
         )
         notes.append(f"Read the returns as percent, since {cause}. --values returns reads them as fractions.")
         return "percent"
-    if yearly <= 1.5 and size < 0.6:
-        if yearly > 0.7:
+    if yearly <= _TOO_VOLATILE and size < _MOST_FRACTION:
+        if yearly > _VOLATILE:
             notes.append(
                 "As fractions, these returns are very volatile. If 1.0 is 1%, give --values percent."
             )

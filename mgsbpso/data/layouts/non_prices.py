@@ -1,16 +1,35 @@
 """Columns of numbers that are no asset's prices or returns: counters, volumes, yields and candles."""
 
 import numpy as np
+import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import way_out
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
+from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.data.reading.grid import span
 from mgsbpso.dates import are_day_numbers
+from mgsbpso.estimation.history import frequency
 from mgsbpso.sizes import MAX_MAGNITUDE
 from mgsbpso.wording import listed, quoted
+
+# Whole numbers without a known heading, among prices with decimals:
+_FEWEST_ROWS = 10  # with fewer, the usual step says little
+_LEAST_VOLUME = 1e4  # smaller ones are as likely prices in yen or won
+_RESTLESS = 1 / 6  # the usual step, as a share of the level, above which they may be volumes
+_TOO_VOLATILE = 0.75  # that step over a year, which is a volatility above 110%: no price moves so
+
+# Open, high, low and close:
+_MOST_FIELDS = 12  # one asset's table has no more columns
+_FEWEST_BARE_ROWS = 3  # without a header, there are no names to speak against it
+_BOUNDED = 0.95  # of the rows, on which high and low enclose the others; vendors' files have a few slips
+_CROSSING = 0.2  # of the rows, on which open and close change places; two assets' prices seldom do
+_FOLLOWING = 0.8  # of the rows, on which the open is the close before, as in a market that never shuts
+_LOW_TO_HIGH = 0.7  # a usual low is at least this share of its high, even over a month
+_BARE_BOUNDED, _BARE_LOW_TO_HIGH = 0.7, 0.9  # without a header, a narrow range makes up for more slips
 
 
 def whole_numbers(part: Part, columns: list[int], mark: str) -> dict[int, Floats]:
@@ -30,28 +49,33 @@ def is_counter(values: Floats, title: str, is_first: bool) -> bool:
     return bool(word and (is_first or word not in ("index", "t"))) or are_day_numbers(values)
 
 
-def _moves_like_volume(values: Floats) -> bool:
+def _usual_step(values: Floats) -> float:
     level = float(np.median(values))
-    return len(values) > 9 and level > 1e4 and bool(np.median(np.abs(np.diff(values))) > level / 6)
+    is_telling = len(values) >= _FEWEST_ROWS and level > _LEAST_VOLUME
+    return float(np.median(np.abs(np.diff(values)))) / level if is_telling else 0.0
 
 
-def only_assets(choice: Choice, whole: dict[int, Floats], others: dict[int, str], notes: list[str]) -> Choice:
-    """A plain wide table's columns, less those that are unnamed or are volumes."""
+def only_assets(
+    choice: Choice, whole: dict[int, Floats], others: dict[int, str], index: pd.Index, notes: list[str]
+) -> Choice:
+    """A plain wide table's columns, less those that are unnamed, or are volumes or other measures."""
     named, names = dict(zip(choice.columns, choice.names, strict=True)), set(choice.names)
-    has_fractions = bool(named.keys() - whole.keys())
+    steps = {at: _usual_step(whole[at]) for at in whole if at in named} if named.keys() - whole.keys() else {}
+    steps = {at: step for at, step in steps.items() if step > _RESTLESS}
+    per_year = (frequency(index.unique().sort_values(), []) if steps else None) or 252
+    measures = words.measures(names)
 
     def is_asset(column: int) -> bool:
-        if has_fractions and column in whole and _moves_like_volume(whole[column]):
+        name = named[column]
+        if steps.get(column, 0) * per_year**0.5 > _TOO_VOLATILE:
             return False
-        return bool(named[column] or len(named) == 1) and not any(
-            test(named[column], names) for test in (words.is_volume, words.is_measure)
-        )
+        return bool(name or len(named) == 1) and name not in measures and not words.is_volume(name, names)
 
     kept = {column: name for column, name in named.items() if is_asset(column)}
     if not kept:
-        raise InputError(
-            f"no column holds named prices or returns: {listed(map(quoted, choice.names))}. Add some."
-        )
+        raise NoTableError(f"no column holds named prices or returns. {way_out('price', others.values())}")
+    if doubted := [name for column, name in kept.items() if column in steps]:
+        notes.append(f"Read as prices, though they may be volumes: {listed(doubted)}. If so, remove them.")
     ignored = [
         quoted(title) if title else f"column {column + 1} (no name)"
         for column, title in others.items()
@@ -64,20 +88,21 @@ def only_assets(choice: Choice, whole: dict[int, Floats], others: dict[int, str]
 
 def check_not_candles(values: Floats, names: list[str], is_headed: bool) -> None:
     """Open, high, low and close give themselves away in any language: two bound two that keep crossing."""
-    for start in range(len(names) - 3 if len(names) <= 12 else 0):
+    for start in range(len(names) - 3 if len(names) <= _MOST_FIELDS else 0):
         four = values[:, start : start + 4]
         four = four[((four > 0) & (four < MAX_MAGNITUDE)).all(axis=1)]
-        if len(four) < (10 if is_headed else 3):
+        if len(four) < (_FEWEST_ROWS if is_headed else _FEWEST_BARE_ROWS):
             continue
         low, first, second, high = four[:, np.argsort(four.sum(axis=0))].T
         bounded = (low <= np.minimum(first, second)) & (high >= np.maximum(first, second)) & (low < high)
         crossings = np.diff(first > second).mean()
-        # In a market that never shuts, each open is the close before.
         follows = max(np.mean(one[1:] == other[:-1]) for one, other in ((first, second), (second, first)))
-        is_sure = (bounded.mean() > 0.95 and crossings > 0.2) or (follows > 0.8 and np.ptp(first) > 0)
-        is_likely = not is_headed and bounded.mean() > 0.7 and np.median(low / high) > 0.9 and crossings > 0
-        if (is_sure or is_likely) and np.median(low / high) > 0.7:
+        share, depth = bounded.mean(), np.median(low / high)
+        is_sure = (share > _BOUNDED and crossings > _CROSSING) or (follows > _FOLLOWING and np.ptp(first) > 0)
+        is_likely = not is_headed and share > _BARE_BOUNDED and depth > _BARE_LOW_TO_HIGH and crossings > 0
+        if (is_sure or is_likely) and depth > _LOW_TO_HIGH:
+            middle = np.sort(np.argsort(four.sum(axis=0))[1:3])  # the open comes before the close
             raise InputError(
                 f"{listed(names[start : start + 4])} look like one asset's open, high, low and close. "
-                f"Name the column to read, as in --field {quoted(names[start + 3])}."
+                + way_out("price", names, names[start + middle[1]])
             )

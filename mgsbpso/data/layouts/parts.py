@@ -1,17 +1,16 @@
 """A table's rows, columns and header rows, checked to line up."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from mgsbpso.core.arrays import Ints
-from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import main_row
-from mgsbpso.data.layouts.table_bounds import Block
-from mgsbpso.data.reading.cells import DATE, NUMBER
+from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER
 from mgsbpso.data.reading.grid import Grid, span
-from mgsbpso.wording import counted
+from mgsbpso.data.tables import Block, check_short_rows, long_row
 
 
 class Part(NamedTuple):
@@ -20,15 +19,21 @@ class Part(NamedTuple):
     columns: Ints
     header: list[list[str]]  # the nearest row first
 
-    def titles(self) -> dict[int, str]:
-        """Each column's heading. A word for dates counts in whichever row it is."""
+    def titles(self, named: Collection[str | None] = ()) -> dict[int, str]:
+        """Each column's heading. A word for dates, or one that the user named, counts in any row."""
         columns = [int(column) for column in self.columns]
         main = main_row(self.header, columns)
         titles = {column: main[column] for column in columns}
         for column in columns[:3]:
             dated = (row[column] for row in self.header if words.known(row[column], words.DATES))
             titles[column] = next(dated, titles[column])
+        if wanted := set(filter(None, named)):
+            titles |= {at: row[at] for row in self.header for at in columns if row[at] in wanted}
         return titles
+
+    def headings(self, columns: Collection[int]) -> dict[str, int]:
+        """The column of each heading, in whichever row of the header."""
+        return {row[at]: int(at) for row in self.header[::-1] for at in columns if row[at]}
 
     def numeric(self, excluded: list[int]) -> list[int]:
         """Columns with more figures than words."""
@@ -64,7 +69,7 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
         if grid.codes[row, headed].any() or words.known(grid.row(row)[columns[0]], words.DATES)
     ]
     if grid.delimiter:
-        _check_short_rows(grid, block.rows, notes)
+        check_short_rows(grid, block.rows, int(np.median(grid.widths[block.rows])), notes)
         if header or (len(block.above) and not (grid.kinds[block.rows[0]] == DATE).any()):
             header = _lined_up(grid, block, header)
     if not header:
@@ -75,7 +80,7 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
 
 def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[str]]:
     named = int(grid.widths[block.above].max())
-    beyond = (grid.kinds[span(block.rows), named:] == NUMBER).any(axis=1)
+    beyond = (grid.kinds[span(block.rows), named:] != EMPTY).any(axis=1)
     if not beyond.any():
         return header
     # R and pandas may leave out the heading of the row labels.
@@ -84,23 +89,4 @@ def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[st
     unheaded_dates = grid.kinds[block.rows[0], 0] == DATE and not words.known(fullest[0], words.DATES)
     if (counts or unheaded_dates) and (grid.widths[block.rows] == named + 1).all():
         return [["", *row[:-1]] if row is fullest else row for row in header]
-    row = block.rows[beyond.argmax()]
-    raise InputError(
-        f"{grid.place(row)} has {grid.widths[row]} cells, but the header has {named}. Name every column, "
-        "and put quotation marks around numbers that contain the delimiter."
-    )
-
-
-def _check_short_rows(grid: Grid, rows: Ints, notes: list[str]) -> None:
-    """Some programs leave out empty cells at the end of a line. One short line among full ones is damage."""
-    usual = int(np.median(grid.widths[rows]))
-    short = rows[(grid.widths[rows] < usual) & (grid.kinds[span(rows)] == NUMBER).any(axis=1)]
-    if len(short) == 1 and np.count_nonzero(grid.codes[rows, usual - 1]) == len(rows) - 1:
-        cause = "The file looks truncated" if short[0] == rows[-1] else "Its values may have shifted"
-        raise InputError(
-            f"{grid.place(short[0])} has {grid.widths[short[0]]} cells, but the others have {usual}. "
-            f"{cause}: complete or remove that line."
-        )
-    if len(short) and grid.codes[rows, grid.widths[short].min() :].any():
-        lines = counted(len(short), "short line")
-        notes.append(f"Took the last cells of {lines} as missing, first on {grid.place(short[0])}.")
+    raise long_row(grid, block.rows[beyond.argmax()], named)

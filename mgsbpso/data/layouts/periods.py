@@ -9,11 +9,14 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import way_out
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import DATE, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.dates import Texts, numeric_dates, parse_dates
 from mgsbpso.wording import quoted
+
+_MOST_FIELDS = 100  # columns of a table that is not wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,8 @@ class Key:
         )
 
     def repeats(self) -> bool:
-        return int(self.periods.max()) + 1 < 0.75 * len(self.periods)
+        is_labelled = self.dates is not None or self.numbers is not None
+        return is_labelled and int(self.periods.max()) + 1 < 0.75 * len(self.periods)
 
     def labels(
         self, grid: Grid, rows: Ints, order: str | None, notes: list[str], owners: Ints | None = None
@@ -46,9 +50,14 @@ class Key:
         return pd.RangeIndex(1, len(rows) + 1, name="period")
 
 
-def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int]) -> Key:
+def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int], chosen: int | None) -> Key:
     """`titles` heads each column, and `written` are those with dates that do not look like numbers."""
-    named = {column: words.date_word(title) for column, title in titles.items()}
+    written = written if chosen is None else [chosen] * (chosen in written)
+    # Where the dates are plain to see, the headings of a very wide table need no look.
+    near = {*written, *list(titles)[:_MOST_FIELDS]} if written else titles
+    named = {column: words.date_word(title) for column, title in titles.items() if column in near}
+    if chosen is not None:  # by the user
+        named = {column: word for column, word in named.items() if word == "time"} | {chosen: "date"}
     by_word = {word: column for column, word in reversed(named.items()) if word}
 
     def cells(column: int) -> list[str]:
@@ -71,7 +80,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
         )
 
     if written:
-        column = min(written, key=lambda at: words.DATES.index(named[at] or words.DATES[-1]))
+        column = min(written, key=lambda at: words.DATES.index(named.get(at) or words.DATES[-1]))
         return timed(Key([column], distinct(column)))
     if {"year", "month"} <= by_word.keys():
         parts = [by_word[word] for word in ("year", "month", "day") if word in by_word]
@@ -97,7 +106,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
             odd = rows[np.argmax(grid.kinds[rows, column] != NUMBER)]
             raise InputError(
                 f"{grid.place(odd)}: {quoted(grid.row(odd)[column])} is not a date. "
-                "Correct it; YYYY-MM-DD is always understood."
+                f"Correct it; YYYY-MM-DD is always understood. {way_out('date', titles.values(), titles[column])}"
             )
         if numbered is None and numbers is not None:
             numbered = Key([column], numbers=numbers)
@@ -105,7 +114,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int])
     if numbered is None and np.isin(grid.kinds[rows, first], (TEXT, DATE)).mean() > 0.5:
         raise InputError(
             f"{grid.place(rows[0])}: {quoted(cells(first)[0])} is not a date, and no other column has dates. "
-            "Give each row one, such as 2024-01-31."
+            f"Give each row one, such as 2024-01-31. {way_out('date', titles.values(), titles[first])}"
         )
     return numbered or Key([])
 

@@ -1,8 +1,6 @@
 """Where the table is among titles, footers and other tables."""
 
 import re
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +8,15 @@ from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid, span
+from mgsbpso.data.tables import Block, header_rows, split
 from mgsbpso.dates import LABELLED_YEAR, numeric_dates
 from mgsbpso.wording import counted, listed, quoted, shortened
 
-MAX_HEADER_ROWS = 8
 _FIRST_ROWS = 30
 
 
 class NoTableError(InputError):
-    """A grid holds nothing like a table of numbers, as on a workbook's cover sheet."""
-
-
-class Block(NamedTuple):
-    above: Ints  # rows of titles and headings
-    rows: Ints
+    """A sheet or one of a file's tables holds no history, as a cover sheet or a list of dividends."""
 
 
 def dates_across(grid: Grid) -> int | None:
@@ -60,8 +53,8 @@ def date_columns(grid: Grid, rows: Ints | None = None) -> Ints:
     return np.flatnonzero((dates > 0) & (4 * dates > (kinds == NUMBER).sum(axis=0)))
 
 
-def find_block(grid: Grid, number: int | None, notes: list[str]) -> Block:
-    """The first table, or the one with the given number."""
+def find_blocks(grid: Grid, notes: list[str]) -> list[Block]:
+    """The tables that may hold a history."""
     is_data = _data_rows(grid)
     blocks = _blocks(grid, is_data)
     if not blocks:
@@ -69,19 +62,19 @@ def find_block(grid: Grid, number: int | None, notes: list[str]) -> Block:
             "found no table of numbers. Give a header, then a row of prices or returns for each date."
         )
     blocks = [block for block in blocks if len(block.rows) >= min(3, max(len(each.rows) for each in blocks))]
-    if number is not None and not 1 <= number <= len(blocks):
-        raise InputError(f"there is no table {number}: the file has {counted(len(blocks), 'table')}.")
-    block = blocks[(number or 1) - 1]
-    if len(blocks) > 1:
-        titles = [grid.row(row)[0] for row in block.above[-2:-1] if not grid.codes[row, 1:].any()]
-        title = f" ({shortened(titles[0])})" if titles else ""
-        notes.append(
-            f"Read table {number or 1} of {len(blocks)}{title}, from "
-            f"{grid.place(block.rows[0])}. --sheet with a number chooses another."
-        )
-    else:
-        _check_edges(grid, block, is_data, notes)
-    return block
+    if len(blocks) == 1:
+        _check_edges(grid, blocks[0], is_data, notes)
+    return blocks
+
+
+def chosen_note(grid: Grid, blocks: list[Block], number: int) -> str:
+    block = blocks[number - 1]
+    titles = [grid.row(row)[0] for row in block.above[-2:-1] if not grid.codes[row, 1:].any()]
+    title = f" ({shortened(titles[0])})" if titles else ""
+    return (
+        f"Read table {number} of {len(blocks)}{title}, from {grid.place(block.rows[0])}. "
+        "--sheet with a number chooses another."
+    )
 
 
 def _data_rows(grid: Grid) -> Flags:
@@ -121,40 +114,39 @@ def _is_numeric_header(grid: Grid, row: int) -> bool:
 
 
 def _blocks(grid: Grid, is_data: Flags) -> list[Block]:
-    edges = np.flatnonzero(np.diff(np.r_[False, is_data, False]))
-    runs = [np.arange(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
-    runs = [run for run in runs if (grid.kinds[span(run)] == NUMBER).any() or len(run) > 2]
-    if not runs:
-        return []
-    groups = [(np.arange(runs[0][0]), [runs[0]])]
-    for before, run in pairwise(runs):
-        between = np.arange(before[-1] + 1, run[0])
-        if _continues(grid, groups[-1][0], groups[-1][1][0], between, run):
-            groups[-1][1].append(run)
-        else:
-            groups.append((between, [run]))
-    return [Block(above[-MAX_HEADER_ROWS:], np.concatenate(parts)) for above, parts in groups]
+    runs = np.flatnonzero(np.diff(np.r_[False, is_data, False])).reshape(-1, 2).tolist()
+    if len(runs) < 2:
+        return split(is_data, ~is_data) if (grid.kinds == NUMBER).any() else []
+    has_figures, is_data = (grid.kinds == NUMBER).any(axis=1), is_data.copy()
+    for start, end in runs:  # a title or a footer may be a date
+        is_data[start:end] = end - start > 2 or has_figures[start:end].any()
+    is_header, others = header_rows(grid), np.flatnonzero(~is_data)
+    if top := int(is_data.argmax()):  # a header of figures, or of one cell, is known by coming again
+        is_header[others] |= (grid.codes[others] == grid.codes[top - 1]).all(axis=1)
+    blocks: list[Block] = []
+    for block in split(is_data, is_header):
+        inside = others[(others > block.rows[0]) & (others < block.rows[-1])]
+        for row in inside[has_figures[inside]][:1]:
+            raise InputError(_stray(grid, row, block.rows[block.rows > row][0]))
+        if blocks and _continues(grid, blocks[-1], block):
+            block = Block(blocks[-1].above, np.r_[blocks.pop().rows, block.rows])
+        blocks.append(block)
+    return blocks
 
 
-def _continues(grid: Grid, above: Ints, first_run: Ints, between: Ints, run: Ints) -> bool:
-    """Whether `run` goes on with the same table, after a comment or a repeated header."""
-    seen = {grid.codes[row].tobytes() for row in above[-MAX_HEADER_ROWS:]}
-    new = np.array([row for row in between if grid.codes[row].tobytes() not in seen], dtype=int)
+def _continues(grid: Grid, table: Block, later: Block) -> bool:
+    """Whether the same header has come again, as after a page break."""
+    seen = {grid.codes[row].tobytes() for row in table.above}
+    new = np.array([row for row in later.above if grid.codes[row].tobytes() not in seen], dtype=int)
     if not len(new):
         return True
-    with_figures = (grid.kinds[new] == NUMBER).any(axis=1)
-    has_headings = (((grid.kinds[new] == TEXT).sum(axis=1) > 1) & ~with_figures).any()
-    if has_headings or grid.widths[run].max() > 2 * grid.widths[first_run].max():
+    if len(new) == len(later.above) or ((grid.kinds[new] == TEXT).sum(axis=1) > 1).any():
         return False
-    if len(new) == len(between) and with_figures.any():
-        raise InputError(_stray(grid, new[with_figures.argmax()], run[0]))
-    if len(new) == len(between):
-        return True
     # A new title over the same header: a page break brings new dates, another table does not.
-    key = int(np.argmax(grid.kinds[run[0]] == DATE))
-    later, earlier = grid.codes[run, key], grid.codes[first_run, key]
-    lengths = {len(text) for text in grid.texts(np.r_[later[0], earlier[-1]])}
-    return (grid.kinds[run[0], key] == DATE or len(lengths) == 1) and not np.isin(later, earlier).any()
+    key = int(np.argmax(grid.kinds[later.rows[0]] == DATE))
+    dates, earlier = grid.codes[later.rows, key], grid.codes[table.rows, key]
+    lengths = {len(text) for text in grid.texts(np.r_[dates[0], earlier[-1]])}
+    return (grid.kinds[later.rows[0], key] == DATE or len(lengths) == 1) and not np.isin(dates, earlier).any()
 
 
 def _stray(grid: Grid, row: int, model: int) -> str:

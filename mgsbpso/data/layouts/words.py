@@ -1,129 +1,134 @@
-"""What vendors call their columns. Words are compared without case, accents, spaces or punctuation."""
+"""What a heading means. The words themselves are in words.toml."""
 
 import re
+import tomllib
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
+from importlib.resources import files
+
+from mgsbpso.data.reading.cells import CURRENCY_CODES
+
+_TABLE = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
 
 
 @lru_cache(maxsize=4096)
 def word(heading: str) -> str:
+    """Without case, accents, spaces or punctuation."""
     plain = unicodedata.normalize("NFKD", re.sub(r"^\d[a-z]?\. ", "", heading[:200]).casefold())
     return "".join(filter(str.isalnum, plain)).replace("ł", "l").replace("\u0131", "i")
 
 
-def _words(text: str) -> list[str]:
-    return [word(each) for each in text.split()]
+def phrases(*roles: str) -> list[str]:
+    """As they are written in the table, in order of preference."""
+    return [each.strip() for role in roles for text in _TABLE[role].values() for each in text.split(",")]
 
 
-DATES = _words(
-    "date dates datetime tradedate tradingdate tradingday pricedate navdate asofdate asof observationdate "
-    "datadate caldt dlycaldt mthcaldt timestamp opentime time datum data fecha tarih dato päivä дата "
-    "日期 交易日期 日付 날짜 일자 dt yyyymm yyyymmdd yearmonth period periode "
-    "day week month quarter year jahr monat unix epoch"
-)
-CALENDAR = {*DATES, *_words("weekday dayofweek index row no nr id obs t unnamed0 level0")}
-SYMBOLS = _words("ticker tickers symbol symbols")
-TICKERS = SYMBOLS + _words(
-    "tic ric tscode code stockcode instrument asset security stock isin wkn cusip sedol permno gvkey "
-    "secid assetid securityid id name company fund coin símbolo 代码 股票代码 コード 銘柄コード 종목코드"
-)
-PERMANENT_IDS = _words(
-    "permno lpermno permid permaticker permanentid figi compositefigi conid secid securityid assetid "
-    "instrumentid gvkey isin sedol cusip wkn"
-)
-# Each list is in order of preference.
-ADJUSTED = _words(
-    "adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice adjustedcloseprice adjprice "
-    "adjustedprice priceadjusted priceadj adjustedclosingprice adj adjustednav totalreturnindex "
-    "totreturnindexgrossdvds cierreajustado fechamentoajustado clôtureajustée 調整後終値"
-)
-CLOSES = _words(
-    "close closeprice priceclose closingprice closing closelast pxlast lastprice price prices "
-    "unadjustedclose netassetvalue navpershare settlementprice schlusskurs schluss zuletzt kurs clôture "
-    "dernier cours cierre último precio fechamento preço chiusura prezzo slotkoers slot koers slutkurs "
-    "stängningskurs zamknięcie ostatnio kapanis şimdi закрытие цена 收盘 收盘价 收盤價 終値 종가"
-)
-# These may as well be an asset's name, so alone they do not show that a file is about one asset.
-WEAK_CLOSES = _words("last nav settle mid px prccd prccm prc c")
-RETURNS = _words(
-    "ret return returns totalreturn dailyreturn weeklyreturn monthlyreturn simplereturn dlyret mthret rendite"
-)
-NEUTRAL = _words("value values level indexlevel wert valor valeur")
-VOLUMES = _words(
-    "volume vol adjvolume pxvolume turnover totaltradedquantity sharestraded marketcap openint openinterest "
-    "totalvolume tickvol sharesoutstanding totalnetassets "
-    "volumen umsatz stuecke stücke wolumen hacim объем 成交量 成交额 出来高 거래량"
-)
-OTHERS = _words(
-    "open high low openprice highprice lowprice adjopen adjhigh adjlow pxopen pxhigh pxlow prevclose "
-    "previousclose averageprice vwap bid ask change changepercent pctchange chg dividends dividend divcash "
-    "dividendamount stocksplits splitfactor splitcoefficient capitalgains trades erster eröffnung hoch tief "
-    "spread eröffn ouverture haut bas plushaut plusbas "
-    "apertura abertura máximo mínimo máxima mínima var o h l v"
-)
-# What a terminal exports beside a price.
-MEASURES = {
-    *_words(
-        "dividendyield divyield dvdyld yield pe peratio pb pricetobook eps dps beta marketcap mktcap "
-        "marketvalue"
-    ),
-    *_words("dividend dividends volatility sharesoutstanding openinterest bookvalue"),
-}
-# The power of a cumulative factor by which a raw price is multiplied.
-FACTORS = dict.fromkeys(_words("adjfactor adjustmentfactor cumadjfactor 复权因子 trfd trfm"), 1)
-FACTORS |= dict.fromkeys(_words("cfacpr dlycumfacpr mthcumfacpr ajexdi ajexm"), -1)
-SURE_PRICES = {*ADJUSTED, *CLOSES}
-PRICES = {*SURE_PRICES, *WEAK_CLOSES}
+def of(*roles: str) -> list[str]:
+    return [*map(word, phrases(*roles))]
+
+
+DATES = of("date", "period")
+CALENDAR = {*DATES, *of("counter")}
+SYMBOLS = of("symbol")
+PERMANENT_IDS = of("permanent_id")
+NAMES = of("name")
+TICKERS = [*of("symbol", "code", "asset"), "isin", *PERMANENT_IDS, "id", *NAMES, "fund", "coin"]
+ADJUSTED = of("adjusted")
+RETURNS = of("return")
+VOLUMES = of("volume")
+OTHER_FIELDS = of("other_field")
+MEASURES = {*of("measure", "weak_measure")}
+FACTORS = dict.fromkeys(of("multiplier"), 1) | dict.fromkeys(of("divisor"), -1)  # the power of each
+SURE_PRICES = {*of("adjusted", "close")}
+PRICES = {*SURE_PRICES, *of("weak_close")}
 # CRSP's RET includes dividends and splits, which its PRC does not.
-PREFERENCE = [*ADJUSTED, *CLOSES, "ret", *WEAK_CLOSES, *RETURNS, *NEUTRAL]
-FIELDS = {*PREFERENCE, *VOLUMES, *OTHERS}
-
-MEANS = _words(
-    "mean means mu μ expectedreturn expectedreturns expreturn meanreturn averagereturn return returns"
-)
-DEVIATIONS = _words("volatility vol std stdev stddev sd sigma deviation standarddeviation risk")
-
-# The headings of side tables, without plurals, each list in order of preference.
-ASSET_KEYS = _words("asset ticker symbol security stock instrument isin code name id identifier holding")
-DESCRIPTIONS = _words("name securityname company description securitydescription investmentname holding")
-WEIGHTS = _words(
-    "weight currentweight weighting portfolioweight indexweight fundweight marketweight ofnetasset offund "
-    "ofportfolio ofaccount ofacct ofnav ofasset allocation current gewichtung gewicht"
-)
-SHARES = _words(
-    "shares currentshare quantity qty unit sharesheld numberofshare noofshare sharespar position stück anzahl"
-)
-LAST_PRICES = _words(
-    "lastprice currentprice marketprice latestprice markprice last ltp close closeprice closingprice price "
-    "shareprice kurs"
-)
-MARKET_VALUES = _words(
-    "marketvalue marketval mktval mktvalue currentvalue curval positionvalue totalvalue marktwert kurswert"
-)
-LOTS = _words("lotsize lot boardlot")
-CURRENCIES = _words("pricecurrency currency ccy curr währung")
-SIDE_VALUES = {
-    "max_weight": _words("cap maxweight upper max limit weight"),
-    "min_weight": _words("floor minweight lower min weight"),
-    "max_change": _words("change maxchange limit"),
-    "costs": _words("cost fee spread"),
-    "expected_returns": [*MEANS, "forecast"],
-    "current_weights": WEIGHTS,
-    "benchmark": WEIGHTS,
-    "current_shares": SHARES,
-    "prices": LAST_PRICES,
-    "lot_size": LOTS,
-}
-SIDE_HEADINGS = {
-    *(each for headings in SIDE_VALUES.values() for each in headings),
-    *ASSET_KEYS, *MARKET_VALUES, *CURRENCIES, *_words("group exposure sector region country description"),
+PREFERENCE = [*of("adjusted", "close"), "ret", *of("weak_close", "return", "level")]
+FIELDS = {*PREFERENCE, *VOLUMES, *OTHER_FIELDS}
+MEANS = of("mean")
+DEVIATIONS = of("deviation")
+REMARKS = of("remark", "currency")
+UNITS = of("unit")
+ASSET_KEYS = [
+    "asset", *of("symbol", "asset"), "isin", *of("code"), "name", "id", "identifier", "holding", *NAMES,
+    *PERMANENT_IDS,
+]  # fmt: skip
+# The headings that each role of a side table goes by.
+ROLES = {
+    "asset": ASSET_KEYS,
+    "name": of("name", "description"),
+    "price": of("latest_price", "close", "price"),
+    "value": of("value", "level"),
+    "mean": [*MEANS, "forecast"],
+    "date": of("date"),
+    "id": PERMANENT_IDS,
+    **{
+        role: of(role)
+        for role in (
+            "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
+            "end", "group", "exchange", "country", "term", "trade",
+        )
+    },
 }  # fmt: skip
+# The role of the column that each input is read from.
+INPUTS = {
+    "current_weights": "weight", "benchmark": "weight", "current_shares": "shares", "prices": "price",
+    "lot_size": "lot_size", "max_weight": "cap", "min_weight": "floor", "max_change": "change",
+    "costs": "cost", "expected_returns": "mean",
+}  # fmt: skip
+_ROLE_OF = {each: role for role in reversed(ROLES) for each in ROLES[role]} | dict.fromkeys(NAMES, "name")
+_ID_ENDINGS = {*of("symbol", "code", "name"), "isin"}
+_WEAK_MEASURES = of("weak_measure")
+_PAST = re.compile("|".join(of("past")))
+
+BASIS_POINTS = re.compile(r"(?i)(?<![a-z])(bps?|basis points?)\b")
+PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent(age)?)\b")
+ONE_CURRENCY = re.compile(rf"(?i)(\b(in|en|em|i) )?((?<![a-z])({CURRENCY_CODES}|base)(?![a-z])|[$€£¥])")
+LOCAL = re.compile(rf"(?i)(?<![a-z])({'|'.join(phrases('local'))})(?![a-z])")
 
 
-def known(heading: str, vocabulary: set[str] | list[str]) -> str:
+def known(heading: str, vocabulary: Collection[str]) -> str:
     """The word of the vocabulary that a heading is, with or without a unit such as (USD); else nothing."""
     unitless = re.sub(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b", "", heading[:200])
     return next((each for each in (word(heading), word(unitless)) if each in vocabulary), "")
+
+
+@lru_cache(maxsize=4096)
+def heading_words(heading: object) -> frozenset[str]:
+    """Qty (Quantity) reads as both words, Weights (%) as weight, and Value in EUR as value."""
+    bare = unicodedata.normalize("NFKC", str(heading)[:200])
+    bare = PERCENT.sub("", BASIS_POINTS.sub("", bare))
+    first = re.split(r"[(\[]", bare)[0]
+    parts = [bare, first, LOCAL.sub("", ONE_CURRENCY.sub("", first)), *re.findall(r"\((.*?)\)", bare)]
+    return frozenset(form for part in map(word, parts) if part for form in (part, part.removesuffix("s")))
+
+
+def role_of(heading: str) -> str:
+    """In a side table; or nothing."""
+    return min((_ROLE_OF[each] for each in heading_words(heading) if each in _ROLE_OF), default="")
+
+
+def asset_word(heading: str) -> str:
+    """The word by which a column of a history names assets, as in Ticker or SC_CODE; else nothing."""
+    last = word(re.split(r"[\W_]+", heading[:200])[-1])
+    return known(heading, TICKERS) or (last if last in _ID_ENDINGS else "")
+
+
+def is_past(heading: str) -> bool:
+    """True of Purchase Price and Beginning Value."""
+    return bool(_PAST.search(word(heading)))
+
+
+def is_purchase_date(heading: str) -> bool:
+    return is_past(heading) and bool(re.search("(?i)dat[eu]", heading))
+
+
+def are_trades(headings: Collection[str]) -> bool:
+    """Whether dated rows are an account's trades or lots, which have prices but are no history."""
+    roles = {heading: role_of(heading) for heading in headings}
+    return "shares" in roles.values() and any(
+        role == "trade" or is_purchase_date(heading) for heading, role in roles.items()
+    )
 
 
 def looks_like_ticker(heading: str) -> bool:
@@ -138,15 +143,29 @@ def is_volume(heading: str, neighbours: set[str]) -> bool:
     return bool(known(heading, VOLUMES)) and not looks_like_ticker(heading)
 
 
-def is_measure(heading: str, neighbours: set[str]) -> bool:
-    """True of P/E, and of ALDR Dividend Yield beside ALDR US Equity; not of a fund called High Yield."""
-    if known(heading, MEASURES) or not (split := split_heading(heading, MEASURES)):
-        return bool(known(heading, MEASURES)) and not (looks_like_ticker(heading) and heading.isalpha())
-    name = split[0]
-    siblings = [
-        each for each in neighbours if f"{each} ".startswith(f"{name} ") and not split_heading(each, MEASURES)
-    ]
-    return name in neighbours or (len(siblings) == 1 and name.isupper())
+def measures(headings: Collection[str]) -> set[str]:
+    """Such as P/E, or Alder Dividend Yield beside Alder US Equity; not a fund called High Yield."""
+    splits = {heading: split for heading in headings if (split := split_heading(heading, MEASURES))}
+    series = {f"{heading.casefold()} " for heading in headings if heading not in splits} if splits else set()
+    beside = {
+        heading: (name, word(measure))
+        for heading, (name, measure) in splits.items()
+        if (own := f"{name.casefold()} ") in series or any(each.startswith(own) for each in series)
+    }
+    # Acme Dividend may be a fund like Acme Growth, unless the word also follows a ticker or a whole name.
+    proven = {
+        measure for name, measure in beside.values() if name.isupper() or f"{name.casefold()} " in series
+    }
+    alone = {
+        each
+        for each in headings
+        if known(each, MEASURES) and not (looks_like_ticker(each) and each.isalpha())
+    }
+    return alone | {
+        heading
+        for heading, (_, measure) in beside.items()
+        if measure in proven or measure not in _WEAK_MEASURES
+    }
 
 
 def is_factor(heading: str) -> bool:

@@ -17,6 +17,7 @@ TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
 OTHERS = (".xls", ".gz", ".zip")
 _CHUNK = 2**22
 _DEEPEST = 2
+_MOST_COMPRESSION = 1032  # that deflate can reach
 
 
 class Member(NamedTuple):
@@ -63,13 +64,33 @@ def members_of(path: Path, notes: list[str]) -> list[Member]:
     return _unpacked(Member(path.name, content), 0, 0, notes)
 
 
-def _read(file: IO[bytes] | gzip.GzipFile, taken: int) -> bytes:
-    chunks = []
+def _chunks(file: IO[bytes] | gzip.GzipFile, taken: int) -> Iterator[bytes]:
     while chunk := file.read(_CHUNK):
-        chunks.append(chunk)
         if (taken := taken + len(chunk)) > sizes.MAX_BYTES:
             raise InputError(f"it holds over the limit of {sizes.MAX_BYTES:,} bytes. Use a part of the data.")
-    return b"".join(chunks)
+        yield chunk
+
+
+def _read(file: IO[bytes] | gzip.GzipFile, taken: int) -> bytes:
+    return b"".join(_chunks(file, taken))
+
+
+def _gunzipped(packed: bytes, file: gzip.GzipFile, taken: int) -> bytes:
+    """A gzip file ends with its size. That is too small if it has several parts, or holds over 4 GB."""
+    stated = int.from_bytes(packed[-4:], "little")
+    if sizes.MAX_BYTES - taken < stated < _MOST_COMPRESSION * len(packed):
+        raise InputError(
+            f"it says that it holds {stated:,} bytes, which is over the limit of {sizes.MAX_BYTES:,}. Use a "
+            "part of the data; or, if the file was cut short, get a whole copy."
+        )
+    kept, size = [], 0
+    for chunk in _chunks(file, taken):
+        if (size := size + len(chunk)) <= stated:  # beyond that, only count
+            kept.append(chunk)
+    if sum(map(len, kept)) == size:
+        return b"".join(kept)
+    file.seek(0)
+    return _read(file, taken)
 
 
 def _unpacked(member: Member, taken: int, depth: int, notes: list[str]) -> list[Member]:
@@ -81,7 +102,9 @@ def _unpacked(member: Member, taken: int, depth: int, notes: list[str]) -> list[
         raise InputError("it holds archives within archives. Unpack it first.")
     if content.startswith(b"\x1f\x8b"):
         with damage_reported("gzip"), gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-            inner = Member(name[:-3] if name.lower().endswith(".gz") else name, _read(file, taken))
+            inner = Member(
+                name[:-3] if name.lower().endswith(".gz") else name, _gunzipped(content, file, taken)
+            )
         return _unpacked(inner, taken, depth + 1, notes)
     with damage_reported("a zip archive or xlsx workbook"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = sorted(
@@ -97,6 +120,7 @@ def _unpacked(member: Member, taken: int, depth: int, notes: list[str]) -> list[
             )
         if skipped := sorted(set(names) - set(wanted)):
             notes.append(f"Skipped in the archive: {listed(skipped)}.")
+        sizes.check_size(size=taken + sum(archive.getinfo(each).file_size for each in wanted))
         members: list[Member] = []
         for each in wanted:
             with archive.open(each) as packed:

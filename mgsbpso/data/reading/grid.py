@@ -58,16 +58,17 @@ class Grid:
         lines, widths = np.arange(1, len(codes) + 1), np.full(len(codes), codes.shape[1])
         return replace(self, codes=codes, lines=lines, widths=widths, row_word="column")
 
-    def decimal_mark(self, codes: Codes, given: str | None, notes: list[str]) -> str:
-        """The mark that most of these cells can only be read with."""
-        if given:
-            return given
-        point, comma = self.cells.point[codes], self.cells.comma[codes]
-        as_point, as_comma = ~np.isnan(point), ~np.isnan(comma)
+    def evident_mark(self, codes: Codes) -> str | None:
+        """The decimal mark that most of these cells can only be read with, if any."""
+        as_point, as_comma = ~np.isnan(self.cells.point[codes]), ~np.isnan(self.cells.comma[codes])
         points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
-        if points or commas:
-            return "point" if points >= commas else "comma"
-        texts = self.texts(np.unique(codes[as_point & (point != comma)]))
+        return "comma" if commas > points else "point" if points else None
+
+    def decimal_mark(self, codes: Codes, given: str | None, notes: list[str]) -> str:
+        if mark := given or self.evident_mark(codes):
+            return mark
+        point, comma = self.cells.point[codes], self.cells.comma[codes]
+        texts = self.texts(np.unique(codes[~np.isnan(point) & (point != comma)]))
         if not texts:
             return "point"
         dotted = not any("," in text for text in texts)

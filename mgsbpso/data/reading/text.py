@@ -12,7 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.reading.aligned import aligned_rows
 from mgsbpso.data.reading.grid import Grid, encode, grid_from_rows
+from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import quoted
 
@@ -103,7 +105,10 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
         re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '"' in text and '="' in text else text
     )  # ="0005" keeps zeros in Excel
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
-    grid = _regular_grid(text, delimiter) or grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
+    aligned = aligned_rows(text, text[:_SAMPLE]) if delimiter == " " else None
+    grid = _regular_grid(text, delimiter) or grid_from_rows(
+        aligned or _rows(text, delimiter), delimiter=delimiter
+    )
     if (
         grid.codes.shape[1] == 1
         and len(grid.codes)
@@ -161,6 +166,9 @@ def _regular_grid(text: str, delimiter: str) -> Grid | None:
     if len(table) != height:
         return None
     columns = [column.combine_chunks() for column in table.columns]
+    # If each row begins with a time of its own, the rows are periods, and no cell need be looked at.
+    if len(columns[0].dictionary) == height and re.match(DATE_SHAPE, columns[0][height // 2].as_py()):
+        check_size(periods=height - 1)
     distinct, cells = encode(column.dictionary.cast(pa.large_string()) for column in columns)
     own = np.split(distinct, np.cumsum([len(column.dictionary) for column in columns]))
     codes = np.array([own[at][column.indices.to_numpy()] for at, column in enumerate(columns)]).T

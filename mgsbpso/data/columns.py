@@ -1,0 +1,107 @@
+"""The option `columns`, by which a user says which column plays which role, in any file."""
+
+import re
+import shlex
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+from typing import TypeAlias
+
+from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.data.layouts.words import word
+from mgsbpso.wording import listed, printable, quoted
+
+ROLES = (
+    "date", "asset", "price", "return", "name", "shares", "value", "weight", "side", "currency", "lot_size",
+    "cap", "floor", "change", "cost", "mean", "start", "end", "group", "exposure", "lower", "upper",
+)  # fmt: skip
+ByRole: TypeAlias = "Mapping[str, str | list[str]] | Columns | None"
+_MOST_SHOWN = 30
+
+
+class Columns:
+    """The headings for each role. Each file takes the first that it has, and some file must have each.
+
+    An empty heading says that no column plays the role.
+    """
+
+    def __init__(self, given: object = None) -> None:
+        self.wanted: dict[str, list[str]] = {}
+        self.found: dict[str, list[str]] = {}
+        self._seen: dict[str, None] = {}
+        for text, heading in _pairs(given):
+            if (role := text.strip().lower().replace("-", "_")) not in ROLES:
+                raise InputError(f"columns has no role {quoted(text)}. The roles are {', '.join(ROLES)}.")
+            self.wanted.setdefault(role, []).append(heading.strip())
+
+    @classmethod
+    def of(cls, given: object) -> "Columns":
+        return given if isinstance(given, Columns) else cls(given)
+
+    def among(self, headings: Iterable[str], roles: Collection[str] = ROLES) -> dict[str, str]:
+        """The heading, as one table spells it, of each role that was named and that the table has."""
+        if not (roles := [role for role in self.wanted if role in roles]):
+            return {}
+        own, named = dict.fromkeys(filter(None, headings)), dict[str, str]()
+        self._seen |= dict.fromkeys(islice(own, _MOST_SHOWN))
+        for role in roles:
+            for wanted in self.wanted[role]:
+                if (heading := matching(wanted, own) if wanted else "") is not None:
+                    named[role] = named.get(role) or heading
+                    if wanted not in self.found.setdefault(role, []):
+                        self.found[role].append(wanted)
+        return named
+
+    def check_found(self) -> None:
+        """Once every file has been read."""
+        for role, headings in self.wanted.items():
+            for heading in (each for each in headings if each and each not in self.found.get(role, ())):
+                hint = f"{suggestion(heading, self._seen)} " if self._seen else ""
+                raise InputError(
+                    f"--columns gives {quoted(heading)} as {role}, but no file that was read has such a "
+                    f"column for that role. {printable(hint)}Correct it, or leave it out."
+                )
+
+
+@contextmanager
+def all_found(given: object) -> Iterator[Columns]:
+    """Around the reading of some files. A `Columns` is checked by whoever made it, who has more to read."""
+    yield (columns := Columns.of(given))
+    if columns is not given:
+        columns.check_found()
+
+
+def matching(wanted: str, headings: Collection[str]) -> str | None:
+    """The closest spelling wins, since Value and Value (%) are one word."""
+    for form in (str, str.casefold, word):
+        if key := form(wanted):
+            for heading in headings:
+                if form(heading) == key:
+                    return heading
+    return None
+
+
+def way_out(role: str, headings: Iterable[str], likely: str | None = None) -> str:
+    """The end of every refusal about columns."""
+    seen = list(dict.fromkeys(filter(None, headings)))
+    example = shlex.quote(printable(f"{role}={(likely or (seen[-1] if seen else 'HEADING'))[:200]}"))
+    return (
+        f"The columns are {listed(map(quoted, seen), _MOST_SHOWN) or 'unnamed'}. "
+        f"Say which is meant, as in --columns {example}."
+    )
+
+
+def _pairs(given: object) -> Iterator[tuple[str, str]]:
+    """From a mapping, or from flags such as asset=Code,price=Last. A heading may hold a comma."""
+    if isinstance(given, Mapping):
+        for role, headings in given.items():
+            for heading in headings if isinstance(headings, list | tuple) else [headings]:
+                yield str(role), "" if heading is None else str(heading)
+    elif given is not None:
+        for text in given if isinstance(given, list | tuple) else [given]:
+            if not isinstance(text, str) or "=" not in text:
+                raise InputError(
+                    f"columns is {quoted(text)}. Give ROLE=HEADING, such as price=Close, or a dict of them."
+                )
+            for pair in re.split(r",\s*(?=[\w-]+=)", text):
+                yield pair.partition("=")[::2]

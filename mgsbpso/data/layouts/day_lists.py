@@ -1,0 +1,83 @@
+"""One day's list of assets is no history. Several are one, dated by the names of their files or sheets."""
+
+import re
+from contextlib import suppress
+
+import pandas as pd
+
+from mgsbpso.core.arrays import Ints
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.layouts import words
+from mgsbpso.data.reading.cells import NUMBER, TEXT
+from mgsbpso.data.reading.grid import Grid
+from mgsbpso.dates import (
+    DATE_ORDERS,
+    DATE_SHAPE,
+    Texts,
+    are_day_numbers,
+    numeric_dates,
+    parse_dates,
+    period_name,
+)
+from mgsbpso.wording import listed, quoted
+
+LAYOUT = "one day's list"
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_IN_A_NAME = re.compile(
+    rf"(?i)(?<!\d)(\d{{4}}[-. ]\d\d?[-. ]\d\d?|\d\d?[-. ]\d\d?[-. ](?:\d\d)?\d\d|\d{{8}}|\d{{6}}"
+    rf"|\d\d?[-. ]?{_MONTH}[-. ]?(?:\d\d)?\d\d|{_MONTH}[-. ](?:\d\d?,?[-. ])?\d{{4}}|\d{{4}}-\d\d)(?!\d)"
+)
+_DISTINCT = 0.9  # of the rows' names, since a list may have an asset twice
+_FIRST_ROWS = 200
+_MOST_COLUMNS = 100  # a wider table has a column for each asset
+
+
+def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str]) -> bool:
+    """Whether a column gives each row a name or a code of its own."""
+    has_price = any(words.known(title, words.SURE_PRICES) for title in list(titles.values())[:_MOST_COLUMNS])
+    for column in list(titles)[:_MOST_COLUMNS]:
+        word, kind = words.asset_word(titles[column]), grid.kinds[rows[0], column]
+        codes = pd.unique(grid.codes[rows, column]) if word or kind == TEXT else ()
+        if len(codes) < max(2, _DISTINCT * len(rows)):
+            continue
+        if kind == NUMBER:
+            numbers = grid.cells.point[codes]
+            is_name = has_price and word != "id" and not ((numbers % 1 > 0).any() or are_day_numbers(numbers))
+        else:  # not labels of periods, such as T1 and T2, or dates in an unknown form
+            texts = grid.texts(codes[:_FIRST_ROWS])
+            is_name = kind == TEXT and len({re.sub(r"[\W\d]", "", text) for text in texts}) > 1
+            is_name &= bool(word) or 2 * sum(bool(re.search(r"\d", text)) for text in texts) < len(texts)
+        if is_name:
+            return True
+    return False
+
+
+def dates_in_names(names: list[str], order: str | None, notes: list[str]) -> pd.DatetimeIndex:
+    """The date is the part of the names that differs. One order of day and month must fit them all."""
+    found = [_IN_A_NAME.findall(name.replace("_", "-")) for name in names]
+    for name in (name for name, own in zip(names, found, strict=True) if not own):
+        raise InputError(
+            f"{name} is one day's list of assets, with no date in it or in its name. Add a column of dates, "
+            "or put one in the name, as in prices-2024-01-31.csv."
+        )
+    for texts in map(list, zip(*found, strict=False)):
+        spelled = Texts.of(numeric_dates(texts, is_headed=True) or [text.replace(" ", "-") for text in texts])
+        readings: dict[tuple[pd.Timestamp, ...], str] = {}
+        is_date = len(spelled.distinct) > 1 and all(re.match(DATE_SHAPE, text) for text in spelled.distinct)
+        for each in ([order] if order else DATE_ORDERS) if is_date else ():
+            with suppress(InputError):
+                readings.setdefault(tuple(parse_dates(spelled, str, each, [])), each)
+        # Names do not sort by date, so only the exchange's week can tell 040324 from April the third.
+        likely = [dates for dates in readings if all(date.day_of_week < 5 for date in dates)] or [*readings]
+        if len(likely) > 1:
+            raise InputError(
+                f"the date {quoted(texts[0])} in the name {names[0]} can be read in several orders. "
+                f"Give {' or '.join(f'--date-order {readings[dates]}' for dates in likely)}."
+            )
+        if likely:
+            notes.append(f"Took the dates from the names, as {period_name(likely[0][0])} from {names[0]}.")
+            return pd.DatetimeIndex(likely[0], name="date")
+    raise InputError(
+        f"{listed(names, 3)} are each one day's list of assets, but their names give no series of dates. "
+        "Add a column of dates, or name them as in prices-2024-01-31.csv."
+    )

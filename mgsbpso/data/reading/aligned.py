@@ -1,0 +1,53 @@
+"""Text whose columns line up, as pandas and R print a table. A cell may then hold a space."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+_FIRST_LINES = 300
+_NUMBER = re.compile(r"(?<!\S)[-+]?\d*\.?\d+(e[-+]?\d+)?(?!\S)")
+_CLOCK = re.compile(r"\d\d?:\d\d")
+
+
+def aligned_rows(text: str, sample: str) -> Iterator[tuple[int, list[str]]] | None:
+    """None unless the header is as long as the lines under it, and each heading stands over one column."""
+    lines = [line for line in sample.splitlines()[:_FIRST_LINES] if line.strip()]
+    if not lines or '"' in sample or "  " not in sample:
+        return None
+    length = Counter(map(len, lines)).most_common(1)[0][0]
+    head, *rest = (line for line in lines if len(line) == length)
+    body = [line for line in rest if _NUMBER.search(line)]
+    if len(body) < 2 or (_NUMBER.search(head) and head[0] != " "):
+        return None
+    is_used = (np.array([head, *body]).view("U1").reshape(-1, length) != " ").any(axis=0)
+    starts, ends = np.flatnonzero(np.diff(np.r_[False, is_used, False])).reshape(-1, 2).T.tolist()
+
+    def column(start: int, end: int) -> tuple[str, list[str]]:
+        return head[start:end].strip(), [cell for line in body if (cell := line[start:end].strip())]
+
+    cuts = [0]
+    for (start, end), before in zip(zip(starts[1:], ends[1:], strict=True), ends, strict=False):
+        if start - before > 1 or not _are_one(column(cuts[-1], before), column(start, end)):
+            cuts.append(start)
+    spans = list(pairwise([*cuts, length]))
+    for at, (heading, cells) in enumerate(column(*each) for each in spans):
+        is_label = at < 2 and not heading
+        if not cells or not (heading or is_label) or any(len(_NUMBER.findall(cell)) > 1 for cell in cells):
+            return None
+    return (
+        (number, [line[start:end] for start, end in spans] if len(line) == length else line.split())
+        for number, line in enumerate(text.splitlines(), 1)
+    )
+
+
+def _are_one(left: tuple[str, list[str]], right: tuple[str, list[str]]) -> bool:
+    """Whether two columns, one space apart, are the words of a heading or a name, or a date and its time."""
+    if not left[1] or not right[1]:
+        return True
+    is_rest = all(_CLOCK.match(cell) for cell in right[1]) or all(
+        cell[0].isalpha() for cell in left[1] + right[1]
+    )
+    return is_rest and not (left[0] and right[0])

@@ -1,0 +1,124 @@
+"""The weights of a list of holdings: as it states them, if its values agree, or else from the values."""
+
+import math
+
+import pandas as pd
+
+from mgsbpso.data.layouts import words
+from mgsbpso.data.sides.holdings import Holdings
+from mgsbpso.wording import listed, quoted
+
+_WHOLE = 0.1  # weights that sum this near to 1, or to 100, are those of one whole portfolio
+_MOST_LEVERAGE = 10  # long and short weights that are larger together are in percent
+_ROUNDED = 0.005  # a weight may be given in whole percent
+_STALE = 0.05  # of a weight, which may be a few days older than the value
+_LEVELS = set(words.of("level"))
+
+
+def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None":
+    """By line, as fractions. `lone` is the table's only column of figures, if it may hold weights."""
+    table, value, ranked = holdings.table, holdings.value, holdings.candidates("weight")
+    if "value" in table.named and value and "weight" not in table.named:
+        ranked = {}
+    if "weight" in table.named and ranked and "value" not in table.named:
+        value = None
+    if lone and not ranked and "value" not in table.named and _may_be_weights(holdings, lone, value):
+        ranked, value = {lone: (0, False)}, None
+    if not ranked:
+        return _from_values(holdings, value) if value else None
+    if value is None or _is_in_several_currencies(holdings, value):
+        column = str(holdings.only("weight", ranked))
+        weights, bounded = _stated(holdings, column, has_values=False)
+        if bounded:
+            table.note(
+                f"Counted as 0, since only a bound is given: {listed(table.labels(holdings.key)[bounded])}."
+            )
+        return weights
+
+    values = holdings.signed(holdings.figures[value])
+    column = min(ranked, key=lambda each: len(misfits(holdings.signed(holdings.figures[each]), values)) > 0)
+    weights, bounded = _stated(holdings, column, has_values=True)
+    total, wrong = math.fsum(weights), misfits(weights, values)
+    if total > 1 + _WHOLE and (wrong or abs(total - round(total)) < _WHOLE):
+        table.note(f"{quoted(column)} sums to {total:.4g}, as for several accounts.")
+        return _from_values(holdings, value)
+    if wrong:
+        raise table.column_error(
+            f"line {wrong[0]}: {quoted(column)} does not agree with {quoted(value)}. To go by the values, name "
+            "their column as value.",
+            "weight",
+            column,
+        )
+    lacking = values.dropna().index.difference(weights.index.tolist()).union(bounded)
+    if not len(lacking):
+        return weights
+    if abs(total - 1) < _ROUNDED:
+        return _from_values(holdings, value)
+    table.note(f"Took from {quoted(value)} the weights on {listed(f'line {line}' for line in lacking)}.")
+    scale = weights.abs().sum() / (values.reindex(weights.index).abs().sum() or math.inf)
+    return (values[lacking] * scale).dropna().combine_first(weights)
+
+
+def misfits(weights: "pd.Series[float]", values: "pd.Series[float]") -> list[int]:
+    """The lines on which the two are out of proportion, the worst first."""
+    sizes = pd.DataFrame({"weight": weights, "value": values}).dropna().abs()
+    stated, implied = (sizes[each] / (sizes[each].sum() or 1) for each in sizes)
+    is_off = abs(stated - implied) > _ROUNDED + _STALE * stated
+    ratios = (implied + _ROUNDED) / (stated + _ROUNDED)
+    return (
+        abs(ratios / ratios.median() - 1)[is_off].sort_values(ascending=False, kind="stable").index.tolist()
+    )
+
+
+def _may_be_weights(holdings: Holdings, lone: str, value: str | None) -> bool:
+    """The plain heading value may stand over weights, and then their size shows it."""
+    if value is None:
+        return True
+    figures = holdings.figures[lone]
+    return words.word(lone) in _LEVELS and (figures.abs().max() <= 1 or abs(figures.sum() / 100 - 1) < _WHOLE)
+
+
+def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Series[float]", list[int]]:
+    """The weights, and the lines that give only a bound such as <0.01%."""
+    table = holdings.table
+    cells = table.cells[column]
+    bounded = cells.index[cells.str.match(r"<\s*\d")].tolist()
+    weights = holdings.signed(pd.Series(table.without(bounded).figures(column), dtype=float))
+    total, gross = math.fsum(weights), weights.abs().sum()
+    is_large = (has_values or (weights < 0).any()) and _MOST_LEVERAGE < gross < 100 * _MOST_LEVERAGE
+    if abs(total / 100 - 1) < _WHOLE or is_large:
+        table.note(f"Read {quoted(column)} as percent, since it sums to {total:.6g}.")
+        weights /= 100
+    return weights, bounded
+
+
+def _is_in_several_currencies(holdings: Holdings, column: str) -> bool:
+    """Values that are not shares times price have been converted."""
+    return len(holdings.currencies(column, with_cash=True)) > 1 and not any(
+        not holdings.is_per_hundred(line) for line in holdings.misfits()
+    )
+
+
+def _from_values(holdings: Holdings, column: str) -> "pd.Series[float]":
+    table = holdings.table
+    if not holdings.shares and column in (ranked := holdings.candidates("value")):
+        holdings.only("value", ranked)
+    if _is_in_several_currencies(holdings, column):
+        currencies = listed(holdings.currencies(column, with_cash=True))
+        raise table.column_error(
+            f"{quoted(column)} may be in several currencies: {currencies}. Give values in one of them; or, if "
+            "they are, --columns currency= with no heading.",
+            "value",
+            column,
+        )
+    values = holdings.signed(pd.Series(table.figures(column), dtype=float))
+    total, gross = math.fsum(values), values.abs().sum()
+    if gross > _MOST_LEVERAGE * total:
+        raise table.error(
+            f"{quoted(column)} comes to {total:,.10g}, which is too little to be the account's worth beside "
+            f"positions of {gross:,.10g}. Add a row of cash, or a column of weights."
+        )
+    if len(blank := table.cells.index.difference(values.index.tolist())):
+        table.note(f"Left out, with no value: {listed(table.labels(holdings.key)[blank])}.")
+    table.note(f"Took each weight as its share of the column {quoted(column)}.")
+    return values / (total or 1.0)

@@ -1,0 +1,100 @@
+"""A file as a list of tables. Histories and side tables are cut at the same headers."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsbpso.core.arrays import Flags, Ints
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.layouts import words
+from mgsbpso.data.reading.cells import DATE, MISSING, NUMBER, TEXT
+from mgsbpso.data.reading.grid import Grid, span
+from mgsbpso.wording import counted
+
+MAX_HEADER_ROWS = 8
+_TELLING_CELLS = 60  # of a row, enough to know a header by
+
+
+class Block(NamedTuple):
+    above: Ints  # rows of titles and headings
+    rows: Ints
+
+
+def split(is_data: Flags, is_header: Flags) -> list[Block]:
+    """The rows of data under each header."""
+    rows = np.flatnonzero(is_data)
+    parts = (
+        np.split(rows, np.flatnonzero(np.diff(np.cumsum(is_header & ~is_data)[rows])) + 1)
+        if len(rows)
+        else []
+    )
+    starts = [0, *(part[-1] + 1 for part in parts)]
+    return [
+        Block(np.arange(start, part[0])[-MAX_HEADER_ROWS:], part)
+        for start, part in zip(starts, parts, strict=False)
+    ]
+
+
+def header_rows(grid: Grid, is_asset: Flags | None = None, named: Collection[str] = ()) -> Flags:
+    """Rows without figures that have known headings, or stand over figures, or repeat such a row.
+
+    `is_asset` marks the cells that name one of the market's assets, and `named` are the user's headings.
+    """
+    kinds, filled = grid.kinds, np.count_nonzero(grid.codes, axis=1)
+    has_figures, is_header = (kinds == NUMBER).any(axis=1), np.zeros(len(kinds), dtype=bool)
+    is_widest = np.r_[True, filled[1:] > np.maximum.accumulate(filled)[:-1]]
+    begins = (
+        is_widest | np.r_[True, (np.diff(grid.lines) > 1) | (np.diff(grid.widths) != 0) | (filled[:-1] == 1)]
+    )
+    follows_figures, precedes_figures = np.r_[False, has_figures[:-1]], np.r_[has_figures[1:], False]
+    wordy, own, seen = (
+        np.flatnonzero(~has_figures & (filled > 1)),
+        {*map(words.word, named)} - {""},
+        set[bytes](),
+    )
+    for at in wordy.tolist():
+        if grid.codes[at].tobytes() in seen:
+            is_header[at] = True
+        elif begins[at] or follows_figures[at] or precedes_figures[at]:
+            cells = [cell for cell in grid.row(at) if cell and not cell.endswith(":")][:_TELLING_CELLS]
+            found = [words.word(cell) if words.word(cell) in own else words.role_of(cell) for cell in cells]
+            roles = len(set(found) - {""})
+            is_over = np.isin(kinds[min(at + 1, len(kinds) - 1)], (NUMBER, DATE)) & (kinds[at] == TEXT)
+            over = len(set(grid.codes[at, is_over]))
+            may_be_data = (kinds[at] == DATE).any() or (is_asset is not None and is_asset[at, ~is_over].any())
+            # A ticker or a sector may be a known word too, so one word alone needs the right place.
+            is_in_place = not seen or is_widest[at] or follows_figures[at] or found[:1] == ["asset"]
+            is_header[at] = (roles > 2 or (roles == 2 and over and begins[at])) or (
+                not may_be_data
+                and (
+                    over > 1
+                    or roles + min(over, 1) + begins[at] > 2
+                    or (begins[at] and roles and is_in_place and MISSING not in kinds[at])
+                    or (begins[at] and over and not seen and is_widest[at])
+                )
+            )
+            if is_header[at]:
+                seen.add(grid.codes[at].tobytes())
+    return is_header
+
+
+def check_short_rows(grid: Grid, rows: Ints, usual: int, notes: list[str]) -> None:
+    """Some programs leave out empty cells at the end of a line. One short line among full ones is damage."""
+    short = rows[(grid.widths[rows] < usual) & (grid.kinds[span(rows)] == NUMBER).any(axis=1)]
+    if len(short) == 1 and np.count_nonzero(grid.codes[rows, usual - 1]) == len(rows) - 1 > 0:
+        cause = "The file looks truncated" if short[0] == rows[-1] else "Its values may have shifted"
+        raise InputError(
+            f"{grid.place(short[0])} has {grid.widths[short[0]]} cells, but the others have {usual}. "
+            f"{cause}: complete or remove that line."
+        )
+    if len(short) and grid.codes[rows, grid.widths[short].min() :].any():
+        lines = counted(len(short), "short line")
+        notes.append(f"Took the last cells of {lines} as missing, first on {grid.place(short[0])}.")
+
+
+def long_row(grid: Grid, row: int, headed: int) -> InputError:
+    return InputError(
+        f"{grid.place(row)} has {grid.widths[row]} cells, but the header has {headed}. Name every column, "
+        "and put quotation marks around cells that contain the delimiter."
+    )

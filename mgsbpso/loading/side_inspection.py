@@ -1,0 +1,112 @@
+"""What `mgsbpso data inspect` shows of a side table: each column's role, and what each use would read."""
+
+import re
+from pathlib import Path
+
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.dated_tables import date_column
+from mgsbpso.data.layouts import words
+from mgsbpso.data.options import Options
+from mgsbpso.data.side_tables import HOLDING_ROLES, Context, SideTable, find_table, read_side_table
+from mgsbpso.data.side_values import read_amounts, read_weights
+from mgsbpso.data.sides.holdings import Holdings
+from mgsbpso.dates import DATE_SHAPE
+from mgsbpso.wording import counted, listed, quoted
+
+_USES = {"weight": "current_weights", "shares": "current_shares", "price": "prices"}
+_OTHER_ROLES = "cap", "floor", "change", "cost", "mean", "lot_size", "side", "currency", "date"
+_CANDLE = set(words.of("other_field")) - {"change", "spread"}
+_MOST_COLUMNS = 4  # of a table without holdings, shown as they stand
+
+
+def side_inspection(
+    file: str, options: Options, most: int
+) -> tuple[str, dict[str, str], list[list[str]], str, list[str]] | None:
+    """A title, facts, a table, a remark on it and notes; or None if the file is no side table."""
+    context = Context((), options.encoding, [], options.columns)
+    path = Path(file).expanduser()
+    try:
+        if not _is_side_table(
+            find_table(path, Context((), options.encoding, [], options.columns), wanted=HOLDING_ROLES)
+        ):
+            return None
+    except InputError:
+        return None
+    table = read_side_table(path, context, wanted=HOLDING_ROLES)
+    key = table.key() or str(table.cells.columns[0])
+    roles: dict[str, str | None] = {"asset": key}
+    found: dict[str, dict[str, float]] = {}
+    if any(map(table.playing, HOLDING_ROLES)) and (
+        table.playing("shares") or not date_column("benchmark", table)
+    ):
+        holdings = Holdings(table, key)
+        roles |= {"weight": next(iter(holdings.candidates("weight")), None), "value": holdings.value}
+        roles |= {"shares": holdings.shares, "price": holdings.price}
+        for role, name in _USES.items():
+            if roles[role] or (role == "weight" and holdings.value):
+                found[role] = _by_asset(name, path, context)
+    for role in ("weight", *_OTHER_ROLES):
+        spare = (each for each in table.playing(role) if each not in roles.values())
+        roles[role] = roles.get(role) or next(spare, None)
+    facts = {"Layout": f"side table, from {listed(section.place for section in table.sections)}"}
+    facts |= {
+        role.replace("_", " ").capitalize(): quoted(table.titles[each])
+        for role, each in roles.items()
+        if each
+    }
+    if others := [quoted(title) for each, title in table.titles.items() if each not in roles.values()]:
+        facts["Others"] = f"{listed(others, 30)}; --columns ROLE=HEADING gives one a role"
+    if assets := list(dict.fromkeys(asset for own in found.values() for asset in own)):
+        rows = [["asset", *found]] + [
+            [
+                asset,
+                *(
+                    format(own[asset], ".4%" if role == "weight" else ",.10g") if asset in own else ""
+                    for role, own in found.items()
+                ),
+            ]
+            for asset in assets
+        ]
+    else:
+        shown = [key, *table.cells.columns.drop(key)][:_MOST_COLUMNS]
+        rows = [[table.titles[each] for each in shown], *table.cells[shown].to_numpy().tolist()]
+    remark = f"{len(rows) - 1 - most:,} more rows are not shown." if len(rows) - 1 > most else ""
+    notes = [note.removeprefix(f"{path.name}: ") for note in dict.fromkeys(context.notes)]
+    return (
+        f"{path.name}: {counted(len(rows) - 1, 'row')}, and no history",
+        facts,
+        rows[: most + 1],
+        remark,
+        notes,
+    )
+
+
+def _is_side_table(table: SideTable) -> bool:
+    """A faulty history, covariance or day's list of quotes must keep its own error."""
+    key, headings = table.key(), list(table.titles.values())
+    if key is None:
+        key = str(table.cells.columns[0])
+        if words.date_word(key) or table.cells[key].str.fullmatch(r"[^\W\d]\D*").sum() * 2 <= len(
+            table.cells
+        ):
+            return False
+    if any(re.match(DATE_SHAPE, each) or each.isdecimal() for each in headings):
+        return False
+    is_held = any(map(table.playing, ("weight", "shares")))
+    if date_column("benchmark", table) is not None:
+        return is_held and (not table.playing("price") or words.are_trades(headings))
+    is_matrix = len(set(headings) & set(table.cells[key])) > 1
+    is_quotes = any(words.known(each, _CANDLE) for each in headings) and bool(table.playing("price"))
+    return (is_held or not is_quotes) and not is_matrix
+
+
+def _by_asset(name: str, path: Path, context: Context) -> dict[str, float]:
+    try:
+        entries = (read_weights if name == "current_weights" else read_amounts)(name, path, context)
+    except InputError as error:
+        context.notes.append(f"Refused as --{name.replace('_', '-')}: {str(error).removeprefix(f'{path}: ')}")
+        return {}
+    figures: dict[str, float] = {}
+    for _, asset, figure in entries:
+        figures[asset] = figure + (0 if name == "prices" else figures.get(asset, 0))
+    return figures

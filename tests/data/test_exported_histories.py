@@ -1,0 +1,173 @@
+"""Printed tables, described headers, lists of one day, and files with several tables."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mgsbpso import InputError, load, sizes
+
+
+def long_table(prices, name="close"):
+    return prices.rename_axis(columns="ticker").stack().rename(name).reset_index()
+
+
+@pytest.mark.parametrize(
+    ("name", "assets"),
+    [
+        ("yield_mixed_case.csv", ["ALDR US Equity", "Birch US Equity"]),
+        ("whole_levels.csv", ["Alder Works", "Birch Group", "Cedar Fuel"]),
+        ("unit_row.csv", ["青松指数"]),
+        ("as_of_name.csv", ["Alder 50 Index (USD)"]),
+        ("described_header.csv", ["900101", "900202"]),
+    ],
+)
+def test_the_assets_of_exports(shared_data, name, assets):
+    assert load(shared_data / "exports" / name).assets == assets
+
+
+def test_the_figures_of_exports(shared_data):
+    folder = shared_data / "exports"
+    assert load(folder / "printed_frame.csv").prices.tolist() == [10.55]
+    assert load(folder / "fill_past_holiday.csv").returns["CEDR"]["2024-03-07"] == pytest.approx(
+        104 / 101 - 1
+    )
+    for options in ({}, {"id_column": "Stkcd"}, {"columns": {"asset": "Stkcd", "return": "Mretwd"}}):
+        assert load(folder / "described_header.csv", **options).mean.tolist() == pytest.approx([0.005, 0.01])
+    assert load(folder / "sheet_names").assets[2:4] == ["BRCH Price data", "BRCH Sector data"]
+    with pytest.raises(InputError, match="one day's list of 5 assets"):
+        load(folder / "one_day_list.csv")
+
+
+PRINTED = {
+    "a heading of two words": lambda c: c,
+    "a timestamp last": lambda c: c.assign(end=c.index + pd.Timedelta(hours=23)),
+    "a timestamp first": lambda c: c.assign(end=c.index + pd.Timedelta(hours=23)).iloc[:, ::-1],
+    "timed rows": lambda c: c.set_axis(c.index + pd.Timedelta(hours=16)),
+    "numbered rows": lambda c: c.set_axis(c.index + pd.Timedelta(hours=16)).reset_index(),
+    "a name last": lambda c: c.assign(Board="Main Board"),
+    "a gap": lambda c: c.assign(Open=c["Open"].mask(c["Open"] > c["Open"].median())),
+}
+
+
+@pytest.mark.parametrize("form", PRINTED)
+def test_printed_tables(read, check, candles, form):
+    check(read(PRINTED[form](candles["AAA"]).to_string(na_rep="") + "\n\n[60 rows x 7 columns]"), ["data"])
+
+
+def test_printed_names_of_several_words(read, check, prices):
+    prices.columns = names = ["Ash Works", "BBB", "Cherry Tree Inc"]
+    check(read(prices.to_string()), names)
+    check(read(long_table(prices).to_string()), names)
+
+
+def test_a_last_column_of_text_does_not_hide_a_missing_heading(read, check, prices):
+    check(read(prices.assign(Note="ok").to_csv(index_label=False)))
+    with pytest.raises(InputError, match="line 2 has 5 cells"):
+        read(prices.assign(Note="ok").to_csv().replace(",Note", ""))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Name,Ash Index\nFrequency,Daily\nUnit,Pts\nSource,Some Exchange",
+        "Bezeichnung,Ash Index\nEinheit,Zähler",
+        "Megnevezés,Ash Index\nEgység,%",
+        "Stand:,31.01.2024\n\nTag,Ash Index",
+        "Tag,Ash Index\nAs of,2024-01-31",
+        "Report,Levels\n\nEffective date,Ash Index",
+    ],
+)
+def test_the_row_that_names_one_asset(read, check, prices, header):
+    check(read(f"{header}\n" + prices["AAA"].to_csv(header=False)), ["Ash Index"])
+
+
+def test_measures_are_matched_without_regard_to_case(read, check, prices):
+    prices.columns = names = ["Ash US Equity", "beech LN Equity", "CCC GY Equity"]
+    measures = {"ASH p/e": 9.5, "Beech Yield": 2.5, "CCC YIELD": 3.5, "cCc Market Cap": 7.5}
+    noise = np.random.default_rng(0).uniform(1, 1.01, 60)
+    check(read(prices.assign(**{name: level * noise for name, level in measures.items()}).to_csv()), names)
+
+
+def test_codes_under_unknown_headings(read, check, prices):
+    table = long_table(prices.set_axis([11, 12, 13], axis="columns"))
+    check(read(table.to_csv(index=False, header=["Nap", "Azonosító", "Záró"])), ["11", "12", "13"])
+
+
+def test_namesakes_in_a_long_table_are_kept_apart(read, prices, returns):
+    table = long_table(prices).assign(Exchange="North")
+    other = table[table["ticker"] == "AAA"][-8:].assign(close=np.arange(8) + 7.0, Exchange="South")
+    market = read(pd.concat([table, other]).to_csv(index=False))
+    np.testing.assert_allclose(market.returns, returns)
+    assert any("AAA (South)" in note for note in market.notes)
+
+
+def test_the_first_table_with_a_history_is_read(read, check, prices):
+    dividends = "Ex-Date,Dividend\n2024-01-05,0.2\n2024-02-05,0.3\n2024-03-05,0.2\n"
+    check(read(f"Ticker,Weight\nAAA,0.5\nBBB,0.5\n\n{dividends}\n{prices.to_csv()}"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Code,Open,Close\n7203,10.5,10.6\n6758,20.5,20.1\n9984,30.5,30.2\n8306,9.5,9.9",
+        "Close,Papír\n10.6,Ash\n20.1,Beech\n30.2,Cherry\n9.9,Date Palm",
+        ",Symbol,Close\n0,AAA,10.6\n1,BBB,20.1\n2,CCC,30.2\n3,DDD,9.9",
+        "Papír,Listed,Close\nAsh,2001-03-05,10.6\nBeech,1999-01-04,20.1\nCherry,2012-07-02,30.2\nElm,2005-01-03,9.9",
+    ],
+)
+def test_a_list_of_assets_is_no_history(read, text):
+    with pytest.raises(InputError, match="4 assets"):
+        read(text)
+
+
+def test_an_accounts_trades_are_no_history(read, prices):
+    with pytest.raises(InputError, match="trades or lots"):
+        read(long_table(prices, "Price").assign(Action="Buy", Quantity=10).to_csv(index=False))
+
+
+def write_lists(prices, folder, name):
+    for day, row in prices.iterrows():
+        table = pd.DataFrame({"SC_NAME": row.index + " Ltd", "OPEN": 1.5, "CLOSE": row}).rename_axis(
+            "SC_CODE"
+        )
+        table.to_csv(folder / day.strftime(name))
+
+
+@pytest.mark.parametrize(
+    "name", ["%Y-%m-%d.csv", "EQ%d%m%y.CSV", "cm%d%b%Ybhav.csv", "20991231_%m_%d_%Y.txt"]
+)
+def test_a_folder_of_lists_is_dated_by_their_names(tmp_path, prices, returns, name):
+    write_lists(prices[16:26], tmp_path, name)
+    pd.testing.assert_frame_equal(load(tmp_path).returns, returns[16:25], check_names=False, check_freq=False)
+
+
+def test_names_that_give_no_one_series_of_dates(tmp_path, prices):
+    write_lists(prices[:3], tmp_path, "%d-%m-%Y.csv")
+    with pytest.raises(InputError, match="--date-order dmy or --date-order mdy"):
+        load(tmp_path)
+    assert load(tmp_path, date_order="dmy").periods_per_year == 252
+    write_lists(prices[3:4], tmp_path, "latest.csv")
+    with pytest.raises(InputError, match=r"latest\.csv .* no date"):
+        load(tmp_path)
+
+
+def test_a_sheet_for_each_day(tmp_path, prices, returns):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        for day, row in prices[:4].iterrows():
+            row.rename("Close").rename_axis("Ticker").to_excel(book, sheet_name=f"{day:%Y%m%d}")
+    np.testing.assert_allclose(load(path).returns, returns[:3])
+
+
+def test_gzip_is_refused_by_its_stated_size_and_counted_if_it_has_several_parts(
+    read, check, prices, monkeypatch
+):
+    text = prices.to_csv().encode()
+    parts = gzip.compress(text[:-100]) + gzip.compress(text[-100:])
+    check(read(parts))
+    monkeypatch.setattr(sizes, "MAX_BYTES", 1500)
+    with pytest.raises(InputError, match=f"says that it holds {len(text):,} bytes"):
+        read(gzip.compress(text))
+    with pytest.raises(InputError, match="over the limit"):
+        read(parts)

@@ -1,0 +1,223 @@
+"""Lists of holdings are checked against themselves: read rightly, or refused with the row."""
+
+import pytest
+
+import mgsbpso
+from mgsbpso import InputError
+from mgsbpso.data.side_tables import Context
+from mgsbpso.data.side_values import read_amounts, read_weights
+from mgsbpso.mandates.mandate_files import read_limit
+
+MARKET = ["AAA", "BBB", "CCC"]
+SHARES, PRICES = {"AAA": 10, "BBB": 20}, {"AAA": 60, "BBB": 20}
+HEADER = "Symbol,Quantity,Price,Market Value\n"
+ROWS = "AAA,10,60,600\nBBB,20,20,400\n"
+
+
+def by_asset(name, path, assets=MARKET):
+    found = {}
+    read = read_weights if name == "current_weights" else read_amounts
+    for _, asset, figure in read(name, path, Context(assets)):
+        found[asset] = figure + (name != "prices") * found.get(asset, 0)
+    return found
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(text):
+        (tmp_path / "side.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "side.csv"
+
+    return write
+
+
+ACCOUNTS = {
+    "German": "Depot;4711\n\nBezeichnung;Kürzel;Stück;Einstandskurs;Währung;Kurs;Währung;Wert in EUR\n"
+    "Esche;AAA;10;50,00;EUR;60,00;EUR;600,00\nBuche;BBB;20;9,00;EUR;20,00;EUR;400,00\nSumme;;;;;;;1.000,00\n",
+    "French": "Libellé;Mnémo;Quantité;Prix de revient;Cours;Valorisation\nFrêne;AAA;10;5;60;600\n"
+    "Hêtre;BBB;20;5;20;400\nEnsemble du portefeuille;;;;;1 000\n",
+    "Chinese": "证券代码,证券名称,持仓数量,成本价,最新价,市值（元）\nAAA,白蜡,10,5,60,600\nBBB,山毛榉,20,5,20,400\n合计,,,,,1000\n",  # noqa: RUF001
+    "capitals, reversed": "MKT_VALUE_USD,LAST_PRICE,QTY,SYMBOL\n600,60,10,AAA\n400,20,20,BBB\n1000,,,TOTAL\n",
+    "an unknown heading for the value": "Symbol,Qty,Price,Érték\n" + ROWS,
+    "an unknown heading for the price": "Symbol,Qty,Cost,Árfolyam,Value\nAAA,10,60,60,600\nBBB,20,5,20,400\n",
+    "an unknown heading for the shares": "Symbol,Darab,Price,Value\n" + ROWS,
+    "the price that fits": "Symbol,Qty,Price (USD),Price (EUR),Value\nAAA,10,66,60,600\nBBB,20,22,20,400\n",
+    "an earlier value": "Symbol,Qty,Price,Value (prior),Value\nAAA,10,60,1,600\nBBB,20,20,2,400\n",
+    "a total on top": f"{HEADER}Total,,,1000\n{ROWS}",
+    "a total without a label": f"{HEADER}{ROWS},,,1000\n",
+    "a total in an unknown language": f"{HEADER}{ROWS}Összesen,,,1000\n",
+    "subtotals": f"{HEADER}Stocks\nAAA,10,60,600\nTotal Stocks,,,600\nFunds\nBBB,20,20,400\nFunds total,,,400\n"
+    "Everything,,,1000\n",
+    "a class above its rows": f"{HEADER}Equities,,,1000\n{ROWS}",
+    "an empty class": f"{HEADER}{ROWS}Options Market Value,--,--,$0.00\n",
+    "a footer": f"{HEADER}{ROWS}\nNumber of holdings,2\nDate downloaded,2024-05-17\n",
+    "a section for each account": f"Account,1\n{HEADER}AAA,4,60,240\nTotal,,,240\n\nAccount,2\n"
+    f"{HEADER}AAA,6,60,360\nBBB,20,20,400\nTotal,,,760\n",
+    "sections with other columns": "Stocks\nSymbol,Sector,Quantity,Price,Value\nAAA,Tech,10,60,600\n\nFunds\n"
+    "Symbol,Quantity,Price,Fee,Value\nBBB,20,20,0.1,400\n",
+    "trades first": f"Trade Date,Symbol,Quantity,Price,Market Value\n2024-01-03,AAA,1,5,5\n\n{HEADER}{ROWS}",
+    "trades after, without a gap": f"{HEADER}{ROWS}Symbol,Action,Quantity,Price,Market Value\nAAA,Buy,1,5,5\n",
+    "a summary first": f"Asset Class,Market Value,Weight\nStocks,1000,100%\n\n{HEADER}{ROWS}",
+    "the largest again": f"{HEADER}AAA,10,60,600\nBBB,15,20,300\n\n{HEADER}AAA,10,60,600\nBBB,15,20,300\n"
+    "BBB,5,20,100\n",
+    "a statement with lots": "Cash,Header,Kind,Total\nCash,Data,Start,7\n"
+    "Open,Header,Level,Symbol,Quantity,Close Price,Value\nOpen,Data,Summary,AAA,10,60,600\n"
+    "Open,Data,Lot,AAA,4,60,240\nOpen,Data,Lot,AAA,6,60,360\nOpen,Data,Summary,BBB,20,20,400\n"
+    "Open,Total,,,,,1000\nCodes,Header,Code,Meaning\nCodes,Data,A,Assignment\n",
+    "units under the headings": f"{HEADER},pieces,EUR,EUR\n{ROWS}",
+    "a comma after each row": HEADER + ROWS.replace("\n", ",\n"),
+    "one company in two accounts": "Account,Symbol,Name,Qty,Price,Value\n1,AAA,Ash,4,60,240\n"
+    "2,AAA,ASH INC.,6,60,360\n2,BBB,Beech,20,20,400\n",
+    "long-term gains": "Symbol,Term,Qty,Price,Value\nAAA,Long,10,60,600\nBBB,Short,20,20,400\n",
+}
+
+
+@pytest.mark.parametrize("form", ACCOUNTS)
+@pytest.mark.parametrize("assets", [MARKET, []])
+def test_one_account_in_many_forms(file, form, assets):
+    path = file(ACCOUNTS[form])
+    assert by_asset("current_weights", path, assets) == pytest.approx({"AAA": 0.6, "BBB": 0.4})
+    assert by_asset("current_shares", path, assets) == SHARES
+    assert by_asset("prices", path, assets) == PRICES
+
+
+@pytest.mark.parametrize("name", ["prices", "current_shares"])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{HEADER}AAA,10,60,600\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
+        ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
+        ("Symbol,Qty,Price,Worth now\nBILL,10000,98.5,9850\n", "line 2.*985,000"),
+        ("Symbol,Qty,Price,Weight\nAAA,100,60,0.3785\nBILL,10000,98.5,0.6215\n", "out of proportion"),
+        (f"{HEADER}AAA,10,60,600\nAAA 240C,2,3,600\n", "line 3.*is 6.00"),
+        (f"{HEADER}{ROWS}Total,,,1500\n", "line 4: the total.*come to 1,000"),
+        (f"{HEADER}{ROWS}CCC,1,200,5,6000\n", "line 4 has 5 cells"),
+        ("Symbol,Qty,Price,Note\nAAA,10,60,\nBBB,1,200,20,\nCCC,5,5,\n", "line 3 has 5 cells"),
+        ("Symbol,Qty,Price,Cost\nAAA,10,60,5\nBBB,20,7\nCCC,5,5,5\n", "line 3 has 3 cells"),
+        ("Symbol,ISIN,Qty,Price\nAAA,US1,10,60\nAAA,DE2,10,60\n", "share 'AAA'.*line 2.*line 3"),
+        ("Symbol,Action,Qty,Price\nAAA,Buy,10,60\nAAA,Sell,4,60\n", "list of trades"),
+        ("Symbol,Book,Qty,Price\nAAA,Long,10,60\nBBB,Short,4,60\n", "--columns side=Book"),
+        ("Symbol,Qty,Qty,Price,Price\nAAA,10,5,60,50\n", "could both be"),
+    ],
+)
+def test_orders_rest_on_no_file_that_contradicts_itself(file, name, text, message):
+    with pytest.raises(InputError, match=message):
+        by_asset(name, file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Account,Symbol,Value,% of Account\n1,AAA,500,100\n2,BBB,500,100\n", [0.5, 0.5]),
+        ("Account,Symbol,Value,Weight\n1,AAA,300,1\n2,BBB,500,0.714\n2,AAA,200,0.286\n", [0.5, 0.5]),
+        ("Ticker,Weight,Market value\nAAA,50.00%,500000\nBBB,< 0.01%,70\n", [0.5, 0.00007]),
+        ("Ticker,Weight\nAAA,99.99%\nBBB,<0.01%\n", [0.9999]),
+        ("Ticker,Weight,Market value\nAAA,,600\nBBB,,400\n", [0.6, 0.4]),
+        ("Ticker,Weight,Value\nAAA,54%,600\nBBB,36%,400\n", [0.54, 0.36]),
+        ("Ticker,Index weight,Fund weight,Value\nAAA,10%,60%,600\nBBB,90%,40%,400\n", [0.6, 0.4]),
+        ("Ticker,Weight,Value,Currency\nAAA,60%,600,USD\nBBB,40%,60000,JPY\n", [0.6, 0.4]),
+        ("Ticker,Qty,Price,Currency,Value\nAAA,10,60,USD,600\nBBB,20,3000,JPY,400\n", [0.6, 0.4]),
+        (
+            "Ticker,Qty,Price,Local value,,Value in EUR\nAAA,10,60,EUR,600,600\nBBB,20,22,USD,440,400\n",
+            [0.6, 0.4],
+        ),
+        ("asset,value\nAAA,0.5\nBBB,0.25\n", [0.5, 0.25]),
+        ("asset,value\nAAA,6000\nBBB,4000\n", [0.6, 0.4]),
+        (",ticker,weight\n0,AAA,0.6\n1,BBB,0.4\n", [0.6, 0.4]),
+        (",weight\nAAA,0.6\nBBB,0.4\n", [0.6, 0.4]),
+        ("Ticker,,Weight,\nAAA,,60%,\nBBB,,40%,\n", [0.6, 0.4]),
+        ("Ticker,Weight\nAAA,130\nBBB,-30\n", [1.3, -0.3]),
+        ("Ticker,Weight\nAAA,100\nBBB,-100\nTotal,0\n", [1, -1]),
+        ("Ticker,Weight,Value\nAAA,130%,1300\nBBB,(30%),(300)\nTotal,100%,1000\n", [1.3, -0.3]),
+        ("Ticker,L/S,Weight\nAAA,L,1.3\nBBB,S,0.3\nTotal,,1\n", [1.3, -0.3]),
+    ],
+)
+@pytest.mark.parametrize("assets", [MARKET, []])
+def test_weights(file, text, expected, assets):
+    found = by_asset("current_weights", file(text), assets)
+    assert found == pytest.approx(dict(zip(MARKET, expected, strict=False)))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Ticker,Weight,Value\nAAA,30%,300\nBBB,30%,300\nCCC,40%,4000\n", "line 4: 'weight' does not agree"),
+        ("Ticker,Weight\nAAA,30%\nBBB,30%\nTotal,100%\n", "line 4: the total"),
+        ("Ticker,Qty,Price,Value,Ccy\nAAA,10,60,600,USD\nBBB,20,3000,60000,JPY\n", "several currencies"),
+        ("Ticker,Value\nAAA,1000\nBBB,-990\n", "Add a row of cash"),
+        ("Ticker,Exchange,Weight\nAAA,North,0.5\nAAA,South,0.5\n", "share 'AAA'"),
+        ("Ticker,Land,Weight\nAAA,US,0.5\nAAA,DE,0.5\n", "share 'AAA'"),
+        ("Ticker,Name,Weight\nAAA,Ash,\nBBB,Beech,\n", "'weight' holds no weights"),
+    ],
+)
+def test_weights_that_are_refused(file, prices, text, message):
+    with pytest.raises(InputError, match=message):
+        mgsbpso.Market.from_prices(prices, benchmark=file(text))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Symbol,Qty,Price,Value\nAAA,20,60,1200\nBBB,-20,20,-400\nCash,,,200\nTotal,,,1000",
+        "Symbol,Qty,Price,Value\nAAA,20,60,1200\nBBB,(20),20,($400.00)\nCash,,,200\nTotal,,,1000",
+        "Symbol,Qty,Price,Value\nAAA,20,60,1200\nBBB,-20,20,400\nCash,,,200\nTotal,,,1000",
+        "Symbol,Qty,Price,Value\nAAA,20,60,1200\nBBB,20,20,400-\nCash,,,200",
+        "Symbol,Position,Qty,Price,Value\nAAA,Long,20,60,1200\nBBB,SHORT,20,20,400\nCash,,,,200\nTotal,,,,1000",
+        "Symbol,Side,Qty,Price,Value\nAAA,Long,20,60,1200\nBBB,Short,-20,20,-400\nCash,,,,200",
+        "Symbol,Type,Qty,Price,Value\nAAA,Margin,20,60,1200\nBBB,Short,20,20,400\nCash,,,,200",
+        f"Long positions\n{HEADER}AAA,20,60,1200\nCash,,,200\n\nShort positions\n{HEADER}BBB,20,20,400",
+        f"{HEADER}Cash,,,200\nLong\nAAA,20,60,1200\nShort\nBBB,20,20,400",
+    ],
+)
+def test_short_positions_keep_their_sign(file, rows):
+    path = file(rows)
+    assert by_asset("current_weights", path) == pytest.approx({"AAA": 1.2, "BBB": -0.4, "cash": 0.2})
+    assert by_asset("current_shares", path) == {"AAA": 20, "BBB": -20}
+    assert by_asset("prices", path) == PRICES
+
+
+def test_a_small_amount_without_shares_is_cash(file):
+    path = file(f"{HEADER}AAA,10,60,600\nBBB,19,20,380\nAccrued dividends,,,20\nTotal,,,1000\n")
+    assert by_asset("current_weights", path) == pytest.approx({"AAA": 0.6, "BBB": 0.38, "cash": 0.02})
+    assert by_asset("current_shares", path) == {"AAA": 10, "BBB": 19}
+
+
+def test_a_price_that_gives_the_cost_is_an_old_one(file):
+    with pytest.raises(InputError, match="at which each was bought"):
+        by_asset("prices", file("Symbol,Qty,Price,Cost Basis\n" + ROWS))
+
+
+def test_a_namesake_outside_the_market_is_no_fault_and_a_group_may_repeat_an_asset(file):
+    path = file("Ticker,Name,Country\nAAA,Ash,US\nAAA,Ash,GB\nZZZ,Zed,US\nZZZ,Zoo,DE\n")
+    assert read_limit("groups", path, Context(MARKET))["country"]["GB"] == ["AAA"]
+
+
+@pytest.mark.parametrize(
+    ("name", "weights", "shares", "prices"),
+    [
+        ("two_accounts", {"ALDR": 6 / 11, "CEDR": 4 / 11, "ELMS": 1 / 11}, [100, 200, 10], [60, 20, 100]),
+        ("under_weight", {"ALDR": 0.6, "BRCH": 0.39993, "CEDR": 0.00007}, None, None),
+        ("summary_row", {"ALDR": 0.5, "CEDR": 0.5}, [10, 25], [50, 20]),
+        ("dutch_broker", {"ALDR": 0.6, "CEDR": 0.3, "cash": 0.1}, [10, 15], [60, 20]),
+        ("sections", {"ALDR": 0.6, "CEDR": 0.4}, [10, 20], [60, 20]),
+        ("no_ticker_cash", {"ALDR": 0.597, "CEDR": 0.4, "cash": 0.003}, [1200, 2100], None),
+        ("later_sections", {"ALDR": 0.6, "BRCH": 0.39, "cash": 0.01}, None, None),
+    ],
+)
+def test_exports(shared_data, name, weights, shares, prices):
+    path, assets = shared_data / "exports" / f"{name}.csv", ["ALDR", "BRCH", "CEDR", "ELMS"]
+    assert by_asset("current_weights", path, assets) == pytest.approx(weights)
+    for what, expected in (("current_shares", shares), ("prices", prices)):
+        assert expected is None or list(by_asset(what, path, assets).values()) == expected
+
+
+def test_exports_as_groups_and_those_that_are_refused(shared_data):
+    folder, context = shared_data / "exports", Context(["ALDR", "BRCH", "CEDR"])
+    countries = read_limit("groups", folder / "later_sections.csv", context)["country"]
+    assert countries == {"US": ["ALDR"], "GB": ["BRCH"]}
+    with pytest.raises(InputError, match="two securities share 'ALDR'"):
+        read_limit("groups", folder / "shared_ticker.csv", context)
+    with pytest.raises(InputError, match="two securities share 'ALDR'"):
+        mgsbpso.load(folder / "market.csv", benchmark=folder / "shared_ticker.csv")
+    with pytest.raises(InputError, match=r"line 3.*is not 'ending value'"):
+        read_amounts("prices", folder / "bond_face.csv", context)
