@@ -71,7 +71,7 @@ def read_figures(name: str, path: File, context: Context) -> list[Entry]:
 
 
 def read_weights(name: str, path: File, context: Context) -> list[Entry]:
-    """Holdings as fractions, negative if short, from weights or else from values. Cash rows are named CASH."""
+    """Fractions, negative if short, from weights or else from values. Cash rows are named CASH."""
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table, cash = holdings.table, holdings.cash
@@ -88,21 +88,23 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
             if asset in entries:
                 table.note(f"Added up the rows of {quoted(asset)}.")
             entries[asset] = line, asset, figures[line] + entries.get(asset, (0, "", 0.0))[2]
-    if others := [name for name in table.labels(key)[cash] if name.strip("-") and name.lower() != CASH]:
+    labels = table.labels(key)
+    if others := [labels[line] for line in cash if labels[line].strip("-").lower() not in ("", CASH)]:
         table.note(f"Counted as cash: {listed(others)}.")
     in_cash = math.fsum(figures.get(line, 0.0) for line in cash)
     return [*entries.values(), *([(cash[0], CASH, in_cash)] if in_cash > 0 else [])]
 
 
 def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
-    """Prices, lot sizes, or share counts that are negative if short. Orders rest on them: doubt is refused."""
+    """Prices, lot sizes, or share counts, negative if short. Orders rest on them, so doubt is refused."""
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table = holdings.table
     found = {"prices": holdings.price, "current_shares": holdings.shares}.get(name)
     column = found or _headed(table, key, name)
     if cash := holdings.cash:
-        rows = listed(quoted(table.labels(key)[line] or f"line {line}") for line in cash)
+        labels = table.labels(key)
+        rows = listed(quoted(labels[line] or f"line {line}") for line in cash)
         table.note(f"Left out as cash: {rows}." + " Count it in cash." * (name == "current_shares"))
         table = table.without(cash)
     cells = table.cells[column]
@@ -142,7 +144,7 @@ def _check_prices(holdings: Holdings, column: str) -> None:
         is_plain
         and (
             any(map(words.is_purchase_date, table.cells.columns))
-            or (not holdings.value and holdings.cost_column())
+            or (not holdings.value and holdings.gives_the_cost())
         )
     ):
         raise table.column_error(
@@ -157,7 +159,9 @@ def _check_shares(holdings: Holdings, column: str) -> None:
     table, wrong = holdings.table, holdings.misfits()
     if len(currencies := holdings.currencies(holdings.price or column)) > 1:
         table.note(f"Its holdings are in {listed(currencies)}. Check that all prices are in one currency.")
-    _refuse_misfits(holdings, wrong if len(currencies) < 2 else [*filter(holdings.is_per_hundred, wrong)])
+    _refuse_misfits(
+        holdings, [line for line, by_hundred in wrong.items() if by_hundred or len(currencies) < 2]
+    )
 
 
 def _refuse_misfits(holdings: Holdings, wrong: list[int]) -> None:
@@ -167,16 +171,16 @@ def _refuse_misfits(holdings: Holdings, wrong: list[int]) -> None:
         return
     worth, role, verb = figures[holdings.shares] * figures[holdings.price], "value", "is not"
     if stated is None and len(holdings.currencies(str(holdings.price))) < 2:
-        for stated in list(holdings.candidates("weight"))[:1]:
+        for stated in list(holdings.candidates["weight"])[:1]:
             is_one_account = min(abs(figures[stated].sum() / unit - 1) for unit in (1, 100)) < 0.1
             wrong = misfits(figures[stated], worth) if is_one_account else []
             role, verb = "weight", "is out of proportion to"
     for line in wrong[:1]:
-        cause = "The price may be for 100 of face value, in pence or in another currency"
         raise table.column_error(
-            f"line {line}: {quoted(holdings.shares)} times {quoted(holdings.price)} is {worth[line]:,.2f}, which "
-            f"{verb} {quoted(stated)}, {quoted(table.cells[stated][line])}. {cause}: give the price of one unit "
-            f"in the account's currency, or remove the row. --columns {role}= with no heading drops this check.",
+            f"line {line}: {quoted(holdings.shares)} times {quoted(holdings.price)} is {worth[line]:,.2f}, "
+            f"which {verb} {quoted(stated)}, {quoted(table.cells[stated][line])}. The price may be for 100 "
+            "of face value, in pence or in another currency: give that of one unit in the account's "
+            f"currency, or remove the row. --columns {role}= with no heading drops this check.",
             "price",
             holdings.price,
         )

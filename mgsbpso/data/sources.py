@@ -81,8 +81,8 @@ def _lists_dated(found: list[Found], options: Options, notes: list[str]) -> list
     for at, table in lists.items() if len(lists) == 1 else ():
         raise InputError(
             f"{found[at].origin if len(found) > 1 else 'it'} is one day's list of "
-            f"{counted(table.frame.shape[1], 'asset')} ({listed(table.frame.columns, 3)}), and no history. Give a "
-            "row for each date, or a folder of such lists with a date in each file's name."
+            f"{counted(table.frame.shape[1], 'asset')} ({listed(table.frame.columns, 3)}), and no history. "
+            "Give a row for each date, or a folder of such lists with a date in each file's name."
         )
     names = [found[at].origin for at in lists]
     dates = day_lists.dates_in_names(names, options.date_order, notes) if lists else ()

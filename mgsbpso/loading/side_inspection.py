@@ -7,9 +7,10 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data.dated_tables import date_column
 from mgsbpso.data.layouts import words
 from mgsbpso.data.options import Options
-from mgsbpso.data.side_tables import HOLDING_ROLES, Context, SideTable, find_table, read_side_table
+from mgsbpso.data.side_tables import Context, SideTable, find_table, read_side_table
 from mgsbpso.data.side_values import read_amounts, read_weights
 from mgsbpso.data.sides.holdings import Holdings
+from mgsbpso.data.sides.table import HOLDING_ROLES
 from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.wording import counted, listed, quoted
 
@@ -40,7 +41,7 @@ def side_inspection(
         table.playing("shares") or not date_column("benchmark", table)
     ):
         holdings = Holdings(table, key)
-        roles |= {"weight": next(iter(holdings.candidates("weight")), None), "value": holdings.value}
+        roles |= {"weight": next(iter(holdings.candidates["weight"]), None), "value": holdings.value}
         roles |= {"shares": holdings.shares, "price": holdings.price}
         for role, name in _USES.items():
             if roles[role] or (role == "weight" and holdings.value):

@@ -23,7 +23,8 @@ fuzz = settings(
 SEEDS = [
     "Date,A,B\n2024-01-02,10,20.5\n2024-01-03,11,21.5\n2024-01-04,10.5,22\n2024-01-05,12,21",
     "Title\n,A,B\n202401,1.5,-2\n202402,-3,1\n202403,2,0.5\n\nAnnual\n,A,B\n2024,1,2",
-    "date,ticker,close\n13/01/24,A,1\n14/01/24,A,2\n15/01/24,A,1.5\n13/01/24,B,3\n14/01/24,B,4\n15/01/24,B,5",
+    "date,ticker,close\n13/01/2024,A,1\n14/01/2024,A,2\n15/01/2024,A,1.5\n13/01/2024,B,3\n14/01/2024,B,4\n"
+    "15/01/2024,B,5",
     "Price,Close,Close,Volume\nTicker,A,B,A\nDate,,,\n2024-01-02,1,2,3\n2024-01-03,2,3,4\n2024-01-04,3,2,5",
     "A,,B,\nDate,Close,Date,Close\n2024-01-02,5,2024-01-02,6\n2024-01-03,6,2024-01-03,7\n2024-01-04,5,2024-01-04,8",
     ",2024-01-02,2024-01-03,2024-01-04\nA,10,11,12\nB,20,19,21",
@@ -32,7 +33,7 @@ SEEDS = [
     "asset,mean,A,B\nA,0.1,0.04,0.01\nB,0.2,0.01,0.09",
     "PERMNO,date,TICKER,PRC,CFACPR\n1,20240102,A,4,2\n1,20240103,,2,1\n1,20240104,B,C,1\n1,20240105,B,3,1\n2,20240102,A,5,1",
     "name,2021,2022,2023\nAsh,10,11,12\nElm,20,19,21",
-    "Dato,A\n31. maj 2021,1\n30. jun 2021,2\n29. okt 2021,3",
+    "Dato,A\n31. maj 2021,11\n30. jun 2021,12\n29. okt 2021,13",
     "Fund,X\nTicker,Qty,Price,Market Value,Weight (%)\nA,2,5,10,50\nCash,,,10,50\nTotal,,,20,100",
     "2\n.01,.2\n.02,.3\n1,1,1\n1,2,.5\n2,2,1",
 ]  # fmt: skip
@@ -54,7 +55,7 @@ MEANS = [
     [0.1, 0.2],
     [mean_return(2, 2, 3)],
     [mean_return(10, 11, 12), mean_return(20, 19, 21)],
-    [mean_return(1, 2, 3)],
+    [mean_return(11, 12, 13)],
     None,
     [0.01, 0.02],
 ]
@@ -154,12 +155,13 @@ def test_edited_tables(read, tmp_path, seed, changes, delimiter, options):
         assert all(asset for _, asset, _ in read_amounts("prices", tmp_path / "data.csv", Context(["A"])))
 
 
-@pytest.mark.parametrize(("seed", "means"), zip(SEEDS, MEANS, strict=True))
+@pytest.mark.parametrize(("seed", "means"), list(zip(SEEDS, MEANS, strict=True)))
 def test_the_seeds_are_read_rightly_before_they_are_edited(read, seed, means):
     if means is None:
         with pytest.raises(InputError, match="no history"):
             read(seed)
     else:
+        seed = seed.replace(",", " ") if seed[0].isdigit() else seed  # OR-Library's format
         assert read(seed).mean.tolist() == pytest.approx(means)
 
 

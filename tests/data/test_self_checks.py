@@ -36,7 +36,8 @@ ACCOUNTS = {
     "Esche;AAA;10;50,00;EUR;60,00;EUR;600,00\nBuche;BBB;20;9,00;EUR;20,00;EUR;400,00\nSumme;;;;;;;1.000,00\n",
     "French": "Libellé;Mnémo;Quantité;Prix de revient;Cours;Valorisation\nFrêne;AAA;10;5;60;600\n"
     "Hêtre;BBB;20;5;20;400\nEnsemble du portefeuille;;;;;1 000\n",
-    "Chinese": "证券代码,证券名称,持仓数量,成本价,最新价,市值（元）\nAAA,白蜡,10,5,60,600\nBBB,山毛榉,20,5,20,400\n合计,,,,,1000\n",  # noqa: RUF001
+    "Chinese": "证券代码,证券名称,持仓数量,成本价,最新价,市值（元）\n"  # noqa: RUF001
+    "AAA,白蜡,10,5,60,600\nBBB,山毛榉,20,5,20,400\n合计,,,,,1000\n",
     "capitals, reversed": "MKT_VALUE_USD,LAST_PRICE,QTY,SYMBOL\n600,60,10,AAA\n400,20,20,BBB\n1000,,,TOTAL\n",
     "an unknown heading for the value": "Symbol,Qty,Price,Érték\n" + ROWS,
     "an unknown heading for the price": "Symbol,Qty,Cost,Árfolyam,Value\nAAA,10,60,60,600\nBBB,20,5,20,400\n",
@@ -46,8 +47,8 @@ ACCOUNTS = {
     "a total on top": f"{HEADER}Total,,,1000\n{ROWS}",
     "a total without a label": f"{HEADER}{ROWS},,,1000\n",
     "a total in an unknown language": f"{HEADER}{ROWS}Összesen,,,1000\n",
-    "subtotals": f"{HEADER}Stocks\nAAA,10,60,600\nTotal Stocks,,,600\nFunds\nBBB,20,20,400\nFunds total,,,400\n"
-    "Everything,,,1000\n",
+    "subtotals": f"{HEADER}Stocks\nAAA,10,60,600\nTotal Stocks,,,600\nFunds\nBBB,20,20,400\n"
+    "Funds total,,,400\nEverything,,,1000\n",
     "a class above its rows": f"{HEADER}Equities,,,1000\n{ROWS}",
     "an empty class": f"{HEADER}{ROWS}Options Market Value,--,--,$0.00\n",
     "a footer": f"{HEADER}{ROWS}\nNumber of holdings,2\nDate downloaded,2024-05-17\n",
@@ -55,8 +56,9 @@ ACCOUNTS = {
     f"{HEADER}AAA,6,60,360\nBBB,20,20,400\nTotal,,,760\n",
     "sections with other columns": "Stocks\nSymbol,Sector,Quantity,Price,Value\nAAA,Tech,10,60,600\n\nFunds\n"
     "Symbol,Quantity,Price,Fee,Value\nBBB,20,20,0.1,400\n",
+    "sections with other headings": f"{HEADER}AAA,10,60,600\n\nSymbol,Units,Unit Price,Value\nBBB,20,20,400",
     "trades first": f"Trade Date,Symbol,Quantity,Price,Market Value\n2024-01-03,AAA,1,5,5\n\n{HEADER}{ROWS}",
-    "trades after, without a gap": f"{HEADER}{ROWS}Symbol,Action,Quantity,Price,Market Value\nAAA,Buy,1,5,5\n",
+    "trades right after": f"{HEADER}{ROWS}Symbol,Action,Quantity,Price,Market Value\nAAA,Buy,1,5,5\n",
     "a summary first": f"Asset Class,Market Value,Weight\nStocks,1000,100%\n\n{HEADER}{ROWS}",
     "the largest again": f"{HEADER}AAA,10,60,600\nBBB,15,20,300\n\n{HEADER}AAA,10,60,600\nBBB,15,20,300\n"
     "BBB,5,20,100\n",
@@ -97,6 +99,11 @@ def test_one_account_in_many_forms(file, form, assets):
         ("Symbol,ISIN,Qty,Price\nAAA,US1,10,60\nAAA,DE2,10,60\n", "share 'AAA'.*line 2.*line 3"),
         ("Symbol,Action,Qty,Price\nAAA,Buy,10,60\nAAA,Sell,4,60\n", "list of trades"),
         ("Symbol,Book,Qty,Price\nAAA,Long,10,60\nBBB,Short,4,60\n", "--columns side=Book"),
+        (
+            "Date,Symbol,Qty,Price\n"
+            + "".join(f"2024-0{n}-28,AAA,1,6\n2024-0{n}-28,BBB,2,5\n" for n in "12"),
+            "2 dates",
+        ),
         ("Symbol,Qty,Qty,Price,Price\nAAA,10,5,60,50\n", "could both be"),
     ],
 )

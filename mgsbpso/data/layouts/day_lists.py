@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 
+import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Ints
@@ -37,7 +38,7 @@ def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str]) -> bool:
     has_price = any(words.known(title, words.SURE_PRICES) for title in list(titles.values())[:_MOST_COLUMNS])
     for column in list(titles)[:_MOST_COLUMNS]:
         word, kind = words.asset_word(titles[column]), grid.kinds[rows[0], column]
-        codes = pd.unique(grid.codes[rows, column]) if word or kind == TEXT else ()
+        codes = pd.unique(grid.codes[rows, column]) if word or kind == TEXT else np.zeros(0, np.int32)
         if len(codes) < max(2, _DISTINCT * len(rows)):
             continue
         if kind == NUMBER:

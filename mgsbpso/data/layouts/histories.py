@@ -196,6 +196,8 @@ def _check_rows_are_dates(
             f"its rows are {counted(len(index), 'asset')}, each with a date of its own, and not a history. "
             "Give a row for each date."
         )
+    if 2 * len(index) <= 3 * index.nunique():  # a few repeats are merged later
+        return
     values = pd.DataFrame(part.grid.cells.point[part.grid.codes[part.rows][:, numeric]], index)
     if 2 * len(values.assign(date=index).drop_duplicates()) > 3 * index.nunique():
         likely = next(

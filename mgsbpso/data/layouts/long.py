@@ -79,7 +79,8 @@ def _ticker_column(
         for column in numeric
     )
     ranked = []
-    for column, title in titles.items():
+    is_fraction = grid.cells.point[grid.codes[rows[0]]] % 1 > 0
+    for column, title in ((at, title) for at, title in titles.items() if not is_fraction[at]):
         word = words.asset_word(title)
         if (
             column in key.columns

@@ -106,7 +106,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
             odd = rows[np.argmax(grid.kinds[rows, column] != NUMBER)]
             raise InputError(
                 f"{grid.place(odd)}: {quoted(grid.row(odd)[column])} is not a date. "
-                f"Correct it; YYYY-MM-DD is always understood. {way_out('date', titles.values(), titles[column])}"
+                f"Correct it; YYYY-MM-DD is always understood. {way_out('date', titles.values())}"
             )
         if numbered is None and numbers is not None:
             numbered = Key([column], numbers=numbers)

@@ -79,18 +79,29 @@ INPUTS = {
 _ROLE_OF = {each: role for role in reversed(ROLES) for each in ROLES[role]} | dict.fromkeys(NAMES, "name")
 _ID_ENDINGS = {*of("symbol", "code", "name"), "isin"}
 _WEAK_MEASURES = of("weak_measure")
+_UNIT = re.compile(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b")
 _PAST = re.compile("|".join(of("past")))
 
 BASIS_POINTS = re.compile(r"(?i)(?<![a-z])(bps?|basis points?)\b")
 PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent(age)?)\b")
 ONE_CURRENCY = re.compile(rf"(?i)(\b(in|en|em|i) )?((?<![a-z])({CURRENCY_CODES}|base)(?![a-z])|[$€£¥])")
 LOCAL = re.compile(rf"(?i)(?<![a-z])({'|'.join(phrases('local'))})(?![a-z])")
+_TOTALS = "|".join(phrases("total"))
+TOTAL_WORD = re.compile(rf"(?i)\b(?:{_TOTALS})\b")
+TOTAL = re.compile(
+    rf"(?i)((account|grand|portfolio|fund|positions?|net) )?({_TOTALS})"
+    r"( (of|for) .*| (net |market |account |portfolio )?(assets|value|holdings|portfolio|investments))?:?"
+)
+_CASH = "|".join(each for each in phrases("cash") if " " not in each)
+_CASH_PHRASES = "|".join(each for each in phrases("cash") if " " in each)
+CASH = re.compile(rf"(?i)^(?:{_CASH})(?![a-z])|(?<![a-z])(?:(?:{_CASH})$|{_CASH_PHRASES})")
+UNNAMED_CASH = re.compile(rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b")
 
 
 def known(heading: str, vocabulary: Collection[str]) -> str:
     """The word of the vocabulary that a heading is, with or without a unit such as (USD); else nothing."""
-    unitless = re.sub(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b", "", heading[:200])
-    return next((each for each in (word(heading), word(unitless)) if each in vocabulary), "")
+    whole, unitless = word(heading), word(_UNIT.sub("", heading[:200]))
+    return whole if whole in vocabulary else unitless if unitless in vocabulary else ""
 
 
 @lru_cache(maxsize=4096)

@@ -15,19 +15,6 @@ from mgsbpso.data.reading.grid import Grid
 from mgsbpso.files import unguard_text
 from mgsbpso.wording import listed
 
-_TOTALS = "|".join(words.phrases("total"))
-TOTAL_WORD = re.compile(rf"(?i)\b({_TOTALS})\b")
-TOTAL = re.compile(
-    rf"(?i)((account|grand|portfolio|fund|positions?|net) )?({_TOTALS})"
-    r"( (of|for) .*| (net |market |account |portfolio )?(assets|value|holdings|portfolio|investments))?:?"
-)
-CASH = re.compile(
-    "(?i)"
-    + "|".join(
-        rf"\b{each}" if " " in each else rf"^{each}(?![a-z])|(?<![a-z]){each}$"
-        for each in words.phrases("cash")
-    )
-)
 _SIDE_TITLE = re.compile(
     r"(?i)(?:(long|short)(?: (?:positions?|holdings|stocks?|equit\w+|book))?|.* sold (short)):?"
 )
@@ -42,6 +29,8 @@ class Section(NamedTuple):
     titles: dict[str, str]  # each heading as it was written
     footer: list[int]  # rows that were left out, though they have a label and a value
     shorts: list[int]  # the lines under a title such as Short positions
+    codes: dict[str, int]  # where each text is among the grid's, which have been parsed
+    mark: str | None  # the decimal mark, if some figures show it
 
     @property
     def place(self) -> str:
@@ -53,9 +42,11 @@ def sections_of(
     grid: Grid, assets: Collection[str], named: Collection[str], is_headed: bool | None
 ) -> list[Section]:
     """`named` are the user's headings. By default the cells tell whether the first table has a header."""
-    distinct = np.array([*map(unguard_text, grid.cells.text.to_pylist())], dtype=object)
+    written = grid.cells.text.to_pylist()
+    codes = {text: code for code, text in enumerate(written)}
+    distinct = np.array([*map(unguard_text, written)], dtype=object)
     texts, is_asset = distinct[grid.codes], np.array([text in assets for text in distinct])[grid.codes]
-    names_asset, filled = is_asset.any(axis=1), np.count_nonzero(grid.codes, axis=1)
+    names_asset, filled = np.asarray(is_asset.any(axis=1)), np.count_nonzero(grid.codes, axis=1)
     is_header = tables.header_rows(grid, is_asset, named) & (is_headed is not False)
     blocks = tables.split(~is_header, is_header) or [tables.Block(np.arange(len(texts)), np.arange(0))]
     is_short, sections = _under_short_title(texts, filled, is_header), []
@@ -67,29 +58,23 @@ def sections_of(
             if not (names_asset[rows[0]] or last == NUMBER) if is_headed is None else is_headed:
                 header, rows = int(rows[0]), rows[1:]
         width = int(filled[rows].max() if header is None else filled[header])
-        is_remark, is_footer = _remarks(grid, texts, rows, width, names_asset[rows])
-        footer, rows = rows[is_footer].tolist(), rows[~is_remark & ~is_footer]
+        rows = rows[names_asset[rows] | ~_remarks(grid, texts, rows, width)]
+        end = _footer_start(grid, texts, rows, width, names_asset)
+        rows, footer = rows[:end], [row for row in rows[end:].tolist() if NUMBER in grid.kinds[row]]
         if header is not None or len(rows):
-            sections.append(
-                Section(
-                    grid,
-                    header,
-                    rows,
-                    *_frame(grid, texts, header, rows),
-                    footer,
-                    grid.lines[rows[is_short[rows]]].tolist(),
-                )
-            )
+            cells, titles = _frame(grid, texts, header, rows)
+            shorts, mark = grid.lines[rows[is_short[rows]]].tolist(), grid.evident_mark(grid.codes[rows])
+            sections.append(Section(grid, header, rows, cells, titles, footer, shorts, codes, mark))
     return sections
 
 
 def _under_short_title(texts: np.ndarray, filled: Ints, is_header: Flags) -> Flags:
     """Such a title holds until one says long, or until a header that it does not stand over."""
-    states = pd.Series(np.where(is_header, 0.0, np.nan))
+    states = np.where(is_header, 0.0, np.nan)
     for at in np.flatnonzero(filled == 1).tolist():
         if title := _SIDE_TITLE.fullmatch("".join(texts[at])):
-            states.iloc[at : at + 2] = float((title[1] or title[2]).lower() == "short")
-    return np.asarray(states.ffill() == 1)
+            states[at : at + 2] = (title[1] or title[2]).lower() == "short"
+    return np.asarray(pd.Series(states).ffill().to_numpy() == 1)
 
 
 def _merit(row: Collection[str], named: Collection[str]) -> int:
@@ -97,43 +82,43 @@ def _merit(row: Collection[str], named: Collection[str]) -> int:
     return sum(2 * (cell in named) + bool(words.role_of(cell)) for cell in row if cell)
 
 
-def _remarks(
-    grid: Grid, texts: np.ndarray, rows: Ints, width: int, names_asset: Flags
-) -> tuple[Flags, Flags]:
-    """The labels, comments and prose among a table's rows; and the labelled values that follow it."""
+def _remarks(grid: Grid, texts: np.ndarray, rows: Ints, width: int) -> Flags:
+    """The labels, page numbers, comments and units among the rows of a table with so many headings."""
     kinds = grid.kinds[rows]
-    filled, has_figures = (kinds != EMPTY).sum(axis=1), np.isin(kinds, (NUMBER, MISSING)).any(axis=1)
-    labels = texts[rows, (kinds != EMPTY).argmax(axis=1)]
-    is_full = (filled > 1) | names_asset | (width == 1)
+    has_figures = np.asarray(np.isin(kinds, (NUMBER, MISSING)).any(axis=1))
+    is_full = ((kinds != EMPTY).sum(axis=1) > 1) | (width == 1)
     is_last = ~np.logical_or.accumulate(is_full[::-1])[::-1]
     is_remark = ~is_full & (is_last | (width > 2) | (kinds == DATE).any(axis=1))
     is_remark &= (kinds[:, 1:] != NUMBER).all(axis=1)  # a figure alone in its column may be a total
-    is_remark |= (
-        np.array([label.startswith("#") for label in labels], dtype=bool) & ~has_figures & ~names_asset
-    )
-    if len(rows) > 1 and not names_asset[0] and (kinds[1][kinds[0] != EMPTY] == NUMBER).all():
-        is_remark[0] |= not has_figures[0]  # units under the headings
+    is_remark |= np.array([text.startswith("#") for text in texts[rows, 0]], dtype=bool) & ~has_figures
+    if len(rows) > 1 and not has_figures[0]:
+        is_remark[0] |= (kinds[1][kinds[0] != EMPTY] == NUMBER).all()
+    return np.asarray(is_remark)
 
-    is_footer, start = np.zeros(len(rows), dtype=bool), len(rows)
-    is_followed = len(rows) and rows[-1] + 1 < len(texts)
-    for at in range(len(rows) - 1, 0, -1):
-        cells = [cell for cell in texts[rows[at]] if cell]
+
+def _footer_start(grid: Grid, texts: np.ndarray, rows: Ints, width: int, names_asset: Flags) -> int:
+    """A table may be followed by prose, by labels with values, and by the next table's titles."""
+
+    def has_figures(row: int) -> bool:
+        return NUMBER in grid.kinds[row] or MISSING in grid.kinds[row]
+
+    start = len(rows)
+    is_followed = start and np.count_nonzero(grid.codes[rows[-1] + 1 :], axis=1).max(initial=0) > 1
+    for at in range(start - 1, 0, -1):
+        row = rows[at]
+        cells = [cell for cell in texts[row] if cell]
         is_prose = all(" " in cell for cell in cells) and " ".join(cells).count(" ") >= _SENTENCE
-        is_label = (
-            is_followed
-            or " " in labels[at]
-            or labels[at].endswith(":")
-            or not has_figures[at] & has_figures[0]
-        )
-        is_label &= filled[at] < min(width, max(3, width / 2)) and (kinds[at] == TEXT).any()
-        is_kept = names_asset[at] or CASH.search(labels[at]) or TOTAL.fullmatch(labels[at])
-        if not is_remark[at] and (is_kept or not (is_label or (is_prose and not has_figures[at]))):
+        is_prose &= not has_figures(row)
+        is_unlike = has_figures(rows[0]) and not has_figures(row)
+        is_narrow = len(cells) < min(width, max(3, width / 2)) and TEXT in grid.kinds[row]
+        is_label = is_narrow and (is_followed or is_unlike or " " in cells[0] or cells[0].endswith(":"))
+        is_kept = names_asset[row] or words.CASH.search(cells[0]) or words.TOTAL.fullmatch(cells[0])
+        if is_kept or not (is_label or is_prose):
             break
-        is_footer[at] = not (is_remark[at] or is_prose)
-        is_title = (is_prose or is_followed) and has_figures[0] and not has_figures[at]
-        start = at if is_title or grid.lines[rows[at]] > grid.lines[rows[at] - 1] + 1 else start
-    is_after = np.arange(len(rows)) >= start
-    return is_remark | is_after, is_footer & is_after & (kinds == NUMBER).any(axis=1)
+        follows_gap = grid.lines[row] - grid.lines[rows[at - 1]] > row - rows[at - 1]
+        if follows_gap or (is_unlike and (is_prose or is_followed)):
+            start = at
+    return start
 
 
 def _frame(
@@ -143,25 +128,23 @@ def _frame(
     titles: dict[str, str] = {}
     for at, column in enumerate(columns.tolist()):
         title = "" if header is None else texts[header, column]
-        if header is None:
-            heading, title = str(at + 1), f"column {at + 1}"
-        elif title.lower() in titles or (at and not title):
-            heading = (title := f"{title} #{column + 1}" if title else f"column {column + 1}").lower()
-        else:
-            heading = title.lower()
-        titles[heading if heading not in titles else f"{heading} #{column + 1}"] = title
+        if not title and (at or header is None):
+            title = f"column {(at if header is None else column) + 1}"
+        while title.lower() in titles:
+            title += f" #{column + 1}"
+        titles[str(at + 1) if header is None else title.lower()] = title
     lines = pd.Index(grid.lines[rows], name="line")
-    return pd.DataFrame(texts[np.ix_(rows, columns)], lines, list(titles), dtype=str), titles
+    return pd.DataFrame(texts[np.ix_(rows, columns)], lines, list(titles), dtype=object), titles
 
 
-def check_widths(section: Section, lines: Collection[int], notes: list[str]) -> None:
-    """Each of these lines has the header's number of cells, unless those that it adds or lacks are empty."""
-    grid, rows = section.grid, section.rows[section.cells.index.isin(lines)]
+def check_widths(section: Section, totals: Collection[int], notes: list[str]) -> None:
+    """Every line but the totals has the header's number of cells, unless those it adds or lacks are empty."""
+    grid, rows = section.grid, section.rows[~section.cells.index.isin(totals)]
     if not grid.delimiter or not len(rows):
         return
     usual = int(np.quantile(grid.widths[rows], 0.5, method="lower"))
     headed = usual if section.header is None else int(np.flatnonzero(grid.codes[section.header])[-1]) + 1
-    is_long = grid.codes[rows, headed:].any(axis=1)
+    is_long = np.asarray(grid.codes[rows, headed:].any(axis=1))
     if section.header is not None and is_long.all() and grid.widths[section.header] == usual:
         is_long[:] = False  # the last column has no heading
     if not grid.codes[rows, headed - 1].all():  # an empty last cell may have been pushed out
@@ -169,5 +152,5 @@ def check_widths(section: Section, lines: Collection[int], notes: list[str]) -> 
         is_long |= (grid.widths[rows] > widest) & (grid.codes[rows, headed - 1] > 0)
     if is_long.any():
         raise tables.long_row(grid, rows[is_long.argmax()], headed)
-    cash = [row for row in rows[grid.widths[rows] < headed] if any(map(CASH.search, grid.row(row)))]
+    cash = [row for row in rows[grid.widths[rows] < headed] if any(map(words.CASH.search, grid.row(row)))]
     tables.check_short_rows(grid, np.setdiff1d(rows, cash), headed, notes)  # brokers cut such rows short

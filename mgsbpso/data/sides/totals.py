@@ -1,4 +1,4 @@
-"""Totals agree with their rows, and a row that is the sum of others is a total whatever its label."""
+"""Totals agree with their rows, and a row that is the sum of its neighbours is a total whatever its label."""
 
 from collections.abc import Collection
 
@@ -6,55 +6,79 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Floats
+from mgsbpso.data.sides.table import SideTable
+from mgsbpso.wording import quoted
+
+_UNLISTED = 0.02  # of a total, which may include accrued income and the like
 
 
 class Sums:
-    """The sums that a total in one column may state. `figures` are by line, and `signed` has shorts negative."""
+    """The sums that a total in one column may state: net, without cash, gross, long or short."""
 
-    def __init__(
-        self,
-        figures: "pd.Series[float]",
-        signed: "pd.Series[float]",
-        cash: Collection[int],
-        breaks: Collection[int],
-    ) -> None:
-        """`breaks` are lines at which a run of rows may begin or end."""
-        self.lines, own, net = (
-            figures.index.to_numpy(),
-            figures.fillna(0).to_numpy(),
-            signed.fillna(0).to_numpy(),
-        )
-        ways = own, net, np.where(figures.index.isin(cash), 0, net), abs(net), net.clip(0), net.clip(None, 0)
+    def __init__(self, signed: "pd.Series[float]", cash: Collection[int], breaks: Collection[int]) -> None:
+        """`signed` is by line. A run of rows may begin or end at `breaks`, and where lines were left out."""
+        self.lines, net = signed.index.to_numpy(), np.asarray(signed.fillna(0), dtype=np.float64)
+        ways = net, np.where(signed.index.isin(cash), 0, net), abs(net), net.clip(0), net.clip(None, 0)
         self.running = np.cumsum(np.c_[np.zeros(len(ways)), ways], axis=1)
-        self.edges = np.unique(np.r_[0, len(own), np.searchsorted(self.lines, list(breaks))]).astype(int)
-        self.digit = _last_digit(own)
+        gaps = np.flatnonzero(np.diff(self.lines) > 1) + 1
+        self.edges = np.unique(np.r_[0, len(net), gaps, np.searchsorted(self.lines, list(breaks))]).astype(
+            int
+        )
+        self.digit = _last_digit(net)
 
     def gap(self, line: int, stated: float, fewest: int = 1) -> tuple[float, float]:
         """How far a total is from a run of rows that adjoins it, beyond rounding; and that run's sum."""
-        above, below = (int(np.searchsorted(self.lines, line, side)) for side in ("left", "right"))
+        above, below = np.searchsorted(self.lines, [line, line + 1])
         earlier, later = self.edges[self.edges <= above - fewest], self.edges[self.edges >= below + fewest]
-        starts, ends = (
-            np.r_[earlier, [below] * len(later)].astype(int),
-            np.r_[[above] * len(earlier), later].astype(int),
-        )
+        starts, ends = np.r_[earlier, np.full(len(later), below)], np.r_[np.full(len(earlier), above), later]
         if not len(starts):
             return np.inf, 0.0
         sums = self.running[:, ends] - self.running[:, starts]
         # Errors of rounding mostly cancel, so they grow with the root of the count.
-        gaps = np.minimum(abs(sums - stated), abs(sums + stated)) - self.digit * np.sqrt(ends - starts)
+        gaps = abs(abs(sums) - abs(stated)) - self.digit * np.sqrt(ends - starts)
         gaps = np.maximum(gaps, 0) / max(abs(stated), self.digit)
         return float(gaps.min()), float(sums[0, gaps.min(axis=0).argmin()])
 
 
 def _last_digit(values: Floats) -> float:
-    """The unit to which figures were rounded. Round ones are more likely exact than coarse."""
+    """The unit to which figures were rounded. Money may be whole; a round weight is more likely exact."""
     size = float(np.abs(values).max(initial=0))
-    coarsest = 0 if size > 1000 else 2 if size > 2 else 3
-    return next(
-        (
-            10.0**-places
-            for places in range(coarsest, 7)
-            if np.allclose(values.round(places), values, 0, 1e-9)
-        ),
-        1e-7,
-    )
+    places = 0 if size > 100 else 2 if size > 2 else 3
+    while places < 7 and not np.allclose(values.round(places), values, rtol=0, atol=1e-9):
+        places += 1
+    return 10.0**-places
+
+
+def unlabelled_totals(
+    signed: "pd.Series[float]", cash: Collection[int], suspects: dict[int, bool]
+) -> list[int]:
+    """The suspect lines that sum two rows or more. For those that are worded like a total, one will do."""
+    found: list[int] = []
+    breaks = [line + step for line in suspects for step in (0, 1)]
+    for _ in range(2):  # a total of totals is known only once those are out
+        sums, fewest = Sums(signed.drop(found), cash, breaks), 1 if found else 2
+        found += [
+            line
+            for line, is_worded in suspects.items()
+            if line not in found
+            and signed[line]
+            and not sums.gap(line, signed[line], 1 if is_worded else fewest)[0]
+        ]
+    return sorted(found)
+
+
+def check_totals(table: SideTable, stated: pd.DataFrame, sums: dict[str, Sums]) -> None:
+    """Of totals that follow one another, one must agree: the others may be converted, or be parts."""
+    for _, group in stated.groupby(table.cells.index.searchsorted(stated.index)):
+        gaps = [
+            (*own.gap(line, figure), line, column, figure)
+            for column, own in sums.items()
+            for line, figure in zip(group.index.tolist(), group[column], strict=True)
+            if not np.isnan(figure)
+        ]
+        if gaps and table.lines and min(gaps)[0]:
+            gap, total, line, column, figure = min(gaps)
+            fault = f"the total under {quoted(column)} is {figure:,.10g}, but its rows come to {total:,.10g}."
+            if gap > _UNLISTED:
+                raise table.error(f"line {line}: {fault} Add the rows that are missing, or remove that line.")
+            table.note(f"On line {line}, {fault}")

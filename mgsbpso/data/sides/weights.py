@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from mgsbpso.data.layouts import words
@@ -17,7 +18,7 @@ _LEVELS = set(words.of("level"))
 
 def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None":
     """By line, as fractions. `lone` is the table's only column of figures, if it may hold weights."""
-    table, value, ranked = holdings.table, holdings.value, holdings.candidates("weight")
+    table, value, ranked = holdings.table, holdings.value, holdings.candidates["weight"]
     if "value" in table.named and value and "weight" not in table.named:
         ranked = {}
     if "weight" in table.named and ranked and "value" not in table.named:
@@ -30,13 +31,14 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
         column = str(holdings.only("weight", ranked))
         weights, bounded = _stated(holdings, column, has_values=False)
         if bounded:
-            table.note(
-                f"Counted as 0, since only a bound is given: {listed(table.labels(holdings.key)[bounded])}."
-            )
+            names = listed(map(table.labels(holdings.key).get, bounded))
+            table.note(f"Counted as 0, since only a bound is given: {names}.")
         return weights
 
     values = holdings.signed(holdings.figures[value])
-    column = min(ranked, key=lambda each: len(misfits(holdings.signed(holdings.figures[each]), values)) > 0)
+    column = next(iter(ranked))
+    if len(ranked) > 1:
+        column = next((each for each in ranked if not misfits(holdings.figures[each], values)), column)
     weights, bounded = _stated(holdings, column, has_values=True)
     total, wrong = math.fsum(weights), misfits(weights, values)
     if total > 1 + _WHOLE and (wrong or abs(total - round(total)) < _WHOLE):
@@ -44,8 +46,8 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
         return _from_values(holdings, value)
     if wrong:
         raise table.column_error(
-            f"line {wrong[0]}: {quoted(column)} does not agree with {quoted(value)}. To go by the values, name "
-            "their column as value.",
+            f"line {wrong[0]}: {quoted(column)} does not agree with {quoted(value)}. To go by the values, "
+            "name their column as value.",
             "weight",
             column,
         )
@@ -61,13 +63,15 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
 
 def misfits(weights: "pd.Series[float]", values: "pd.Series[float]") -> list[int]:
     """The lines on which the two are out of proportion, the worst first."""
-    sizes = pd.DataFrame({"weight": weights, "value": values}).dropna().abs()
-    stated, implied = (sizes[each] / (sizes[each].sum() or 1) for each in sizes)
-    is_off = abs(stated - implied) > _ROUNDED + _STALE * stated
-    ratios = (implied + _ROUNDED) / (stated + _ROUNDED)
-    return (
-        abs(ratios / ratios.median() - 1)[is_off].sort_values(ascending=False, kind="stable").index.tolist()
-    )
+    sizes = abs(np.array([weights.to_numpy(), values.reindex(weights.index).to_numpy()], dtype=float))
+    is_whole = np.isfinite(sizes).all(axis=0)
+    stated, implied = (each / (each.sum() or 1) for each in sizes[:, is_whole])
+    if not len(off := np.flatnonzero(abs(stated - implied) > _ROUNDED + _STALE * stated)):
+        return []
+    ratios = np.log((implied + _ROUNDED) / (stated + _ROUNDED))
+    return [
+        int(line) for line in weights.index[is_whole][off[np.argsort(-abs(ratios - np.median(ratios))[off])]]
+    ]
 
 
 def _may_be_weights(holdings: Holdings, lone: str, value: str | None) -> bool:
@@ -81,8 +85,7 @@ def _may_be_weights(holdings: Holdings, lone: str, value: str | None) -> bool:
 def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Series[float]", list[int]]:
     """The weights, and the lines that give only a bound such as <0.01%."""
     table = holdings.table
-    cells = table.cells[column]
-    bounded = cells.index[cells.str.match(r"<\s*\d")].tolist()
+    bounded = [line for line, cell in zip(table.lines, table.texts[column], strict=True) if cell[:1] == "<"]
     weights = holdings.signed(pd.Series(table.without(bounded).figures(column), dtype=float))
     total, gross = math.fsum(weights), weights.abs().sum()
     is_large = (has_values or (weights < 0).any()) and _MOST_LEVERAGE < gross < 100 * _MOST_LEVERAGE
@@ -94,20 +97,18 @@ def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Seri
 
 def _is_in_several_currencies(holdings: Holdings, column: str) -> bool:
     """Values that are not shares times price have been converted."""
-    return len(holdings.currencies(column, with_cash=True)) > 1 and not any(
-        not holdings.is_per_hundred(line) for line in holdings.misfits()
-    )
+    return len(holdings.currencies(column, with_cash=True)) > 1 and all(holdings.misfits().values())
 
 
 def _from_values(holdings: Holdings, column: str) -> "pd.Series[float]":
     table = holdings.table
-    if not holdings.shares and column in (ranked := holdings.candidates("value")):
+    if not holdings.shares and column in (ranked := holdings.candidates["value"]):
         holdings.only("value", ranked)
     if _is_in_several_currencies(holdings, column):
         currencies = listed(holdings.currencies(column, with_cash=True))
         raise table.column_error(
-            f"{quoted(column)} may be in several currencies: {currencies}. Give values in one of them; or, if "
-            "they are, --columns currency= with no heading.",
+            f"{quoted(column)} may be in several currencies: {currencies}. Convert them to one. If that has "
+            "been done, give --columns currency= with no heading.",
             "value",
             column,
         )
@@ -119,6 +120,6 @@ def _from_values(holdings: Holdings, column: str) -> "pd.Series[float]":
             f"positions of {gross:,.10g}. Add a row of cash, or a column of weights."
         )
     if len(blank := table.cells.index.difference(values.index.tolist())):
-        table.note(f"Left out, with no value: {listed(table.labels(holdings.key)[blank])}.")
+        table.note(f"Left out, with no value: {listed(map(table.labels(holdings.key).get, blank))}.")
     table.note(f"Took each weight as its share of the column {quoted(column)}.")
     return values / (total or 1.0)

@@ -1,0 +1,241 @@
+"""One side table: its cells as text, which column plays which role, and their figures."""
+
+import math
+import os
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import Columns, way_out
+from mgsbpso.data.layouts import words
+from mgsbpso.data.reading.cells import CURRENCY_CODES
+from mgsbpso.data.reading.formats import blaming
+from mgsbpso.data.reading.grid import Grid, grid_from_rows
+from mgsbpso.data.sides.sections import Section
+from mgsbpso.wording import quoted
+
+File = str | os.PathLike[str]
+Ranks = dict[str, tuple[int, bool]]  # by column, best first: its word's place, and whether it is qualified
+
+HOLDING_ROLES = "weight", "value", "shares", "price"
+_KEY_RANKS = {word: words.ASSET_KEYS.index(word) for word in words.ASSET_KEYS}
+_LONGEST_TICKER = 5
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known when a table is read, and where its notes go."""
+
+    assets: Collection[str] = ()
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+    columns: Columns = field(default_factory=Columns)
+
+
+@dataclass(frozen=True, eq=False)
+class SideTable:
+    cells: pd.DataFrame  # trimmed text by line, under headings in lower case, or "1", "2"... without a header
+    path: File
+    context: Context
+    sections: tuple[Section, ...]  # where in the file the rows come from
+    titles: dict[str, str]  # each heading as it was written
+    named: dict[str, str]  # the user's column for each role, or "" for none
+    totals: pd.DataFrame | None = None  # rows that were taken out of `cells`
+
+    @cached_property
+    def lines(self) -> list[int]:
+        return self.cells.index.tolist()
+
+    @cached_property
+    def texts(self) -> dict[str, list[str]]:
+        """The cells by column, as lists, which are far quicker than pandas for small tables."""
+        return dict(zip(self.cells.columns, self.cells.to_numpy().T.tolist(), strict=True))
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}: {message}")
+
+    def column_error(self, message: str, role: str, likely: str | None = None) -> InputError:
+        """A refusal that naming a column settles."""
+        title = None if likely is None else self.titles[likely]
+        return self.error(f"{message} {way_out(role, self.titles.values(), title)}")
+
+    def note(self, message: str) -> None:
+        self.context.notes.append(f"{Path(self.path).name}: {message}")
+
+    def without(self, lines: Collection[int]) -> "SideTable":
+        return replace(self, cells=self.cells.drop(index=list(lines))) if len(lines) else self
+
+    def column(self, wanted: Sequence[str], besides: str | None = None) -> str | None:
+        """The heading that is the first of the wanted words, whatever its unit or plural."""
+        return next(iter(self._ranked(wanted, {besides})), None)
+
+    def playing(self, role: str, besides: str | None = None) -> Ranks:
+        """The column that the user named for a role, or else those that are headed like it."""
+        if role in self.named:
+            return {self.named[role]: (0, False)} if self.named[role] else {}
+        return self._ranked(words.ROLES[role], {besides, *filter(None, self.named.values())})
+
+    def _ranked(self, wanted: Sequence[str], besides: Collection[str | None]) -> Ranks:
+        ranks = {}
+        for heading in self.cells.columns.tolist():
+            own = heading.partition(" #")[0] if heading[-1:].isdigit() else heading  # a repeated heading
+            if heading not in besides and (found := words.heading_words(own).intersection(wanted)):
+                ranks[heading] = min(map(wanted.index, found)), "(" in own.replace("(%)", "")
+        return dict(sorted(ranks.items(), key=lambda pair: pair[1]))
+
+    def key(self) -> str | None:
+        """The column of assets: the one that names most of the market's, or else by its heading."""
+        if self.named.get("asset"):
+            return self.named["asset"]
+        known, ranked = set(self.context.assets), list[tuple[int, bool, int, bool, int, str]]()
+        for heading, cells in self.texts.items():
+            names, exact = set(cells), _KEY_RANKS.keys() & words.heading_words(heading)
+            last = words.word(re.split(r"[\W_]+", heading)[-1])
+            own = exact or _KEY_RANKS.keys() & ({last} if 2 * len(names) > len(cells) else ())
+            are_numbers = not own and all(map(str.isdecimal, names))  # such as the rows' own
+            matches = 0 if are_numbers else len(known & names)
+            if own or matches or heading == "":
+                unheaded = len(words.ASSET_KEYS) if are_numbers else -(heading == "")
+                rank = min((_KEY_RANKS[word] for word in own), default=unheaded)
+                ranked.append((-matches, len(names) == 1, rank, not exact, len(ranked), heading))
+        return min(ranked)[-1] if ranked else None
+
+    def labels(self, column: str) -> dict[int, str]:
+        """By line. A holding without a ticker goes by its name."""
+        names = self.texts[column]
+        if (described := next(iter(self.playing("name", besides=column)), None)) is not None:
+            pairs = zip(names, self.texts[described], strict=True)
+            names = [name if name.strip("-") else other for name, other in pairs]
+        return dict(zip(self.lines, names, strict=True))
+
+    def names(
+        self, column: str, noun: str = "asset", unique: bool = True, merged: bool = True
+    ) -> Iterator[tuple[int, str]]:
+        """Each row's line and name. Rows that share a name, if they are to be merged, must be one asset."""
+        if self.cells.empty:
+            raise self.error(f"it has a header but no rows. Give a row for each {noun}.")
+        if merged and not unique:
+            self._refuse_namesakes(column)
+        seen, names = (
+            dict[str, int](),
+            self.labels(column).values() if noun == "asset" else self.texts[column],
+        )
+        for line, name in zip(self.lines, names, strict=True):
+            if not name:
+                raise self.error(f"line {line} names no {noun}. Fill it in, or delete the line.")
+            if unique and seen.setdefault(name, line) != line:
+                raise self.error(f"line {line} repeats {quoted(name)} from line {seen[name]}. Keep one.")
+            yield line, name
+
+    def _refuse_namesakes(self, key: str) -> None:
+        """The surest identifier that two rows both have decides. Plain groups may give two countries."""
+        places = ["country", "currency"] if any(map(self.playing, HOLDING_ROLES)) else []
+        columns = [each for role in ("id", "name", "exchange", *places) for each in self.playing(role, key)]
+        known, firsts = set(self.context.assets), dict[str, int]()
+        for at, name in enumerate(self.texts[key]):
+            if (
+                (first := firsts.setdefault(name, at)) == at
+                or not name.strip("-")
+                or (known and name not in known)
+            ):
+                continue
+            for column in columns:
+                one, other = self.texts[column][first], self.texts[column][at]
+                shorter, longer = sorted((words.word(one), words.word(other)), key=len)
+                if not longer.startswith(shorter):  # Alder Works is Alder Works Inc
+                    raise self.column_error(
+                        f"two securities share {quoted(name)}: {quoted(one)} on line {self.lines[first]} and "
+                        f"{quoted(other)} on line {self.lines[at]}. Remove or rename the one that is not the "
+                        "market's, or go by another column.",
+                        "asset",
+                        column,
+                    )
+                if shorter:
+                    break
+
+    def cash_lines(self, key: str) -> list[int]:
+        """Where the market is not known, a row with a ticker of its own may be a fund in it, and stays."""
+        known, names, lines = set(self.context.assets), self.texts[key], []
+        # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
+        telling = [
+            (cells, {cell for cell, name in zip(cells, names, strict=True) if name in known} if known else ())
+            for cells in self.texts.values()
+            if {"margin", "Margin", "MARGIN"}.isdisjoint(cells)
+        ]
+        for at, name in ((at, name) for at, name in enumerate(names) if name not in known):
+            is_unnamed = not name.strip("-") or bool(re.fullmatch(CURRENCY_CODES, name))
+            may_be_ticker = not known and name.isalpha() and len(name) <= _LONGEST_TICKER
+            row = (
+                [cells[at] for cells, shared in telling if cells[at] not in shared]
+                if is_unnamed or known
+                else []
+            )
+            says_cash = any(map(words.CASH.search, row if may_be_ticker else [name, *row]))
+            if says_cash or (is_unnamed and any(map(words.UNNAMED_CASH.search, row))):
+                lines.append(self.lines[at])
+        return lines
+
+    def _parsed(self, column: str) -> tuple[Grid, str | None]:
+        """A grid of one column, and its decimal mark or else that of the other columns."""
+        section, cells = self.sections[0], self.texts[column]
+        try:
+            codes = np.array([section.codes[cell] for cell in cells], dtype=np.int32)[:, None]
+            grid = replace(section.grid, codes=codes, lines=np.array(self.lines), row_word="line")
+        except KeyError:  # The cells were edited. A label keeps the rows whose cell is empty.
+            rows = ((line, [cell, "label"]) for line, cell in zip(self.lines, cells, strict=True))
+            grid = grid_from_rows(rows).columns(0, 1)
+        return replace(grid, delimiter=section.grid.delimiter or ","), grid.evident_mark(
+            grid.codes
+        ) or section.mark
+
+    def numbers(self, column: str) -> "pd.Series[float]":
+        """By line: 5% is 0.05, and a missing value is NaN."""
+        grid, mark = self._parsed(column)
+        with blaming(self.path):
+            try:
+                mark = grid.decimal_mark(grid.codes, mark, [])
+            except InputError as error:
+                raise InputError(
+                    f"{str(error).partition('. Give')[0]}. Write it without a thousands mark, or add a "
+                    "decimal."
+                ) from None
+            values, percent = grid.numbers(np.arange(len(self.cells)), np.array([0]), [column], mark)
+        return pd.Series(np.where(percent, values / 100, values)[:, 0], index=self.cells.index, name=column)
+
+    def figures(self, column: str) -> dict[int, float]:
+        """By line, without empty cells. A unit in the heading applies where a cell has none of its own."""
+        found, unit = {}, self.unit(column)
+        for line, cell, value in zip(
+            self.lines, self.texts[column], self.numbers(column).tolist(), strict=True
+        ):
+            if not math.isnan(value):
+                found[line] = value if "%" in cell else value / unit
+            elif cell.strip("-"):
+                raise self.error(  # a failed look-up must not pass for no limit
+                    f"line {line}, under {quoted(column)}: {quoted(cell)} is not a number. "
+                    "Correct it, or leave the cell empty."
+                )
+        return found
+
+    def readable(self) -> pd.DataFrame:
+        """The figures of every column that has some, with NaN for any other cell. It refuses nothing."""
+        found = {}
+        for column in self.texts:
+            grid, mark = self._parsed(column)
+            values = (grid.cells.comma if mark == "comma" else grid.cells.point)[grid.codes[:, 0]]
+            if np.isfinite(values).any():
+                found[column] = values / np.where(
+                    grid.cells.percent[grid.codes[:, 0]], 100, self.unit(column)
+                )
+        return pd.DataFrame(found, self.cells.index)
+
+    def unit(self, column: str) -> int:
+        """What a heading says that its figures are to be divided by."""
+        title = self.titles[column]
+        return 10_000 if words.BASIS_POINTS.search(title) else 100 if words.PERCENT.search(title) else 1
