@@ -57,8 +57,8 @@ def _lists_assets(path: Path, assets: list[str], options: Options) -> bool:
         )
         if (key := table.key()) is not None:
             names = table.cells[key]
-            if table.playing("weight"):
-                return True
-            is_dated = date_column("benchmark", table) is not None
-            return bool(names.isin(assets).any()) and (not is_dated or 2 * names.nunique() > len(names))
+            is_known = bool(names.isin(assets).any())
+            if date_column("benchmark", table) is None:
+                return is_known or bool(table.playing("weight"))
+            return is_known and 2 * names.nunique() > len(names)
     return False

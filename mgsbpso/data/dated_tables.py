@@ -70,7 +70,8 @@ def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: st
         if name == "members" and key is not None and start is not None:
             for other in frame.columns.drop([key, start]) if end is None else ():
                 raise InputError(
-                    f"no column is headed end. {way_out('end', map(str, frame.columns), str(other))}"
+                    f"no column is headed end. If {quoted(other)} is that, name it; else remove it. "
+                    + way_out("end", map(str, frame.columns), str(other))
                 )
             tables = {"": _spells(frame[key], frame[start], None if end is None else frame[end])}
         else:

@@ -132,22 +132,19 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
     if key is None or table.key() != key:
         return None
     needed = {role: column for role in wanted for column in list(best.playing(role))[:1]}
+    are_new = set(table.texts[key]).isdisjoint(best.labels(key).values())
     if not needed:
-        return table.cells if own <= theirs or own >= theirs else None
+        return table.cells if own <= theirs or own >= theirs or (are_new and len(own & theirs) > 1) else None
     found = {role: column for role in needed for column in list(table.playing(role))[:1]}
     renamed = {found[role]: needed[role] for role in found if needed[role] not in own}
     # Under other headings, the same assets are another view of them. Nor may a heading's unit be lost.
-    is_other = renamed and not set(table.texts[key]).isdisjoint(best.labels(key).values())
-    is_other = is_other or any(table.unit(one) != best.unit(other) for one, other in renamed.items())
-    return (
-        None
-        if is_other or (found.keys() < needed.keys() and "weight" not in found)
-        else table.cells.rename(columns=renamed)
-    )
+    is_other = any(not are_new or table.unit(one) != best.unit(other) for one, other in renamed.items())
+    is_whole = found.keys() == needed.keys() or "weight" in found
+    return table.cells.rename(columns=renamed) if is_whole and not is_other else None
 
 
 def _total_lines(table: SideTable) -> list[int]:
-    """A total says so in its first cell or its name, or in any if it has no name; or it has only figures."""
+    """A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare."""
     key, known, lines = table.key(), set(table.context.assets), []
     for at, row in enumerate(zip(*table.texts.values(), strict=True)):
         name, labels = "?" if key is None else table.texts[key][at], [cell for cell in row if cell.strip("-")]
@@ -159,6 +156,6 @@ def _total_lines(table: SideTable) -> list[int]:
             is_total = any(words.TOTAL.fullmatch(each) for each in {labels[0], name} - {name * may_be_ticker})
         else:
             is_bare = not _WORD_OR_DATE.search(re.sub(CURRENCY_CODES, "", " ".join(labels)))
-            is_total = is_bare or any(map(words.TOTAL.fullmatch, labels))
+            is_total = (is_bare and at + 1 == len(table.lines)) or any(map(words.TOTAL.fullmatch, labels))
         lines += [table.lines[at]] * is_total
     return lines

@@ -58,8 +58,11 @@ def _headed(table: SideTable, key: str, name: str) -> str:
                 f"{quoted(best)} and {quoted(rival)} could both be the {role}.", role, best
             )
     if (column := next(iter(ranked), None) or _lone_column(table, key, role)) is None:
-        unknown = [each for each in table.readable() if each != key and not words.role_of(str(each))]
-        raise table.column_error(f"no column holds {name}.", role, next(map(str, unknown), None))
+        sizes = table.readable().abs().sum()
+        unknown = [str(each) for each in sizes.index if each != key and not words.role_of(str(each))]
+        if role == "weight" and unknown and sizes[unknown].min() > 110:  # too large even for percent
+            role, unknown = "value", unknown[::-1]
+        raise table.column_error(f"no column holds {name}.", role, next(iter(unknown), "HEADING"))
     return column
 
 

@@ -122,6 +122,14 @@ def test_a_list_of_assets_is_no_history(read, text):
         read(text)
 
 
+def test_lists_with_codes_under_an_unknown_heading_ask_for_it(tmp_path, prices, returns):
+    for day, row in prices[:4].set_axis([5002, 5009, 5014], axis="columns").iterrows():
+        row.rename("Close").rename_axis("Scrip").to_csv(tmp_path / f"{day:%Y%m%d}.csv")
+    with pytest.raises(InputError, match="--columns asset=Scrip"):
+        load(tmp_path)
+    np.testing.assert_allclose(load(tmp_path, columns={"asset": "scrip"}).returns, returns[:3])
+
+
 def test_an_accounts_trades_are_no_history(read, prices):
     with pytest.raises(InputError, match="trades or lots"):
         read(long_table(prices, "Price").assign(Action="Buy", Quantity=10).to_csv(index=False))

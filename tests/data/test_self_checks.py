@@ -89,6 +89,8 @@ def test_one_account_in_many_forms(file, form, assets):
     [
         (f"{HEADER}AAA,10,60,600\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
         ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
+        ("Symbol,Qty,Price,Balance\nAAA,10,60,603\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
+        ("Symbol,Qty,Price,Value on 31 May\nAAA,10,60,780\n", "line 2.*600"),
         ("Symbol,Qty,Price,Worth now\nBILL,10000,98.5,9850\n", "line 2.*985,000"),
         ("Symbol,Qty,Price,Weight\nAAA,100,60,0.3785\nBILL,10000,98.5,0.6215\n", "out of proportion"),
         (f"{HEADER}AAA,10,60,600\nAAA 240C,2,3,600\n", "line 3.*is 6.00"),
@@ -128,6 +130,7 @@ def test_orders_rest_on_no_file_that_contradicts_itself(file, name, text, messag
             "Ticker,Qty,Price,Local value,,Value in EUR\nAAA,10,60,EUR,600,600\nBBB,20,22,USD,440,400\n",
             [0.6, 0.4],
         ),
+        ("asset,weight\n,%\nAAA,0.5\nBBB,20\n", [0.005, 0.2]),
         ("asset,value\nAAA,0.5\nBBB,0.25\n", [0.5, 0.25]),
         ("asset,value\nAAA,6000\nBBB,4000\n", [0.6, 0.4]),
         (",ticker,weight\n0,AAA,0.6\n1,BBB,0.4\n", [0.6, 0.4]),
@@ -154,6 +157,8 @@ def test_weights(file, text, expected, assets):
         ("Ticker,Value\nAAA,1000\nBBB,-990\n", "Add a row of cash"),
         ("Ticker,Exchange,Weight\nAAA,North,0.5\nAAA,South,0.5\n", "share 'AAA'"),
         ("Ticker,Land,Weight\nAAA,US,0.5\nAAA,DE,0.5\n", "share 'AAA'"),
+        ("Ticker,Name,Weight\nAAA,Ash,0.5\nAAA,Ash Water,0.5\n", "share 'AAA'"),
+        ("Ticker,Weight\n,0.5\n,0.5\n", "line 2 names no asset"),
         ("Ticker,Name,Weight\nAAA,Ash,\nBBB,Beech,\n", "'weight' holds no weights"),
     ],
 )

@@ -33,17 +33,22 @@ _FIRST_ROWS = 200
 _MOST_COLUMNS = 100  # a wider table has a column for each asset
 
 
-def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str]) -> bool:
-    """Whether a column gives each row a name or a code of its own."""
+def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str | None = None) -> bool:
+    """Whether a column gives each row a name or a code of its own. `named` is the user's for assets."""
     has_price = any(words.known(title, words.SURE_PRICES) for title in list(titles.values())[:_MOST_COLUMNS])
     for column in list(titles)[:_MOST_COLUMNS]:
-        word, kind = words.asset_word(titles[column]), grid.kinds[rows[0], column]
+        word = "ticker" if titles[column] == named else words.asset_word(titles[column])
+        kind = grid.kinds[rows[0], column]
         codes = pd.unique(grid.codes[rows, column]) if word or kind == TEXT else np.zeros(0, np.int32)
         if len(codes) < max(2, _DISTINCT * len(rows)):
             continue
         if kind == NUMBER:
             numbers = grid.cells.point[codes]
-            is_name = has_price and word != "id" and not ((numbers % 1 > 0).any() or are_day_numbers(numbers))
+            is_name = (
+                (has_price or titles[column] == named)
+                and word != "id"
+                and not ((numbers % 1 > 0).any() or are_day_numbers(numbers))
+            )
         else:  # not labels of periods, such as T1 and T2, or dates in an unknown form
             texts = grid.texts(codes[:_FIRST_ROWS])
             is_name = kind == TEXT and len({re.sub(r"[\W\d]", "", text) for text in texts}) > 1

@@ -28,6 +28,7 @@ from mgsbpso.wording import counted, listed, quoted
 
 MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)
 _MOST_FIELDS = 100
+_UNRELATED = 0.5  # the usual step in the logarithm of prices, above which they are not one asset's
 _MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
 
 
@@ -114,7 +115,7 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
         choice = choose_columns(part.header, numeric, wish, notes)
         index = key.labels(grid, rows, options.date_order, notes)
         if choice.layout == "one asset" or key.repeats():
-            _check_rows_are_dates(part, titles, key, index, numeric)
+            _check_rows_are_dates(part, titles, key, index, choice)
         if not choice.fields:
             others = {column: title for column, title in titles.items() if column not in key.columns}
             choice = only_assets(choice, whole, others, index, notes)
@@ -165,7 +166,9 @@ def _key(part: Part, dated: list[int], options: Options) -> tuple[Key, dict[int,
             "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
             + way_out("date", titles.values(), titles[dated[0]])
         )
-    if not dated and not heading and day_lists.rows_are_assets(part.grid, part.rows, titles):
+    named = None if dated or heading else options.id_column or _named(part, options, "asset", titles)
+    named = named and matching(named, titles.values())
+    if not dated and not heading and day_lists.rows_are_assets(part.grid, part.rows, titles, named):
         is_dated = (
             words.date_word(title) in words.ROLES["date"]
             for title in titles.values()
@@ -186,7 +189,7 @@ def _check_count_of_assets(part: Part, dated: list[int]) -> None:
 
 
 def _check_rows_are_dates(
-    part: Part, titles: dict[int, str], key: Key, index: pd.Index, numeric: list[int]
+    part: Part, titles: dict[int, str], key: Key, index: pd.Index, choice: Choice
 ) -> None:
     """A table that is not long has one row for each date, and no name for each row."""
     others = {column: title for column, title in titles.items() if column not in key.columns}
@@ -196,16 +199,21 @@ def _check_rows_are_dates(
             f"its rows are {counted(len(index), 'asset')}, each with a date of its own, and not a history. "
             "Give a row for each date."
         )
-    if 2 * len(index) <= 3 * index.nunique():  # a few repeats are merged later
-        return
-    values = pd.DataFrame(part.grid.cells.point[part.grid.codes[part.rows][:, numeric]], index)
-    if 2 * len(values.assign(date=index).drop_duplicates()) > 3 * index.nunique():
-        likely = next(
-            (title for column, title in others.items() if column not in numeric), next(iter(others.values()))
-        )
+    codes = part.grid.codes[part.rows][:, choice.columns]
+    likely = next((title for column, title in others.items() if not words.known(title, words.FIELDS)), None)
+    if key.dates is None and any(words.known(field, words.PRICES) for field in choice.fields):
+        prices = np.fmax(part.grid.cells.point[codes[:, 0]], part.grid.cells.comma[codes[:, 0]])
+        steps = abs(np.diff(np.log(prices[prices > 0])))
+        if len(steps) > 1 and np.median(steps) > _UNRELATED:
+            raise InputError(
+                "it has no dates, and its prices jump from row to row as in a list of assets, which is no "
+                f"history. Give a row for each date. {way_out('asset', titles.values(), likely)}"
+            )
+    # A few dates that come twice are merged later.
+    if key.repeats() and 2 * len(np.unique(np.c_[key.periods, codes], axis=0)) > 3 * (key.periods.max() + 1):
         raise InputError(
-            f"the dates come more than once, with different values, and no column names the assets. "
-            f"{way_out('asset', titles.values(), likely)}"
+            "the dates come more than once, with different values, and no column names the assets. "
+            + way_out("asset", titles.values(), likely)
         )
 
 

@@ -93,12 +93,10 @@ def _ticker_column(
         if column in figures and ((grid.cells.point[codes] % 1 > 0).any() or not (repeats or distinct == 1)):
             continue
         # Under an unknown heading, whole numbers are codes if each comes again, and never on one date.
-        if (
-            column in figures
-            and not word
-            and (2 * distinct > len(rows) or len(figures) < 2 or _clashes(key, codes))
-        ):
-            continue
+        if column in figures and not word:
+            is_field = words.known(title, words.FIELDS) or words.role_of(title) or len(figures) < 2
+            if is_field or 2 * distinct > len(rows) or _clashes(key, codes):
+                continue
         is_symbol = word in words.SYMBOLS and column not in figures
         if (repeats and distinct > 1) or is_symbol or (word and (has_field or len(figures - {column}) == 1)):
             rank = words.TICKERS.index(word) if word else len(words.TICKERS)

@@ -66,7 +66,7 @@ ROLES = {
         role: of(role)
         for role in (
             "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
-            "end", "group", "exchange", "country", "term", "trade",
+            "end", "group", "sector", "exchange", "country", "term", "trade",
         )
     },
 }  # fmt: skip
@@ -80,6 +80,7 @@ _ROLE_OF = {each: role for role in reversed(ROLES) for each in ROLES[role]} | di
 _ID_ENDINGS = {*of("symbol", "code", "name"), "isin"}
 _WEAK_MEASURES = of("weak_measure")
 _UNIT = re.compile(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b")
+_AS_OF = re.compile(r"(?i) (?:(?:as of|as at|at|on|am|zum|au|al) .*\d|\d+[-/.]\d+[-/.]\d).*")
 _PAST = re.compile("|".join(of("past")))
 
 BASIS_POINTS = re.compile(r"(?i)(?<![a-z])(bps?|basis points?)\b")
@@ -106,10 +107,10 @@ def known(heading: str, vocabulary: Collection[str]) -> str:
 
 @lru_cache(maxsize=4096)
 def heading_words(heading: object) -> frozenset[str]:
-    """Qty (Quantity) reads as both words, Weights (%) as weight, and Value in EUR as value."""
+    """Qty (Quantity) reads as both words, Weights (%) as weight, and Value in EUR on 31 May as value."""
     bare = unicodedata.normalize("NFKC", str(heading)[:200])
     bare = PERCENT.sub("", BASIS_POINTS.sub("", bare))
-    first = re.split(r"[(\[]", bare)[0]
+    first = _AS_OF.sub("", re.split(r"[(\[]", bare)[0])
     parts = [bare, first, LOCAL.sub("", ONE_CURRENCY.sub("", first)), *re.findall(r"\((.*?)\)", bare)]
     return frozenset(form for part in map(word, parts) if part for form in (part, part.removesuffix("s")))
 

@@ -11,7 +11,7 @@ from mgsbpso.core.arrays import Flags
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import CURRENCY_CODES
 from mgsbpso.data.sides.shorts import marked_short
-from mgsbpso.data.sides.table import HOLDING_ROLES, Ranks, SideTable
+from mgsbpso.data.sides.table import HOLDING_ROLES, Ranks, SideTable, is_blank
 from mgsbpso.data.sides.totals import Sums, check_totals, unlabelled_totals
 from mgsbpso.wording import counted, listed, quoted
 
@@ -181,7 +181,8 @@ class Holdings:
         if not is_check or not len(fits):
             return float(fits.any() and fits.all())
         is_weight = abs(np.nansum(self._columns(columns[2])) - 100) < 1
-        by_hundred = (fits | self._fits(columns, _STALE, _FACE)[is_whole]).all() and not is_weight
+        is_near = np.any([self._fits(columns, _STALE, scale) for scale in (1, _FACE, 1 / _FACE)], axis=0)
+        by_hundred = is_near[is_whole].all() and not is_weight
         return float((fits.mean() >= 0.5 or by_hundred) * (1 + fits.mean()))
 
     def _refuse_several_dates(self) -> None:
@@ -215,13 +216,9 @@ class Holdings:
             if min(abs(total - 1), abs(total / 100 - 1)) < _STALE:
                 return {}
         names, amounts = self.table.texts[self.key], [*filter(None, (self.shares, self.price))]
-        lacks = (
-            np.isnan(self._columns(*amounts)).any(axis=0)
-            if amounts
-            else [not name.strip("-") for name in names]
-        )
+        lacks = np.isnan(self._columns(*amounts)).any(axis=0) if amounts else [*map(is_blank, names)]
         is_worded = np.array([bool(words.TOTAL_WORD.search(name)) for name in names], dtype=bool)
-        suspects = self._strangers(is_worded | lacks)
+        suspects = self._strangers(is_worded | np.array(lacks, dtype=bool))
         # Among very many, some would be sums by chance.
         return {
             line: bool(words.TOTAL_WORD.search(name))

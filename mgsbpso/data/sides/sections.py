@@ -58,6 +58,13 @@ def sections_of(
             if not (names_asset[rows[0]] or last == NUMBER) if is_headed is None else is_headed:
                 header, rows = int(rows[0]), rows[1:]
         width = int(filled[rows].max() if header is None else filled[header])
+        if header is not None and len(rows) > 1 and not names_asset[rows[0]] and _are_units(grid, *rows[:2]):
+            units = texts[rows[0]]
+            texts[header] = [
+                f"{a} ({b})" if words.PERCENT.search(b) or words.BASIS_POINTS.search(b) else a
+                for a, b in zip(texts[header], units, strict=True)
+            ]
+            rows = rows[1:]
         rows = rows[names_asset[rows] | ~_remarks(grid, texts, rows, width)]
         end = _footer_start(grid, texts, rows, width, names_asset)
         rows, footer = rows[:end], [row for row in rows[end:].tolist() if NUMBER in grid.kinds[row]]
@@ -82,17 +89,24 @@ def _merit(row: Collection[str], named: Collection[str]) -> int:
     return sum(2 * (cell in named) + bool(words.role_of(cell)) for cell in row if cell)
 
 
+def _are_units(grid: Grid, row: int, next_row: int) -> bool:
+    """Whether a row has words, and only over figures."""
+    own, under = grid.kinds[row], grid.kinds[next_row]
+    return NUMBER not in own and bool(
+        (own == TEXT).any() and np.isin(under[own == TEXT], (NUMBER, EMPTY)).all()
+    )
+
+
 def _remarks(grid: Grid, texts: np.ndarray, rows: Ints, width: int) -> Flags:
-    """The labels, page numbers, comments and units among the rows of a table with so many headings."""
+    """The labels, page numbers, rules and comments among the rows of a table with so many headings."""
     kinds = grid.kinds[rows]
     has_figures = np.asarray(np.isin(kinds, (NUMBER, MISSING)).any(axis=1))
     is_full = ((kinds != EMPTY).sum(axis=1) > 1) | (width == 1)
     is_last = ~np.logical_or.accumulate(is_full[::-1])[::-1]
     is_remark = ~is_full & (is_last | (width > 2) | (kinds == DATE).any(axis=1))
     is_remark &= (kinds[:, 1:] != NUMBER).all(axis=1)  # a figure alone in its column may be a total
+    is_remark |= np.array([not "".join(row).strip("-") for row in texts[rows].tolist()], dtype=bool)
     is_remark |= np.array([text.startswith("#") for text in texts[rows, 0]], dtype=bool) & ~has_figures
-    if len(rows) > 1 and not has_figures[0]:
-        is_remark[0] |= (kinds[1][kinds[0] != EMPTY] == NUMBER).all()
     return np.asarray(is_remark)
 
 

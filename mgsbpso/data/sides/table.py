@@ -26,6 +26,11 @@ Ranks = dict[str, tuple[int, bool]]  # by column, best first: its word's place, 
 HOLDING_ROLES = "weight", "value", "shares", "price"
 _KEY_RANKS = {word: words.ASSET_KEYS.index(word) for word in words.ASSET_KEYS}
 _LONGEST_TICKER = 5
+_SHORTEST_CUT, _LONGEST_ENDING = 10, 4  # letters
+
+
+def is_blank(name: str) -> bool:
+    return name.strip("-#").lower() in ("", "n/a")
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,7 @@ class SideTable:
 
     def column_error(self, message: str, role: str, likely: str | None = None) -> InputError:
         """A refusal that naming a column settles."""
-        title = None if likely is None else self.titles[likely]
+        title = None if likely is None else self.titles.get(likely, likely)
         return self.error(f"{message} {way_out(role, self.titles.values(), title)}")
 
     def note(self, message: str) -> None:
@@ -111,7 +116,7 @@ class SideTable:
         names = self.texts[column]
         if (described := next(iter(self.playing("name", besides=column)), None)) is not None:
             pairs = zip(names, self.texts[described], strict=True)
-            names = [name if name.strip("-") else other for name, other in pairs]
+            names = [other if is_blank(name) else name for name, other in pairs]
         return dict(zip(self.lines, names, strict=True))
 
     def names(
@@ -135,20 +140,22 @@ class SideTable:
 
     def _refuse_namesakes(self, key: str) -> None:
         """The surest identifier that two rows both have decides. Plain groups may give two countries."""
-        places = ["country", "currency"] if any(map(self.playing, HOLDING_ROLES)) else []
+        places = ["country", "currency", "sector"] if any(map(self.playing, HOLDING_ROLES)) else []
         columns = [each for role in ("id", "name", "exchange", *places) for each in self.playing(role, key)]
         known, firsts = set(self.context.assets), dict[str, int]()
         for at, name in enumerate(self.texts[key]):
             if (
                 (first := firsts.setdefault(name, at)) == at
-                or not name.strip("-")
+                or is_blank(name)
                 or (known and name not in known)
             ):
                 continue
             for column in columns:
                 one, other = self.texts[column][first], self.texts[column][at]
                 shorter, longer = sorted((words.word(one), words.word(other)), key=len)
-                if not longer.startswith(shorter):  # Alder Works is Alder Works Inc
+                # A name may have been cut short, or lack an ending such as Inc.
+                is_cut = len(shorter) >= _SHORTEST_CUT or len(longer) - len(shorter) <= _LONGEST_ENDING
+                if shorter and not (longer.startswith(shorter) and is_cut):
                     raise self.column_error(
                         f"two securities share {quoted(name)}: {quoted(one)} on line {self.lines[first]} and "
                         f"{quoted(other)} on line {self.lines[at]}. Remove or rename the one that is not the "
@@ -169,7 +176,7 @@ class SideTable:
             if {"margin", "Margin", "MARGIN"}.isdisjoint(cells)
         ]
         for at, name in ((at, name) for at, name in enumerate(names) if name not in known):
-            is_unnamed = not name.strip("-") or bool(re.fullmatch(CURRENCY_CODES, name))
+            is_unnamed = is_blank(name) or bool(re.fullmatch(CURRENCY_CODES, name))
             may_be_ticker = not known and name.isalpha() and len(name) <= _LONGEST_TICKER
             row = (
                 [cells[at] for cells, shared in telling if cells[at] not in shared]
