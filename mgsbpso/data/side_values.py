@@ -78,13 +78,14 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table, cash = holdings.table, holdings.cash
-    names = (
-        list(table.without(cash).names(key, unique=False)) if len(cash) < len(table.cells) or not cash else []
-    )
+    positions = table.without(cash)
+    names = list(positions.names(key, unique=False)) if positions.lines or not cash else []
     lone = _lone_column(table, key, "weight")
     if (weights := weights_of(holdings, lone if lone in holdings.figures else None)) is None or weights.empty:
         table.figures(column := _headed(table, key, name))
-        raise table.column_error(f"the column {quoted(column)} holds no weights. Fill it in.", "weight")
+        raise table.column_error(
+            f"the column {quoted(column)} holds no weights. Fill it in.", "weight", "HEADING"
+        )
     figures, entries = weights.to_dict(), dict[str, Entry]()
     for line, asset in names:
         if line in figures:
@@ -142,14 +143,10 @@ def _check_prices(holdings: Holdings, column: str) -> None:
     _refuse_misfits(holdings, [line for line in holdings.misfits() if holdings.figures[holdings.value][line]])
     if "price" in table.named or (holdings.shares and heading_words(holdings.value) & _MARKET_VALUES):
         return
-    is_plain = "price" in heading_words(column)
-    if words.is_past(column) or (
-        is_plain
-        and (
-            any(map(words.is_purchase_date, table.cells.columns))
-            or (not holdings.value and holdings.gives_the_cost())
-        )
-    ):
+    is_of_lots = any(map(words.is_purchase_date, table.texts)) or (
+        not holdings.value and holdings.gives_the_cost()
+    )
+    if words.is_past(column) or (is_of_lots and "price" in heading_words(column)):
         raise table.column_error(
             f"{quoted(column)} may be the price at which each was bought. Give today's prices.",
             "price",

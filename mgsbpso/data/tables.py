@@ -24,16 +24,12 @@ class Block(NamedTuple):
 def split(is_data: Flags, is_header: Flags) -> list[Block]:
     """The rows of data under each header."""
     rows = np.flatnonzero(is_data)
-    parts = (
-        np.split(rows, np.flatnonzero(np.diff(np.cumsum(is_header & ~is_data)[rows])) + 1)
-        if len(rows)
-        else []
-    )
-    starts = [0, *(part[-1] + 1 for part in parts)]
-    return [
-        Block(np.arange(start, part[0])[-MAX_HEADER_ROWS:], part)
-        for start, part in zip(starts, parts, strict=False)
-    ]
+    numbers = np.cumsum(is_header & ~is_data)[rows]
+    blocks, start = [], 0
+    for part in filter(len, np.split(rows, np.flatnonzero(np.diff(numbers)) + 1)):
+        blocks.append(Block(np.arange(start, part[0])[-MAX_HEADER_ROWS:], part))
+        start = part[-1] + 1
+    return blocks
 
 
 def header_rows(grid: Grid, is_asset: Flags | None = None, named: Collection[str] = ()) -> Flags:
@@ -44,38 +40,27 @@ def header_rows(grid: Grid, is_asset: Flags | None = None, named: Collection[str
     kinds, filled = grid.kinds, np.count_nonzero(grid.codes, axis=1)
     has_figures, is_header = (kinds == NUMBER).any(axis=1), np.zeros(len(kinds), dtype=bool)
     is_widest = np.r_[True, filled[1:] > np.maximum.accumulate(filled)[:-1]]
-    begins = (
-        is_widest | np.r_[True, (np.diff(grid.lines) > 1) | (np.diff(grid.widths) != 0) | (filled[:-1] == 1)]
-    )
+    follows_break = (np.diff(grid.lines) > 1) | (np.diff(grid.widths) != 0) | (filled[:-1] == 1)
+    begins = is_widest | np.r_[True, follows_break]
     follows_figures, precedes_figures = np.r_[False, has_figures[:-1]], np.r_[has_figures[1:], False]
-    wordy, own, seen = (
-        np.flatnonzero(~has_figures & (filled > 1)),
-        {*map(words.word, named)} - {""},
-        set[bytes](),
-    )
-    for at in wordy.tolist():
-        if grid.codes[at].tobytes() in seen:
+    own, seen = {*map(words.word, named)} - {""}, set[bytes]()
+    for at in np.flatnonzero(~has_figures & (filled > 1)).tolist():
+        is_header[at] = grid.codes[at].tobytes() in seen
+        if is_header[at] or not (begins[at] or follows_figures[at] or precedes_figures[at]):
+            continue
+        cells = [cell for cell in grid.row(at) if cell and not cell.endswith(":")][:_TELLING_CELLS]
+        found = [words.word(cell) if words.word(cell) in own else words.role_of(cell) for cell in cells]
+        is_over = np.isin(kinds[min(at + 1, len(kinds) - 1)], (NUMBER, DATE)) & (kinds[at] == TEXT)
+        roles, over = len(set(found) - {""}), len(set(grid.codes[at, is_over]))
+        # A ticker or a sector may be a known word too, so a header needs three signs, or the right place.
+        signs = roles + min(over, 1) + begins[at]
+        is_in_place = not seen or is_widest[at] or follows_figures[at] or found[:1] == ["asset"]
+        is_likely = signs > 2 or over > 1 or (over and not seen and is_widest[at])
+        is_likely = is_likely or (roles and begins[at] and is_in_place and MISSING not in kinds[at])
+        may_be_data = DATE in kinds[at] or (is_asset is not None and is_asset[at, ~is_over].any())
+        if roles > 2 or signs > 3 or (is_likely and not may_be_data):
             is_header[at] = True
-        elif begins[at] or follows_figures[at] or precedes_figures[at]:
-            cells = [cell for cell in grid.row(at) if cell and not cell.endswith(":")][:_TELLING_CELLS]
-            found = [words.word(cell) if words.word(cell) in own else words.role_of(cell) for cell in cells]
-            roles = len(set(found) - {""})
-            is_over = np.isin(kinds[min(at + 1, len(kinds) - 1)], (NUMBER, DATE)) & (kinds[at] == TEXT)
-            over = len(set(grid.codes[at, is_over]))
-            may_be_data = (kinds[at] == DATE).any() or (is_asset is not None and is_asset[at, ~is_over].any())
-            # A ticker or a sector may be a known word too, so one word alone needs the right place.
-            is_in_place = not seen or is_widest[at] or follows_figures[at] or found[:1] == ["asset"]
-            is_header[at] = (roles > 2 or (roles == 2 and over and begins[at])) or (
-                not may_be_data
-                and (
-                    over > 1
-                    or roles + min(over, 1) + begins[at] > 2
-                    or (begins[at] and roles and is_in_place and MISSING not in kinds[at])
-                    or (begins[at] and over and not seen and is_widest[at])
-                )
-            )
-            if is_header[at]:
-                seen.add(grid.codes[at].tobytes())
+            seen.add(grid.codes[at].tobytes())
     return is_header
 
 

@@ -1,6 +1,8 @@
 """What `mgsbpso data inspect` shows of a side table: each column's role, and what each use would read."""
 
+import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from mgsbpso.core.errors import InputError
@@ -24,12 +26,10 @@ def side_inspection(
     file: str, options: Options, most: int
 ) -> tuple[str, dict[str, str], list[list[str]], str, list[str]] | None:
     """A title, facts, a table, a remark on it and notes; or None if the file is no side table."""
+    path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     context = Context((), options.encoding, [], options.columns)
-    path = Path(file).expanduser()
     try:
-        if not _is_side_table(
-            find_table(path, Context((), options.encoding, [], options.columns), wanted=HOLDING_ROLES)
-        ):
+        if not _is_side_table(find_table(path, replace(context, notes=[]), wanted=HOLDING_ROLES)):
             return None
     except InputError:
         return None
@@ -58,16 +58,15 @@ def side_inspection(
     if others := [quoted(title) for each, title in table.titles.items() if each not in roles.values()]:
         facts["Others"] = f"{listed(others, 30)}; --columns ROLE=HEADING gives one a role"
     if assets := list(dict.fromkeys(asset for own in found.values() for asset in own)):
-        rows = [["asset", *found]] + [
-            [
-                asset,
-                *(
-                    format(own[asset], ".4%" if role == "weight" else ",.10g") if asset in own else ""
-                    for role, own in found.items()
-                ),
-            ]
-            for asset in assets
-        ]
+        forms = {role: ".4%" if role == "weight" else ",.10g" for role in found}
+        rows = [["asset", *found]]
+        for asset in assets:
+            rows.append(
+                [
+                    asset,
+                    *(format(own[asset], forms[role]) if asset in own else "" for role, own in found.items()),
+                ]
+            )
     else:
         shown = [key, *table.cells.columns.drop(key)][:_MOST_COLUMNS]
         rows = [[table.titles[each] for each in shown], *table.cells[shown].to_numpy().tolist()]
@@ -87,9 +86,8 @@ def _is_side_table(table: SideTable) -> bool:
     key, headings = table.key(), list(table.titles.values())
     if key is None:
         key = str(table.cells.columns[0])
-        if words.date_word(key) or table.cells[key].str.fullmatch(r"[^\W\d]\D*").sum() * 2 <= len(
-            table.cells
-        ):
+        names = [name for name in table.texts[key] if re.fullmatch(r"[^\W\d]\D*", name)]
+        if words.date_word(key) or 2 * len(names) <= len(table.lines):
             return False
     if any(re.match(DATE_SHAPE, each) or each.isdecimal() for each in headings):
         return False

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from mgsbpso import InputError, Market
 from mgsbpso.data.side_tables import Context, read_side_table
 from mgsbpso.data.side_values import read_amounts, read_weights
+from mgsbpso.loading.inspection import inspection
 from mgsbpso.mandates.mandate_files import read_limit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -151,6 +152,8 @@ def test_edited_tables(read, tmp_path, seed, changes, delimiter, options):
     for name in ("groups", "current_weights", "exposures"):
         with suppress(InputError):
             assert isinstance(read_limit(name, tmp_path / "data.csv", Context()), dict)
+    with suppress(InputError):
+        assert inspection([str(tmp_path / "data.csv")], dict(options))
     with suppress(InputError):
         assert all(asset for _, asset, _ in read_amounts("prices", tmp_path / "data.csv", Context(["A"])))
 

@@ -1,22 +1,22 @@
 """From a grid to a history (periods, assets), in any of the layouts that vendors use."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+import mgsbpso.sizes as sizes
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import matching, way_out
+from mgsbpso.data.columns import matching
 from mgsbpso.data.layouts import day_lists, table_bounds, words
 from mgsbpso.data.layouts.headings import Choice, Wish, choose_columns, main_row
 from mgsbpso.data.layouts.joining import UNADJUSTED, Table, joined_frames, on_common_dates
 from mgsbpso.data.layouts.long import Pivot, find_owners
 from mgsbpso.data.layouts.non_prices import check_not_candles, is_counter, only_assets, whole_numbers
 from mgsbpso.data.layouts.parts import Part, part_of
-from mgsbpso.data.layouts.periods import Key, find_key
+from mgsbpso.data.layouts.rows import check_rows_are_dates, key_and_titles, named_heading
 from mgsbpso.data.options import Options
 from mgsbpso.data.reading.cells import TEXT
 from mgsbpso.data.reading.grid import Grid, span
@@ -28,8 +28,6 @@ from mgsbpso.wording import counted, listed, quoted
 
 MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)
 _MOST_FIELDS = 100
-_UNRELATED = 0.5  # the usual step in the logarithm of prices, above which they are not one asset's
-_MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
 
 
 def read_history(grid: Grid, name: str, options: Options, number: int | None, notes: list[str]) -> Table:
@@ -82,9 +80,9 @@ def _read_block(grid: Grid, block: Block, name: str, options: Options, notes: li
 def _read_part(part: Part, dated: list[int], name: str, options: Options, notes: list[str]) -> Table:
     grid, rows = part.grid, part.rows
     _check_count_of_assets(part, dated)
-    key, titles = _key(part, dated, options)
+    key, titles = key_and_titles(part, dated, options)
     numeric = part.numeric(key.columns)
-    id_column = options.id_column or _named(part, options, "asset", set(titles) - set(key.columns))
+    id_column = options.id_column or named_heading(part, options, "asset", set(titles) - set(key.columns))
     if id_column and (heading := matching(id_column, part.headings(titles))):
         titles = part.titles([heading, *(titles[column] for column in key.columns)])
     owners = find_owners(grid, rows, titles, key, numeric, id_column)
@@ -102,7 +100,9 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
             f"found no prices or returns from {grid.place(rows[0])} on. Add some."
         )
     named = {
-        role: heading for role in ("price", "return") if (heading := _named(part, options, role, numeric))
+        role: heading
+        for role in ("price", "return")
+        if (heading := named_heading(part, options, role, numeric))
     }
     stated = None if options.field else next(iter(named), None)
     wish = Wish(named[stated] if stated else options.field, options.values in ("returns", "percent"))
@@ -115,7 +115,7 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
         choice = choose_columns(part.header, numeric, wish, notes)
         index = key.labels(grid, rows, options.date_order, notes)
         if choice.layout == "one asset" or key.repeats():
-            _check_rows_are_dates(part, titles, key, index, choice)
+            check_rows_are_dates(part, titles, key, index, choice)
         if not choice.fields:
             others = {column: title for column, title in titles.items() if column not in key.columns}
             choice = only_assets(choice, whole, others, index, notes)
@@ -146,75 +146,13 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
     return table._replace(frame=frame, factors=by_asset)
 
 
-def _named(part: Part, options: Options, role: str, columns: Collection[int]) -> str | None:
-    """The heading that the user gave for a role, if one of these columns has it, or all end in it."""
-    if role not in options.columns.wanted:
-        return None
-    headings = list(part.headings(columns))
-    fields = {*map(words.word, options.columns.wanted[role])} if role in ("price", "return") else set()
-    splits = [split[1] for heading in headings if fields and (split := words.split_heading(heading, fields))]
-    is_pattern = len(splits) > 1 and _MOST_FIELDS_EACH * len(splits) >= len(headings)
-    return options.columns.among(headings + splits * is_pattern, [role]).get(role) or None
-
-
-def _key(part: Part, dated: list[int], options: Options) -> tuple[Key, dict[int, str]]:
-    """What labels the rows, and each column's heading. A list of assets has one period, not yet dated."""
-    heading = _named(part, options, "date", part.columns.tolist())
-    titles = part.titles([heading])
-    if dated and not heading and len(titles) < _MOST_FIELDS and words.are_trades(titles.values()):
-        raise table_bounds.NoTableError(
-            "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
-            + way_out("date", titles.values(), titles[dated[0]])
-        )
-    named = None if dated or heading else options.id_column or _named(part, options, "asset", titles)
-    named = named and matching(named, titles.values())
-    if not dated and not heading and day_lists.rows_are_assets(part.grid, part.rows, titles, named):
-        is_dated = (
-            words.date_word(title) in words.ROLES["date"]
-            for title in titles.values()
-            if words.word(title) != "time"
-        )
-        if not any(is_dated):
-            return Key([], numbers=np.ones(len(part.rows), dtype=int)), titles
-    chosen = part.headings(titles)[heading] if heading else None
-    return find_key(part.grid, part.rows, titles, dated, chosen), titles
-
-
 def _check_count_of_assets(part: Part, dated: list[int]) -> None:
     """Before every heading is looked at. The first columns show whether each is an asset."""
-    if len(part.columns) > _MOST_FIELDS and len(part.header) == 1 and len(dated) < 2:
-        first = part.columns[1:_MOST_FIELDS].tolist()
-        if not any(words.split_heading(part.header[0][at], words.FIELDS | words.MEASURES) for at in first):
+    if len(part.columns) > sizes.MAX_ASSETS and len(dated) < 2:
+        first, fields = part.columns[1:_MOST_FIELDS].tolist(), words.FIELDS | words.MEASURES
+        headings = (row[at] for row in part.header for at in first if not words.looks_like_ticker(row[at]))
+        if not any(words.known(each, fields) or words.split_heading(each, fields) for each in headings):
             check_size(assets=len(part.numeric(part.columns[:1].tolist())))
-
-
-def _check_rows_are_dates(
-    part: Part, titles: dict[int, str], key: Key, index: pd.Index, choice: Choice
-) -> None:
-    """A table that is not long has one row for each date, and no name for each row."""
-    others = {column: title for column, title in titles.items() if column not in key.columns}
-    is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    if not is_ordered and day_lists.rows_are_assets(part.grid, part.rows, others):
-        raise table_bounds.NoTableError(
-            f"its rows are {counted(len(index), 'asset')}, each with a date of its own, and not a history. "
-            "Give a row for each date."
-        )
-    codes = part.grid.codes[part.rows][:, choice.columns]
-    likely = next((title for column, title in others.items() if not words.known(title, words.FIELDS)), None)
-    if key.dates is None and any(words.known(field, words.PRICES) for field in choice.fields):
-        prices = np.fmax(part.grid.cells.point[codes[:, 0]], part.grid.cells.comma[codes[:, 0]])
-        steps = abs(np.diff(np.log(prices[prices > 0])))
-        if len(steps) > 1 and np.median(steps) > _UNRELATED:
-            raise InputError(
-                "it has no dates, and its prices jump from row to row as in a list of assets, which is no "
-                f"history. Give a row for each date. {way_out('asset', titles.values(), likely)}"
-            )
-    # A few dates that come twice are merged later.
-    if key.repeats() and 2 * len(np.unique(np.c_[key.periods, codes], axis=0)) > 3 * (key.periods.max() + 1):
-        raise InputError(
-            "the dates come more than once, with different values, and no column names the assets. "
-            + way_out("asset", titles.values(), likely)
-        )
 
 
 def _factors(

@@ -135,14 +135,16 @@ class Pivot:
         self.titles = titles
         others = (titles[at] for at in titles if at != owners.column and grid.kinds[rows[0], at] == TEXT)
         self.likely_id = next(others, titles[owners.column])
-        for column, title in titles.items():
-            if column != owners.column and words.known(title, _MARKS):
-                self._part_namesakes(grid.codes[rows, column], notes)
+        for column in (at for at in titles if at != owners.column and words.known(titles[at], _MARKS)):
+            if not self._part_namesakes(grid.codes[rows, column], notes):
+                break
 
-    def _part_namesakes(self, marks: Codes, notes: list[str]) -> None:
-        """Rows of one date and ticker are two securities if their names or exchanges differ."""
+    def _part_namesakes(self, marks: Codes, notes: list[str]) -> bool:
+        """Rows of one date and ticker are two securities if their marks differ. False if there are none."""
         places = self.periods * len(self.names) + self.owners
-        is_repeat = (np.bincount(places)[places] > 1) & (marks > 0) & self.is_owned
+        if not (is_repeat := np.bincount(places)[places] > 1).any():
+            return False
+        is_repeat &= (marks > 0) & self.is_owned
         repeats = pd.DataFrame({"place": places[is_repeat], "mark": marks[is_repeat]}).drop_duplicates()
         parted = []
         for owner in np.unique(repeats["place"][repeats.duplicated("place")] % len(self.names)).tolist():
@@ -159,6 +161,7 @@ class Pivot:
             self.owners, kept = pd.factorize(self.owners)
             self.names = [self.names[at] for at in kept]
             notes.append(f"Kept apart securities that share a ticker: {listed(parted)}.")
+        return True
 
     def frame(self, values: Floats, notes: list[str]) -> pd.DataFrame:
         kept = np.flatnonzero(self.is_owned & ~np.isnan(values))

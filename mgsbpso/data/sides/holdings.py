@@ -113,7 +113,9 @@ class Holdings:
         """The columns of figures whose headings fit a role. A value in percent is a weight."""
         table, found = self.table, self.table.playing(role, self.key)
         if role in table.named:
-            return found
+            for column in found.keys() - set(self.figures.columns):
+                table.numbers(column)  # to name a cell that is no number
+            return {each: found[each] for each in found if each in self.figures}
         if role == "weight":
             others = [*table.playing("value"), *table.texts.keys() & {"%"}]
             found |= dict.fromkeys(filter(self._is_percent, others), (len(words.ROLES[role]), True))
