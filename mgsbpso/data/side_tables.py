@@ -1,256 +1,161 @@
-"""A user's tables beside the market, from asset,sector to a fund's holdings or a broker's positions."""
+"""A user's tables beside the market, from asset,sector to a fund's holdings or a broker's positions.
 
-import os
+Of the tables in a file, the one that has what is wanted is read, with any others that continue it.
+"""
+
 import re
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
+from mgsbpso.data.layouts.words import heading_words
 from mgsbpso.data.reading.archives import members_of
-from mgsbpso.data.reading.cells import CURRENCY_CODES, EMPTY, MISSING, NUMBER, TEXT
+from mgsbpso.data.reading.cells import CURRENCY_CODES
 from mgsbpso.data.reading.formats import blaming, content_of
-from mgsbpso.data.reading.grid import Grid, grid_from_rows
 from mgsbpso.data.reading.text import DELIMITERS, text_grid
-from mgsbpso.files import unguard_text
-from mgsbpso.wording import listed, quoted
+from mgsbpso.data.sides.sections import Section, check_widths, sections_of
+from mgsbpso.data.sides.table import Context, File, SideTable
+from mgsbpso.wording import listed
 
-File = str | os.PathLike[str]
+__all__ = ["Context", "File", "SideTable", "find_table", "heading_words", "read_side_table"]
 
-_BASIS_POINTS = re.compile(r"(?<![a-z])(bps?|basis points?)\b")
-_PERCENT = re.compile(r"%|(?<![a-z])(pct|percent(age)?)\b")
-_TOTAL = re.compile(
-    r"((account|grand|portfolio|fund|positions?|net) |sub-?)?(totals?|sum|summe|gesamt)"
-    r"( (of|for) .*| (net |market |account |portfolio )?(assets|value|holdings|portfolio|investments))?:?"
-)
-_CASH = re.compile(
-    r"(?i)^cash(?![a-z])|(?<![a-z])cash$|money market|^(net )?other assets|^pending activity"
-    r"|\b(treasury|trsy|government|govt) oblig"
-)
-_LONGEST_PREAMBLE = 60  # rows
+_RENAMED_ROLES = "start", "end", "group", "exposure", "lower", "upper"  # their readers go by these headings
+_WORD_OR_DATE = re.compile(r"[^\W\d]|\d[-/]\d")
 
 
-@dataclass(frozen=True)
-class Context:
-    """What is known when a table is read, and where its notes go."""
-
-    assets: Collection[str] = ()
-    encoding: str | None = None
-    notes: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True, eq=False)
-class SideTable:
-    cells: pd.DataFrame  # trimmed text by line, under headings in lower case, or "1", "2"... without a header
-    path: File
-    delimiter: str
-    context: Context
-    titles: dict[str, str] = field(default_factory=dict)  # each heading as it was written
-
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.path}: {message}")
-
-    def note(self, message: str) -> None:
-        self.context.notes.append(f"{Path(self.path).name}: {message}")
-
-    def column(self, wanted: Sequence[str], besides: str | None = None) -> str | None:
-        """The heading that is the first of the wanted words, whatever its unit or plural."""
-        readings = {str(heading): heading_words(heading) for heading in self.cells if heading != besides}
-        return next((heading for word in wanted for heading in readings if word in readings[heading]), None)
-
-    def key(self) -> str | None:
-        """The column of assets: the one that names most of the market's, or else by its heading."""
-        known, ranked = set(self.context.assets), list[tuple[int, bool, int, bool, int, str]]()
-        for heading, cells in self.cells.items():
-            exact = next((word for word in words.ASSET_KEYS if word in heading_words(heading)), None)
-            last = words.word(re.split(r"[\W_]+", str(heading))[-1])
-            word = exact or (last if last in words.ASSET_KEYS and 2 * cells.nunique() > len(cells) else None)
-            matches = len(known.intersection(cells)) if word or not cells.str.isdecimal().all() else 0
-            if word or matches or heading == "":
-                rank = words.ASSET_KEYS.index(word) if word else -(heading == "")
-                ranked.append((-matches, cells.nunique() == 1, rank, not exact, len(ranked), str(heading)))
-        return min(ranked)[-1] if ranked else None
-
-    def names(self, column: str, noun: str = "asset", unique: bool = True) -> Iterator[tuple[int, str]]:
-        """Each row's line and name. A holding without a ticker goes by its description."""
-        if self.cells.empty:
-            raise self.error(f"it has a header but no rows. Give a row for each {noun}.")
-        seen, names = dict[str, int](), self.cells[column]
-        if noun == "asset" and (described := self.column(words.DESCRIPTIONS, besides=column)):
-            names = names.where(names.str.strip("-") != "", self.cells[described])
-        for line, name in zip(self.cells.index.tolist(), names, strict=True):
-            if not name:
-                raise self.error(f"line {line} names no {noun}. Fill it in, or delete the line.")
-            if unique and seen.setdefault(name, line) != line:
-                raise self.error(f"line {line} repeats {quoted(name)} from line {seen[name]}. Keep one.")
-            yield line, name
-
-    def numbers(self, column: str) -> "pd.Series[float]":
-        """By line: 5% is 0.05, and a missing value is NaN."""
-        cells = self.cells[column]
-        if cells.empty:
-            return pd.Series(index=cells.index, name=column, dtype=float)
-        # The label keeps rows whose cell is empty.
-        rows = ((int(line), ["label", cell]) for line, cell in zip(cells.index, cells, strict=True))
-        grid = grid_from_rows(rows, delimiter=self.delimiter)
-        with blaming(self.path):
-            try:
-                mark = grid.decimal_mark(grid.codes, None, [])
-            except InputError as error:
-                raise InputError(
-                    f"{str(error).partition('. Give')[0]}. Write it without a thousands mark, or add a "
-                    "decimal."
-                ) from None
-            values, percent = grid.numbers(np.arange(len(cells)), np.array([1]), [column], mark)
-        return pd.Series(np.where(percent, values / 100, values)[:, 0], index=cells.index, name=column)
-
-    def figures(self, column: str) -> dict[int, float]:
-        """By line, without empty cells. A unit in the heading applies where a cell has none of its own."""
-        values, cells = self.numbers(column), self.cells[column]
-        for line in cells.index[values.isna() & (cells.str.strip("-") != "")]:
-            raise self.error(  # a failed look-up must not pass for no limit
-                f"line {line}, under {quoted(column)}: {quoted(cells[line])} is not a number. "
-                "Correct it, or leave the cell empty."
-            )
-        unit = 10_000 if _BASIS_POINTS.search(column) else 100 if _PERCENT.search(column) else 1
-        values = (values / unit).where(~cells.str.contains("%"), values).dropna()
-        return dict(zip(values.index.tolist(), values.tolist(), strict=True))
-
-    def cash_lines(self, key: str) -> list[int]:
-        """Where the market is not known, a row with a ticker of its own may be a fund in it, and stays."""
-        known, lines, cells = set(self.context.assets), [], self.cells
-        # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
-        telling = cells.mask(cells.apply(lambda own: own.isin(own[cells[key].isin(known)])), "")
-        telling = telling.loc[:, ~cells.apply(lambda own: own.str.lower() == "margin").any()]
-        for line, name, row in zip(cells.index.tolist(), cells[key], telling.to_numpy(), strict=True):
-            is_unnamed = not name.strip("-") or bool(re.fullmatch(CURRENCY_CODES, name))
-            is_label = bool(_CASH.search(name)) and (bool(known) or not name.isalpha())
-            says_cash = any(_CASH.search(cell) or (is_unnamed and "dollar" in cell.lower()) for cell in row)
-            if name not in known and (is_label or (says_cash and (is_unnamed or bool(known)))):
-                lines.append(line)
-        return lines
-
-    def without(self, lines: Collection[int]) -> "SideTable":
-        return replace(self, cells=self.cells.drop(index=list(lines)))
-
-
-def heading_words(heading: object) -> set[str]:
-    """Qty (Quantity) reads as both words, and Weights (%) as weight."""
-    bare = _PERCENT.sub("", _BASIS_POINTS.sub("", str(heading).lower()))
-    parts = [bare, *re.split(r"[(\[]", bare)[:1], *re.findall(r"\((.*?)\)", bare[:200])]
-    return {form for part in map(words.word, parts) if part for form in (part, part.removesuffix("s"))}
-
-
-def read_side_table(path: File, context: Context, is_headed: bool | None = None) -> SideTable:
-    """Without its preamble, footer, totals and any later table. By default its cells tell if it is headed."""
+def read_side_table(
+    path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
+) -> SideTable:
+    """Without titles, footers and totals. `wanted` are roles. By default the cells show a header."""
+    table, notes = find_table(path, context, is_headed, wanted), list[str]()
+    if totals := _total_lines(table):
+        notes.append(f"Left out the total on {listed(f'line {line}' for line in totals)}.")
+        table = replace(table.without(totals), totals=table.cells.loc[totals])
     with blaming(path):
-        notes: list[str] = []
+        for section in table.sections:
+            check_widths(section, totals, notes)
+    if footer := [section.grid.place(row) for section in table.sections for row in section.footer]:
+        notes.append(f"Left out what follows the table: {listed(footer)}.")
+    for note in notes:
+        table.note(note)
+    return table
+
+
+def find_table(
+    path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
+) -> SideTable:
+    """As `read_side_table`, but with its totals, and unchecked."""
+    notes: list[str] = []
+    with blaming(path):
         if len(members := members_of(Path(path), notes)) > 1:
             raise InputError(
                 f"it holds several tables: {listed(each.name for each in members)}. Unpack the one meant."
             )
         content = content_of(members[0].content, context.encoding, notes)
         grids = [text_grid(content, DELIMITERS)] if isinstance(content, str) else content
-        if not (grids := [grid for grid in grids if len(grid.codes)]):
+        known, named = set(context.assets), [each for own in context.columns.wanted.values() for each in own]
+        sections = [
+            each for grid in grids if len(grid.codes) for each in sections_of(grid, known, named, is_headed)
+        ]
+        if not sections:
             raise InputError("it holds no table. Give a header and a row for each asset.")
-        grid = max(grids, key=lambda each: _heading_counts(each).max() > 1)  # past a cover sheet
-        cells = _cells(grid, set(context.assets), is_headed, notes)
-    titles = {title.lower(): title for title in cells.columns}
-    table = SideTable(
-        cells.set_axis(list(titles), axis="columns"), path, grid.delimiter or ",", context, titles
-    )
+    tables = [_table(section, path, context) for section in sections]
+    table = _chosen(tables, wanted, notes) if len(tables) > 1 else tables[0]
     for note in notes:
         table.note(note)
     return table
 
 
-def _heading_counts(grid: Grid) -> np.ndarray:
-    """For each of the first rows without figures, how many of its cells are headings that we know."""
-    counts = np.zeros(len(grid.codes[:_LONGEST_PREAMBLE]), dtype=int)
-    for at in np.flatnonzero(~(grid.kinds[: len(counts)] == NUMBER).any(axis=1)).tolist():
-        cells = [cell for cell in grid.row(at) if cell and not cell.endswith(":")]
-        counts[at] = sum(not words.SIDE_HEADINGS.isdisjoint(heading_words(cell)) for cell in cells)
-    return counts
+def _table(section: Section, path: File, context: Context) -> SideTable:
+    headings = {title: heading for heading, title in section.titles.items()}
+    named = {role: title and headings[title] for role, title in context.columns.among(headings).items()}
+    renamed = {named[role]: role for role in _RENAMED_ROLES if named.get(role) and role not in section.cells}
+    titles = {renamed.get(heading, heading): title for heading, title in section.titles.items()}
+    named = {role: renamed.get(heading, heading) for role, heading in named.items()}
+    cells = section.cells.rename(columns=renamed) if renamed else section.cells
+    return SideTable(cells, path, context, (section,), titles, named)
 
 
-def _header_row(grid: Grid, widths: np.ndarray) -> int | None:
-    """It is about as wide as the rows under it, which a preamble's label and value are not.
-
-    A ticker or a sector may be a known word too, so a later row wins only by being wider.
-    """
-    counts, best = _heading_counts(grid), None
-    for at in np.flatnonzero(counts * (2 * widths[: len(counts)] > np.median(widths[widths > 0]))).tolist():
-        begins = at == 0 or grid.lines[at] > grid.lines[at - 1] + 1 or widths[at] > widths[at - 1]
-        if (
-            (begins or counts[at] > 1)
-            if best is None
-            else (counts[best] < 2 <= counts[at] and widths[at] > widths[best])
-        ):
-            best = at
-    return best
-
-
-def _cells(grid: Grid, known: set[str], is_headed: bool | None, notes: list[str]) -> pd.DataFrame:
-    rows = [[*map(unguard_text, grid.row(at))] for at in range(len(grid.codes))]
-    filled = (grid.kinds != EMPTY).sum(axis=1)
-    names_asset = np.array([not known.isdisjoint(row) for row in rows])
-    is_full = (filled > 1) | names_asset | (filled.max() == 1)
-    header = _header_row(grid, filled * is_full)
-    top = int(is_full.argmax()) if header is None else header
-    if is_headed is None:
-        is_headed = header is not None or not (names_asset[top] or grid.kinds[top, -1] == NUMBER)
-    body = _body(grid, top, is_headed, is_full, names_asset, notes)
-    totals = [at for at in body if not names_asset[at] and _is_total(rows[at], at == body[-1])]
-    if totals:
-        notes.append(f"Left out the total on {listed(map(grid.place, totals))}.")
-    kept = [top] * is_headed + [at for at in body if at not in totals]
-    table = pd.DataFrame([rows[at] for at in kept], index=pd.Index(grid.lines[kept], name="line"), dtype=str)
-    table = table.loc[:, (table != "").any()]
-    if not is_headed:
-        return table.set_axis([str(at + 1) for at in range(table.shape[1])], axis="columns")
-    table = table.iloc[1:].set_axis(table.iloc[0].tolist(), axis="columns")
-    if (headings := table.columns.str.lower()).has_duplicates:
-        repeated = listed(map(repr, headings[headings.duplicated()]))
-        raise InputError(f"{grid.place(top)}: headings are repeated ({repeated}). Give each column its own.")
-    if table.columns[-1] == "":
-        line = (table.iloc[:, -1] != "").idxmax()
-        raise InputError(f"line {line} has more cells than the header. Quote cells that hold the delimiter.")
-    return table
+def _chosen(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) -> SideTable:
+    best = max(tables, key=lambda table: _merit(table, wanted))
+    parts = {table: cells for table in tables if (cells := _as_part_of(best, table, wanted)) is not None}
+    rows = {table: set(map(tuple, cells.to_numpy())) for table, cells in parts.items()}
+    largest = max(rows.values(), key=len)  # the ten largest holdings may be listed again
+    parts = {table: cells for table, cells in parts.items() if not (len(cells) > 1 and rows[table] < largest)}
+    others = [
+        table.sections[0].place
+        for at, table in enumerate(tables)
+        if table not in parts and table.lines and (at > tables.index(best) or table.key() is not None)
+    ]
+    if others:
+        notes.append(f"Read the table on {next(iter(parts)).sections[0].place}, and not {listed(others)}.")
+    cells = pd.concat(parts.values()).fillna("")
+    titles = {heading: title for part in [*parts, best] for heading, title in part.titles.items()}
+    sections = tuple(part.sections[0] for part in parts)
+    return replace(
+        best, cells=cells, sections=sections, titles={each: titles[each] for each in cells.columns}
+    )
 
 
-def _body(
-    grid: Grid, top: int, is_headed: bool, is_full: np.ndarray, names_asset: np.ndarray, notes: list[str]
-) -> list[int]:
-    """The rows of data. After an empty line may come a footer, the header again, or another table."""
-    width, has_figures = np.count_nonzero(grid.codes[top]), np.isin(grid.kinds, (NUMBER, MISSING)).sum(axis=1)
-    body, has_gap = list[int](), False
-    for at in range(top + is_headed, len(grid.codes)):
-        row = grid.row(at)
-        has_gap |= bool(body) and grid.lines[at] > grid.lines[at - 1] + 1
-        if not names_asset[at] and not has_figures[at]:
-            cells = [cell for cell in row if cell]
-            is_prose = all(" " in cell for cell in cells) and " ".join(cells).count(" ") > 7
-            if (is_headed and np.array_equal(grid.codes[at], grid.codes[top])) or row[0].startswith("#"):
-                continue
-            if not is_full[at] and (width > 2 or not is_full[at:].any()):
-                continue
-            if has_gap and sum(not words.SIDE_HEADINGS.isdisjoint(heading_words(cell)) for cell in row) > 2:
-                notes.append(f"Left out another table, from {grid.place(at)} on.")
-                break
-            if is_prose and (has_gap or has_figures[top:at].any()) and not has_figures[at:].any():
-                break
-        elif not is_full[at] and (grid.kinds[at] != TEXT).all():  # a page number or a date
+def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
+    """Of equals the first is read. A preamble's labels and values are a table too, but a narrow one."""
+    key, is_trades = table.key(), bool(table.playing("trade"))
+    roles = 0 if key is None else sum(bool(table.playing(role)) for role in wanted)
+    return (
+        bool(table.lines),
+        sum(map(bool, table.named.values())),
+        roles > 0,
+        key is not None and not (wanted and is_trades),
+        key is not None and not set(table.context.assets).isdisjoint(table.texts[key]),
+        not is_trades,
+        roles,
+        min(len({*map(words.role_of, table.texts)} - {""}), 2),
+        min(len(table.texts), 3),
+        min(len(table.lines), 2),
+    )
+
+
+def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.DataFrame | None:
+    """A table's cells under the best one's headings, if it lists another account or class of assets."""
+    if (
+        table.sections[0].grid is not best.sections[0].grid
+        or table.playing("trade").keys() - best.texts.keys()
+    ):
+        return None
+    own, theirs, key = table.texts.keys(), best.texts.keys(), best.key()
+    if own == theirs:
+        return table.cells
+    if key is None or table.key() != key:
+        return None
+    needed = {role: column for role in wanted for column in list(best.playing(role))[:1]}
+    are_new = set(table.texts[key]).isdisjoint(best.labels(key).values())
+    if not needed:
+        return table.cells if own <= theirs or own >= theirs or (are_new and len(own & theirs) > 1) else None
+    found = {role: column for role in needed for column in list(table.playing(role))[:1]}
+    renamed = {found[role]: needed[role] for role in found if needed[role] not in own}
+    # Under other headings, the same assets are another view of them. Nor may a heading's unit be lost.
+    is_other = any(not are_new or table.unit(one) != best.unit(other) for one, other in renamed.items())
+    is_whole = found.keys() == needed.keys() or "weight" in found
+    return table.cells.rename(columns=renamed) if is_whole and not is_other else None
+
+
+def _total_lines(table: SideTable) -> list[int]:
+    """A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare."""
+    key, known, lines = table.key(), set(table.context.assets), []
+    for at, row in enumerate(zip(*table.texts.values(), strict=True)):
+        name, labels = "?" if key is None else table.texts[key][at], [cell for cell in row if cell.strip("-")]
+        if not labels or name in known or labels[0] in known:
             continue
-        body.append(at)
-        has_gap = False
-    return body
-
-
-def _is_total(row: list[str], is_last: bool) -> bool:
-    """TOTAL has been a ticker."""
-    label = next((cell for cell in row if cell.strip("-")), "")
-    return bool(_TOTAL.fullmatch(label.lower())) and (is_last or not (label.isupper() and " " not in label))
+        if name.strip("-"):
+            # TOTAL has been a ticker.
+            may_be_ticker = name.isascii() and name.isalpha() and name.isupper() and at + 1 < len(table.lines)
+            is_total = any(words.TOTAL.fullmatch(each) for each in {labels[0], name} - {name * may_be_ticker})
+        else:
+            is_bare = not _WORD_OR_DATE.search(re.sub(CURRENCY_CODES, "", " ".join(labels)))
+            is_total = (is_bare and at + 1 == len(table.lines)) or any(map(words.TOTAL.fullmatch, labels))
+        lines += [table.lines[at]] * is_total
+    return lines
