@@ -13,7 +13,7 @@ APPLICATION, LAYERS = ROOT / "mgsbpso", [ROOT / "distributed", ROOT / "core"]
 ORDER = [
     "cli", "skfolio", "backtests", "studies", "subsets", "runs",
     "allocation", "front", "reports", "mandates", "loading", "market", "data",
-    "estimation", "dates", "files", "sizes", "wording", "distributed", "core",
+    "estimation", "dates", "files", "sizes", "terminal", "wording", "distributed", "core",
 ]  # fmt: skip
 
 

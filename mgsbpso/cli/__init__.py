@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from mgsbpso.cli import allocate, backtest, data, runs, solve, study
-from mgsbpso.cli.terminal import say, show_log
 from mgsbpso.core import __version__
 from mgsbpso.core.errors import MgsbpsoError
+from mgsbpso.terminal import say, show_log
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(solve.solve)

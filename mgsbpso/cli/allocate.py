@@ -8,8 +8,8 @@ from rich import box
 from rich.table import Table
 
 from mgsbpso.cli.placement_options import option
-from mgsbpso.cli.terminal import output, say
 from mgsbpso.core.errors import InputError
+from mgsbpso.terminal import output, say
 from mgsbpso.wording import counted, printable
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from mgsbpso.cli.flags import (
     without,
 )
 from mgsbpso.cli.solve import COUNTS
-from mgsbpso.cli.terminal import counting, say
 from mgsbpso.core.errors import InputError
+from mgsbpso.terminal import counting, say
 
 if TYPE_CHECKING:
     from mgsbpso.backtests.result import Backtest

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from mgsbpso.cli.flags import Flags
-from mgsbpso.cli.terminal import say
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.columns import Columns
 from mgsbpso.data.side_tables import Context
@@ -17,6 +16,7 @@ from mgsbpso.mandates.values import sorted_names
 from mgsbpso.market import Market
 from mgsbpso.runs.config import KEYS, Config, read_config
 from mgsbpso.runs.question import TARGETS
+from mgsbpso.terminal import say
 
 
 class Request:

@@ -8,7 +8,7 @@ import typer
 from mgsbpso.cli.backtest import show_backtest
 from mgsbpso.cli.placement_options import Address, Cpus, Executor
 from mgsbpso.cli.study import continue_study
-from mgsbpso.cli.terminal import counting, say
+from mgsbpso.terminal import counting, say
 
 Folder = Annotated[
     Path, typer.Argument(metavar="DIR", help="A folder made by solve, backtest or study.", show_default=False)

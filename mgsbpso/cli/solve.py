@@ -13,8 +13,8 @@ from mgsbpso.cli.flags import (
     taking,
     without,
 )
-from mgsbpso.cli.terminal import counting
 from mgsbpso.core.errors import InputError
+from mgsbpso.terminal import counting
 
 COUNTS = panel("Constraints", max_assets=(list[str], "The limits to try, as 10,20,40 or 10:60:10.", "K,K..."))
 

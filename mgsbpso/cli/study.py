@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mgsbpso.cli.placement_options import Address, Cpus, Executor, option
-from mgsbpso.cli.terminal import counting, say
+from mgsbpso.terminal import counting, say
 from mgsbpso.wording import printable
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ import pandas as pd
 from rich import box
 from rich.table import Table
 
-from mgsbpso.cli.terminal import output, progress_display, say
 from mgsbpso.front import Front
 from mgsbpso.market import Market
 from mgsbpso.reports.measures import Measure, percent, ratio
 from mgsbpso.reports.view import View
 from mgsbpso.runs.conductor import Status
+from mgsbpso.terminal import output, progress_display, say
 from mgsbpso.wording import listed, printable
 
 _ROWS = 8

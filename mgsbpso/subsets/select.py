@@ -8,7 +8,6 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mgsbpso.core.compiled import on_compile
 from mgsbpso.core.errors import InfeasibleError, InputError, MgsbpsoError, NotFoundError
 from mgsbpso.core.island_model.costly import AnyOutcome, Journal
 from mgsbpso.core.island_model.run import goes_on
@@ -19,6 +18,7 @@ from mgsbpso.core.subsets.search import SubsetSearch, has_tried_all
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.runs.conductor import Conductor
 from mgsbpso.runs.placement import Placement
+from mgsbpso.runs.solve import announcing_compiles
 from mgsbpso.subsets.question import make_question
 from mgsbpso.subsets.result import Selection, make_selection
 from mgsbpso.wording import counted
@@ -105,7 +105,7 @@ def select(
 
             folder = SelectionFolder(Path(out), question, search)
             stack.enter_context(folder.opened())
-        with reliable_interrupts(), on_compile(lambda: log.warning("Compiling kernels: first run only.")):
+        with reliable_interrupts(), announcing_compiles():
             search.warm_up()
         return _SelectionJob(search, folder, seconds).run(placement, progress)
 
@@ -199,7 +199,7 @@ class _SelectionJob:
         def watch(job: bytes, outcome: AnyOutcome) -> None:
             nonlocal show, due
             if time.monotonic() >= due:
-                from mgsbpso.cli.terminal import progress_display
+                from mgsbpso.terminal import progress_display
 
                 show = show or display.enter_context(progress_display())
                 done, most, conductor = len(self.journal.outcomes) + 1, self.search.most_jobs, self.conductor

@@ -32,9 +32,9 @@ from typing import TypeVar
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobSubmissionClient
 
-from mgsbpso.cli.terminal import say
 from mgsbpso.core.errors import ClusterError, InputError, MgsbpsoError
 from mgsbpso.distributed.embedded import JOB_CONFIG
+from mgsbpso.terminal import say
 
 Answer = TypeVar("Answer")
 
