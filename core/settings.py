@@ -22,6 +22,7 @@ class Goals:
     risk_caps: tuple[float, ...] = ()  # the highest return within each, instead of a spread front
     risk_free: float | None = None  # for the best Sharpe ratio; None where risk is not variance
     only_best_sharpe: bool = False
+    proof_follows: bool = False  # and makes better use of spare time than the search would
 
 
 @dataclass(frozen=True)

@@ -21,14 +21,23 @@ _BATCH_SECONDS = 0.5  # a trip costs about 6 ms, so short tasks travel together
 
 @ray.remote(num_cpus=1)
 class PoolActor:
+    held: tuple[Any, Any] = (
+        None,
+        None,
+    )  # the last shared value, which may have built caches, and its reference
+
     def start(self) -> None:
         pass
 
-    def run(self, work: Callable[[Any, Any], Any], shared: Any, tasks: list[Any]) -> tuple[list[Any], bool]:
+    def run(
+        self, work: Callable[[Any, Any], Any], shared: list[Any], tasks: list[Any]
+    ) -> tuple[list[Any], bool]:
         """The results of as many tasks as there was time for, and whether there was time for more."""
+        if self.held[1] != shared[0]:  # in a list, Ray leaves it a reference
+            self.held = ray.get(shared[0]), shared[0]
         deadline, results = time.monotonic() + _BATCH_SECONDS, []
         for task in tasks:
-            results.append(work(shared, task))
+            results.append(work(self.held[0], task))
             if time.monotonic() > deadline:
                 return results, False
         return results, True
@@ -69,7 +78,7 @@ def run_tasks(
                     # Batches shrink towards the end, so that the actors finish together.
                     batch = _next_batch(waiting, min(batch_size, len(waiting) // (2 * len(crew.ready))))
                     sent = [entry.task for entry in batch]
-                    flying[actor.run.remote(work, stored[batch[0].key], sent)] = actor, batch
+                    flying[actor.run.remote(work, [stored[batch[0].key]], sent)] = actor, batch
                 elif not ended:  # a result may bring another task
                     crew.dismiss(actor)
             while ended:  # only now, so that no actor waits for a result to be stored

@@ -23,9 +23,8 @@ from mgsbpso.mandates.binding import CURRENT_SUM, TRADING_COSTS, restricted
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.mandates.reinvesting import first_purchase, from_holdings
 from mgsbpso.market import Market
-from mgsbpso.runs.fan_out import run_quietly
 from mgsbpso.runs.front_tables import WHOLE_FRONT
-from mgsbpso.runs.job import Job
+from mgsbpso.runs.job import Job, run_quietly
 from mgsbpso.runs.plan import make_plan
 from mgsbpso.wording import Note, code_of, listed
 
@@ -94,7 +93,7 @@ def search(
 
 
 def _front(market: Market, constraints: Constraints, pick: str | None, settings: dict[str, Any]) -> Front:
-    wanted: dict[str, Any] = {"bound": False, "only_best_sharpe": pick == "best-sharpe"}
+    wanted: dict[str, Any] = {"bound": bool(settings.get("prove")), "only_best_sharpe": pick == "best-sharpe"}
     wanted |= {"target_returns": [ANY_RETURN]} if pick == "minimum-risk" else {}
     return run_quietly(Job(make_plan(market, constraints, **settings | wanted), None, time.time()))
 

@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
 import gc
+import re
 import signal
 import sys
 from typing import Annotated, Any
@@ -46,13 +47,21 @@ def _interrupt(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
+def _with_optional_values(words: list[str]) -> list[str]:
+    """`--prove` may stand alone or take a number, which Typer cannot express."""
+    return [
+        "--prove=true" if word == "--prove" and not re.fullmatch(r"[-+]?[\d.]+(e-?\d+)?%?", after) else word
+        for word, after in zip(words, [*words[1:], ""], strict=False)
+    ]
+
+
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     show_log()
     gc.set_threshold(100_000)  # imports make many objects, and little garbage
     try:
-        app(prog_name="mgsbpso")
+        app(_with_optional_values(sys.argv[1:]), prog_name="mgsbpso")
     except MgsbpsoError as error:
         say(f"Error: {error}", error=True)
         sys.exit(2)

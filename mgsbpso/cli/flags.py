@@ -102,6 +102,7 @@ FRONTIER = panel(
     risk_free=(float, "The rate for Sharpe ratios, and on cash.", "R"),
     annual=(bool, "Rates, targets and forecasts are per year, not per period."),
     bound=(bool, "Gaps to the relaxed frontier. Default: up to 5,000 assets.", "--bound/--no-bound"),
+    prove=(str, "Go on until every gap is at most 0.01%, or this share. It may take very long.", "[GAP]"),
 )
 SEARCH = panel(
     "Search",

@@ -75,6 +75,8 @@ def _settings(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
         stored = stored | dict.fromkeys(TARGETS)
     for name in flags.keys() & TARGETS:
         flags[name] = [value_of(word) for word in " ".join(flags[name]).replace(",", " ").split()]
+    if "prove" in flags:
+        flags["prove"] = value_of(flags["prove"])
     if "options" in flags:
         pairs = [pair.partition("=") for text in flags["options"] for pair in text.split(",")]
         if not all(equals for _, equals, _ in pairs):

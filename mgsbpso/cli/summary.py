@@ -15,6 +15,7 @@ from mgsbpso.market import Market
 from mgsbpso.reports.measures import Measure, percent, ratio
 from mgsbpso.reports.view import View
 from mgsbpso.runs.conductor import Status
+from mgsbpso.runs.job import ProofStatus
 from mgsbpso.terminal import output, progress_display, say
 from mgsbpso.wording import listed, printable
 
@@ -46,11 +47,19 @@ _SHORT = {
 @contextmanager
 def status_display() -> Iterator[Callable[[Status], None]]:
     with progress_display() as show:
-        yield lambda status: show(
-            status.progress,
-            f"run {status.run} round {status.round}, {status.evaluations_per_second:,.0f} evaluations/s, "
-            f"hypervolume {status.hypervolume:.5f}, workers {status.workers}, recoveries {status.recoveries}",
-        )
+        yield lambda status: show(*_progress(status))
+
+
+def _progress(status: Status) -> tuple[float, str]:
+    """The share that is done, and a line about it."""
+    if isinstance(status, ProofStatus):
+        proven, portfolios, worst_gap, nodes = status.proof
+        worst = f"{worst_gap:.2%}" if worst_gap < 100 else "not known yet"
+        return proven / portfolios, f"{proven} of {portfolios} proven, worst gap {worst}, {nodes:,} nodes"
+    return status.progress, (
+        f"run {status.run} round {status.round}, {status.evaluations_per_second:,.0f} evaluations/s, "
+        f"hypervolume {status.hypervolume:.5f}, workers {status.workers}, recoveries {status.recoveries}"
+    )
 
 
 def show_table(cells: pd.DataFrame, has_remarks: bool = False) -> None:
@@ -106,7 +115,9 @@ def show_front(front: Front, folder: Path) -> None:
     for note in front.notes:
         say(f"Note: {note}")
     info = front.info
-    if searches := info.get("independent_searches"):
+    if info.get("proof", {}).get("proven") == len(table):
+        say(f"Proven: each is within {100 * info['proof']['gap']:g}% of the least risk at its return.")
+    elif searches := info.get("independent_searches"):
         say(f"{info['agreeing_searches']} of {searches} independent searches came within 0.1% of this front.")
     say(
         f"{len(table)} portfolios, figures {view.measure.basis}. {info['method']}: {front.evaluations:,} "
@@ -114,3 +125,5 @@ def show_front(front: Front, folder: Path) -> None:
         f"{', cut short' if info.get('cut_short') else ''}."
     )
     say(f"Results are in {folder}. Open {folder / 'report.html'}")
+    if info["status"] == "interrupted":  # during a proof, whose gaps so far have now been shown
+        raise KeyboardInterrupt

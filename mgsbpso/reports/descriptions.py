@@ -31,6 +31,7 @@ _WORDS = {
     "inner": "Weight optimiser",
     "points": "Portfolios asked for",
     "bound": "Gaps asked for",
+    "prove": "Proof asked for",
     "uneven": "Uneven histories",
     "pick": "Portfolio held",
     "input_digest": "Digest of the data",

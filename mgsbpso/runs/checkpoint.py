@@ -28,11 +28,11 @@ class Checkpoint(NamedTuple):
     history: list[Status]
 
 
-def when_due(save: Callable[[], None]) -> Callable[[Status], None]:
+def when_due(save: Callable[[], None]) -> Callable[[object], None]:
     """A watcher of a job that saves it every few seconds, and less often if saving takes long."""
     due = 0.0
 
-    def watch(status: Status) -> None:
+    def watch(_: object) -> None:
         nonlocal due
         if (began := time.time()) >= due:
             save()

@@ -81,6 +81,7 @@ class Conductor:
         self.notes: list[str] = []
         self.watchers: list[Callable[[Status], None]] = []
         self._session = ExitStack()
+        self._actors = ExitStack()
         self._driver: Driver | None = None
         self._searches_meanwhile = time_limit is not None
         self._lock = threading.Lock()
@@ -90,6 +91,11 @@ class Conductor:
 
     def spread(self) -> Spread:
         return self._driver.spread if self._driver else here(self.algorithm)
+
+    def dismiss_actors(self) -> None:
+        """Stay on Ray, and leave its CPUs to other work."""
+        self._driver = None
+        self._actors.close()
 
     def close(self) -> None:
         """Leave Ray."""
@@ -140,7 +146,8 @@ class Conductor:
             description = self._session.enter_context(ray_session(placement.address, placement.cpus))
             from mgsbpso.distributed.driver import Driver
 
-            self._driver = self._session.enter_context(
+            self._session.push(self._actors)
+            self._driver = self._actors.enter_context(
                 closing(Driver(self.algorithm, self.journal, ray_stays))
             )
             self.executor = "ray"

@@ -1,4 +1,4 @@
-"""Many independent searches, each whole in one process: here, or on Ray once that pays."""
+"""Many independent tasks, each whole in one process: here, or on Ray once that pays."""
 
 import logging
 import time
@@ -10,9 +10,6 @@ from mgsbpso.core.compiled import seconds_compiling
 from mgsbpso.distributed import costs
 from mgsbpso.distributed.internals import UnguardedError
 from mgsbpso.distributed.session import cluster_cpus, ray_session
-from mgsbpso.front import Front
-from mgsbpso.runs.conductor import Status
-from mgsbpso.runs.job import Job
 from mgsbpso.runs.placement import Placement
 
 log = logging.getLogger("mgsbpso")
@@ -30,11 +27,12 @@ def fan_out(
     deliver: Callable[[Task, Any], None],
     placement: Placement,
     left: Callable[[], int] | None = None,
+    on_ray: Callable[[], None] = lambda: None,
 ) -> None:
     """Run `work(shared[key], task)` for each (key, task) that is waiting.
 
     `deliver` gets every task as it ends, with its result or its exception, and may add to `waiting`.
-    If it does, `left` counts the tasks that are still to come.
+    If it does, `left` counts the tasks that are still to come. `on_ray` is called if they move to Ray.
     """
 
     def work_here(cores: int) -> None:
@@ -64,17 +62,8 @@ def fan_out(
             from mgsbpso.distributed.task_pool import run_tasks
 
             log.info("Executor: ray (%s, %d CPUs).", description, cluster_cpus())
+            on_ray()
             run_tasks(work, shared, waiting, deliver)
     except UnguardedError as error:
         log.warning("The work stays in one process. %s", error)
         work_here(cores=1)
-
-
-def run_quietly(job: Job, on_status: Callable[[Status], None] | None = None) -> Front:
-    """In this process. Each of a thousand runs would otherwise announce its executor."""
-    level = log.level
-    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
-    try:
-        return job.run(Placement("local"), on_status)
-    finally:
-        log.setLevel(level)

@@ -20,11 +20,12 @@ from mgsbpso.runs.array_files import check_format, reading
 from mgsbpso.runs.stored_market import read_market
 
 FORMAT_VERSION = 2
-INFO, MARKET, CHECKPOINT = "run.json", "market.npz", "checkpoint.npz"
+INFO, MARKET, CHECKPOINT, PROOF = "run.json", "market.npz", "checkpoint.npz", "proof.npz"
+UNPROVEN = "unproven"  # the status of a run that has its front, and whose proof can be continued
 _RUNS = "each-run"
 _RESULTS = (_RUNS, "weights.csv", "front.csv", "history.csv", "report.html", "frontier.png")
 _ALLOCATION = ("allocation.csv", "trades.csv")  # stale once their run is replaced
-_OURS = (*_RESULTS, *_ALLOCATION, MARKET, CHECKPOINT, INFO)
+_OURS = (*_RESULTS, *_ALLOCATION, MARKET, CHECKPOINT, PROOF, INFO)
 _NEXT_RUN = ".next-run"  # a run that will replace the folder's own, once it has finished
 _DRAFT = ".results.partial"
 
@@ -81,8 +82,9 @@ def workplace(folder: Path) -> Path:
 
 
 def install(place: Path, folder: Path) -> None:
-    """Tidy up after the finished run in `place`. If this is cut short, it can be done again."""
-    _remove(place / CHECKPOINT)
+    """Tidy up after the run in `place`, which has its front. If this is cut short, it can be done again."""
+    for name in (CHECKPOINT, PROOF) if read_info(place)["status"] != UNPROVEN else ():
+        _remove(place / name)
     if place != folder:
         if (folder / INFO).exists():
             for name in _OURS:

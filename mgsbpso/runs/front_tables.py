@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,20 @@ from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.algorithms.exact.evidence import Support
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import NotFoundError
-from mgsbpso.core.fronts.envelope import distinct_front, rows_reaching
-from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
+from mgsbpso.core.fronts.portfolios import Portfolios, take
 from mgsbpso.core.island_model.algorithm import Spread
 from mgsbpso.core.island_model.run import RunState, progress
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.rules import Change, Short, Traded
 from mgsbpso.core.moments import covariance_times, moments_of
+from mgsbpso.core.proofs.proof import Proof
 from mgsbpso.front import Front
 from mgsbpso.mandates.cash import cash_of, tracking_errors
 from mgsbpso.mandates.constraints import is_geared
-from mgsbpso.runs.plan import RISK_SLACK, Plan
+from mgsbpso.runs.folder import UNPROVEN
+from mgsbpso.runs.picks import picked
+from mgsbpso.runs.plan import Plan
+from mgsbpso.runs.proving import gaps_to
 from mgsbpso.runs.question import TRACKING
 from mgsbpso.wording import Note, counted
 
@@ -31,40 +34,63 @@ _UNHEARD_OF_RATE = 0.2  # for a year
 _BOUND_SECONDS = 0.2  # at least, beyond the deadline
 
 
+class Outcome(NamedTuple):
+    """The portfolios to list, and what is known of how they came about."""
+
+    portfolios: Portfolios
+    notes: list[str]
+    is_late: bool = False  # the deadline came before the search's last steps had ended
+    proof: Proof | None = None
+
+
+def searched(
+    plan: Plan, states: Sequence[RunState], deadline: float, spread: Spread, notes: list[str]
+) -> Portfolios:
+    """The portfolios to list, from all runs together."""
+    return picked(plan, plan.algorithm.finish(_merged(plan, states), deadline, spread), notes)
+
+
+def _merged(plan: Plan, states: Sequence[RunState]) -> Portfolios:
+    if not (archives := [state.central for state in states if len(state.central.risk)]):
+        raise NotFoundError(
+            "No portfolio was found within this budget, though one exists. Allow more evaluations or time."
+        )
+    return plan.algorithm.merge(archives) if len(archives) > 1 else archives[0]
+
+
 def make_front(
     plan: Plan,
     states: Sequence[RunState],
+    outcome: Outcome,
     history: pd.DataFrame,
     info: dict[str, Any],
     deadline: float,
     spread: Spread,
 ) -> Front:
     """The best of all runs together, with each run's own front beside it when there are several."""
-    algorithm, notes = plan.algorithm, list(plan.notes)
+    algorithm, (portfolios, notes, is_late, proof) = plan.algorithm, outcome
     every_state, states = states, [state for state in states if len(state.central.risk)]
-    if not states:
-        raise NotFoundError(
-            "No portfolio was found within this budget, though one exists. Allow more evaluations or time."
-        )
-    archives = [state.central for state in states]
-    merged = algorithm.merge(archives) if len(archives) > 1 else archives[0]
-    portfolios = _rows(plan, algorithm.finish(merged, deadline, spread), notes)
-    if info["status"] == "finished" and (reason := _why_cut_short(plan, every_state, time.time() > deadline)):
+    is_proven = bool(proof and proof.are_proven(portfolios).all())
+    reason = _why_cut_short(plan, every_state, is_late) if info["status"] == "finished" else None
+    if reason and not is_proven:
         notes.insert(0, reason)
         info = info | {"cut_short": True}
     swarms = [swarm for state in states for island in state.islands for swarm in island.swarms]
+    merged = _merged(plan, states)
     if isinstance(algorithm, EnvelopeSwarms) and (support := algorithm.support(swarms, merged)).searches:
         info = info | {"independent_searches": support.searches, "agreeing_searches": support.agreeing}
-        notes += [_doubt(support)] if support.is_doubtful else []
+        notes += [_doubt(support)] if support.is_doubtful and not is_proven else []
     table, weights = _tables(plan, portfolios)
     if plan.wants_bound:
-        table["gap"] = _gaps(plan, portfolios, deadline, spread, notes)
-    notes += _remarks(plan, table)
+        table["gap"] = _gaps(plan, portfolios, proof, deadline, spread, notes)
+    if proof and (is_proven or plan.question.prove):
+        info = info | _about_proof(plan, proof, portfolios, info["status"], notes)
+    notes += _remarks(plan, table, is_proven)
     runs = []
     for state in states if plan.settings.runs > 1 else ():
-        own_notes = notes[:1] if info.get("cut_short") else []
+        own_notes = [reason] if reason else []
         try:
-            own = _tables(plan, _rows(plan, algorithm.finish(state.central, deadline, spread), own_notes))
+            own = _tables(plan, picked(plan, algorithm.finish(state.central, deadline, spread), own_notes))
         except NotFoundError as error:
             notes.append(f"Run {state.run} has no front of its own. {error}")
             continue
@@ -86,12 +112,33 @@ def make_front(
     return front
 
 
-def _remarks(plan: Plan, table: pd.DataFrame) -> Iterator[str]:
+def _about_proof(
+    plan: Plan, proof: Proof, portfolios: Portfolios, status: str, notes: list[str]
+) -> dict[str, Any]:
+    """For run.json. A proof that is not whole gets the first note."""
+    proven, gap = int(proof.are_proven(portfolios).sum()), plan.question.gap
+    about: dict[str, Any] = {"proof": {"gap": gap, "proven": proven, "nodes": proof.nodes}}
+    if proven < len(portfolios.risk):
+        if not proof.is_open:
+            why = "Rounding errors keep the others from a proof. A larger gap may be within reach."
+        elif status == "finished":
+            why = f"The time limit of {plan.settings.time_limit:g} s cut the proof short."
+            about |= {"status": UNPROVEN, "cut_short": True}
+        else:
+            why = "The proof was interrupted."
+        count = counted(len(portfolios.risk), "portfolio")
+        notes.insert(
+            0, f"Proven within {100 * gap:g}% of optimal: {proven} of {count}. {why} Each gap is true."
+        )
+    return about
+
+
+def _remarks(plan: Plan, table: pd.DataFrame, is_proven: bool) -> Iterator[str]:
     question, settings, per_year = plan.question, plan.settings, plan.market.periods_per_year
     caps, rate = settings.goals.risk_caps, question.risk_free
     if not settings.target_returns and not caps and len(table) < settings.points:
         yield Note(f"The front has {len(table)} distinct portfolios, not {settings.points}.", WHOLE_FRONT)
-    if not plan.problem.convex and plan.problem.limits.has_fixed_weights:
+    if not plan.problem.convex and plan.problem.limits.has_fixed_weights and not is_proven:
         yield (
             "These limits fix every holding's weight, which makes the search much harder: a portfolio "
             "may have several per cent more risk than it needs. More evaluations, or more runs, help."
@@ -136,28 +183,6 @@ def _doubt(support: Support) -> str:
         "More evaluations, or more runs, may find less risk.",
         "unsettled",
     )
-
-
-def _rows(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
-    if caps := plan.settings.goals.risk_caps:
-        front = efficient(join([front, plan.algorithm.richest]))
-        rows = np.searchsorted(front.risk, caps + RISK_SLACK * np.abs(caps), side="right") - 1
-        if rows.min() < 0:
-            least = plan.question.as_cap(float(front.risk[0]), plan.market)
-            raise NotFoundError(
-                f"The search found no portfolio with {plan.question.tightest_cap}: the least was "
-                f"{least:.10g}. Raise the target, or loosen the limits."
-            )
-        return take(front, rows)
-    if not plan.settings.target_returns:
-        return distinct_front(front)
-    targets, richest = np.array(plan.settings.target_returns), plan.algorithm.richest
-    if missed := int(np.sum(targets > front.gain.max() + 1e-9)):
-        notes.append(
-            f"The search did not reach {missed} of the targets. They get the highest-return portfolio."
-        )
-    front = efficient(join([front, richest]))
-    return take(front, rows_reaching(front, targets))
 
 
 def _weights(limits: Limits, portfolios: Portfolios) -> tuple[Ints, Floats]:
@@ -210,19 +235,24 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
     return pd.DataFrame(columns, index=index), pd.DataFrame(weights, index=index, columns=names)
 
 
-def _gaps(plan: Plan, portfolios: Portfolios, deadline: float, spread: Spread, notes: list[str]) -> Floats:
-    """NaN where the bound is not known."""
-    _, firsts, level_of = np.unique(portfolios.gain, return_index=True, return_inverse=True)
+def _gaps(
+    plan: Plan, portfolios: Portfolios, proof: Proof | None, deadline: float, spread: Spread, notes: list[str]
+) -> Floats:
+    """To the proof's bounds, and where those leave a gap, to the relaxation's. NaN where neither is known."""
+    bounds, rows = np.full(len(portfolios.risk), np.nan), np.arange(len(portfolios.risk))
+    if proof:
+        bounds, rows = proof.bounds_at(portfolios.gain), np.flatnonzero(~proof.are_proven(portfolios))
+    _, firsts, level_of = np.unique(portfolios.gain[rows], return_index=True, return_inverse=True)
     deadline = max(deadline, time.time()) + max(_BOUND_SECONDS, 0.04 * (plan.settings.time_limit or 0))
     try:
-        bounds = plan.algorithm.bounds(take(portfolios, firsts), deadline, spread)[level_of]
+        if len(rows):
+            relaxed = plan.algorithm.bounds(take(portfolios, rows[firsts]), deadline, spread)
+            bounds[rows] = np.fmax(bounds[rows], relaxed[level_of])
     except NotFoundError as error:
-        notes.append(f"There are no gaps, because the lower bound failed. {error}")
-        return np.full(len(level_of), np.nan)
-    if missing := int(np.isnan(bounds).sum()):
-        notes.append(f"There was no time to bound {counted(missing, 'portfolio')}, whose gap is left empty.")
-    excess = portfolios.risk - bounds
-    rounding = 1e-14 * abs(portfolios.risk).max() + 2e-9 * abs(bounds)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        risk, bounds = map(plan.question.as_reported, (portfolios.risk, bounds))
-        return np.where(excess <= rounding, 0.0, (risk - bounds) / abs(bounds))
+        notes.append(f"Gaps are missing or wide, because the lower bound failed. {error}")
+    else:
+        if missing := int(np.sum(~np.isfinite(bounds))):
+            notes.append(
+                f"There was no time to bound {counted(missing, 'portfolio')}, whose gap is left empty."
+            )
+    return gaps_to(plan, portfolios.risk, bounds, proof.prover.rounding if proof else 0.0)

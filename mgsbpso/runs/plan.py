@@ -114,6 +114,8 @@ class Plan:
     @property
     def wants_bound(self) -> bool:
         problem = self.problem
+        if self.question.prove:
+            return True
         if problem.convex or (problem.risk and not problem.risk.solvable):
             return False
         return problem.size <= _MOST_ASSETS_FOR_BOUND if self.question.bound is None else self.question.bound

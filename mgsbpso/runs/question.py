@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from mgsbpso.core.settings import Goals, checked_targets, number, one_of
 from mgsbpso.market import Market
 
 TRACKING = "tracking-error"
+USUAL_GAP = 1e-4  # of a proof, as in the solvers that users know
+_LEAST_GAP = 1e-7  # a smaller one is lost in the solver's tolerances
 TARGETS = "target_returns", "target_volatilities", "target_risks"
 
 
@@ -23,6 +26,7 @@ class Question:
     confidence: float = 0.95
     risk_free: float = 0.0
     bound: bool | None = None
+    prove: bool | float = False
     annual: bool = False
     target_returns: tuple[float, ...] | None = None
     target_volatilities: tuple[float, ...] | None = None
@@ -38,6 +42,14 @@ class Question:
             "risk_free": number("risk_free", self.risk_free),
             "confidence": number("confidence", self.confidence, 0.5, 0.9999),
         }
+        if not isinstance(self.prove, bool):
+            checked["prove"] = _checked_gap(self.prove)
+        if self.prove and callable(self.risk):
+            raise InputError(
+                "prove cannot bound your own risk function. Use a built-in risk, or leave it out."
+            )
+        if self.prove and self.bound is False:
+            raise InputError("prove reports gaps, but bound is off. Leave one of them out.")
         given = [name for name in TARGETS if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"{given[0]} and {given[1]} each choose the portfolios. Give one of them.")
@@ -57,7 +69,19 @@ class Question:
         return self.risk if isinstance(self.risk, str) else "custom"
 
     def described(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)} | {"risk": self.risk_name}
+        """Stored studies are keyed by this, so a setting that is newer than they are appears only if set."""
+        names = [each.name for each in fields(self) if each.name != "prove" or self.prove]
+        return {name: getattr(self, name) for name in names} | {"risk": self.risk_name}
+
+    @property
+    def gap(self) -> float:
+        """That a proof aims at, as a share of the risk that is reported."""
+        return USUAL_GAP if isinstance(self.prove, bool) else self.prove
+
+    @property
+    def search_gap(self) -> float:
+        """The same, as a share of the search's risk."""
+        return self.gap * (2 + self.gap) if self.risk == TRACKING else self.gap
 
     def periods(self, market: Market) -> float:
         """In the span of time that rates and targets are given for."""
@@ -71,7 +95,7 @@ class Question:
         risk_free = self.risk_free / periods if self.risk == "variance" else None
         return {
             "target_returns": self.target_returns and tuple(each / periods for each in self.target_returns),
-            "goals": Goals(tuple(caps.tolist()), risk_free, only_best_sharpe),
+            "goals": Goals(tuple(caps.tolist()), risk_free, only_best_sharpe, bool(self.prove)),
         }
 
     @property
@@ -95,3 +119,12 @@ class Question:
     def _risk_periods(self, market: Market) -> float:
         """Variances add up over time. CVaR and a user's own measure have no such rule."""
         return self.periods(market) if self.risk in ("variance", "semivariance", TRACKING) else 1.0
+
+
+def _checked_gap(gap: Any) -> float:
+    if isinstance(gap, Real) and _LEAST_GAP <= float(gap) < 1:
+        return float(gap)
+    raise InputError(
+        f"prove is {gap!r}. Give true, or the gap to prove as a share from {_LEAST_GAP:g} to under 1, "
+        "such as 0.01 for 1%."
+    )

@@ -29,7 +29,7 @@ from mgsbpso.runs.folder import (
     refuse_overwriting,
     workplace,
 )
-from mgsbpso.runs.job import Job, library_versions
+from mgsbpso.runs.job import Job, ProofInterrupted, library_versions
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan, make_plan
 from mgsbpso.runs.stored_market import market_digest, read_market, write_market
@@ -52,6 +52,7 @@ def solve(
     risk_free: float = 0.0,
     annual: bool = False,
     bound: bool | None = None,
+    prove: bool | float = False,
     evaluations: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -85,6 +86,8 @@ def solve(
         risk_free: The rate for Sharpe ratios, and for the cash that a budget leaves or borrows.
         annual: The rate and the targets are per year, not per period. The front's tables stay per period.
         bound: Whether to report gaps to the relaxed frontier. By default, up to 5,000 assets.
+        prove: Go on by branch and bound until every gap is at most 0.01%, or at most this share. That can
+            take very long. A time limit or Ctrl-C ends it with the gaps so far, and `resume` continues it.
         evaluations: The budget of each run. By default exact weights stop when the front stops improving,
             and the paper's algorithms take 250,000.
         time_limit: Seconds after which the best front so far is returned, with a note. Compiling is extra.
@@ -123,6 +126,7 @@ def solve(
         risk_free=risk_free,
         annual=annual,
         bound=bound,
+        prove=prove,
         evaluations=evaluations,
         time_limit=time_limit,
         seed=seed,
@@ -133,6 +137,20 @@ def solve(
         migrants=migrants,
         options=options,
     )
+    try:
+        return _run(plan, placement, began, out, overwrite, on_status)
+    except ProofInterrupted as interruption:
+        return interruption.front
+
+
+def _run(
+    plan: Plan,
+    placement: Placement,
+    began: float,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    on_status: Callable[[Status], None] | None,
+) -> Front:
     with reliable_interrupts(), announcing_compiles():
         if out is None:
             return Job(plan, None, began).run(placement, on_status)
@@ -145,7 +163,7 @@ def solve(
             if not overwrite:
                 refuse_overwriting(folder)
             place = prepare(folder)
-            write_market(place / MARKET, market)
+            write_market(place / MARKET, plan.market)
             return Job(plan, place, began, folder).run(placement, on_status)
 
 
@@ -169,19 +187,23 @@ def resume(
 ) -> Front:
     """Continue an unfinished run to the front that it would have reached undisturbed.
 
+    An unfinished proof gets its time limit anew.
     A run on your own `risk` function needs it again, since code is never stored. The rest is as in `solve`.
     """
     began, folder, placement = time.time(), Path(folder), Placement(executor, address, cpus)
     if workplace(folder) == folder and read_info(folder)["status"] == "finished":  # it may be read-only
         log.info("%s is already finished.", folder)
         return open_run(folder)
-    with locked(folder), reliable_interrupts(), announcing_compiles():
-        place = workplace(folder)
-        info = read_info(place)
-        if info["status"] == "finished":
-            install(place, folder)
-            return open_run(folder)
-        return Job(_stored_plan(place, info, risk), place, began, folder).run(placement, on_status)
+    try:
+        with locked(folder), reliable_interrupts(), announcing_compiles():
+            place = workplace(folder)
+            info = read_info(place)
+            if info["status"] == "finished":
+                install(place, folder)
+                return open_run(folder)
+            return Job(_stored_plan(place, info, risk), place, began, folder).run(placement, on_status)
+    except ProofInterrupted as interruption:
+        return interruption.front
 
 
 def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] | None) -> Plan:

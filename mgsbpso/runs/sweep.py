@@ -21,9 +21,9 @@ from mgsbpso.mandates.values import is_list
 from mgsbpso.market import Market
 from mgsbpso.reports.picture import picture_bytes
 from mgsbpso.reports.plots import sweep_plot
-from mgsbpso.runs.fan_out import Progress, fan_out, run_quietly
+from mgsbpso.runs.fan_out import Progress, fan_out
 from mgsbpso.runs.folder import MARKET, clear, locked, refuse_overwriting, write_front
-from mgsbpso.runs.job import Job
+from mgsbpso.runs.job import Job, run_quietly
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan, make_plan
 from mgsbpso.runs.question import TARGETS

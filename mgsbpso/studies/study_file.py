@@ -18,7 +18,7 @@ PAPER = Path(__file__).with_name("paper.toml")
 RISK_KEYS = ("risk", "confidence")
 PLACE_KEYS = ("executor", "address", "cpus", "out")
 
-_NOT_IN_A_STUDY = ("overwrite", "annual", "target_volatilities", "target_risks")
+_NOT_IN_A_STUDY = ("overwrite", "prove", "annual", "target_volatilities", "target_risks")
 _TOP_KEYS = ["format_version", "title", "seeds", "holm", "markets", "algorithms", *KEYS]
 _SEARCH_KEYS = [key for key in KEYS["settings"] if key not in (*RISK_KEYS, *PLACE_KEYS, *_NOT_IN_A_STUDY)]
 _MARKET_KEYS = ["name", "vary", "true_front", *KEYS["data"], *KEYS["constraints"], *RISK_KEYS]

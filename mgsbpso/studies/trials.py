@@ -10,8 +10,7 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.portfolios import efficient_rows
 from mgsbpso.market import Market
 from mgsbpso.runs.conductor import Status
-from mgsbpso.runs.fan_out import run_quietly
-from mgsbpso.runs.job import Job
+from mgsbpso.runs.job import Job, run_quietly
 from mgsbpso.studies.design import Trial
 
 _MOST_SNAPSHOTS = 40

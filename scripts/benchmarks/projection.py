@@ -19,7 +19,7 @@ from mgsbpso.core.island_model.run import arrivals, goes_on, longest_leg, meet, 
 from mgsbpso.distributed.costs import useful_batches
 from mgsbpso.distributed.messages import pack, unpack
 from mgsbpso.front import Front
-from mgsbpso.runs.front_tables import make_front
+from mgsbpso.runs.front_tables import Outcome, make_front, searched
 from mgsbpso.runs.plan import Plan
 
 
@@ -93,9 +93,13 @@ def record(plan: Plan) -> tuple[Recording, Front]:
         state = meet(algorithm, state, unpack(pack([each for each, _ in played])), merge).state
         meetings.append(time.perf_counter() - began)
         legs.append([work for _, work in played])
-    front, finish = watched(
-        partial(make_front, plan, [state], None, {"status": "finished", **plan.described()}, math.inf)
-    )
+
+    def front_of(spread: Any) -> Any:
+        outcome = Outcome(searched(plan, [state], math.inf, spread, []), [])
+        info = {"status": "finished", **plan.described()}
+        return make_front(plan, [state], outcome, None, info, math.inf, spread)
+
+    front, finish = watched(front_of)
     return Recording(
         opening_work._replace(serial=opening_work.serial + planning), legs, meetings, finish
     ), front

@@ -104,7 +104,7 @@ def interacting_tasks() -> dict[str, Task]:
 
 
 def with_pymoo(kind: str, task: Task, seed: int) -> np.ndarray:
-    """All that it evaluated. MOEA/D, the stronger peer, starts from subsets of every count, as `select` does."""
+    """All that it evaluated. MOEA/D, the stronger peer, starts from every count, as `select` does."""
     random, found = np.random.default_rng(seed), []
 
     class Problem(ElementwiseProblem):

@@ -64,7 +64,8 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         islands, interval = islands_and_interval(problem)
         self.layout = self.laid_out(math.ceil(islands / settings.runs), interval)  # runs fill CPUs as well
         patience, budget = self.options.patience, settings.evaluations
-        persistence = math.inf if budget else _PERSISTENCE * patience * bool(settings.time_limit)
+        has_spare_time = bool(settings.time_limit) and not settings.goals.proof_follows
+        persistence = math.inf if budget else _PERSISTENCE * patience * has_spare_time
         self.stopping = Stopping(budget or ENDLESS, patience, persistence)
         self.swarm_size = math.ceil(self.options.swarm_size / self.layout.islands)
         is_limited = trials.LARGE_SET <= problem.limits.max_assets < len(problem.eligible)

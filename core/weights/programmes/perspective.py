@@ -28,7 +28,7 @@ _LONGEST_STEP = 4.0  # a factor on the root of the price
 
 
 class Perspective(Relaxation):
-    """Its "assets" are segments: for each piece of the mandate, a linear and a quadratic one of each range."""
+    """Its "assets" are segments: a linear and a quadratic one for each piece of each range."""
 
     def __init__(self, problem: Problem, universe: Universe, diagonal: Floats, members: Ints) -> None:
         """`diagonal` is D by asset. The `members` of a set must be able to reach the first level."""
@@ -148,7 +148,7 @@ class Perspective(Relaxation):
 
 
 def _without_diagonal(problem: Problem, whole: Covariance, diagonal: Floats, copies: int) -> Covariance:
-    """Q, for so many segments of each range. The covariance with the default weights stays the whole one's."""
+    """Q, for so many segments of each range. Covariances with the default weights stay as they were."""
     moments = problem.moments
     if len(moments.dense):
         moments = dense_moments(moments.mean, moments.dense - np.diag(diagonal))

@@ -1,0 +1,1 @@
+"""Branch and bound, which proves how near to optimal a portfolio is."""
