@@ -229,6 +229,7 @@ class Job:
                 proving.begin(portfolios)
             if plan.question.prove:
                 conductor.dismiss_actors()
+                placement = Placement("ray") if conductor.executor == "ray" else placement  # it is running
             portfolios = proving.run(placement, deadline)
             conductor.executor = "ray" if proving.used_ray else conductor.executor
         outcome = Outcome(portfolios, notes, is_late, proving.proof if proving else None)

@@ -165,3 +165,14 @@ def test_long_short_from_flags_files_and_a_config(run, tmp_path):
     assert run("solve", "--config", "run/run.json", "--out", "again")[0] == 0
     assert mgsbpso.open_run(tmp_path / "again").table.equals(front.table)
     assert "Held short" in run("allocate", "run", "--cash", 100_000, "--portfolio", 4)[1]
+
+
+@pytest.mark.parametrize(
+    ("words", "gap"), [(["--prove", "demo:30"], "0.01%"), (["demo:30", "--prove", "0.02"], "2%")]
+)
+def test_prove_stands_alone_or_takes_a_gap(run, words, gap):
+    status, printed = run("solve", *words, "--max-assets", 4, "--points", 5, "--out", "out")
+    assert status == 0
+    assert "5 of 5 proven, worst gap" in printed
+    assert f"Proven: each is within {gap} of the least risk" in printed
+    assert f"within {gap}" in run("solve", "--config", "out/run.json", "--out", "again")[1]
