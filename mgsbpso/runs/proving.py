@@ -23,8 +23,8 @@ from mgsbpso.runs.picks import picked
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan
 
-# Descents can miss the best set of a mandate on a few assets, and of fixed weights on up to a hundred.
-_FEW_ASSETS, _FEW_FIXED_ASSETS = 12, 100
+_FEW_ASSETS = 12  # among which a mandate can leave sets that no descent finds
+_FEW_SETS = 10**7  # of fixed weights, on which descents do badly. More would seldom be closed in time
 _SMALL_PROBLEM_TASKS = 2  # for each portfolio, on average
 _SMALL_PROBLEM_GAP = 1e-6
 _SECONDS_BETWEEN_NEWS = 0.25
@@ -51,9 +51,11 @@ def wanted_prover(plan: Plan) -> Prover | None:
     is_usual = isinstance(method, EnvelopeSwarms) and method.options == method.Options()
     if not is_usual or plan.settings.evaluations or plan.settings.goals.only_best_sharpe:
         return None
-    is_small = problem.size <= (_FEW_FIXED_ASSETS if problem.limits.has_fixed_weights else _FEW_ASSETS)
-    is_rugged = not problem.plain or problem.has_uneven_floors or problem.limits.has_fixed_weights
-    return Prover(problem, _SMALL_PROBLEM_GAP) if is_small and is_rugged else None
+    is_small = problem.size <= _FEW_ASSETS and (not problem.plain or problem.has_uneven_floors)
+    if problem.limits.has_fixed_weights:
+        choices = len(problem.eligible)
+        is_small |= math.comb(choices, min(problem.limits.max_assets, choices // 2)) <= _FEW_SETS
+    return Prover(problem, _SMALL_PROBLEM_GAP) if is_small else None
 
 
 class Proving:
