@@ -56,8 +56,9 @@ class EnvelopeTask:
 
         Sets that the search has missed hide where the envelope passes from one set to another. There a set
         with no room for more holdings also walks, until `walk` steps bring nothing.
-        Last come so many joint moves.
+        Last come so many joint moves. A better set is followed to the other levels, whose turn may be past.
         """
+        gains = len(self.gains)
         own, level, moves = self.anchor(index), self.levels[index], None if exhaustively else MOVES_TRIED
         beside = [each for each in (index - 1, index + 1) if 0 <= each < len(self.levels)]
         others = [self.anchor(each) for each in beside if set(self.anchor(each)) != set(own)]
@@ -68,6 +69,9 @@ class EnvelopeTask:
             found = self._kept(self.optimiser.walk(found, level, walk, self.left, key=index), index)
         if joint_moves and found.risk < math.inf:
             self._kept(self.optimiser.after_joint_moves(found, level, joint_moves, key=index), index)
+        for better in self.gains[gains:][-1:]:
+            for direction in (1, -1):
+                self._follow(better.assets, index, direction, is_winning=True)
 
     def _kept(self, found: Found, index: int) -> Found:
         self.evaluations += found.evaluations
