@@ -182,12 +182,13 @@ class Market:
         covariance: Table,
         *,
         benchmark: Benchmark | None = None,
+        columns: Mapping[str, str] | None = None,
         periods_per_year: float | None = None,
         name: str = "market",
     ) -> Self:
         """From means (assets,) and a covariance (assets, assets). Labelled inputs are matched by name.
 
-        A `benchmark` is weights by asset.
+        A `benchmark` is weights by asset. If it is a file, `columns` is as for `mgsbpso.load`.
         """
         count = len(inputs.numbers(mean, "mean", 1))
         check_size(cells=count**2)
@@ -202,7 +203,7 @@ class Market:
         return cls(
             assets=assets,
             moments=moments,
-            benchmark=weights_benchmark(_read(benchmark, assets, notes), assets, labels, notes),
+            benchmark=weights_benchmark(_read(benchmark, assets, notes, columns), assets, labels, notes),
             labels=labels,
             periods_per_year=periods_per_year,
             name=name,
@@ -219,13 +220,14 @@ class Market:
         factor_covariance: Table | None = None,
         *,
         benchmark: Benchmark | None = None,
+        columns: Mapping[str, str] | None = None,
         periods_per_year: float | None = None,
         name: str = "market",
     ) -> Self:
         """From a factor model, whose covariance is B F B' + diag(specific_variance).
 
         B is `loadings` (assets, factors) and F is `factor_covariance`, by default the identity.
-        A `benchmark` is weights by asset.
+        A `benchmark` is weights by asset. If it is a file, `columns` is as for `mgsbpso.load`.
         """
         count = len(inputs.numbers(mean, "mean", 1))
         assets = inputs.names_from(count, *map(inputs.labels, (mean, loadings, specific_variance)))
@@ -246,7 +248,7 @@ class Market:
         labels = inputs.own_labels(mean, 0, assets) or inputs.own_labels(loadings, 0, assets)
         return cls(
             assets=assets,
-            benchmark=weights_benchmark(_read(benchmark, assets, notes), assets, labels, notes),
+            benchmark=weights_benchmark(_read(benchmark, assets, notes, columns), assets, labels, notes),
             labels=labels,
             moments=factor_moments(inputs.aligned(mean, "mean", assets), exposures, specific),
             periods_per_year=periods_per_year,
@@ -262,6 +264,7 @@ class Market:
         covariance: str = "auto",
         *,
         benchmark: Benchmark | None = None,
+        columns: Mapping[str, str] | None = None,
         log_returns: bool = False,
         half_life: float | None = None,
         uneven: str = "auto",
@@ -275,7 +278,7 @@ class Market:
         The options are those of `mgsbpso.load`. `log_returns` turns simple returns into log returns.
         """
         method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
-        return cls._estimated(frame, "returns", method, benchmark, name)
+        return cls._estimated(frame, "returns", method, benchmark, name, columns=columns)
 
     @classmethod
     def from_prices(
@@ -284,6 +287,7 @@ class Market:
         covariance: str = "auto",
         *,
         benchmark: Benchmark | None = None,
+        columns: Mapping[str, str] | None = None,
         log_returns: bool = False,
         half_life: float | None = None,
         uneven: str = "auto",
@@ -294,17 +298,24 @@ class Market:
     ) -> Self:
         """From prices (periods, assets), oldest first unless dated, with the options of `mgsbpso.load`."""
         method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
-        return cls._estimated(frame, "prices", method, benchmark, name)
+        return cls._estimated(frame, "prices", method, benchmark, name, columns=columns)
 
     @classmethod
     def _estimated(
-        cls, table: Table, values: str, method: Method, benchmark: Any, name: str, drops_stale: bool = False
+        cls,
+        table: Table,
+        values: str,
+        method: Method,
+        benchmark: Any,
+        name: str,
+        drops_stale: bool = False,
+        columns: Mapping[str, str] | None = None,
     ) -> Self:
         notes: list[str] = []
         frame = inputs.history_frame(table, values)
         names = list(frame.columns)
         labels = inputs.own_labels(table, 1, names)
-        benchmark = _read(benchmark, names, notes)
+        benchmark = _read(benchmark, names, notes, columns)
         quotes, benchmark, usable = prepared(frame, values, method, benchmark, labels, notes)
         market = cls._from_estimate(estimated(quotes, method, benchmark, drops_stale, notes), name, notes)
         note_unholdable([each for each in market.assets if each not in method.excluded], market.notes)
@@ -330,13 +341,17 @@ class Market:
         )
 
 
-def _read(benchmark: Any, assets: list[str], notes: list[str]) -> Any:
+def _read(benchmark: Any, assets: list[str], notes: list[str], columns: Mapping[str, str] | None) -> Any:
     """A file's content in place of its name. A column of the same name comes first."""
     if isinstance(benchmark, str | os.PathLike) and benchmark not in assets and os.path.isfile(benchmark):  # noqa: PTH113
         from mgsbpso.data.benchmark_files import read_benchmark  # the readers are slow to import
+        from mgsbpso.data.columns import all_found
         from mgsbpso.data.options import Options
 
-        return read_benchmark(Path(benchmark), assets, Options(), notes)
+        with all_found(columns) as named:
+            return read_benchmark(Path(benchmark), assets, Options(columns=named), notes)
+    if columns:
+        raise InputError("columns is for a benchmark's file, and none was given. Give one, or leave it out.")
     return os.fspath(benchmark) if isinstance(benchmark, os.PathLike) else benchmark
 
 

@@ -11,6 +11,7 @@ from mgsbpso.allocation.inputs import chosen_portfolio, open_account
 from mgsbpso.allocation.numbers_by_asset import ByAsset
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import ByRole
 from mgsbpso.estimation.suspects import KEPT_STOPPED
 from mgsbpso.front import Front
 from mgsbpso.mandates.binding import rates_of, rules_of
@@ -69,6 +70,7 @@ def allocate(
     fee: float | None = None,
     fixed_fee: float | None = None,
     encoding: str | None = None,
+    columns: ByRole = None,
 ) -> Allocation:
     """The whole lots closest to a portfolio that the cash pays for, fees included.
 
@@ -86,6 +88,7 @@ def allocate(
         fee: A fraction of the value of each trade. By default the run's costs.
         fixed_fee: An amount on each trade. By default the run's fixed_costs.
         encoding: Of the files.
+        columns: Which column of the files plays which role, such as {"shares": "Held", "price": "Last"}.
 
     Raises:
         InputError: An input cannot be used, a price is missing, or the money does not cover the fees.
@@ -120,6 +123,7 @@ def allocate(
         fee=fee,
         fixed_fee=fixed_fee,
         encoding=encoding,
+        columns=columns,
     )
     notes += _rebalancing_notes(account, rules.current, assets)
     account_limits = AccountLimits(account, rules, assets)

@@ -12,6 +12,7 @@ from mgsbpso.allocation.numbers_by_asset import ByAsset, by_asset
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.core.settings import number
+from mgsbpso.data.columns import ByRole, all_found
 from mgsbpso.data.side_tables import Context
 from mgsbpso.dates import period_name
 from mgsbpso.front import Front
@@ -52,12 +53,16 @@ def open_account(
     fee: float | None,
     fixed_fee: float | None,
     encoding: str | None,
+    columns: ByRole,
 ) -> Account:
     """`costs` and `fixed_costs` are the run's, by asset of the market."""
     known = set(market.assets)
-    quotes = {} if prices is None else by_asset("prices", prices, Context(known, encoding, notes))
-    context = Context(known | set(quotes), encoding, notes)
-    current = {} if current_shares is None else by_asset("current_shares", current_shares, context)
+    with all_found(columns) as named:
+        context = Context(known, encoding, notes, named)
+        quotes = {} if prices is None else by_asset("prices", prices, context)
+        context = replace(context, assets=known | set(quotes))
+        current = {} if current_shares is None else by_asset("current_shares", current_shares, context)
+        lots = _lot_sizes(lot_size, context)
     current = {asset: shares for asset, shares in current.items() if shares}
     _refuse_unknown("current_shares", current, known | set(quotes), " To sell it, give its price in prices.")
     if outside := [asset for asset in current if asset not in known]:
@@ -68,7 +73,7 @@ def open_account(
         assets=assets,
         target=np.array(target.reindex(assets, fill_value=0.0)),
         price=_prices(market, assets, quotes, notes),
-        lot_size=_lot_sizes(lot_size, assets, context),
+        lot_size=np.array([lots.get(asset, 1.0) for asset in assets]),
         current=np.array([current.get(asset, 0.0) for asset in assets]),
         fee=_fees(fee, pd.Series(costs, market.assets), assets, notes),
         fixed_fee=np.full(len(assets), number("fixed_fee", 0 if fixed_fee is None else fixed_fee, 0)),
@@ -123,16 +128,16 @@ def _prices(market: Market, assets: list[str], quotes: dict[str, float], notes: 
     return np.array([prices[asset] for asset in assets])
 
 
-def _lot_sizes(given: "float | ByAsset", assets: list[str], context: Context) -> Floats:
+def _lot_sizes(given: "float | ByAsset", context: Context) -> dict[str, float]:
     if isinstance(given, Real | float):
-        sizes = dict.fromkeys(assets, number("lot_size", given))
+        sizes = dict.fromkeys(sorted(context.assets), number("lot_size", given))
     else:
         sizes = by_asset("lot_size", given, context)
         _refuse_unknown("lot_size", sizes, set(context.assets))
     for asset, size in sizes.items():
         if size <= 0:
             raise InputError(f"lot_size is {size:g} for {quoted(asset)}. Give a positive number of shares.")
-    return np.array([sizes.get(asset, 1.0) for asset in assets])
+    return sizes
 
 
 def _fees(fee: float | None, costs: "pd.Series[float]", assets: list[str], notes: list[str]) -> Floats:

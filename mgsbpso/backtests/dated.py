@@ -10,7 +10,6 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.dated_tables import ByDate, by_date, fields_by_date, has_dates, read_by_date
 from mgsbpso.data.options import Options
-from mgsbpso.data.side_tables import Context
 from mgsbpso.data.side_values import CASH, read_figures
 from mgsbpso.dates import period_name
 from mgsbpso.estimation import forecasts
@@ -80,7 +79,7 @@ def given_by_date(
 ) -> ByDate | None:
     """None if it is the same at every date."""
     if is_path(given):
-        fields = read_by_date(name, given, Context(assets, options.encoding, notes), options.date_order)
+        fields = read_by_date(name, given, options.context(assets, notes), options.date_order)
         return by_date(name, fields) if fields else None
     is_table = isinstance(given, pd.DataFrame) and given.shape[1] > 1
     if is_table or has_dates(given) or (name == RATE and isinstance(given, pd.Series)):
@@ -118,7 +117,7 @@ def _constant_forecasts(
     given: Any, assets: list[str], labels: list[Any] | None, options: Options, notes: list[str]
 ) -> Floats:
     if is_path(given):
-        entries = read_figures(FORECASTS, given, Context(assets, options.encoding, notes))
+        entries = read_figures(FORECASTS, given, options.context(assets, notes))
         given = {asset: value for _, asset, value in entries}
     named = forecasts.by_name(given, assets, labels)
     _refuse_strangers(FORECASTS, list(named), assets)

@@ -113,7 +113,7 @@ def _varied_by_date(key: str) -> InputError:
 def make_strategy(constraints: Constraints, given: dict[str, Any]) -> Strategy:
     """`given` has the pick, the options of estimation and search, and any limits to replace."""
     varied = {each.name: given[each.name] for each in fields(Constraints) if each.name in given}
-    limits = given_limits(replace(constraints, **varied))
+    limits = given_limits(replace(constraints, **varied, columns=given.get("columns")))
     if any(isinstance(values, ByDate) for values in limits.get("exposures", {}).values()):
         raise _varied_by_date("exposures")
     settings = {key: given[key] for key in SEARCH if given.get(key) is not None}

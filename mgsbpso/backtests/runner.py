@@ -87,7 +87,7 @@ def backtest(
         out: A folder for the results. Dates that it already holds are not searched again.
         overwrite: Replace a backtest that is in `out`.
         on_progress: Called with the number of searches that have ended, and the number in all.
-        options: Those of `load` and `solve`, such as values, covariance, risk and seed. `risk_free`
+        options: Those of `load` and `solve`, such as columns, covariance, risk and seed. `risk_free`
             may be by date.
 
     Raises:
@@ -114,13 +114,14 @@ def backtest(
     constraints = _without_dated_exposures(constraints, dated)
     timing = {"window": window, "every": every, "lag": lag, "write_off_after": write_off_after}
     given = options | timing | {"expanding": expanding, "drift": drift, "pick": pick}
-    given |= {name: getattr(reading, name) for name in ESTIMATION}
+    given |= {name: getattr(reading, name) for name in (*ESTIMATION, "columns")}
     grid = {name: given | own for name, own in combinations(vary).items()}
     strategies = {name: make_strategy(constraints, own) for name, own in grid.items()}
     is_tracked = any(strategy.is_tracker for strategy in strategies.values())
     dated = {name: value for name, value in dated.items() if value is not None}
     history = read_history(data, reading, benchmark, is_tracked, dated)
     schedules = {name: make_schedule(history, own, reading) for name, own in grid.items()}
+    reading.columns.check_found()
     design = Design(history.digest(), strategies, schedules)
     check_design(history, design)
     if out is None:

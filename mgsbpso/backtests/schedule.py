@@ -20,7 +20,6 @@ from mgsbpso.core.settings import one_of, whole_number
 from mgsbpso.data.dated_tables import dates_of, read_dates
 from mgsbpso.data.options import Options
 from mgsbpso.data.reading.formats import blaming
-from mgsbpso.data.side_tables import Context
 from mgsbpso.dates import DATE_SHAPE, period_name
 from mgsbpso.estimation.calendar import DAYS, PERIODS, periods, usual_days
 from mgsbpso.estimation.history import frequency
@@ -128,7 +127,7 @@ def _every(given: Any, dates: pd.Index, options: Options) -> int | str | list[An
             raise InputError(f"every is {given}, but the rows have no dates. Give a number of periods.")
         return given
     if isinstance(given, os.PathLike) or (isinstance(given, str) and os.path.isfile(given)):  # noqa: PTH113
-        given = read_dates(Path(given), Context((), options.encoding), options.date_order)
+        given = read_dates(Path(given), options.context((), []), options.date_order)
     elif isinstance(given, str):
         texts = [given] if re.match(DATE_SHAPE, given) else [each.strip() for each in given.split(",")]
         given = texts if re.match(DATE_SHAPE, texts[0]) else one_of("every", given, PERIODS)

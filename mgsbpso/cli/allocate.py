@@ -7,6 +7,7 @@ import typer
 from rich import box
 from rich.table import Table
 
+from mgsbpso.cli.flags import COLUMNS_HELP
 from mgsbpso.cli.placement_options import option
 from mgsbpso.core.errors import InputError
 from mgsbpso.terminal import output, say
@@ -47,6 +48,7 @@ def allocate(
     ] = None,
     fixed_fee: Annotated[float, option(TRADING, "On each trade. Default: 0.", "AMOUNT")] = 0.0,
     encoding: Annotated[str | None, option(TRADING, "Of the tables, such as cp1251.", "NAME")] = None,
+    columns: Annotated[list[str] | None, option(TRADING, COLUMNS_HELP, "ROLE=HEADING")] = None,
 ) -> None:
     """Turn a portfolio into whole shares and a trade list that never overspends."""
     from mgsbpso.allocation.allocate import allocate as allocate_shares
@@ -63,6 +65,7 @@ def allocate(
         fee=fee,
         fixed_fee=fixed_fee,
         encoding=encoding,
+        columns=columns,
     )
     holdings, trades = (out or folder) / "allocation.csv", (out or folder) / "trades.csv"
     for given in filter(None, (prices, current_shares, Path(lot_size))):

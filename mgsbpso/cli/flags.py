@@ -10,6 +10,7 @@ import typer
 from mgsbpso.cli.placement_options import Address, Cpus, Executor, option
 
 Flags = dict[str, Any]  # by name: a type for Typer, or what was given
+COLUMNS_HELP = "Which column plays which role, in any file, as asset=Code,price=Last."
 
 
 def taking(*groups: Flags) -> Callable[[Callable[[Flags], None]], Callable[..., None]]:
@@ -123,7 +124,8 @@ DATA = panel(
     benchmark=(str, "A column, a file of prices or returns, or a table of asset, weight.", "NAME|FILE"),
     covariance=(
         str,
-        "sample, ledoit-wolf, or auto (default), which shrinks when assets outnumber periods.",
+        "sample, ledoit-wolf, factor (principal components), or auto (default), which shrinks when assets "
+        "outnumber periods.",
         "NAME",
     ),
     log_returns=(bool, "Use log returns, not simple returns."),
@@ -142,4 +144,5 @@ DATA = panel(
     sheet=(str, "A sheet's name, or a stacked table's number. Default: the first.", "NAME"),
     encoding=(str, "The encoding of text files, such as cp1251.", "NAME"),
     id_column=(str, "The column that names a long table's assets. Default: a permanent id.", "NAME"),
+    columns=(list[str], COLUMNS_HELP, "ROLE=HEADING"),
 )

@@ -8,7 +8,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data.dated_tables import asset_column, date_column
 from mgsbpso.data.options import Options
 from mgsbpso.data.reading.formats import blaming
-from mgsbpso.data.side_tables import Context, File, find_table
+from mgsbpso.data.side_tables import File, find_table
 from mgsbpso.data.side_values import read_weights
 from mgsbpso.data.sources import combine, gathered_notes, read_files
 from mgsbpso.estimation.benchmark_history import Series, Weights
@@ -19,11 +19,10 @@ def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[
     if has_weights_by_date(path, assets, options):
         raise InputError(f"{path}: it has weights by date, which only a backtest takes. Keep one date's.")
     if _lists_assets(path, assets, options):
-        entries = read_weights("benchmark", path, Context(assets, options.encoding, notes, options.columns))
+        entries = read_weights("benchmark", path, options.context(assets, notes))
         return Weights(path.stem, {asset: weight for _, asset, weight in entries})
-    options = replace(
-        options, values=None, field=None, sheet=None, id_column=None
-    )  # they describe the assets' file
+    # These options describe the assets' file.
+    options = replace(options, values=None, field=None, sheet=None, id_column=None)
     found = read_files([path], options, notes)
     with blaming(path):
         if not all(each.table for each in found):
@@ -42,7 +41,7 @@ def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[
 def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool:
     """Whether a file has dates, and several of the market's assets: as headings, or on several rows each."""
     with suppress(InputError):
-        table = find_table(path, Context((), options.encoding, [], options.columns), is_headed=True)
+        table = find_table(path, options.context((), []), is_headed=True)
         key = asset_column(table)
         names = table.cells[key] if key else list(table.titles.values())
         return len(set(names).intersection(assets)) > 1 and date_column("benchmark", table) is not None
@@ -52,9 +51,7 @@ def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool
 def _lists_assets(path: Path, assets: list[str], options: Options) -> bool:
     """The rows of a history may be numbered as the assets are, so numbers count only under a heading."""
     with suppress(InputError):
-        table = find_table(
-            path, Context(assets, options.encoding, [], options.columns), wanted=("weight", "value")
-        )
+        table = find_table(path, options.context(assets, []), wanted=("weight", "value"))
         if (key := table.key()) is not None:
             names = table.cells[key]
             is_known = bool(names.isin(assets).any())

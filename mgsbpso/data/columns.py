@@ -5,7 +5,6 @@ import shlex
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
-from typing import TypeAlias
 
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.layouts.words import word
@@ -15,7 +14,6 @@ ROLES = (
     "date", "asset", "price", "return", "name", "shares", "value", "weight", "side", "currency", "lot_size",
     "cap", "floor", "change", "cost", "mean", "start", "end", "group", "exposure", "lower", "upper",
 )  # fmt: skip
-ByRole: TypeAlias = "Mapping[str, str | list[str]] | Columns | None"
 _MOST_SHOWN = 30
 
 
@@ -61,6 +59,9 @@ class Columns:
                     f"--columns gives {quoted(heading)} as {role}, but no file that was read has such a "
                     f"column for that role. {printable(hint)}Correct it, or leave it out."
                 )
+
+
+ByRole = Mapping[str, str | list[str]] | list[str] | Columns | None
 
 
 @contextmanager

@@ -276,9 +276,11 @@ def _dates_in(table: SideTable, headings: list[Any], date_order: str | None) -> 
 
 
 def read_dates(path: Path, context: Context, date_order: str | None) -> pd.Index:
-    """A file with one column of dates, with or without a heading."""
-    table = read_side_table(path, context, is_headed=False)
-    first = table.cells.columns[0]
+    """The dates in a file's first column, with or without a heading, or in the one that the user named."""
+    table = read_side_table(path, context, is_headed=True) if "date" in context.columns.wanted else None
+    if table is None or not table.named.get("date"):
+        table = read_side_table(path, context, is_headed=False)
+    first = table.named.get("date") or table.cells.columns[0]
     has_begun = table.cells[first].str.match(rf"{DATE_SHAPE}|\d").cummax()
     table = table.without(table.cells.index[~has_begun].tolist())
     dates: pd.Index = pd.Index(_dates_in(table, [first], date_order)[first].dropna())

@@ -1,5 +1,6 @@
 """The options of `load`, checked once."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from dataclasses import field as dataclass_field
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from mgsbpso.core.settings import one_of
 from mgsbpso.data.columns import Columns
 from mgsbpso.data.reading.grid import DECIMALS
+from mgsbpso.data.sides.table import Context
 from mgsbpso.dates import DATE_ORDERS
 from mgsbpso.estimation.from_history import Method
 
@@ -35,6 +37,10 @@ class Options(Method):
         for name in ("field", "sheet", "encoding", "id_column"):
             if getattr(self, name) is not None:
                 setattr(self, name, str(getattr(self, name)))
+
+    def context(self, assets: Collection[str], notes: list[str]) -> Context:
+        """The part of these options that applies to a side table."""
+        return Context(assets, self.encoding, notes, self.columns)
 
     def changed(self) -> dict[str, Any]:
         """Of `columns`, only those that the files read so far have."""

@@ -55,7 +55,8 @@ def load(
             or a name: demo, demo:N, hangseng, dax100, ftse100, sp100 or nikkei225.
         benchmark: What to track or compare with: a column, which is then no asset; a Series or a file of
             prices or returns; or weights by asset, in a dict, Series or file.
-        covariance: "sample", "ledoit-wolf", or "auto", which shrinks when assets outnumber periods.
+        covariance: "sample"; "ledoit-wolf", which shrinks; "factor", a model of the principal components
+            that keeps each asset's variance; or "auto", which shrinks when assets outnumber periods.
         log_returns: Use log returns, not simple returns.
         half_life: Halve a return's weight with every so many periods of age.
         uneven: For uneven histories: "trim" the dates, "drop" the short assets, or "auto": keep most data.

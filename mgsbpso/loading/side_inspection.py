@@ -27,7 +27,7 @@ def side_inspection(
 ) -> tuple[str, dict[str, str], list[list[str]], str, list[str]] | None:
     """A title, facts, a table, a remark on it and notes; or None if the file is no side table."""
     path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
-    context = Context((), options.encoding, [], options.columns)
+    context = options.context((), [])
     try:
         if not _is_side_table(find_table(path, replace(context, notes=[]), wanted=HOLDING_ROLES)):
             return None

@@ -3,11 +3,12 @@
 import logging
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import InitVar, dataclass, fields
 from typing import Any
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import number, whole_number
+from mgsbpso.data.columns import ByRole, all_found
 from mgsbpso.data.side_tables import Context
 from mgsbpso.mandates.exposures import checked_exposures, limited_exposures
 from mgsbpso.mandates.groups import checked_groups, limited_groups
@@ -57,6 +58,7 @@ class Constraints:
         budget: The sum of the weights: one number, or (least, most). The rest is cash, which earns or costs
             the risk-free rate. 0 is market-neutral, and above 1 is leverage.
         large_positions: (threshold, total): the weights above the threshold add up to at most the total.
+        columns: Which column of the files plays which role, such as {"asset": "Code", "weight": "Share"}.
     """
 
     max_assets: int | None = None
@@ -82,9 +84,11 @@ class Constraints:
     borrow_costs: float | PerAsset = 0.0
     budget: float | tuple[float, float] = 1.0
     large_positions: tuple[float, float] | None = None
+    columns: InitVar[ByRole] = None
 
-    def __post_init__(self) -> None:
-        values = with_files_read(vars(self), Context())
+    def __post_init__(self, columns: ByRole) -> None:
+        with all_found(columns) as named:
+            values = with_files_read(vars(self), Context(columns=named))
         for each in fields(self):
             value = values[each.name]
             object.__setattr__(self, each.name, each.default if value is None else _checked(each.name, value))

@@ -1,5 +1,6 @@
 """A mandate's files, read into the plain values that could have been typed instead."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ def read_limit(name: str, path: File, context: Context) -> dict[str, Any]:
                 path, context
             )
         case "group_limits" | "exposure_limits":
-            return _sides(name.removesuffix("_limits"), path, Context((), context.encoding, context.notes))
+            return _sides(name.removesuffix("_limits"), path, replace(context, assets=()))
     read = read_weights if name == "current_weights" else read_figures
     entries = read(_HEADED_LIKE.get(name, name), path, context)
     check = weight_check(x for *_, x in entries) if name == "current_weights" else fraction
@@ -55,9 +56,11 @@ def _groups(path: File, context: Context) -> dict[str, dict[str, list[str]]]:
     table = read_side_table(path, context)
     cells, key = table.cells, table.key()
     if key is None or key.isdecimal() or cells.shape[1] < 2:
-        raise table.error(
+        raise table.column_error(
             "found no header with assets and their groups. Give a column named asset and one for each "
-            "grouping, such as asset,sector,region."
+            "grouping, such as asset,sector,region.",
+            "asset",
+            cells.columns[0],
         )
     if limits := [column for column in cells if heading_words(column) & _LIMIT_WORDS.keys()]:
         raise table.error(f"{listed(limits)} belongs in group_limits, a table with a row for each group.")
@@ -81,7 +84,9 @@ def _exposures(path: File, context: Context) -> dict[str, dict[str, float]]:
             values = table.numbers(column).dropna().to_dict()
             exposures[column] = {asset: values[line] for line, asset in names if line in values}
     if not exposures:
-        raise table.error("no column holds numbers. Give a header such as asset,beta,duration.")
+        raise table.column_error(
+            "no column holds numbers. Give a header such as asset,beta,duration.", "asset", key
+        )
     return exposures
 
 
@@ -95,10 +100,14 @@ def _sides(noun: str, path: File, context: Context) -> dict[str, dict[str, float
             side = next((_LIMIT_WORDS[word] for word in heading_words(column) if word in _LIMIT_WORDS), None)
             if side is None or side not in allowed or side in columns:
                 hint = "It repeats another." if side in columns else suggestion(column, allowed)
-                raise table.error(f"the heading {quoted(column)} is not a limit of its own. {hint}")
+                raise table.column_error(
+                    f"the heading {quoted(column)} is not a limit of its own. {hint}",
+                    "lower" if "upper" in columns else "upper",
+                    column,
+                )
             columns[side] = table.figures(column)
     if not columns:
-        raise table.error(f"it holds no limits. Give the header {noun},{','.join(allowed)}.")
+        raise table.column_error(f"it holds no limits. Give the header {noun},{','.join(allowed)}.", "upper")
     names = list(table.names(key, noun))
     with blaming(path):
         return {

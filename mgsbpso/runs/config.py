@@ -74,9 +74,13 @@ class Config:
 
     def market(self, flags: dict[str, Any], annual: bool, excluded: list[str]) -> Market:
         """A repeated run uses its stored market, which cannot have changed, unless data flags are given."""
-        if self.stored_market and flags.keys() <= {"expected_returns"}:
-            market = read_market(self.stored_market)
-            return with_forecasts(market, flags["expected_returns"], None, annual) if flags else market
+        # A market that was made in memory has no files, so any columns are those of other files.
+        harmless = {"expected_returns"} if "data" in self.data else {"expected_returns", "columns"}
+        if self.stored_market and flags.keys() <= harmless:
+            market, mean = read_market(self.stored_market), flags.get("expected_returns")
+            return (
+                market if mean is None else with_forecasts(market, mean, None, annual, flags.get("columns"))
+            )
         options = self.data | flags | ({"excluded": excluded} if excluded else {})
         if "data" not in options:
             raise InputError("No data was given. Name a file, or try `mgsbpso solve demo`.")

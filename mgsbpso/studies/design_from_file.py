@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from mgsbpso.core.algorithms.base import PAPER_BUDGET, PaperAlgorithm
 from mgsbpso.core.errors import InfeasibleError, InputError, suggestion
+from mgsbpso.data.columns import all_found
 from mgsbpso.loading.load import load_described
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
@@ -82,8 +83,11 @@ def _market_and_problem(entry: Entry) -> tuple[Market, dict[str, Any]]:
     )
     if not isinstance(risk.get("risk", ""), str):
         raise InputError("a study stores its settings, and code is never stored. Give a risk measure's name.")
-    market = data["data"] if isinstance(data["data"], Market) else load_described(data)
-    described = make_plan(market, Constraints(**limits), **risk).described()
+    with all_found(data.get("columns")) as columns:
+        given = data["data"]
+        market = given if isinstance(given, Market) else load_described(data | {"columns": columns})
+        constraints = Constraints(**limits, columns=columns)
+    described = make_plan(market, constraints, **risk).described()
     problem = {"input_digest": market_digest(market), "constraints": described["constraints"]}
     return market, _as_stored(problem | {key: described["settings"][key] for key in RISK_KEYS})
 
