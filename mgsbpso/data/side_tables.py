@@ -19,7 +19,7 @@ from mgsbpso.data.reading.formats import blaming, content_of
 from mgsbpso.data.reading.text import DELIMITERS, text_grid
 from mgsbpso.data.sides.sections import Section, check_widths, sections_of
 from mgsbpso.data.sides.table import Context, File, SideTable
-from mgsbpso.wording import listed
+from mgsbpso.wording import listed, quoted
 
 __all__ = ["Context", "File", "SideTable", "find_table", "heading_words", "read_side_table"]
 
@@ -38,6 +38,7 @@ def read_side_table(
     with blaming(path):
         for section in table.sections:
             check_widths(section, totals, notes)
+    _refuse_side_by_side(table)
     if footer := [section.grid.place(row) for section in table.sections for row in section.footer]:
         notes.append(f"Left out what follows the table: {listed(footer)}.")
     for note in notes:
@@ -70,6 +71,19 @@ def find_table(
     return table
 
 
+def _refuse_side_by_side(table: SideTable) -> None:
+    """Where the heading of the assets comes again over other names, one of two tables would be lost."""
+    if "asset" not in table.named and any(" #" in each for each in table.texts) and (key := table.key()):
+        for heading, cells in table.texts.items():
+            if heading.partition(" #")[0] == key.partition(" #")[0] and cells != table.texts[key]:
+                raise table.column_error(
+                    f"{quoted(key)} and {quoted(heading)} both list assets, as for tables side by side. Put "
+                    "one under the other.",
+                    "asset",
+                    key,
+                )
+
+
 def _table(section: Section, path: File, context: Context) -> SideTable:
     headings = {title: heading for heading, title in section.titles.items()}
     named = {role: title and headings[title] for role, title in context.columns.among(headings).items()}
@@ -84,15 +98,24 @@ def _chosen(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) ->
     best = max(tables, key=lambda table: _merit(table, wanted))
     parts = {table: cells for table in tables if (cells := _as_part_of(best, table, wanted)) is not None}
     rows = {table: set(map(tuple, cells.to_numpy())) for table, cells in parts.items()}
-    largest = max(rows.values(), key=len)  # the ten largest holdings may be listed again
-    parts = {table: cells for table, cells in parts.items() if not (len(cells) > 1 and rows[table] < largest)}
+    largest = max(rows, key=lambda table: len(rows[table]))  # holdings may be listed again, or the top ten
+    again = [
+        table
+        for table in parts
+        if table is not largest and len(rows[table]) > 1 and rows[table] <= rows[largest]
+    ]
+    for table in again:
+        notes.append(f"Left out the table on {table.sections[0].place}, since another has the same rows.")
+        del parts[table]
     others = [
         table.sections[0].place
         for at, table in enumerate(tables)
-        if table not in parts and table.lines and (at > tables.index(best) or table.key() is not None)
+        if table not in rows and table.lines and (at > tables.index(best) or table.key() is not None)
     ]
     if others:
         notes.append(f"Read the table on {next(iter(parts)).sections[0].place}, and not {listed(others)}.")
+    if len({tuple(part.texts) for part in parts}) > 1:
+        notes.append(f"Joined the tables on {listed(part.sections[0].place for part in parts)}.")
     cells = pd.concat(parts.values()).fillna("")
     titles = {heading: title for part in [*parts, best] for heading, title in part.titles.items()}
     sections = tuple(part.sections[0] for part in parts)

@@ -8,6 +8,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
 from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
 from mgsbpso.data.sides.holdings import MONEY_SIGN, Holdings
+from mgsbpso.data.sides.repeats import repeated_rows
 from mgsbpso.data.sides.weights import misfits, weights_of
 from mgsbpso.wording import listed, quoted
 
@@ -24,6 +25,8 @@ _WANTED = {
     "price": ("price", "shares", "value"),
 }
 _MARKET_VALUES = set(words.of("value"))
+_DENOMINATION, _NEAR_PAR = 1000, (50, 150)  # of nearly all bonds
+_BOND_NAME = re.compile(r"(?=.*\d).{9,}")  # a CUSIP, an ISIN, or a name with a coupon or a year
 
 
 def open_table(name: str, path: File, context: Context) -> tuple[SideTable, str]:
@@ -120,12 +123,16 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
             "number of shares.",
             words.INPUTS[name],
         )
+    if words.SCALE.search(column):
+        raise table.error(f"{quoted(column)} is in thousands or millions. Give the whole figures.")
     values = table.numbers(column)
     if name == "prices":
         _check_prices(holdings, column)
     elif name == "current_shares":
         _check_shares(holdings, column)
         values = holdings.signed(values)
+        if repeated := repeated_rows(table, key):
+            table.note(f"Added up the rows of {listed(map(quoted, repeated))}.")
     if not column.isdecimal():
         table.note(f"Read {name.replace('_', ' ')} from the column {quoted(column)}, by {quoted(key)}.")
     figures = values.to_dict()
@@ -141,6 +148,8 @@ def _check_prices(holdings: Holdings, column: str) -> None:
         )
     # A future is listed with a price, but no value.
     _refuse_misfits(holdings, [line for line in holdings.misfits() if holdings.figures[holdings.value][line]])
+    if holdings.shares and not (holdings.value or holdings.candidates["weight"] or "value" in table.named):
+        _refuse_likely_bonds(holdings, holdings.shares, column)
     if "price" in table.named or (holdings.shares and heading_words(holdings.value) & _MARKET_VALUES):
         return
     is_of_lots = any(map(words.is_purchase_date, table.texts)) or (
@@ -152,6 +161,18 @@ def _check_prices(holdings: Holdings, column: str) -> None:
             "price",
             column,
         )
+
+
+def _refuse_likely_bonds(holdings: Holdings, shares: str, price: str) -> None:
+    """Without values to check them by: thousands, priced near 100, of something with no ticker."""
+    table, figures = holdings.table, holdings.figures.reindex(columns=[shares, price])
+    is_likely = (figures[shares] % _DENOMINATION == 0) & figures[price].between(*_NEAR_PAR)
+    for line, name in table.labels(holdings.key).items():
+        if is_likely[line] and _BOND_NAME.fullmatch(name) and name not in table.context.assets:
+            raise table.error(
+                f"line {line}: {quoted(name)} may be a bond, whose price is for 100 of face value. Give the "
+                "price of one unit, or remove the row. --columns value= with no heading drops this check."
+            )
 
 
 def _check_shares(holdings: Holdings, column: str) -> None:

@@ -6,19 +6,15 @@ from typing import Any
 
 from mgsbpso.core.errors import suggestion
 from mgsbpso.data.dated_tables import read_by_date
+from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, heading_words, read_side_table
 from mgsbpso.data.side_values import open_table, read_figures, read_weights
 from mgsbpso.mandates.values import GROUP_SIDES, SIDES, checked_side, fraction, weight_check
 from mgsbpso.wording import listed, quoted
 
-_REMARKS = {"note", "remark", "comment", "description"}
-_LIMIT_WORDS = {
-    **dict.fromkeys(("lower", "min", "minimum", "minweight"), "lower"),
-    **dict.fromkeys(("upper", "max", "maximum", "maxweight", "cap"), "upper"),
-    **dict.fromkeys(("maxasset", "maxholding"), "max_assets"),
-    **dict.fromkeys(("minasset", "minholding"), "min_assets"),
-}
+_REMARKS = set(words.of("comment"))
+_LIMIT_WORDS = {word: side for side in GROUP_SIDES for word in words.of(side)}
 BY_ASSET = (  # the limits that take one value for all assets, or one for each
     "min_weight", "max_weight", "max_short_weight", "max_change", "min_trade",
     "costs", "fixed_costs", "borrow_costs",

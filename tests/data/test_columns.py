@@ -122,3 +122,24 @@ def test_inspect_shows_a_side_table(files, tmp_path):
     (tmp_path / "bad.csv").write_text("asset,mean,A,B\nA,0.1,0.04,0.03\nB,0.2,0.01,0.09\n")
     with pytest.raises(InputError, match="not symmetric"):
         run("data", "inspect", "bad.csv")
+
+
+def test_a_benchmark_file_beside_data_in_memory(files, prices):
+    named = {"asset": "Papír", "value": "Érték"}
+    market = mgsbpso.Market.from_prices(prices, benchmark="broker.csv", columns=named)
+    assert market._benchmark.weights.tolist() == [0.6, 0.4, 0]
+    with pytest.raises(InputError, match="none was given"):
+        mgsbpso.Market.from_prices(prices, columns=named)
+
+
+def test_a_backtest_takes_its_dates_and_varied_files_by_their_headings(files, prices, tmp_path):
+    days = prices.index[[52, 55]]
+    pd.DataFrame({"Ok": ["a", "b"], "Mikor": days}).to_csv("days.csv", index=False)
+    (tmp_path / "caps.csv").write_text("Kód,Régi,Új\nAAA,1,0.1\nBBB,1,0.1\n", encoding="utf-8")
+    given = {"window": 50, "every": "days.csv", "vary": {"max_weight": ["caps.csv"]}, "executor": "local"}
+    named = {"date": "Mikor", "cap": "Új"}
+    result = mgsbpso.backtest(prices, **given, columns=named)
+    assert list(result.rebalances["date"].unique()) == list(days)
+    assert result.weights.loc["max_weight=caps.csv", "CCC"].min() > 0.8 - 1e-9
+    with pytest.raises(InputError, match="'Súly' as weight"):
+        mgsbpso.backtest(prices, **given, columns=named | {"weight": "Súly"})

@@ -179,3 +179,22 @@ def test_gzip_is_refused_by_its_stated_size_and_counted_if_it_has_several_parts(
         read(gzip.compress(text))
     with pytest.raises(InputError, match="over the limit"):
         read(parts)
+
+
+def test_a_gzip_that_was_cut_short_is_not_called_too_large(read, prices, monkeypatch):
+    monkeypatch.setattr(sizes, "MAX_BYTES", 10 * len(text := prices.to_csv().encode()))
+    with pytest.raises(InputError, match="Get a whole copy"):
+        read(gzip.compress(text)[:-50] + (sizes.MAX_BYTES + 1).to_bytes(4, "little"))
+
+
+@pytest.mark.parametrize("abridged", [{"max_rows": 6}, {"max_cols": 2}, {"line_width": 30}])
+def test_a_printed_table_that_was_cut_or_wrapped_is_refused(read, prices, abridged):
+    with pytest.raises(InputError, match="cut or wrapped"):
+        read(prices.rename_axis(None).to_string(**abridged))
+
+
+def test_a_total_is_no_asset_unless_it_is_a_company(read, check, prices):
+    summed = prices.assign(Total=prices.sum(axis=1))
+    check(read(summed.to_csv()))
+    check(read(long_table(summed).to_csv(index=False)))
+    assert "Total" in read(prices.rename(columns={"CCC": "Total"}).to_csv()).assets

@@ -233,3 +233,59 @@ def test_exports_as_groups_and_those_that_are_refused(shared_data):
         mgsbpso.load(folder / "market.csv", benchmark=folder / "shared_ticker.csv")
     with pytest.raises(InputError, match=r"line 3.*is not 'ending value'"):
         read_amounts("prices", folder / "bond_face.csv", context)
+
+
+LATER = "AAA,10,62,620\nBBB,25,20,500\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"As of 2024-03-28\n{HEADER}{ROWS}\nAs of 2024-04-30\n{HEADER}{LATER}", "line 3 .* line 8"),
+        (f"Stand: 28. März 2024\n{HEADER}{ROWS}\nStand: 30. April 2024\n{HEADER}{LATER}", "März"),
+        (f"{HEADER}31/03/2024\n{ROWS}30/04/2024\n{LATER}", "30/04/2024"),
+        (f"Opening positions\n{HEADER}{ROWS}\nClosing positions\n{HEADER}{LATER}", "Opening"),
+        (
+            "Nap,Symbol,Qty\n2024-03-28,AAA,1\n2024-03-28,BBB,2\n2024-04-30,AAA,1\n2024-04-30,CCC,2\n",
+            "2 dates",
+        ),
+        (HEADER + ROWS + "AAA,100,3,300\n", "3 on line 4 and 60 on line 2"),
+        ("Ticker,Cég,Shares\nAAA,Ash Works,4\nAAA,Aspen Power,1\nBBB,Beech,5\n", "two securities"),
+        ("Ticker,Shares,,Ticker,Shares\nAAA,3,,BBB,3\n", "side by side"),
+        ("Ticker,Shares (000s)\nAAA,10\nBBB,20\n", "thousands"),
+        ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nX1,1000,98.5,1015\nX2,5000,97.5,5050\n", "line 3"),
+    ],
+)
+def test_rows_that_must_not_be_counted_are_refused(file, text, message):
+    with pytest.raises(InputError, match=message):
+        by_asset("current_shares", file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        (f"By sector\n{HEADER}{ROWS}\nBy country\n{HEADER}{ROWS}", 1),
+        ("Symbol,Qty,Price\nAAA,10,60\nBBB,20,20\n\nSymbol,Qty,Price,Status\nCCC,5,55,Open\n", 1),
+        ("Symbol,Qty,Price,Árfolyam,Value\nAAA,10,59.5,60,600\nBBB,20,20.2,20,400\n", 1),
+        (
+            f"Account,{HEADER}IRA,AAA,4,60,240\nJoint,AAA,6,60,360\nTotal,AAA,10,60,600\nRoth,BBB,20,20,400\n",
+            1,
+        ),
+        (f"Account,{HEADER}Mine,AAA,4,60,240\nJoint,AAA,6,60,360\nRoth,BBB,20,20,400\n", 1),
+        (
+            f"123456 on 2024-03-28\n{HEADER}{ROWS}\n654321 on 2024-03-28\n{HEADER}"
+            "AAA,20,60,1200\nBBB,40,20,800\n",
+            3,
+        ),
+    ],
+)
+def test_each_share_is_counted_once(file, text, times):
+    assert by_asset("current_shares", file(text)) == {name: times * count for name, count in SHARES.items()}
+    assert by_asset("prices", file(text)) == PRICES
+
+
+def test_a_likely_bond_is_refused_where_no_value_can_check_its_price(file):
+    path = file("Symbol,Quantity,Price\nAAA,1000,99\n912797ZZ9,10000,98.5\n")
+    with pytest.raises(InputError, match=r"line 3: .* may be a bond"):
+        by_asset("prices", path)
+    assert by_asset("prices", path, [*MARKET, "912797ZZ9"]) == {"AAA": 99, "912797ZZ9": 98.5}

@@ -14,7 +14,13 @@ from mgsbpso.data.layouts import day_lists, table_bounds, words
 from mgsbpso.data.layouts.headings import Choice, Wish, choose_columns, main_row
 from mgsbpso.data.layouts.joining import UNADJUSTED, Table, joined_frames, on_common_dates
 from mgsbpso.data.layouts.long import Pivot, find_owners
-from mgsbpso.data.layouts.non_prices import check_not_candles, is_counter, only_assets, whole_numbers
+from mgsbpso.data.layouts.non_prices import (
+    check_not_candles,
+    is_counter,
+    only_assets,
+    whole_numbers,
+    without_totals,
+)
 from mgsbpso.data.layouts.parts import Part, part_of
 from mgsbpso.data.layouts.rows import check_rows_are_dates, key_and_titles, named_heading
 from mgsbpso.data.options import Options
@@ -74,7 +80,7 @@ def _read_block(grid: Grid, block: Block, name: str, options: Options, notes: li
         notes.append(f"Dropped, with no values: {listed(sorted(empty))}.")
     title = " ".join(grid.row(row)[0] for row in block.above[:-1])
     hints_percent = table.hints_percent or bool(re.search(r"(?i)per ?cent|\(%\)|in %", title))
-    return table._replace(hints_percent=hints_percent)
+    return table._replace(frame=without_totals(table.frame, notes), hints_percent=hints_percent)
 
 
 def _read_part(part: Part, dated: list[int], name: str, options: Options, notes: list[str]) -> Table:

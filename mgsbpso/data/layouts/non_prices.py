@@ -16,6 +16,9 @@ from mgsbpso.estimation.history import frequency
 from mgsbpso.sizes import MAX_MAGNITUDE
 from mgsbpso.wording import listed, quoted
 
+_TOTALS = set(words.phrases("total"))
+_ROUNDING = 1e-3  # of a total, whose parts may have been rounded
+
 # Whole numbers without a known heading, among prices with decimals:
 _FEWEST_ROWS = 10  # with fewer, the usual step says little
 _LEAST_VOLUME = 1e4  # smaller ones are as likely prices in yen or won
@@ -84,6 +87,16 @@ def only_assets(
     if ignored:
         notes.append(f"Ignored columns that are not an asset's prices or returns: {listed(ignored)}.")
     return Choice(list(kept), list(kept.values()), [], choice.layout)
+
+
+def without_totals(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """A series that is named like a total and is the sum of the others is no asset. Total was a company."""
+    for name in (each for each in frame.columns.tolist() if each.casefold() in _TOTALS):
+        others = frame.drop(columns=name)
+        if others.shape[1] > 1 and np.allclose(frame[name], others.sum(axis=1), rtol=_ROUNDING):
+            notes.append(f"Left out {quoted(name)}, which is the sum of the others.")
+            return others
+    return frame
 
 
 def check_not_candles(values: Floats, names: list[str], is_headed: bool) -> None:

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsbpso.core.arrays import Ints
+from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import main_row
 from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER
 from mgsbpso.data.reading.grid import Grid, span
 from mgsbpso.data.tables import Block, check_short_rows, long_row
+
+_OMISSIONS = {"...", "..", "…", "⋮", "\\"}  # what pandas and the like print where a table is cut or wrapped
 
 
 class Part(NamedTuple):
@@ -68,6 +71,7 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
         for row in block.above[::-1]
         if grid.codes[row, headed].any() or words.known(grid.row(row)[columns[0]], words.DATES)
     ]
+    _refuse_abridged(grid, block, header)
     if grid.delimiter:
         check_short_rows(grid, block.rows, int(np.median(grid.widths[block.rows])), notes)
         if header or (len(block.above) and not (grid.kinds[block.rows[0]] == DATE).any()):
@@ -76,6 +80,17 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
         notes.append("There is no header, so each column is named by its position.")
         header = [[f"column {at + 1}" if at in columns else "" for at in range(grid.codes.shape[1])]]
     return Part(grid, block.rows, columns, header)
+
+
+def _refuse_abridged(grid: Grid, block: Block, header: list[list[str]]) -> None:
+    first, last = block.rows[0], block.rows[-1]
+    skipped = np.setdiff1d(np.arange(first, last), block.rows) if last - first >= len(block.rows) else ()
+    cut = [row for row in map(int, skipped) if grid.row(row)[0] in _OMISSIONS]
+    if cut or not all(_OMISSIONS.isdisjoint(row[1:]) for row in header):
+        raise InputError(
+            f"{grid.place(cut[0]) if cut else 'its header'} shows that the table was cut or wrapped for "
+            "printing. Save it whole, as with to_csv."
+        )
 
 
 def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[str]]:

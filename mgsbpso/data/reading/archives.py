@@ -4,6 +4,7 @@ import gzip
 import io
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
@@ -17,7 +18,7 @@ TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
 OTHERS = (".xls", ".gz", ".zip")
 _CHUNK = 2**22
 _DEEPEST = 2
-_MOST_COMPRESSION = 1032  # that deflate can reach
+_SAMPLE = 2**16  # packed bytes, which show how far a file is compressed
 
 
 class Member(NamedTuple):
@@ -76,13 +77,19 @@ def _read(file: IO[bytes] | gzip.GzipFile, taken: int) -> bytes:
 
 
 def _gunzipped(packed: bytes, file: gzip.GzipFile, taken: int) -> bytes:
-    """A gzip file ends with its size. That is too small if it has several parts, or holds over 4 GB."""
-    stated = int.from_bytes(packed[-4:], "little")
-    if sizes.MAX_BYTES - taken < stated < _MOST_COMPRESSION * len(packed):
-        raise InputError(
-            f"it says that it holds {stated:,} bytes, which is over the limit of {sizes.MAX_BYTES:,}. Use a "
-            "part of the data; or, if the file was cut short, get a whole copy."
-        )
+    """A gzip file ends with its size. That is too small if it has several parts, or holds over 4 GB.
+
+    A file that was cut short ends with any number, so a large size counts only if the start bears it out.
+    """
+    stated, start = int.from_bytes(packed[-4:], "little"), packed[:_SAMPLE]
+    if stated > (room := sizes.MAX_BYTES - taken):
+        likely = len(zlib.decompressobj(wbits=31).decompress(start)) * len(packed) / len(start)
+        if 2 * likely > room:
+            raise InputError(
+                f"it says that it holds {stated:,} bytes, which is over the limit of {sizes.MAX_BYTES:,}. "
+                "Use a part of the data."
+            )
+        stated = 0
     kept, size = [], 0
     for chunk in _chunks(file, taken):
         if (size := size + len(chunk)) <= stated:  # beyond that, only count

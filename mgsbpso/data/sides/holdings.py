@@ -10,19 +10,20 @@ import pandas as pd
 from mgsbpso.core.arrays import Flags
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import CURRENCY_CODES
+from mgsbpso.data.sides.repeats import refuse_several_dates, repeated_rows, restating_lines
 from mgsbpso.data.sides.shorts import marked_short
 from mgsbpso.data.sides.table import HOLDING_ROLES, Ranks, SideTable, is_blank
 from mgsbpso.data.sides.totals import Sums, check_totals, unlabelled_totals
-from mgsbpso.wording import counted, listed, quoted
+from mgsbpso.wording import listed, quoted
 
 MONEY_SIGN = re.compile(rf"[$€£¥₹₩₽元円원]|\b(?:{CURRENCY_CODES})\b")
 _STALE = 0.02  # of a value: its price may be a day older, or it may include accrued income
+_ACCRUED = 0.1  # of a value: a bond's may include a year's interest
 _EXACT = 1e-4  # of a value: this close, a column without a known heading is not so by chance
 _SMALL = 0.05  # of the account: a larger amount without shares may be a subtotal, or an asset
-_MOST_TOTALS = 200
+_MOST_TOTALS = 200  # among more suspect rows, some would be sums by chance
 _HALF_CENT = 0.005  # by which a price is rounded
 _FACE = 100  # bonds are quoted per 100 of face value, and British shares in pence
-_TAX_LOTS = {form(each) for each in words.phrases("tax_lot") for form in (str, str.upper, str.title)}
 
 
 class Holdings:
@@ -39,9 +40,12 @@ class Holdings:
         self.candidates = {role: self._candidates(role) for role in HOLDING_ROLES}
         worded = [each for each in table.texts if each not in figures and each != key]
 
-        self._refuse_several_dates()
-        self._leave_out(self._tax_lots(worded), "the lots of positions that have a row of their own,")
+        refuse_several_dates(table, key)
+        self._leave_out(
+            restating_lines(table, key, worded), "the lots or totals of assets that have other rows,"
+        )
         self.shares, self.price, self.value = self._agreeing_columns()
+        self._refuse_two_prices()
         weights = list(self.candidates["weight"])
         negative = self._lines(np.any(self._columns(self.shares, self.value, *weights[:1]) < 0, axis=0))
         negative = [line for line in negative if line not in self.cash]
@@ -88,8 +92,7 @@ class Holdings:
         if not all(each in self.figures for each in columns):
             return {}
         is_off = self._is_whole(columns) & ~self._fits(columns, _STALE)
-        by_hundred = self._fits(columns, _STALE, _FACE) | self._fits(columns, _STALE, 1 / _FACE)
-        return dict(zip(self._lines(is_off), by_hundred[is_off].tolist(), strict=True))
+        return dict(zip(self._lines(is_off), self._fits_by_hundred(columns)[is_off].tolist(), strict=True))
 
     def gives_the_cost(self) -> bool:
         """Whether shares times price is always a column such as Cost Basis, so that the price is old."""
@@ -156,19 +159,25 @@ class Holdings:
         rounding = np.minimum(_HALF_CENT * count / scale, value / 2) + np.where(value % 1, 0.01, 0.5)
         return np.asarray(abs(count * price / scale - value) <= slack * value + rounding)
 
+    def _fits_by_hundred(self, columns: tuple[str | None, ...]) -> Flags:
+        return self._fits(columns, _ACCRUED, _FACE) | self._fits(columns, _ACCRUED, 1 / _FACE)
+
     def _agreeing_columns(self) -> tuple[str | None, ...]:
         """Where two of the three have known headings, their product or ratio finds the third."""
         shares, prices, values = known = [self.candidates[role] for role in ("shares", "price", "value")]
+        taken = {each for role in HOLDING_ROLES for each in self.table.playing(role)}
+        others = [
+            each
+            for each in self.figures.columns
+            if not (each in taken or words.is_past(each) or self._is_percent(each))
+        ]
         if all(known):
-            return max(product(*known), key=lambda columns: self._fits(columns, _STALE).sum())
+            best = max(product(*known), key=lambda columns: self._fits(columns, _STALE).sum())
+            # The plain heading Price may stand over what was paid, beside today's price under another.
+            rivals = [(best[0], each, best[2]) for each in others if "price" not in self.table.named]
+            return next((each for each in [best, *rivals] if rivals and self._support(each, False)), best)
         lacking = [role for role in ("shares", "price", "value") if not self.candidates[role]]
         if len(lacking) == 1 and lacking[0] not in self.table.named:
-            taken = {each for role in HOLDING_ROLES for each in self.table.playing(role)}
-            others = [
-                each
-                for each in self.figures.columns
-                if not (each in taken or words.is_past(each) or self._is_percent(each))
-            ]
             options = {
                 each: self._support(each, not values) for each in product(*(own or others for own in known))
             }
@@ -183,28 +192,26 @@ class Holdings:
         if not is_check or not len(fits):
             return float(fits.any() and fits.all())
         is_weight = abs(np.nansum(self._columns(columns[2])) - 100) < 1
-        is_near = np.any([self._fits(columns, _STALE, scale) for scale in (1, _FACE, 1 / _FACE)], axis=0)
+        is_near = self._fits(columns, _STALE) | self._fits_by_hundred(columns)
         by_hundred = is_near[is_whole].all() and not is_weight
         return float((fits.mean() >= 0.5 or by_hundred) * (1 + fits.mean()))
 
-    def _refuse_several_dates(self) -> None:
-        """The lots of one asset have dates too, but the other assets do not share them."""
-        for column in self.table.playing("date"):
-            dates, names = self.table.texts[column], self.table.texts[self.key]
-            pairs, days, assets = len(set(zip(dates, names, strict=True))), len(set(dates)), len(set(names))
-            if min(days, assets) > 1 and pairs > 0.75 * days * assets:
+    def _refuse_two_prices(self) -> None:
+        """Rows that are each worth their shares times their price have one price, if they are one asset."""
+        columns, known = (self.shares, self.price, self.value), self.table.context.assets
+        if not (repeated := repeated_rows(self.table, self.key)):
+            return
+        prices = np.where(
+            self._is_whole(columns) & self._fits(columns, _STALE), *self._columns(self.price, None)
+        )
+        for name, rows in repeated.items():
+            rows = sorted((at for at in rows if prices[at] > 0), key=prices.__getitem__)
+            if rows and prices[rows[-1]] > (1 + _ACCRUED) * prices[rows[0]] and (not known or name in known):
+                one, other = (f"{prices[at]:g} on line {self.table.lines[at]}" for at in (rows[0], rows[-1]))
                 raise self.table.error(
-                    f"it lists the holdings on {counted(days, 'date')}. Keep one date's. If they are lots "
-                    "that add up, give --columns date= with no heading."
+                    f"{quoted(name)} has the price {one} and {other}, as for two securities or two dates. "
+                    "Keep the one that is meant. --columns price= with no heading drops this check."
                 )
-
-    def _tax_lots(self, worded: list[str]) -> list[int]:
-        names = self.table.texts[self.key]
-        for cells in map(self.table.texts.__getitem__, worded):
-            if not _TAX_LOTS.isdisjoint(cells):
-                summed = {name for name, cell in zip(names, cells, strict=True) if cell not in _TAX_LOTS}
-                return self._lines(np.isin(cells, list(_TAX_LOTS)) & np.isin(names, list(summed)))
-        return []
 
     def _strangers(self, is_marked: Flags) -> dict[int, str]:
         """The labels of the marked rows that are neither the market's assets nor cash."""
@@ -221,7 +228,6 @@ class Holdings:
         lacks = np.isnan(self._columns(*amounts)).any(axis=0) if amounts else [*map(is_blank, names)]
         is_worded = np.array([bool(words.TOTAL_WORD.search(name)) for name in names], dtype=bool)
         suspects = self._strangers(is_worded | np.array(lacks, dtype=bool))
-        # Among very many, some would be sums by chance.
         return {
             line: bool(words.TOTAL_WORD.search(name))
             for line, name in suspects.items()

@@ -140,8 +140,15 @@ class SideTable:
 
     def _refuse_namesakes(self, key: str) -> None:
         """The surest identifier that two rows both have decides. Plain groups may give two countries."""
-        places = ["country", "currency", "sector"] if any(map(self.playing, HOLDING_ROLES)) else []
-        columns = [each for role in ("id", "name", "exchange", *places) for each in self.playing(role, key)]
+        if len(set(self.texts[key])) == len(self.lines):
+            return
+        is_held = any(map(self.playing, HOLDING_ROLES))
+        places = ["exchange", "country", "currency", "sector"] if is_held else ["exchange"]
+        columns = [
+            *self.playing("id", key),
+            *(self.playing("name", key) or self._naming_columns(key, is_held)),
+        ]
+        columns += [each for role in places for each in self.playing(role, key)]
         known, firsts = set(self.context.assets), dict[str, int]()
         for at, name in enumerate(self.texts[key]):
             if (
@@ -163,8 +170,20 @@ class SideTable:
                         "asset",
                         column,
                     )
-                if shorter:
+                if shorter and len(longer) - len(shorter) <= _LONGEST_ENDING:
                     break
+
+    def _naming_columns(self, key: str, is_held: bool) -> Iterator[str]:
+        """Those whose heading ends like a name's; and, among holdings, words that no two assets share."""
+        for heading, cells in self.texts.items() if "name" not in self.named else ():
+            if heading == key or words.role_of(heading) or words.ACCOUNT.search(heading):
+                continue
+            is_unshared = len(set(zip(cells, self.texts[key], strict=True))) == len(set(cells)) > 2
+            are_words = (
+                is_held and is_unshared and all(re.fullmatch(r"[^\W\d]\D{3,}", cell) for cell in cells)
+            )
+            if are_words or words.asset_word(heading) in words.NAMES:
+                yield heading
 
     def cash_lines(self, key: str) -> list[int]:
         """Where the market is not known, a row with a ticker of its own may be a fund in it, and stays."""

@@ -1,0 +1,79 @@
+"""An asset's rows add up only if they are parts of one holding: on one date, and none the sum of others."""
+
+import re
+
+import numpy as np
+
+from mgsbpso.data.layouts import words
+from mgsbpso.data.reading.cells import DATE
+from mgsbpso.data.sides.table import SideTable, is_blank
+from mgsbpso.wording import counted, quoted
+
+_TAX_LOTS = set(words.of("tax_lot"))
+_DATE_IN_A_TITLE = re.compile(  # digits alone may be an account's number
+    r"\d{4}[-./年]\d\d?[-./月]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?/\d\d?/\d\d"
+    r"|(?:\d\d?\.?[- ][^\W\d]{3,}\.?|[^\W\d]{3,}\.? \d\d?),?[- ](?:19|20)\d\d\b"
+)
+_ONE_DATE = "Keep one date's. If the rows do add up, give --columns date= with no heading."
+
+
+def repeated_rows(table: SideTable, key: str) -> dict[str, list[int]]:
+    """The places of the rows of each asset that has several."""
+    rows: dict[str, list[int]] = {}
+    if len(set(names := table.texts[key])) < len(names):
+        for at, name in enumerate(names):
+            rows.setdefault(name, []).append(at)
+    return {name: own for name, own in rows.items() if len(own) > 1 and not is_blank(name)}
+
+
+def refuse_several_dates(table: SideTable, key: str) -> None:
+    """The dates may be in a column, or in the titles of sections."""
+    if table.named.get("date") == "" or not (repeated := repeated_rows(table, key)):
+        return
+    names, section = table.texts[key], table.sections[0]
+    kinds = section.grid.cells.kinds
+    written = [each for each, cells in table.texts.items() if kinds[section.codes.get(cells[0], 0)] == DATE]
+    for column in [*table.playing("date"), *(each for each in written if not words.is_past(each))]:
+        dates = table.texts[column]
+        pairs, days, assets = len(set(zip(dates, names, strict=True))), len(set(dates)), len(set(names))
+        # The lots of one asset have dates too, but the other assets do not share them.
+        if pairs > max(assets, days * assets / 2) and pairs >= 2 * days:
+            raise table.error(f"{quoted(column)} lists the holdings on {counted(days, 'date')}. {_ONE_DATE}")
+    times = _times_in_titles(table)
+    for name, rows in repeated.items():
+        stated = {times[at]: table.lines[at] for at in rows if times[at]}
+        if len(stated) > 1:
+            places = " and ".join(
+                f"on line {line} under {quoted(time)}" for time, line in [*stated.items()][:2]
+            )
+            raise table.error(f"{quoted(name)} is listed {places}. {_ONE_DATE}")
+
+
+def _times_in_titles(table: SideTable) -> list[str]:
+    """For each row, the last date above it that is in no table; or else a title such as Opening positions."""
+    grid = table.sections[0].grid
+    is_title = np.ones(len(grid.lines), dtype=bool)
+    for section in table.sections:
+        is_title[section.rows] = False
+        is_title[section.header or slice(0)] = False
+    is_title &= np.count_nonzero(grid.codes, axis=1) <= 2  # a title, or a label and its value
+    titles = {
+        int(grid.lines[row]): " ".join(grid.row(row)).strip() for row in np.flatnonzero(is_title).tolist()
+    }
+    times = {line: found[0] for line, title in titles.items() if (found := _DATE_IN_A_TITLE.search(title))}
+    if len(set(times.values())) < 2 and any(map(words.OPENING.match, titles.values())):
+        times = titles
+    known = ["", *times.values()]
+    return [known[at] for at in np.searchsorted(list(times), table.lines)]
+
+
+def restating_lines(table: SideTable, key: str, worded: list[str]) -> list[int]:
+    """The lots and totals of assets that have other rows, which count the same shares."""
+    lines: set[int] = set()
+    repeated = repeated_rows(table, key)
+    for cells in (table.texts[column] for column in worded if repeated):
+        marks = {each for each in set(cells) if words.word(each) in _TAX_LOTS or words.TOTAL.fullmatch(each)}
+        for rows in repeated.values() if marks else ():
+            marked = [table.lines[at] for at in rows if cells[at] in marks]
+            lines.update(marked if len(marked) < len(rows) else ())
+    return sorted(lines)
