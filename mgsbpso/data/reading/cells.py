@@ -61,7 +61,9 @@ def classify(text: Any) -> Cells:
         TEXT,
     )
     worded = np.flatnonzero(kinds >= DATE)
-    dated = worded[_matches(text.take(worded), NAMED_DATE)]
+    # The pattern of dates in any language takes longer to compile than a small file does to read.
+    may_be_named = _matches(text.filter(kinds == TEXT), r"\d\d").any()
+    dated = worded[_matches(text.take(worded), NAMED_DATE)] if may_be_named else worded[:0]
     if (kinds[dated] == TEXT).any() and (english := in_english(text.take(dated).to_pylist())):
         translated = pa.array(english, text.type)
         text = pc.replace_with_mask(text, np.isin(np.arange(count), dated), translated)
@@ -70,6 +72,8 @@ def classify(text: Any) -> Cells:
 
 
 def _matches(text: Any, pattern: str) -> Flags:
+    if not len(text):
+        return np.zeros(0, dtype=bool)
     return np.asarray(pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False), dtype=bool)
 
 

@@ -193,8 +193,8 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _delimiter(sample: str, delimiters: str) -> str:
     """The first delimiter that splits most of the lines with figures, or else most of the lines."""
-    with_figures, any_split = {}, {}
-    for delimiter in delimiters:
+    with_figures, any_split = dict.fromkeys(delimiters, 0), dict.fromkeys(delimiters, 0)
+    for delimiter in (each for each in delimiters if each in sample):
         try:
             rows = [cells for _, cells in islice(_split(sample, delimiter), 300) if len(cells) > 1]
         except csv.Error:
