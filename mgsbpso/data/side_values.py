@@ -16,9 +16,6 @@ Entry = tuple[int, str, float]  # a line, its asset and its value
 
 CASH = "cash"
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?\s*%?")
-_MONEY_WORD = re.compile(
-    r"val|wert|amount|balance|worth|cost|price|weight|notional|exposure|mkt|market|\bmv\b|%"
-)
 _WANTED = {
     "weight": ("weight", "value"),
     "shares": ("shares", "price", "value"),
@@ -45,7 +42,7 @@ def _lone_column(table: SideTable, key: str, role: str) -> str | None:
         return None
     lone, is_amount = str(others[0]), role in ("price", "shares", "lot_size")
     foreign = {"shares", "price", "lot_size", *["weight"] * is_amount} - {role}
-    is_money = bool(_MONEY_WORD.search(lone) or words.ONE_CURRENCY.search(lone) or table.playing("value"))
+    is_money = bool(words.MONEY.search(lone) or words.ONE_CURRENCY.search(lone) or table.playing("value"))
     if any(lone in table.playing(each) for each in foreign) or heading_words(lone) & _MARKET_VALUES:
         return None
     return None if is_money and role in ("shares", "lot_size") else lone

@@ -284,6 +284,11 @@ def test_each_share_is_counted_once(file, text, times):
     assert by_asset("prices", file(text)) == PRICES
 
 
+def test_weights_come_from_converted_values_and_not_local_ones(file):
+    path = file("Symbol,Market Value (Local),Market Value (EUR)\nAAA,90000,600\nBBB,400,400\n")
+    assert by_asset("current_weights", path) == {"AAA": 0.6, "BBB": 0.4}
+
+
 def test_a_likely_bond_is_refused_where_no_value_can_check_its_price(file):
     path = file("Symbol,Quantity,Price\nAAA,1000,99\n912797ZZ9,10000,98.5\n")
     with pytest.raises(InputError, match=r"line 3: .* may be a bond"):
