@@ -146,7 +146,7 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
     """A table's cells under the best one's headings, if it lists another account or class of assets."""
     if (
         table.sections[0].grid is not best.sections[0].grid
-        or table.playing("trade").keys() - best.texts.keys()
+        or {*table.playing("trade"), *table.playing("order")} - best.texts.keys()
     ):
         return None
     own, theirs, key = table.texts.keys(), best.texts.keys(), best.key()

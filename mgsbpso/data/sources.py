@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -41,6 +42,7 @@ class Found(NamedTuple):
     orlib: tuple[Floats, Floats] | None = None
     periods_per_year: float | None = None
     workbook: str = ""
+    read_as_list: Callable[[], Table] | None = None  # for one figure by name, which may be means or prices
 
 
 class Reading(NamedTuple):
@@ -77,6 +79,11 @@ def _is_list(found: Found) -> bool:
 
 
 def _lists_dated(found: list[Found], options: Options, notes: list[str]) -> list[Found]:
+    if len(found) > 1 and all(each.read_as_list or _is_list(each) for each in found):  # there is no matrix
+        for at, each in enumerate(found):
+            if each.read_as_list:
+                with blaming(each.origin):
+                    found[at] = each._replace(table=each.read_as_list(), pieces=())
     lists = {at: each.table for at, each in enumerate(found) if each.table and _is_list(each)}
     for at, table in lists.items() if len(lists) == 1 else ():
         raise InputError(
@@ -170,9 +177,17 @@ def _told_apart(found: list[Found]) -> list[Found]:
 def _read_grid(
     grid: Grid, origin: str, name: str, options: Options, number: int | None, notes: list[str]
 ) -> Found:
-    if pieces := read_pieces(grid, options.decimal, notes):
-        return Found(origin, notes, pieces=tuple(pieces))
-    return Found(origin, notes, read_history(grid, name, options, number, notes))
+    of_pieces: list[str] = []
+
+    def read() -> Table:
+        notes[:] = [note for note in notes if note not in of_pieces]
+        return read_history(grid, name, options, number, notes)
+
+    if pieces := read_pieces(grid, options.decimal, of_pieces):
+        notes.extend(of_pieces)
+        is_lone = [role for role, _ in pieces] == ["mean"] and bool(day_lists.dates_in(origin))
+        return Found(origin, notes, pieces=tuple(pieces), read_as_list=read if is_lone else None)
+    return Found(origin, notes, read())
 
 
 def _read_sheets(grids: list[Grid], path: Member, options: Options) -> list[Found]:

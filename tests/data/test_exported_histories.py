@@ -198,3 +198,14 @@ def test_a_total_is_no_asset_unless_it_is_a_company(read, check, prices):
     check(read(summed.to_csv()))
     check(read(long_table(summed).to_csv(index=False)))
     assert "Total" in read(prices.rename(columns={"CCC": "Total"}).to_csv()).assets
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [("", None), ("name,value\n", None), ("Kód,Záró\n", {"asset": "Kód", "price": "Záró"})],
+)
+def test_daily_lists_of_two_columns_are_not_taken_for_means(tmp_path, check, prices, header, columns):
+    for date, row in prices.iterrows():
+        (tmp_path / f"{date:%Y-%m-%d}.csv").write_text(header + row.to_csv(header=False), encoding="utf-8")
+    check(market := load(tmp_path, columns=columns))
+    assert "means" not in " ".join(market.notes)

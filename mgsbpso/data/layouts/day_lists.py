@@ -58,9 +58,14 @@ def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str |
     return False
 
 
+def dates_in(name: str) -> list[str]:
+    """The parts of a file's or sheet's name that may be dates."""
+    return _IN_A_NAME.findall(name.replace("_", "-"))
+
+
 def dates_in_names(names: list[str], order: str | None, notes: list[str]) -> pd.DatetimeIndex:
     """The date is the part of the names that differs. One order of day and month must fit them all."""
-    found = [_IN_A_NAME.findall(name.replace("_", "-")) for name in names]
+    found = [dates_in(name) for name in names]
     for name in (name for name, own in zip(names, found, strict=True) if not own):
         raise InputError(
             f"{name} is one day's list of assets, with no date in it or in its name. Add a column of dates, "

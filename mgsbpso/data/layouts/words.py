@@ -66,7 +66,7 @@ ROLES = {
         role: of(role)
         for role in (
             "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
-            "end", "group", "sector", "exchange", "country", "term", "trade",
+            "end", "group", "sector", "exchange", "country", "term", "trade", "order",
         )
     },
 }  # fmt: skip
