@@ -66,7 +66,7 @@ ROLES = {
         role: of(role)
         for role in (
             "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
-            "end", "group", "sector", "exchange", "country", "term", "trade",
+            "end", "group", "sector", "exchange", "country", "term", "trade", "order",
         )
     },
 }  # fmt: skip
@@ -87,6 +87,10 @@ BASIS_POINTS = re.compile(r"(?i)(?<![a-z])(bps?|basis points?)\b")
 PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent(age)?)\b")
 ONE_CURRENCY = re.compile(rf"(?i)(\b(in|en|em|i) )?((?<![a-z])({CURRENCY_CODES}|base)(?![a-z])|[$€£¥])")
 LOCAL = re.compile(rf"(?i)(?<![a-z])({'|'.join(phrases('local'))})(?![a-z])")
+ACCOUNT = re.compile(rf"(?i){'|'.join(phrases('account'))}")
+MONEY = re.compile(rf"(?i){'|'.join(phrases('money'))}|\bmv\b|%")
+OPENING = re.compile(rf"(?i){'|'.join(phrases('opening'))}")
+SCALE = re.compile(rf"(?i)(?<![a-z\d])({'|'.join(phrases('scale'))})(?![a-z])")
 _TOTALS = "|".join(phrases("total"))
 TOTAL_WORD = re.compile(rf"(?i)\b(?:{_TOTALS})\b")
 TOTAL = re.compile(
