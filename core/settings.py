@@ -11,7 +11,6 @@ from mgsbpso.core.errors import InputError, suggestion
 Options = TypeVar("Options")
 TOPOLOGIES = ("ring", "full", "none")
 MOST_POINTS = 10_000
-ANY_RETURN = -1e6  # a target that asks for the least risk
 ENDLESS = 10**15  # evaluations or rounds: the largest limit, which stands for none
 
 
@@ -30,7 +29,7 @@ class Settings:
     algorithm: str = "mgsbpso"
     inner: str = "auto"
     points: int = 50
-    target_returns: tuple[float, ...] | None = None
+    target_returns: tuple[float, ...] | None = None  # per period. Minus infinity asks for the least risk
     evaluations: int | None = None
     time_limit: float | None = None
     seed: int = 0
@@ -38,7 +37,7 @@ class Settings:
     islands: int | None = None  # chosen from the problem
     topology: str = "full"
     migration_interval: int | None = None
-    migrants: int = 10
+    migrants: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     goals: Goals = field(default_factory=Goals)
 
@@ -47,17 +46,16 @@ class Settings:
             "points": whole_number("points", self.points, 1, MOST_POINTS),
             "seed": whole_number("seed", self.seed, 0),
             "runs": whole_number("runs", self.runs, 1, 100_000),
-            "migrants": whole_number("migrants", self.migrants, 0),
         }
         one_of("inner", self.inner, ("auto", "exact", "mgpso"))
         one_of("topology", self.topology, TOPOLOGIES)
         for name, most in ("evaluations", ENDLESS), ("islands", 10_000), ("migration_interval", math.inf):
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name), 1, most)
+        if self.migrants is not None:
+            checked["migrants"] = whole_number("migrants", self.migrants, 0)
         if self.time_limit is not None:
             checked["time_limit"] = number("time_limit", self.time_limit, 1e-3)
-        if self.target_returns is not None:
-            checked["target_returns"] = checked_targets("target_returns", self.target_returns)
         if not isinstance(self.options, Mapping):
             raise InputError(
                 f"options is {self.options!r}. Give names and values, such as {{'swarm_size': 25}}."

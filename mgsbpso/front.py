@@ -1,8 +1,7 @@
 """The result of a search."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,8 @@ import pandas as pd
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of, whole_number
 from mgsbpso.estimation.benchmark import Basket
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of, periods_in_a_year
+from mgsbpso.run_info import RunInfo
 from mgsbpso.wording import Note, listed
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Front:
     market: Market
     history: pd.DataFrame
     notes: list[str]
-    info: dict[str, Any]
+    info: RunInfo
     runs: list["Front"] = field(default_factory=list)
 
     @property
@@ -62,10 +62,10 @@ class Front:
     def sharpe(self) -> "pd.Series[float]":
         """Each portfolio's return above the risk-free rate, per unit of volatility. Infinite without risk."""
         excess, volatility = (
-            self.table["return"].to_numpy() - self._risk_free,
+            self.table["return"].to_numpy() - risk_free_rate(self),
             self.table["volatility"].to_numpy(),
         )
-        noise = self._typical_volatility * _NOISE
+        noise = _typical_volatility(self) * _NOISE
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = excess / np.where(volatility > noise, volatility, 0.0)
         # A trace of risky assets in cash that earns the rate has an excess as small as its risk.
@@ -85,7 +85,7 @@ class Front:
     @property
     def active_weights(self) -> pd.DataFrame | None:
         """Portfolios by all assets, less the benchmark's weights. None unless those are known."""
-        if not isinstance(benchmark := self.market._benchmark, Basket):
+        if not isinstance(benchmark := details_of(self.market).benchmark, Basket):
             return None
         return self.weights.reindex(columns=self.market.assets, fill_value=0.0) - benchmark.weights
 
@@ -95,51 +95,10 @@ class Front:
         Args:
             row: A number of the table's, "best-sharpe", "minimum-variance" or "minimum-risk".
         """
-        weights = self.weights.iloc[self._row(row)].reindex(self.market.assets, fill_value=0.0)
-        return weights.set_axis(pd.Index(self.market._labels or self.market.assets, name="asset")).rename(
-            "weight"
-        )
-
-    def _row(self, wanted: int | str) -> int:
-        if not isinstance(wanted, str):
-            return whole_number("portfolio", wanted, 0, len(self) - 1)
-        rows = {
-            "best-sharpe": self.best_sharpe,
-            "minimum-variance": self.minimum_variance,
-            "minimum-risk": int(self.table["risk"].argmin()),
-        }
-        if (row := rows[one_of("portfolio", wanted, rows)]) is None:
-            raise InputError(
-                "No portfolio returns more than the risk-free rate, so none has a best Sharpe ratio. "
-                "Choose minimum-variance or a portfolio's number."
-            )
-        return row
-
-    @property
-    def _risk_free(self) -> float:
-        settings = self.info["settings"]
-        return float(settings["risk_free"]) / (
-            self.market._periods_in_a_year() if settings.get("annual") else 1
-        )
-
-    @cached_property
-    def _typical_volatility(self) -> float:
-        return float(np.sort(variances := self.market._moments.variances)[3 * len(variances) // 4] ** 0.5)
-
-    def _riskless_notes(self, row: int) -> list[str]:
-        """Why a portfolio's Sharpe ratio is out of all proportion, if it is."""
-        gain, volatility = self.table["return"].iloc[row], self.table["volatility"].iloc[row]
-        if volatility > _ALL_BUT_RISKLESS * self._typical_volatility or self.sharpe.iloc[row] <= 0:
-            return []
-        largest = self.weights.iloc[row].nlargest(1)
-        if largest.empty or self.market.mean[largest.index[0]] <= self._risk_free + _ROUNDING:
-            return []
-        text = (
-            f"Portfolio {row}, with {largest.iloc[0]:.1%} in {listed(largest.index)}, is all but riskless "
-            "and returns more than the risk-free rate, so its Sharpe ratio says nothing about the risky "
-            f"assets. Set risk_free to its return ({gain:.4g} a period), or exclude the riskless asset."
-        )
-        return [Note(text, "all-but-riskless")]
+        weights = self.weights.iloc[row_number(self, row)].reindex(self.market.assets, fill_value=0.0)
+        return weights.set_axis(
+            pd.Index(details_of(self.market).labels or self.market.assets, name="asset")
+        ).rename("weight")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the frontier with Matplotlib."""
@@ -157,3 +116,49 @@ class Front:
 
     def __repr__(self) -> str:
         return f"<Front of {len(self)} portfolios on {self.market.name}>\n{self.table.to_string(max_rows=10)}"
+
+
+def row_number(front: Front, wanted: int | str) -> int:
+    """The number of the portfolio that a user has asked for, by its number or its name."""
+    if not isinstance(wanted, str):
+        return whole_number("portfolio", wanted, 0, len(front) - 1)
+    rows = {
+        "best-sharpe": front.best_sharpe,
+        "minimum-variance": front.minimum_variance,
+        "minimum-risk": int(front.table["risk"].argmin()),
+    }
+    if (row := rows[one_of("portfolio", wanted, rows)]) is None:
+        raise InputError(
+            "No portfolio returns more than the risk-free rate, so none has a best Sharpe ratio. "
+            "Choose minimum-variance or a portfolio's number."
+        )
+    return row
+
+
+def risk_free_rate(front: Front) -> float:
+    """The front's risk-free rate, per period."""
+    settings = front.info["settings"]
+    return float(settings["risk_free"]) / (periods_in_a_year(front.market) if settings.get("annual") else 1)
+
+
+def _typical_volatility(front: Front) -> float:
+    """The upper quartile of the assets' volatilities, which a few riskless ones do not move."""
+    return float(
+        np.sort(variances := details_of(front.market).moments.variances)[3 * len(variances) // 4] ** 0.5
+    )
+
+
+def riskless_notes(front: Front, row: int) -> list[str]:
+    """Why a portfolio's Sharpe ratio is out of all proportion, if it is."""
+    gain, volatility = front.table["return"].iloc[row], front.table["volatility"].iloc[row]
+    if volatility > _ALL_BUT_RISKLESS * _typical_volatility(front) or front.sharpe.iloc[row] <= 0:
+        return []
+    largest = front.weights.iloc[row].nlargest(1)
+    if largest.empty or front.market.mean[largest.index[0]] <= risk_free_rate(front) + _ROUNDING:
+        return []
+    text = (
+        f"Portfolio {row}, with {largest.iloc[0]:.1%} in {listed(largest.index)}, is all but riskless "
+        "and returns more than the risk-free rate, so its Sharpe ratio says nothing about the risky "
+        f"assets. Set risk_free to its return ({gain:.4g} a period), or exclude the riskless asset."
+    )
+    return [Note(text, "all-but-riskless")]

@@ -2,11 +2,11 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,23 @@ from numpy.typing import ArrayLike
 
 from mgsbpso.core.arrays import Floats, frozen
 from mgsbpso.core.errors import InputError
-from mgsbpso.core.moments import Moments, covariance_times, dense_moments, factor_moments
+from mgsbpso.core.moments import Moments, dense_moments, factor_moments
 from mgsbpso.core.settings import number
 from mgsbpso.estimation import forecasts, inputs
 from mgsbpso.estimation.benchmark import Basket, Index
 from mgsbpso.estimation.from_history import Estimate, Method, estimated, prepared, weights_benchmark
 from mgsbpso.estimation.matrices import sound_covariance, square_root
 from mgsbpso.estimation.suspects import note_jumps, note_unholdable
+from mgsbpso.market_details import MarketDetails
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import Note, code_of, counted
 
+if TYPE_CHECKING:
+    from mgsbpso.data.options import Options
+
 log = logging.getLogger("mgsbpso")
 
+MarketT = TypeVar("MarketT", bound="Market")
 Table = pd.DataFrame | ArrayLike
 Benchmark = str | os.PathLike[str] | Mapping[Any, float] | Table
 
@@ -65,21 +70,17 @@ class Market:
         self.name = name
         self.summary = summary or f"{name}: {counted(len(self.assets), 'asset')}"
         self.notes = list(notes)
-        self._moments = moments
-        self._source = source
-        self._benchmark = benchmark
-        self._left_out: frozenset[str] = frozenset()  # columns of the data that are no assets
-        self._labels = list(labels) if labels else None  # the caller's own, where they are not text
+        self._details = MarketDetails(moments, returns, benchmark, source, list(labels) if labels else None)
 
     @property
     def mean(self) -> "pd.Series[float]":
         """Each asset's expected return."""
-        return pd.Series(self._moments.mean, index=self.assets, name="mean", copy=True)
+        return pd.Series(self._details.moments.mean, index=self.assets, name="mean", copy=True)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The full matrix (assets, assets). A large market forms it only here."""
-        _, _, dense, factors, specific = self._moments
+        _, _, dense, factors, specific = self._details.moments
         if len(dense):
             matrix = dense.copy()
         else:
@@ -94,83 +95,10 @@ class Market:
             mean: One for each asset, by name or in order. It may also have the benchmark's, by its name.
             annual: They are per year, and are to be divided by `periods_per_year`.
         """
-        market = self._with_forecasts(mean, annual)
+        market = with_expected_returns(self, mean, annual)
         if code_of(market.notes[0]) == forecasts.LOOKS_ANNUAL:
             log.warning("%s", market.notes[0])
         return market
-
-    def _with_forecasts(self, mean: Mapping[Any, float] | ArrayLike, annual: bool) -> Self:
-        market, divisor = copy(self), self._periods_in_a_year() if annual else 1
-        named, index = forecasts.by_name(mean, self.assets, self._labels), self._benchmark
-        market.notes = [note for note in self.notes if code_of(note) not in forecasts.CODES]
-        stored = {}
-        if isinstance(index, Index) and index.name in named and index.name not in self.assets:
-            stored[index.name] = number("The benchmark's expected return", named.pop(index.name)) / divisor
-            market._benchmark = index._replace(mean=stored[index.name])
-        elif isinstance(index, Index):
-            text = f"The benchmark's expected return stays its past mean. To set it, add {index.name}."
-            market.notes.append(Note(text, forecasts.SOURCE))
-        means = forecasts.forecast_means(named, self.assets, market.notes) / divisor
-        market._moments = self._moments._replace(mean=frozen(means))
-        text = f"Expected returns are your own, given per {'year' if annual else 'period'}."
-        market.notes.append(Note(text, forecasts.SOURCE))
-        if warning := forecasts.scale_warning(market._moments, self.periods_per_year):
-            market.notes.insert(0, warning)
-        if self._source:
-            stored |= dict(zip(self.assets, means.tolist(), strict=True))
-            market._source = self._source | {"expected_returns": stored}
-        return market
-
-    def _periods_in_a_year(self) -> float:
-        if not self.periods_per_year:
-            raise InputError(
-                f"annual needs the data's frequency, which {self.name} does not tell. Give periods_per_year."
-            )
-        return self.periods_per_year
-
-    @property
-    def _benchmark_mean(self) -> float:
-        benchmark = self._benchmark
-        assert benchmark
-        return (
-            benchmark.mean
-            if isinstance(benchmark, Index)
-            else float(np.sum(benchmark.weights * self._moments.mean))
-        )
-
-    @property
-    def _betas(self) -> Floats:
-        benchmark = self._benchmark
-        assert benchmark
-        return (
-            benchmark.betas(self._history) if isinstance(benchmark, Index) else benchmark.betas(self._moments)
-        )
-
-    @property
-    def _history(self) -> Floats:
-        assert self.returns is not None
-        return np.ascontiguousarray(self.returns.to_numpy(dtype=float))
-
-    @property
-    def _active_moments(self) -> Moments:
-        """The assets' own means, and the covariance of their returns less the benchmark's."""
-        return self._active_covariance._replace(mean=self._moments.mean)
-
-    @cached_property
-    def _active_covariance(self) -> Moments:
-        benchmark = self._benchmark
-        assert benchmark
-        if isinstance(benchmark, Index):
-            return benchmark.active_moments(self._moments, self._history)
-        return benchmark.active_moments(self._moments)
-
-    def _tracking_errors(self, weights: Floats) -> Floats:
-        """Of weights (portfolios, assets)."""
-        if isinstance(self._benchmark, Basket):
-            moments, weights = self._moments, weights - self._benchmark.weights
-        else:
-            moments = self._active_moments
-        return np.asarray(np.sqrt(np.maximum((covariance_times(moments, weights) * weights).sum(axis=1), 0)))
 
     def __repr__(self) -> str:
         return f"<Market {self.summary}>"
@@ -278,7 +206,7 @@ class Market:
         The options are those of `mgsbpso.load`. `log_returns` turns simple returns into log returns.
         """
         method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
-        return cls._estimated(frame, "returns", method, benchmark, name, columns=columns)
+        return from_history(cls, frame, "returns", method, benchmark, name, columns=columns)
 
     @classmethod
     def from_prices(
@@ -298,58 +226,121 @@ class Market:
     ) -> Self:
         """From prices (periods, assets), oldest first unless dated, with the options of `mgsbpso.load`."""
         method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
-        return cls._estimated(frame, "prices", method, benchmark, name, columns=columns)
+        return from_history(cls, frame, "prices", method, benchmark, name, columns=columns)
 
-    @classmethod
-    def _estimated(
-        cls,
-        table: Table,
-        values: str,
-        method: Method,
-        benchmark: Any,
-        name: str,
-        drops_stale: bool = False,
-        columns: Mapping[str, str] | None = None,
-    ) -> Self:
-        notes: list[str] = []
-        frame = inputs.history_frame(table, values)
-        names = list(frame.columns)
-        labels = inputs.own_labels(table, 1, names)
-        benchmark = _read(benchmark, names, notes, columns)
-        quotes, benchmark, usable = prepared(frame, values, method, benchmark, labels, notes)
-        market = cls._from_estimate(estimated(quotes, method, benchmark, drops_stale, notes), name, notes)
-        note_unholdable([each for each in market.assets if each not in method.excluded], market.notes)
-        if values == "prices":
-            market.prices = usable.ffill().iloc[-1][market.assets].rename("price")
-            note_jumps(quotes.returns[market.assets], market.notes)
-        market._labels = inputs.own_labels(table, 1, market.assets)
-        market._left_out = frozenset(names).difference(market.assets)
-        return market
 
-    @classmethod
-    def _from_estimate(cls, found: Estimate, name: str, notes: list[str]) -> Self:
-        assets = found.history.returns.columns.tolist()
-        return cls(
-            assets=assets,
-            moments=found.moments,
-            returns=found.history.returns,
-            periods_per_year=found.history.periods_per_year,
-            name=name,
-            summary=f"{name}: {counted(len(assets), 'asset')}, {found.summary}",
-            notes=notes,
-            benchmark=found.benchmark,
+def details_of(market: Market) -> MarketDetails:
+    """The rest of the package reads a market's arrays through this, so that `Market` stays small."""
+    return market._details
+
+
+def change_details(market: Market, **changes: Any) -> None:
+    """Replace fields of the details of a market that is still being made."""
+    market._details = replace(market._details, **changes)
+
+
+def periods_in_a_year(market: Market) -> float:
+    """The market's `periods_per_year`, or an error that says how to give it."""
+    if not market.periods_per_year:
+        raise InputError(
+            f"annual needs the data's frequency, which {market.name} does not tell. Give periods_per_year."
         )
+    return market.periods_per_year
+
+
+def with_expected_returns(original: MarketT, mean: Mapping[Any, float] | ArrayLike, annual: bool) -> MarketT:
+    """`Market.with_mean`, without logging a warning."""
+    market, details, assets = copy(original), details_of(original), original.assets
+    divisor = periods_in_a_year(market) if annual else 1
+    named, index = forecasts.by_name(mean, assets, details.labels), details.benchmark
+    market.notes = [note for note in original.notes if code_of(note) not in forecasts.CODES]
+    stored = {}
+    if isinstance(index, Index) and index.name in named and index.name not in assets:
+        stored[index.name] = number("The benchmark's expected return", named.pop(index.name)) / divisor
+        change_details(market, benchmark=index._replace(mean=stored[index.name]))
+    elif isinstance(index, Index):
+        text = f"The benchmark's expected return stays its past mean. To set it, add {index.name}."
+        market.notes.append(Note(text, forecasts.SOURCE))
+    means = forecasts.forecast_means(named, assets, market.notes) / divisor
+    moments = details.moments._replace(mean=frozen(means))
+    text = f"Expected returns are your own, given per {'year' if annual else 'period'}."
+    market.notes.append(Note(text, forecasts.SOURCE))
+    if warning := forecasts.scale_warning(moments, market.periods_per_year):
+        market.notes.insert(0, warning)
+    stored |= dict(zip(assets, means.tolist(), strict=True))
+    source = details.source and details.source | {"expected_returns": stored}
+    change_details(market, moments=moments, source=source)
+    return market
+
+
+def from_history(
+    kind: type[MarketT],
+    table: Table,
+    values: str,
+    method: Method,
+    benchmark: Any,
+    name: str,
+    drops_stale: bool = False,
+    columns: Mapping[str, str] | None = None,
+) -> MarketT:
+    """A market estimated from a table whose `values` are "prices" or "returns"."""
+    notes: list[str] = []
+    frame = inputs.history_frame(table, values)
+    names = list(frame.columns)
+    labels = inputs.own_labels(table, 1, names)
+    benchmark = _read(benchmark, names, notes, columns)
+    quotes, benchmark, usable = prepared(frame, values, method, benchmark, labels, notes)
+    market = from_estimate(kind, estimated(quotes, method, benchmark, drops_stale, notes), name, notes)
+    note_unholdable([each for each in market.assets if each not in method.excluded], market.notes)
+    if values == "prices":
+        market.prices = usable.ffill().iloc[-1][market.assets].rename("price")
+        note_jumps(quotes.returns[market.assets], market.notes)
+    left_out = frozenset(names).difference(market.assets)
+    change_details(market, labels=inputs.own_labels(table, 1, market.assets), left_out=left_out)
+    return market
+
+
+def from_estimate(kind: type[MarketT], found: Estimate, name: str, notes: list[str]) -> MarketT:
+    """A market with the history, the moments and the benchmark of an estimate."""
+    assets = found.history.returns.columns.tolist()
+    return kind(
+        assets=assets,
+        moments=found.moments,
+        returns=found.history.returns,
+        periods_per_year=found.history.periods_per_year,
+        name=name,
+        summary=f"{name}: {counted(len(assets), 'asset')}, {found.summary}",
+        notes=notes,
+        benchmark=found.benchmark,
+    )
+
+
+def benchmark_file(benchmark: Any, assets: Collection[str]) -> Path | None:
+    """The file that `benchmark` names, if it names one. Text that names a column too means the column."""
+    if isinstance(benchmark, os.PathLike) or (isinstance(benchmark, str) and benchmark not in assets):
+        # Unlike Path's methods, these raise nothing for an unknown user or an overlong name.
+        path = os.path.expanduser(benchmark)  # noqa: PTH111
+        return Path(path) if os.path.isfile(path) else None  # noqa: PTH113
+    return None
+
+
+def benchmark_from(benchmark: Any, assets: list[str], options: "Options", notes: list[str]) -> Any:
+    """The content of the benchmark's file in place of its name. Any other benchmark stays as it is."""
+    if path := benchmark_file(benchmark, assets):
+        from mgsbpso.data.benchmark_files import read_benchmark  # the readers are slow to import
+
+        return read_benchmark(path, assets, options, notes)
+    return os.fspath(benchmark) if isinstance(benchmark, os.PathLike) else benchmark
 
 
 def _read(benchmark: Any, assets: list[str], notes: list[str], columns: Mapping[str, str] | None) -> Any:
-    """A file's content in place of its name. A column of the same name comes first."""
-    if isinstance(benchmark, str | os.PathLike) and benchmark not in assets and os.path.isfile(benchmark):  # noqa: PTH113
-        from mgsbpso.data.benchmark_files import read_benchmark  # the readers are slow to import
+    """`benchmark_from` for the `from_` methods, whose only option for files is `columns`."""
+    if benchmark_file(benchmark, assets):
         from mgsbpso.data.columns import all_found
         from mgsbpso.data.options import Options
 
         with all_found(columns) as named:
-            return read_benchmark(Path(benchmark), assets, Options(columns=named), notes)
+            return benchmark_from(benchmark, assets, Options(columns=named), notes)
     if columns:
         raise InputError("columns is for a benchmark's file, and none was given. Give one, or leave it out.")
     return os.fspath(benchmark) if isinstance(benchmark, os.PathLike) else benchmark

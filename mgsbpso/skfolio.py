@@ -15,7 +15,7 @@ from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.mandate_files import BY_ASSET
 from mgsbpso.mandates.reinvesting import first_purchase, reinvesting
 from mgsbpso.mandates.values import note_strangers
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of, with_expected_returns
 from mgsbpso.wording import code_of
 
 try:
@@ -141,7 +141,10 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         settings = {name: getattr(self, name) for name in (*_SEARCH, "pick")}
         settings |= {"risk": "variance" if is_tracker else self.risk, "risk_free": self.risk_free_rate}
         if is_tracker and has_cash:
-            settings |= {"risk": self.risk, "risk_free": self.risk_free_rate - market._benchmark_mean}
+            settings |= {
+                "risk": self.risk,
+                "risk_free": self.risk_free_rate - details_of(market).benchmark_mean,
+            }
         elif is_tracker and self.target_risks is not None:
             settings |= {"target_risks": None, "target_volatilities": self.target_risks}
         strategy = make_strategy(Constraints(), settings)
@@ -178,7 +181,7 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
             )
         returns = pd.DataFrame(np.asarray(X, dtype=float), columns=names)
         market = Market.from_returns(returns, covariance="sample", benchmark=benchmark)
-        return market._with_forecasts(market.mean - market._benchmark_mean, annual=False)
+        return with_expected_returns(market, market.mean - details_of(market).benchmark_mean, annual=False)
 
     def _active_market(self, prior: Any, active: Any, names: list[str], routed: dict[str, Any]) -> Market:
         """A prior refuses a column without variance, such as the benchmark's own. That is added after."""

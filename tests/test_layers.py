@@ -12,7 +12,7 @@ APPLICATION, LAYERS = ROOT / "mgsbpso", [ROOT / "distributed", ROOT / "core"]
 # From the top down. A part may import only those after it.
 ORDER = [
     "cli", "skfolio", "backtests", "studies", "subsets", "runs",
-    "allocation", "front", "reports", "mandates", "loading", "market", "data",
+    "allocation", "front", "reports", "run_info", "mandates", "loading", "market", "market_details", "data",
     "estimation", "dates", "files", "sizes", "terminal", "wording", "distributed", "core",
 ]  # fmt: skip
 

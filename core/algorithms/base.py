@@ -28,6 +28,8 @@ from mgsbpso.core.settings import ENDLESS, Settings, read_options
 from mgsbpso.core.weights.optimiser import Optimiser
 
 PAPER_BUDGET = 250_000
+_PAPER_INTERVAL = 4  # rounds between migrations
+_PAPER_MIGRANTS = 30  # most of an archive: with fewer, each island works from a front that is out of date
 _MOST_STRETCHES = 8  # of the lower bound: each starts cold, which costs as much as several levels
 _ISLANDS_A_ROUND = 8  # that the centre can hear from in a round's time, so more islands meet less often
 
@@ -45,7 +47,7 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
         self.settings = settings
         self.richest = richest
         self.options = read_options(self.Options, settings.options)
-        self.layout = self.laid_out(islands=1, interval=4)
+        self.layout = self.laid_out(islands=1, interval=_PAPER_INTERVAL)
         self.stopping = Stopping(settings.evaluations or PAPER_BUDGET)
         span = abs(richest.gain[0] - problem.moments.mean.min())
         self.scale = Scale(0.0, abs(richest.risk[0]) or 1.0, richest.gain[0], span or 1.0)
@@ -74,12 +76,13 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
         """The highest levels are the quickest, so they come first in case time runs out."""
         return np.array_split(np.arange(count), min(self.layout.islands, _MOST_STRETCHES, count))[::-1]
 
-    def laid_out(self, islands: int, interval: int) -> Layout:
-        """The user's settings, with these defaults for the islands and the rounds between their meetings."""
+    def laid_out(self, islands: int, interval: int, migrants: int = 10) -> Layout:
+        """The user's settings, with these defaults. `interval` is the rounds between meetings."""
         given = self.settings
         islands = given.islands or islands
         interval = max(interval, islands // _ISLANDS_A_ROUND)
-        migration = given.topology, given.migration_interval or interval, given.migrants
+        migrants = migrants if given.migrants is None else given.migrants
+        migration = given.topology, given.migration_interval or interval, migrants
         return Layout(given.seed, given.runs, islands, *migration, review_interval=interval)
 
     def merge(self, archives: Sequence[Portfolios]) -> Portfolios:
@@ -98,6 +101,8 @@ class PaperAlgorithm(PortfolioMethod[OptionsT], Algorithm[Portfolios, SwarmT, Jo
 
     def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
         super().__init__(problem, settings, richest)
+        if self.layout.islands > 1:
+            self.layout = self.laid_out(self.layout.islands, _PAPER_INTERVAL, _PAPER_MIGRANTS)
         self.layout = self.layout._replace(review_interval=ENDLESS)
         # Random portfolios seldom satisfy a mandate, so under one the search is given one that does.
         self.first_archive = richest if problem.limits.has_mandate else no_portfolios()

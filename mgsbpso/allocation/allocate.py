@@ -13,7 +13,7 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.columns import ByRole
 from mgsbpso.estimation.suspects import KEPT_STOPPED
-from mgsbpso.front import Front
+from mgsbpso.front import Front, riskless_notes
 from mgsbpso.mandates.binding import rates_of, rules_of
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.wording import code_of, listed
@@ -101,7 +101,7 @@ def allocate(
     constraints, assets = Constraints(**front.info["constraints"]), front.market.assets
     rules = rules_of(constraints, assets, [])
     notes = [] if front.info["status"] == "finished" else ["The run is unfinished, so its front may improve."]
-    notes += front._riskless_notes(row)
+    notes += riskless_notes(front, row)
     notes += [note for note in front.market.notes if code_of(note) == KEPT_STOPPED]
     costs = rates_of("costs", constraints, assets)
     if fee is None and constraints.holding_periods is None and 0 < costs.max() < _LEAST_FEE:

@@ -15,7 +15,7 @@ from mgsbpso.core.settings import number
 from mgsbpso.data.columns import ByRole, all_found
 from mgsbpso.data.side_tables import Context
 from mgsbpso.dates import period_name
-from mgsbpso.front import Front
+from mgsbpso.front import Front, row_number
 from mgsbpso.market import Market
 from mgsbpso.wording import listed, quoted
 
@@ -31,9 +31,9 @@ _MOST_LOTS = 1e14  # floats still count these exactly
 def chosen_portfolio(front: Front, wanted: int | str | None) -> tuple[int, str]:
     """Its number, and why it is the one."""
     if wanted is not None:
-        return front._row(wanted), _REASONS[wanted] if isinstance(wanted, str) else "as chosen"
+        return row_number(front, wanted), _REASONS[wanted] if isinstance(wanted, str) else "as chosen"
     if front.info["settings"]["risk"] == "tracking-error":
-        return front._row("minimum-risk"), "least tracking error"
+        return row_number(front, "minimum-risk"), "least tracking error"
     if front.best_sharpe is not None:
         return front.best_sharpe, _REASONS["best-sharpe"]
     return front.minimum_variance, "minimum variance, since none beats the risk-free rate"

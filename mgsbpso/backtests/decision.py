@@ -14,15 +14,14 @@ from mgsbpso.backtests.history import History
 from mgsbpso.backtests.schedule import Schedule
 from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
-from mgsbpso.core.settings import ANY_RETURN
 from mgsbpso.estimation import forecasts
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.estimation.from_history import Method, estimated
-from mgsbpso.front import SHARPE_TIE, Front
+from mgsbpso.front import SHARPE_TIE, Front, risk_free_rate
 from mgsbpso.mandates.binding import CURRENT_SUM, TRADING_COSTS, restricted
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.mandates.reinvesting import first_purchase, from_holdings
-from mgsbpso.market import Market
+from mgsbpso.market import Market, change_details, details_of, from_estimate, with_expected_returns
 from mgsbpso.runs.front_tables import WHOLE_FRONT
 from mgsbpso.runs.job import Job, run_quietly
 from mgsbpso.runs.plan import make_plan
@@ -94,14 +93,14 @@ def search(
 
 def _front(market: Market, constraints: Constraints, pick: str | None, settings: dict[str, Any]) -> Front:
     wanted: dict[str, Any] = {"bound": bool(settings.get("prove")), "only_best_sharpe": pick == "best-sharpe"}
-    wanted |= {"target_returns": [ANY_RETURN]} if pick == "minimum-risk" else {}
+    wanted |= {"only_least_risk": pick == "minimum-risk"}
     return run_quietly(Job(make_plan(market, constraints, **settings | wanted), None, time.time()))
 
 
 def _without_idle_cash(front: Front, constraints: Constraints, settings: dict[str, Any]) -> Front:
     """Any share of cash that earns the risk-free rate gives the same ratio. Hold none, if that is as good."""
-    market, moments = front.market, front.market._moments
-    is_cash = (moments.variances < _ROUNDING**2) & (abs(moments.mean - front._risk_free) < _ROUNDING)
+    market, moments = front.market, details_of(front.market).moments
+    is_cash = (moments.variances < _ROUNDING**2) & (abs(moments.mean - risk_free_rate(front)) < _ROUNDING)
     if cash := [market.assets[at] for at in np.flatnonzero(is_cash)]:
         with suppress(InfeasibleError, NotFoundError):
             limits = replace(constraints, excluded=[*constraints.excluded, *cash])
@@ -150,14 +149,15 @@ def window_market(history: History, request: Request) -> Market:
     # A price that once moved and now rests is stale. One that never moved may be cash.
     drops_stale = history.is_from_files or np.asarray(history.returns[:period].any(axis=0))[chosen]
     found = estimated(quotes, method, None if quotes.levels is None else "benchmark", drops_stale, notes)
-    market = Market._from_estimate(found, history.name, notes)
+    market = from_estimate(Market, found, history.name, notes)
     market.periods_per_year = market.periods_per_year or schedule.periods_per_year
     if tracks_weights:
         weights = history.benchmark_weights(period, schedule.write_off_after)
-        market._benchmark = _basket(weights, names.isin(market.assets), history.assets, market.notes)
+        held = _basket(weights, names.isin(market.assets), history.assets, market.notes)
+        change_details(market, benchmark=held)
     if FORECASTS in history.dated:
         means = history.dated[FORECASTS].at(period)[names.isin(market.assets)]
-        market = market._with_forecasts(means, bool(strategy.settings.get("annual")))
+        market = with_expected_returns(market, means, bool(strategy.settings.get("annual")))
     return market
 
 

@@ -24,8 +24,8 @@ from mgsbpso.estimation.benchmark import basket
 from mgsbpso.estimation.from_history import prepared
 from mgsbpso.estimation.quotes import Quotes, has_stopped, is_halted_at, is_worthless, latest_rows
 from mgsbpso.estimation.suspects import note_jumps, note_unholdable
-from mgsbpso.loading.load import benchmark_from, read_table
-from mgsbpso.market import Market
+from mgsbpso.loading.load import read_table
+from mgsbpso.market import Market, benchmark_from
 from mgsbpso.runs.stored_market import stored_periods
 
 

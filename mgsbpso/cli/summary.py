@@ -11,7 +11,7 @@ from rich import box
 from rich.table import Table
 
 from mgsbpso.front import Front
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 from mgsbpso.reports.measures import Measure, percent, ratio
 from mgsbpso.reports.view import View
 from mgsbpso.runs.conductor import Status
@@ -74,7 +74,7 @@ def show_table(cells: pd.DataFrame, has_remarks: bool = False) -> None:
 
 
 def show_sweep(table: pd.DataFrame, market: Market, settings: dict[str, Any], folder: Path) -> None:
-    risk = settings.get("risk") or ("tracking-error" if market._benchmark else "variance")
+    risk = settings.get("risk") or ("tracking-error" if details_of(market).benchmark else "variance")
     measure = Measure.of(
         settings | {"risk": risk}, market.periods_per_year if settings.get("annual") else None
     )

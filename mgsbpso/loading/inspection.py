@@ -12,7 +12,7 @@ from mgsbpso.dates import period_name
 from mgsbpso.estimation.history import FREQUENCIES
 from mgsbpso.loading.load import read_market
 from mgsbpso.loading.side_inspection import side_inspection
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 from mgsbpso.wording import counted, printable, shortened
 
 MAX_LISTED = 20
@@ -72,7 +72,7 @@ def _market_text(market: Market, reading: Reading | None) -> str:
 
 def _asset_rows(market: Market, given: pd.DataFrame | None) -> list[list[str]]:
     """A line for each of the first assets, those with the most gaps first."""
-    volatility = pd.Series(np.sqrt(market._moments.variances), index=market.assets)
+    volatility = pd.Series(np.sqrt(details_of(market).moments.variances), index=market.assets)
     mean = market.mean
     names = market.assets if given is None else list(given.count().sort_values(kind="stable").index)
     rows = [["asset", "mean", "volatility", *([] if given is None else ["first", "last", "missing"])]]

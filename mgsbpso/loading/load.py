@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.data.benchmark_files import read_benchmark
 from mgsbpso.data.columns import ByRole, Columns, all_found
 from mgsbpso.data.layouts.given import assemble
 from mgsbpso.data.named import MARKETS, find_named
@@ -22,7 +21,16 @@ from mgsbpso.data.sources import Found, Reading, combine, gathered_notes, read_f
 from mgsbpso.estimation import inputs
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.loading.demo import demo_market, demo_size
-from mgsbpso.market import Benchmark, Market, Table
+from mgsbpso.market import (
+    Benchmark,
+    Market,
+    Table,
+    benchmark_file,
+    benchmark_from,
+    change_details,
+    details_of,
+    from_history,
+)
 from mgsbpso.wording import Note, code_of, listed, printable
 
 Data = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -101,16 +109,24 @@ def read_market(data: Data, options: Options, benchmark: Any = None) -> tuple[Ma
         )
     market.summary = "\n".join(map(printable, market.summary.split("\n", 1)))
     market.notes = [Note(printable(note), code_of(note)) for note in market.notes]
-    market._source = {"data": source, **options.changed()}
-    if isinstance(benchmark, str | os.PathLike):
-        is_file = os.path.isfile(benchmark) and not (reading and benchmark in reading.frame)  # noqa: PTH113
-        market._source["benchmark"] = os.path.abspath(benchmark) if is_file else benchmark  # noqa: PTH100
-    elif isinstance(market._benchmark, Basket):
-        weights = zip(market.assets, market._benchmark.weights.tolist(), strict=True)
-        market._source["benchmark"] = {asset: weight for asset, weight in weights if weight}
-    elif benchmark is not None:  # it is in memory, so the files alone do not make this market
-        market._source = None
+    described = {"data": source, **options.changed()}
+    if benchmark is None:
+        change_details(market, source=described)
+    elif stored := _stored_benchmark(benchmark, market, list(reading.frame.columns) if reading else []):
+        change_details(market, source=described | {"benchmark": stored})
     return market, reading
+
+
+def _stored_benchmark(benchmark: Any, market: Market, columns: list[str]) -> str | dict[str, float] | None:
+    """The benchmark as a config file can hold it, or None for a history that exists only in memory."""
+    if path := benchmark_file(benchmark, columns):
+        return os.path.abspath(path)  # noqa: PTH100 (links keep their names)
+    if isinstance(benchmark, str | os.PathLike):
+        return os.fspath(benchmark)
+    if isinstance(basket := details_of(market).benchmark, Basket):
+        weights = zip(market.assets, basket.weights.tolist(), strict=True)
+        return {asset: weight for asset, weight in weights if weight}
+    return None
 
 
 def _items(data: Data) -> list[str | os.PathLike[str]]:
@@ -139,13 +155,6 @@ def _existing(item: str | os.PathLike[str]) -> Path:
     raise InputError(f"{item}: there is no such file, folder or market. {hint}")
 
 
-def benchmark_from(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> Any:
-    if isinstance(benchmark, os.PathLike) or (isinstance(benchmark, str) and benchmark not in columns):
-        path = Path(os.path.expanduser(benchmark))  # noqa: PTH111
-        return read_benchmark(path, columns, options, notes) if os.path.isfile(path) else str(benchmark)  # noqa: PTH113
-    return benchmark
-
-
 def _demo(size: int, name: str, options: Options, benchmark: Any) -> Market:
     market = demo_market(size, name)
     changed = options.changed().keys() & {"covariance", "log_returns", "half_life", "resample"}
@@ -153,7 +162,7 @@ def _demo(size: int, name: str, options: Options, benchmark: Any) -> Market:
     if market.returns is not None and market.prices is not None and is_estimated:
         prices, notes = market.prices, list[str]()
         benchmark = benchmark_from(benchmark, market.assets, options, notes)
-        market = Market._estimated(market.returns, "returns", options, benchmark, name)
+        market = from_history(Market, market.returns, "returns", options, benchmark, name)
         market.prices, market.notes = prices[market.assets], notes + market.notes
         market.summary = market.summary.replace(" asset", " synthetic asset", 1)
     market.periods_per_year = options.periods_per_year or market.periods_per_year
@@ -188,7 +197,7 @@ def _from_files(
             reading = combine(found, options, notes)
             frame, values = reading.frame, reading.meaning
             benchmark = benchmark_from(benchmark, list(frame.columns), options, notes)
-            market = Market._estimated(frame, values, options, benchmark, name, drops_stale=True)
+            market = from_history(Market, frame, values, options, benchmark, name, drops_stale=True)
             market.summary += f"\nRead as: {reading.layout}; {reading.values}"
         else:
             market = _from_given(found, name, options, benchmark, notes)

@@ -5,7 +5,7 @@ import numpy as np
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.moments import Moments, covariance_times, dense_moments, factor_moments
 from mgsbpso.estimation.benchmark import Basket
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 
 
 def with_cash(moments: Moments, rate: float) -> Moments:
@@ -18,11 +18,11 @@ def with_cash(moments: Moments, rate: float) -> Moments:
 
 def active_with_cash(market: Market, rate: float) -> Moments:
     """The moments of each return less the benchmark's. Cash misses all of the benchmark's moves."""
-    benchmark, moments = market._benchmark, with_cash(market._moments, rate)
+    benchmark, moments = details_of(market).benchmark, with_cash(details_of(market).moments, rate)
     assert benchmark
     if isinstance(benchmark, Basket):
         return benchmark._replace(weights=np.append(benchmark.weights, 0.0)).active_moments(moments)
-    active = benchmark.active_moments(moments, np.pad(market._history, ((0, 0), (0, 1))))
+    active = benchmark.active_moments(moments, np.pad(details_of(market).history, ((0, 0), (0, 1))))
     # Shrinking would give cash a typical stock's risk of its own. It keeps the benchmark's variance instead.
     variance = benchmark.variance(moments)
     if len(active.dense):
@@ -36,8 +36,8 @@ def active_with_cash(market: Market, rate: float) -> Moments:
 def tracking_errors(market: Market, weights: Floats) -> Floats:
     """Of weights (portfolios, assets) that may leave cash."""
     cash = cash_of(weights)
-    if isinstance(market._benchmark, Basket) or not (abs(cash) > 1e-9).any():
-        return market._tracking_errors(weights)
+    if isinstance(details_of(market).benchmark, Basket) or not (abs(cash) > 1e-9).any():
+        return details_of(market).tracking_errors(weights)
     weights = np.column_stack([weights, cash])
     squares = (covariance_times(active_with_cash(market, 0.0), weights) * weights).sum(axis=1)
     return np.asarray(np.sqrt(np.maximum(squares, 0)))

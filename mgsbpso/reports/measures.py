@@ -1,6 +1,7 @@
 """A run's risk measure: how it is shown, what single assets score, and whom it is owed to."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.moments import covariance_times, moments_of
 from mgsbpso.mandates.cash import active_with_cash, cash_of, with_cash
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Measure:
     periods_per_year: float | None
 
     @classmethod
-    def of(cls, settings: dict[str, Any], periods_per_year: float | None) -> "Measure":
+    def of(cls, settings: Mapping[str, Any], periods_per_year: float | None) -> "Measure":
         return cls(settings["risk"], settings.get("confidence", 0.95), periods_per_year)
 
     @property
@@ -80,9 +81,9 @@ class Measure:
 
     def of_single_assets(self, market: Market) -> Floats:
         if self.name == "variance":
-            return market._moments.variances
+            return details_of(market).moments.variances
         if self.is_tracking:
-            return np.sqrt(market._active_moments.variances)
+            return np.sqrt(details_of(market).active_moments.variances)
         history = self._history(market).T
         return np.asarray((self._slopes(history) * history).sum(axis=1))
 
@@ -99,10 +100,18 @@ class Measure:
                 np.column_stack([weights, cash_of(weights)]),
             )
         if self.name == "variance":
-            moments = market._moments if cash_rate is None else with_cash(market._moments, cash_rate)
+            moments = (
+                details_of(market).moments
+                if cash_rate is None
+                else with_cash(details_of(market).moments, cash_rate)
+            )
             return weights * covariance_times(moments_of(moments, assets), weights)
         if self.is_tracking:
-            moments = market._active_moments if cash_rate is None else active_with_cash(market, cash_rate)
+            moments = (
+                details_of(market).active_moments
+                if cash_rate is None
+                else active_with_cash(market, cash_rate)
+            )
             parts = weights * covariance_times(moments_of(moments, assets), weights)
             return np.asarray(parts / np.sqrt(np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)))
         history = self._history(market)

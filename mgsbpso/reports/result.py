@@ -1,11 +1,12 @@
 """What reports read of a front. `Front` draws itself with them, so they cannot import it."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import pandas as pd
 
 from mgsbpso.market import Market
+from mgsbpso.run_info import RunInfo
 
 
 class Result(Protocol):
@@ -25,7 +26,7 @@ class Result(Protocol):
     def notes(self) -> list[str]: ...
 
     @property
-    def info(self) -> dict[str, Any]: ...
+    def info(self) -> RunInfo: ...
 
     @property
     def runs(self) -> Sequence["Result"]: ...

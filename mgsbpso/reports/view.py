@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Floats, Ints
-from mgsbpso.core.settings import ANY_RETURN
 from mgsbpso.mandates.binding import current_weights
 from mgsbpso.mandates.constraints import Constraints
+from mgsbpso.market import details_of
 from mgsbpso.reports.measures import Measure, percent, ratio, relaxed_bound
 from mgsbpso.reports.result import Result
+from mgsbpso.run_info import LEAST_RISK_AS_TARGETS
 from mgsbpso.wording import listed
 
 _MOST_ASSETS_DRAWN = 2500
@@ -164,10 +165,8 @@ class View:
     def _targets(self) -> list[str]:
         settings, measure = self.front.info["settings"], self.measure
         given_for = self.market.periods_per_year or 1 if settings.get("annual") else 1
-        if returns := settings.get("target_returns"):
-            return [
-                percent(target / given_for * self.periods) for target in returns if max(returns) > ANY_RETURN
-            ]
+        if (returns := tuple(settings.get("target_returns") or ())) not in ((), LEAST_RISK_AS_TARGETS):
+            return [percent(target / given_for * self.periods) for target in returns]
         risks = np.array(settings.get("target_risks") or np.square(settings.get("target_volatilities") or []))
         return [
             *map(measure.text, measure.shown(risks) / (np.sqrt(given_for) if measure.is_deviation else 1))
@@ -175,11 +174,11 @@ class View:
 
     @cached_property
     def benchmark_point(self) -> tuple[float, float] | None:
-        market, benchmark = self.market, self.market._benchmark
+        market, benchmark = self.market, details_of(self.market).benchmark
         if benchmark is None or not (self.measure.is_tracking or self.measure.name == "variance"):
             return None
-        risk = 0.0 if self.measure.is_tracking else benchmark.variance(market._moments)
-        return float(self.measure.shown(risk)), market._benchmark_mean * self.periods
+        risk = 0.0 if self.measure.is_tracking else benchmark.variance(details_of(market).moments)
+        return float(self.measure.shown(risk)), details_of(market).benchmark_mean * self.periods
 
     @cached_property
     def landmarks(self) -> dict[str, tuple[float, float]]:

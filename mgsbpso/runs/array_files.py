@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,7 @@ def reading(path: Path, remedy: str) -> Iterator[None]:
         raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). {remedy}") from error
 
 
-def check_format(path: Path, header: dict[str, Any], newest: int) -> None:
+def check_format(path: Path, header: Mapping[str, Any], newest: int) -> None:
     if not 1 <= header["format_version"] <= newest:
         raise InputError(
             f"{path} has format version {header['format_version']}, and this mgsbpso reads up to {newest}. "

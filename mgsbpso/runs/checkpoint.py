@@ -90,11 +90,17 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, job_digest: str) -> Non
 
 
 def read_checkpoint(
-    path: Path, job_digest: str, method: Any, archive_kind: Any = Portfolios, remedy: str = _REMEDY
+    path: Path,
+    job_digest: str,
+    method: Any,
+    archive_kind: Any = Portfolios,
+    remedy: str = _REMEDY,
+    earlier_digest: str = "",
 ) -> Checkpoint:
+    """The checkpoint of the job with this digest, or with the one that an earlier release gave it."""
     with reading(path, remedy):
         header, arrays = read_arrays(path, FORMAT_VERSION)
-        if header["job"] != job_digest:
+        if header["job"] not in (job_digest, earlier_digest):
             raise InputError(
                 f"{path} was made with other data or settings than its folder describes. {remedy}"
             )

@@ -7,13 +7,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.estimation.calendar import PERIODS
 from mgsbpso.loading.load import load, load_described, with_forecasts
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.market import Market
+from mgsbpso.run_info import RunInfo
 from mgsbpso.runs import folder
 from mgsbpso.runs.array_files import check_format
 from mgsbpso.runs.solve import solve
@@ -130,4 +131,7 @@ def read_config(path: Path, other_tables: Mapping[str, list[str] | None] = {}) -
         for name in table.keys() & {"risk_free", "members", "every"}:
             table[name] = table[name] if table[name] in [*PERIODS] else beside(table[name])
     stored = path.parent / folder.MARKET
+    if is_run and settings.get("annual") and settings.get("target_returns") and stored.exists():
+        info = folder.with_targets_as_given(cast(RunInfo, document), read_market(stored))
+        settings["target_returns"] = info["settings"]["target_returns"]
     return Config(data, constraints, settings, stored if is_run and stored.exists() else None, is_run, others)

@@ -15,7 +15,8 @@ from filelock import FileLock, Timeout
 from mgsbpso.core.errors import InputError
 from mgsbpso.files import read_csv, write_atomically, write_csv
 from mgsbpso.front import Front
-from mgsbpso.market import Market
+from mgsbpso.market import Market, periods_in_a_year
+from mgsbpso.run_info import RunInfo
 from mgsbpso.runs.array_files import check_format, reading
 from mgsbpso.runs.stored_market import read_market
 
@@ -121,18 +122,28 @@ def _changing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def write_info(folder: Path, info: dict[str, Any]) -> None:
-    write_atomically(folder / INFO, json.dumps({"format_version": FORMAT_VERSION} | info, indent=2) + "\n")
+def write_info(folder: Path, info: RunInfo) -> None:
+    write_atomically(folder / INFO, json.dumps({"format_version": FORMAT_VERSION, **info}, indent=2) + "\n")
 
 
-def read_info(folder: Path) -> dict[str, Any]:
+def read_info(folder: Path) -> RunInfo:
     path = folder / INFO
     with reading(path, "Give a folder that `mgsbpso solve --out` made."):
-        info: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        info: RunInfo = json.loads(path.read_text(encoding="utf-8"))
         check_format(path, info, FORMAT_VERSION)
         if missing := {"status", "data", "constraints", "settings", "input_digest"} - info.keys():
             raise KeyError(min(missing))
         return info
+
+
+def with_targets_as_given(info: RunInfo, market: Market) -> RunInfo:
+    """Release 0.4.0 stored annual target returns per period. This turns them back."""
+    settings, targets = info["settings"], info["settings"].get("target_returns")
+    if info.get("versions", {}).get("mgsbpso") != "0.4.0" or not (settings.get("annual") and targets):
+        return info
+    periods = periods_in_a_year(market)
+    settings = settings | {"target_returns": [target * periods for target in targets]}
+    return info | RunInfo(settings=settings)
 
 
 def write_front(folder: Path, front: Front) -> None:
@@ -192,9 +203,11 @@ def open_run(folder: str | os.PathLike[str]) -> Front:
     with reading(folder / "history.csv", "Restore it."):
         history[["run", "round", "evaluations", "seconds", "hypervolume"]].astype(float)
     with reading(folder / INFO, "Restore it."):
+        info = with_targets_as_given(info, market)
         notes, runs = info.pop("notes"), []
         for run in info.pop("each_run"):
             own = history[history["run"] == run["run"]].reset_index(drop=True)
             tables = _read_tables(folder / _RUNS / str(int(run["run"])), market)
-            runs.append(Front(**tables, history=own, notes=run.pop("notes"), info=info | run))
+            own_info = RunInfo(run=run["run"], evaluations=run["evaluations"])
+            runs.append(Front(**tables, history=own, notes=run["notes"], info=info | own_info))
     return Front(**_read_tables(folder, market), history=history, notes=notes, info=info, runs=runs)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,11 @@ from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.rules import Change, Short, Traded
 from mgsbpso.core.moments import covariance_times, moments_of
 from mgsbpso.core.proofs.proof import Proof
-from mgsbpso.front import Front
+from mgsbpso.front import Front, riskless_notes
 from mgsbpso.mandates.cash import cash_of, tracking_errors
 from mgsbpso.mandates.constraints import is_geared
+from mgsbpso.market import details_of
+from mgsbpso.run_info import RunInfo
 from mgsbpso.runs.folder import UNPROVEN
 from mgsbpso.runs.picks import picked
 from mgsbpso.runs.plan import Plan
@@ -34,7 +36,7 @@ _UNHEARD_OF_RATE = 0.2  # for a year
 _BOUND_SECONDS = 0.2  # at least, beyond the deadline
 
 
-class Outcome(NamedTuple):
+class Listing(NamedTuple):
     """The portfolios to list, and what is known of how they came about."""
 
     portfolios: Portfolios
@@ -61,14 +63,14 @@ def _merged(plan: Plan, states: Sequence[RunState]) -> Portfolios:
 def make_front(
     plan: Plan,
     states: Sequence[RunState],
-    outcome: Outcome,
+    listing: Listing,
     history: pd.DataFrame,
-    info: dict[str, Any],
+    info: RunInfo,
     deadline: float,
     spread: Spread,
 ) -> Front:
     """The best of all runs together, with each run's own front beside it when there are several."""
-    algorithm, (portfolios, notes, is_late, proof) = plan.algorithm, outcome
+    algorithm, (portfolios, notes, is_late, proof) = plan.algorithm, listing
     every_state, states = states, [state for state in states if len(state.central.risk)]
     is_proven = bool(proof and proof.are_proven(portfolios).all())
     reason = _why_cut_short(plan, every_state, is_late) if info["status"] == "finished" else None
@@ -108,16 +110,14 @@ def make_front(
         table=table, weights=weights, market=plan.market, history=history, notes=notes, info=info, runs=runs
     )
     if (best := front.best_sharpe) is not None:
-        notes += front._riskless_notes(best)
+        notes += riskless_notes(front, best)
     return front
 
 
-def _about_proof(
-    plan: Plan, proof: Proof, portfolios: Portfolios, status: str, notes: list[str]
-) -> dict[str, Any]:
+def _about_proof(plan: Plan, proof: Proof, portfolios: Portfolios, status: str, notes: list[str]) -> RunInfo:
     """For run.json. A proof that is not whole gets the first note."""
     proven, gap = int(proof.are_proven(portfolios).sum()), plan.question.gap
-    about: dict[str, Any] = {"proof": {"gap": gap, "proven": proven, "nodes": proof.nodes}}
+    about: RunInfo = {"proof": {"gap": gap, "proven": proven, "nodes": proof.nodes}}
     if proven < len(portfolios.risk):
         if not proof.is_open:
             why = "Rounding errors keep the others from a proof. A larger gap may be within reach."
@@ -202,7 +202,8 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
     assets, weights = _weights(plan.problem.limits, portfolios)
     if plan.question.risk != "variance":
         variance = np.maximum(
-            (covariance_times(moments_of(market._moments, assets), weights) * weights).sum(axis=1), 0
+            (covariance_times(moments_of(details_of(market).moments, assets), weights) * weights).sum(axis=1),
+            0,
         )
     columns = {
         "return": portfolios.gain,
@@ -211,16 +212,16 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
         "holdings": np.count_nonzero(weights, axis=1),
         "risk": plan.question.as_reported(portfolios.risk),
     }
-    if market._benchmark:
+    if details_of(market).benchmark:
         whole = np.zeros((len(weights), len(market.assets)))
         whole[:, assets] = weights
         errors = columns["risk"] if plan.question.risk == TRACKING else tracking_errors(market, whole)
-        active = portfolios.gain - market._benchmark_mean
+        active = portfolios.gain - details_of(market).benchmark_mean
         columns |= {
             "active_return": active,
             "tracking_error": errors,
             "information_ratio": active / np.where(errors > 1e-6 * columns["volatility"], errors, np.nan),
-            "beta": np.einsum("pi,i->p", weights, market._betas[assets]),
+            "beta": np.einsum("pi,i->p", weights, details_of(market).betas[assets]),
         }
     if is_geared(plan.constraints):
         columns["short"] = Short().at(weights, rules.current[assets]).sum(axis=1) + 0.0

@@ -12,7 +12,6 @@ from contextlib import closing
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -24,6 +23,7 @@ from mgsbpso.core.fronts.portfolios import row_of
 from mgsbpso.core.proofs.proof import Proof
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted
 from mgsbpso.front import Front
+from mgsbpso.run_info import RunInfo
 from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, when_due, write_checkpoint
 from mgsbpso.runs.conductor import Conductor, Status
 from mgsbpso.runs.folder import (
@@ -33,10 +33,11 @@ from mgsbpso.runs.folder import (
     UNPROVEN,
     install,
     read_info,
+    with_targets_as_given,
     write_front,
     write_info,
 )
-from mgsbpso.runs.front_tables import Outcome, make_front, searched
+from mgsbpso.runs.front_tables import Listing, make_front, searched
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan
 from mgsbpso.runs.proving import ProofProgress, Proving, wanted_prover
@@ -53,6 +54,22 @@ _WRITING_SECONDS = 1.5  # for the report and picture
 def library_versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "numba", "pandas", "scipy", "ray")}
     return {"mgsbpso": __version__, "python": platform.python_version()} | libraries
+
+
+def _identity(info: RunInfo) -> RunInfo:
+    """The part of run.json that says which job this is."""
+    return RunInfo(
+        data=info["data"],
+        constraints=info["constraints"],
+        settings=info["settings"],
+        input_digest=info["input_digest"],
+    )
+
+
+def _digest(info: RunInfo) -> str:
+    """A digest of all that decides the job's front. The data counts by its content, not by its file names."""
+    decisive = {name: value for name, value in _identity(info).items() if name != "data"}
+    return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
 
 
 class ProofStatus(Status):
@@ -74,14 +91,16 @@ class Job:
         self.plan, self.folder, self.home = plan, folder, home or folder
         described = plan.described()
         described["settings"] |= plan.chosen_settings()
-        self.identity = json.loads(json.dumps(described)) | {"input_digest": market_digest(plan.market)}
-        if folder and (folder / CHECKPOINT).exists():  # as stored: a later release may describe more settings
-            self.identity = {name: read_info(folder)[name] for name in self.identity}
-        decisive = {name: value for name, value in self.identity.items() if name != "data"}
-        self.digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
+        self.identity: RunInfo = json.loads(json.dumps(described))
+        self.identity["input_digest"] = market_digest(plan.market)
         saved = Checkpoint([], [])
         if folder and (folder / CHECKPOINT).exists():
-            saved = read_checkpoint(folder / CHECKPOINT, self.digest, plan.algorithm)
+            stored = read_info(folder)  # a later release may describe more settings than the job began with
+            self.identity = _identity(with_targets_as_given(stored, plan.market))
+            saved = read_checkpoint(
+                folder / CHECKPOINT, _digest(self.identity), plan.algorithm, earlier_digest=_digest(stored)
+            )
+        self.digest = _digest(self.identity)
         spent = saved.history[-1].seconds if saved.history else 0.0
         self.conductor = Conductor(plan.algorithm, plan.settings.time_limit, began - spent, *saved)
         self.asked, self.proving = began, None
@@ -232,14 +251,14 @@ class Job:
                 placement = Placement("ray") if conductor.executor == "ray" else placement  # it is running
             portfolios = proving.run(placement, deadline)
             conductor.executor = "ray" if proving.used_ray else conductor.executor
-        outcome = Outcome(portfolios, notes, is_late, proving.proof if proving else None)
+        listing = Listing(portfolios, notes, is_late, proving.proof if proving else None)
         info, history = self._info(status), self._history()
-        front = make_front(plan, conductor.states, outcome, history, info, deadline, conductor.spread())
+        front = make_front(plan, conductor.states, listing, history, info, deadline, conductor.spread())
         front.notes.extend(conductor.notes)
         front.info["seconds"] = time.time() - self.conductor.began
         return front
 
-    def _info(self, status: str) -> dict[str, Any]:
+    def _info(self, status: str) -> RunInfo:
         conductor = self.conductor
         return {
             "format_version": FORMAT_VERSION,

@@ -23,7 +23,7 @@ from mgsbpso.mandates.binding import bind
 from mgsbpso.mandates.cash import active_with_cash, with_cash
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.groups import refuse_measurements
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 from mgsbpso.runs.question import TRACKING, Question
 from mgsbpso.wording import Note
 
@@ -47,8 +47,10 @@ class Plan:
         has_cash, rate = limits.rules.has_cash, self.question.risk_free / self.question.periods(market)
         if risk == TRACKING:
             self._check_benchmark()
-            return Problem(active_with_cash(market, rate) if has_cash else market._active_moments, limits)
-        moments = with_cash(market._moments, rate) if has_cash else market._moments
+            return Problem(
+                active_with_cash(market, rate) if has_cash else details_of(market).active_moments, limits
+            )
+        moments = with_cash(details_of(market).moments, rate) if has_cash else details_of(market).moments
         if callable(risk):
             return Problem(moments, limits, CustomRisk(risk, len(market.assets)))
         if risk == "variance":
@@ -67,7 +69,7 @@ class Plan:
         return Problem(moments, limits, SCENARIO_RISKS[risk](confidence), frozen(scenarios))
 
     def _check_benchmark(self) -> None:
-        benchmark, size = self.market._benchmark, len(self.market.assets)
+        benchmark, size = details_of(self.market).benchmark, len(self.market.assets)
         if benchmark is None:
             raise InputError(
                 "risk='tracking-error' needs a benchmark. Give one when you load the market: --benchmark, or "
@@ -123,7 +125,7 @@ class Plan:
     def described(self) -> dict[str, Any]:
         """The `data`, `constraints` and `settings` tables of run.json and of a config file."""
         return {
-            "data": self.market._source,
+            "data": details_of(self.market).source,
             "constraints": given_limits(self.constraints),
             "settings": self._search_settings() | self.question.described(),
         }
@@ -134,21 +136,23 @@ class Plan:
         return self._search_settings() | {
             "islands": layout.islands,
             "migration_interval": layout.migration_interval,
+            "migrants": layout.migrants,
         }
 
     def _search_settings(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self.settings).items() if name != "goals"}
+        """The targets are as they were given, which may be per year."""
+        settings = {name: value for name, value in asdict(self.settings).items() if name != "goals"}
+        return settings | {"target_returns": self.question.described()["target_returns"]}
 
 
 def make_plan(
     market: Market,
     constraints: Constraints | None,
     *,
-    only_best_sharpe: bool = False,
     is_stored: bool = False,
     **given: Any,
 ) -> Plan:
-    """From `solve`'s keywords. None stands for the default."""
+    """A plan from `solve`'s keywords, or any field of `Question`. None stands for the default."""
     if not isinstance(market, Market):
         raise InputError("The first argument must be a Market. Make one with mgsbpso.load(...).")
     if not isinstance(constraints, Constraints | None):
@@ -157,11 +161,11 @@ def make_plan(
     question = Question(
         **{each.name: given.pop(each.name) for each in fields(Question) if each.name in given}
     )
-    settings = Settings(**given, **question.per_period(market, only_best_sharpe))
+    settings = Settings(**given, **question.per_period(market))
     constraints = constraints or Constraints()
     if not is_stored:  # an earlier release took such groups, and its work must still open
         limits = given_limits(constraints)
         refuse_measurements(limits.get("groups", {}), limits.get("group_limits", {}))
-    if not market._left_out.isdisjoint(constraints.excluded):
-        constraints = replace(constraints, excluded=set(constraints.excluded) - market._left_out)
+    if not details_of(market).left_out.isdisjoint(constraints.excluded):
+        constraints = replace(constraints, excluded=set(constraints.excluded) - details_of(market).left_out)
     return Plan(market, constraints, settings, question)

@@ -12,7 +12,8 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.risks.registry import SCENARIO_RISKS
 from mgsbpso.core.settings import Goals, checked_targets, number, one_of
-from mgsbpso.market import Market
+from mgsbpso.market import Market, periods_in_a_year
+from mgsbpso.run_info import LEAST_RISK_AS_TARGETS
 
 TRACKING = "tracking-error"
 USUAL_GAP = 1e-4  # of a proof, as in the solvers that users know
@@ -31,6 +32,8 @@ class Question:
     target_returns: tuple[float, ...] | None = None
     target_volatilities: tuple[float, ...] | None = None
     target_risks: tuple[float, ...] | None = None
+    only_least_risk: bool = False  # sweeps and backtests want one portfolio, and no front
+    only_best_sharpe: bool = False
 
     def __post_init__(self) -> None:
         for name in ("bound", "annual"):
@@ -61,6 +64,8 @@ class Question:
                 f"target_volatilities needs risk='variance', not {self.risk_name}. To limit "
                 f"{self.risk_name}, give target_risks."
             )
+        if checked.get("target_returns") == LEAST_RISK_AS_TARGETS:
+            checked |= {"target_returns": None, "only_least_risk": True}
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -69,9 +74,13 @@ class Question:
         return self.risk if isinstance(self.risk, str) else "custom"
 
     def described(self) -> dict[str, Any]:
-        """Stored studies are keyed by this, so a setting that is newer than they are appears only if set."""
-        names = [each.name for each in fields(self) if each.name != "prove" or self.prove]
-        return {name: getattr(self, name) for name in names} | {"risk": self.risk_name}
+        """As `solve`'s keywords. `prove` appears only if set, since stored work is keyed by these."""
+        left_out = "only_least_risk", "only_best_sharpe", *(() if self.prove else ("prove",))
+        described = {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name not in left_out
+        }
+        targets = LEAST_RISK_AS_TARGETS if self.only_least_risk else self.target_returns
+        return described | {"risk": self.risk_name, "target_returns": targets}
 
     @property
     def gap(self) -> float:
@@ -85,17 +94,18 @@ class Question:
 
     def periods(self, market: Market) -> float:
         """In the span of time that rates and targets are given for."""
-        return market._periods_in_a_year() if self.annual else 1.0
+        return periods_in_a_year(market) if self.annual else 1.0
 
-    def per_period(self, market: Market, only_best_sharpe: bool) -> dict[str, Any]:
+    def per_period(self, market: Market) -> dict[str, Any]:
         """The search's `Settings` that follow from it."""
         periods = self.periods(market)
         caps = np.array(self.target_volatilities or self.target_risks or ())
         caps = (caps**2 if self._caps_are_roots else caps) / self._risk_periods(market)
         risk_free = self.risk_free / periods if self.risk == "variance" else None
+        targets = (-math.inf,) if self.only_least_risk else self.target_returns
         return {
-            "target_returns": self.target_returns and tuple(each / periods for each in self.target_returns),
-            "goals": Goals(tuple(caps.tolist()), risk_free, only_best_sharpe, bool(self.prove)),
+            "target_returns": targets and tuple(each / periods for each in targets),
+            "goals": Goals(tuple(caps.tolist()), risk_free, self.only_best_sharpe, bool(self.prove)),
         }
 
     @property

@@ -15,7 +15,8 @@ from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.distributed.signals import reliable_interrupts
 from mgsbpso.front import Front
 from mgsbpso.mandates.constraints import Constraints
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
+from mgsbpso.run_info import RunInfo
 from mgsbpso.runs.array_files import reading
 from mgsbpso.runs.conductor import Status
 from mgsbpso.runs.folder import (
@@ -27,6 +28,7 @@ from mgsbpso.runs.folder import (
     prepare,
     read_info,
     refuse_overwriting,
+    with_targets_as_given,
     workplace,
 )
 from mgsbpso.runs.job import Job, ProofInterrupted, library_versions
@@ -206,7 +208,7 @@ def resume(
         return interruption.front
 
 
-def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] | None) -> Plan:
+def _stored_plan(folder: Path, info: RunInfo, risk: Callable[..., float] | None) -> Plan:
     market = read_market(folder / MARKET)
     _refuse_changed_input(
         market, info["input_digest"], info.get("versions", {}).get("mgsbpso") == __version__
@@ -221,7 +223,7 @@ def _stored_plan(folder: Path, info: dict[str, Any], risk: Callable[..., float] 
             if (now := library_versions().get(name, was)) != was:
                 changes.append(f"The run began with {name} {was}, not {now}, so its front may differ.")
                 log.warning("%s", changes[-1])
-        settings = info["settings"] | ({"risk": risk} if risk else {})
+        settings = with_targets_as_given(info, market)["settings"] | ({"risk": risk} if risk else {})
         plan = make_plan(market, Constraints(**info["constraints"]), is_stored=True, **settings)
         plan.notes.extend(changes)
         return plan
@@ -236,7 +238,7 @@ def _refuse_changed_input(market: Market, digest: str, is_same_release: bool) ->
 
     if market_digest(market) != digest:
         raise InputError(f"{MARKET} is not the market that {INFO} describes. Restore it, or start a new run.")
-    source = market._source or {}
+    source = details_of(market).source or {}
     data = source.get("data", [])
     if not data or not all(Path(item).is_absolute() for item in data):  # in memory, or a named market
         return

@@ -13,7 +13,7 @@ from mgsbpso.core.moments import Moments
 from mgsbpso.estimation import forecasts
 from mgsbpso.estimation.benchmark import Basket, Index
 from mgsbpso.estimation.suspects import KEPT_STOPPED
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 from mgsbpso.runs.array_files import read_arrays, reading, write_arrays
 from mgsbpso.wording import Note, code_of
 
@@ -29,9 +29,10 @@ _CODES_BY_OLD_WORDING = {
 def market_digest(market: Market) -> str:
     """Of the names and numbers, so that saving a file again with other line endings changes nothing."""
     digest = hashlib.sha256(json.dumps(market.assets).encode())
-    for part in market._moments:
+    for part in details_of(market).moments:
         digest.update(np.ascontiguousarray(part).reshape(-1).data)
-    for each in market._benchmark[1:5] if market._benchmark else ():  # the fields that format 2 had
+    benchmark = details_of(market).benchmark
+    for each in benchmark[1:5] if benchmark else ():  # the fields that format 2 had
         digest.update(each.tobytes() if isinstance(each, np.ndarray) else repr(each).encode())
     return digest.hexdigest()
 
@@ -49,19 +50,19 @@ def stored_labels(labels: list[Any], names: list[str]) -> list[Any]:
 
 def write_market(path: Path, market: Market) -> None:
     header = {name: getattr(market, name) for name in _DESCRIPTIONS}
-    header |= {"format_version": FORMAT_VERSION, "source": market._source}
+    header |= {"format_version": FORMAT_VERSION, "source": details_of(market).source}
     header |= {"notes": market.notes, "codes": [*map(code_of, market.notes)]}
-    arrays: dict[str, Any] = market._moments._asdict()
+    arrays: dict[str, Any] = details_of(market).moments._asdict()
     if market.prices is not None:
         arrays["prices"] = market.prices.to_numpy(dtype=float)
     if market.returns is not None:
         arrays["periods"] = stored_periods(market.returns.index)
         arrays["returns"] = market.returns.to_numpy(dtype=float)
-    if market._labels:
-        header["labels"] = stored_labels(market._labels, market.assets)
-    if market._benchmark:
-        header["benchmark"] = market._benchmark._asdict()
-        key = "returns" if isinstance(market._benchmark, Index) else "weights"
+    if labels := details_of(market).labels:
+        header["labels"] = stored_labels(labels, market.assets)
+    if benchmark := details_of(market).benchmark:
+        header["benchmark"] = benchmark._asdict()
+        key = "returns" if isinstance(benchmark, Index) else "weights"
         arrays["benchmark"] = header["benchmark"].pop(key)
     write_arrays(path, header, arrays)
 

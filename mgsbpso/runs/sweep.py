@@ -13,12 +13,12 @@ from typing import Any
 import pandas as pd
 
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
-from mgsbpso.core.settings import ANY_RETURN, whole_number
+from mgsbpso.core.settings import whole_number
 from mgsbpso.files import write_atomically, write_csv
 from mgsbpso.front import Front
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.mandates.values import is_list
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 from mgsbpso.reports.picture import picture_bytes
 from mgsbpso.reports.plots import sweep_plot
 from mgsbpso.runs.fan_out import Progress, fan_out
@@ -116,10 +116,12 @@ def _largest_plan(
 ) -> Plan:
     """Mistakes surface here, before anything is written."""
     defaults: dict[str, Any] = {
-        "risk": "tracking-error" if getattr(market, "_benchmark", None) else "variance"
+        "risk": "tracking-error"
+        if isinstance(market, Market) and details_of(market).benchmark
+        else "variance"
     }
     if all(settings.get(name) is None for name in TARGETS):
-        settings = settings | {"target_returns": [ANY_RETURN]}
+        settings = settings | {"only_least_risk": True}
     plan = make_plan(market, constraints, **defaults | settings)
     if len(plan.settings.target_returns or plan.settings.goals.risk_caps) > 1:
         raise InputError("A sweep finds one portfolio for each limit. Give one target, or none.")

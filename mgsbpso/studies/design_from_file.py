@@ -55,7 +55,9 @@ def prepare(
                 before = begun.get(name, {}).get(entry["name"], {})
                 # These defaults differ between releases, and an entry keeps those that it began with.
                 given = {
-                    key: before[key] for key in ("topology", "migration_interval") if key in before
+                    key: before[key]
+                    for key in ("topology", "migration_interval", "migrants")
+                    if key in before
                 } | given
                 resolved = _resolved(market, problems[name], given, quick)
                 settings[name][entry["name"]] = _as_begun(

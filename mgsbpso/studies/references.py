@@ -13,7 +13,7 @@ from mgsbpso.core.island_model.algorithm import here
 from mgsbpso.core.island_model.run import run_in_process
 from mgsbpso.data.named import MARKETS, find_named
 from mgsbpso.files import read_csv
-from mgsbpso.market import Market
+from mgsbpso.market import Market, details_of
 from mgsbpso.studies.design import plan_of
 
 GIVEN = "the given true front"
@@ -36,7 +36,7 @@ def given_reference(path: Any, market: Market, problem: dict[str, Any]) -> Refer
     """The user's true front, or OR-Library's where the problem is the one that it was published for."""
     if path is not None:
         return Reference(GIVEN, *_read_front(Path(str(path))))
-    source = market._source or {}
+    source = details_of(market).source or {}
     names = [""] if "expected_returns" in source else source.get("data", [""])
     if names[0] in MARKETS and not problem["constraints"] and problem["risk"] == "variance":
         try:

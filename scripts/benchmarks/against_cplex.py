@@ -15,6 +15,7 @@ from common import DATA, PORTS, best_known, header, market, row, timed, tracking
 
 import mgsbpso
 from mgsbpso import Constraints
+from mgsbpso.market import details_of
 
 GAP = 1e-4  # CPLEX's default for a proof, and how close counts as a match
 RIDGE = 1e-8  # without it, CPLEX takes a singular covariance for one that is not convex
@@ -152,7 +153,7 @@ def tracking() -> None:
         (error,), seconds = ours(
             stocks, Constraints(max_assets=most), 3, risk="tracking-error", target_returns=[-1]
         )
-        covariance = stocks.returns.sub(stocks._benchmark.returns, axis=0).cov().to_numpy()
+        covariance = stocks.returns.sub(details_of(stocks).benchmark.returns, axis=0).cov().to_numpy()
         answer, match = proof_and_match(stocks.mean.to_numpy(), covariance, 0.0, 1.0, most, -1, error**2, 60)
         times = answer.seconds if answer.is_proven else np.inf, match.seconds if match.is_matched else np.inf
         cells = [f"{each:.2f}" if each < np.inf else "over 60" for each in times]

@@ -19,7 +19,7 @@ from mgsbpso.core.island_model.run import arrivals, goes_on, longest_leg, meet, 
 from mgsbpso.distributed.costs import useful_batches
 from mgsbpso.distributed.messages import pack, unpack
 from mgsbpso.front import Front
-from mgsbpso.runs.front_tables import Outcome, make_front, searched
+from mgsbpso.runs.front_tables import Listing, make_front, searched
 from mgsbpso.runs.plan import Plan
 
 
@@ -95,9 +95,9 @@ def record(plan: Plan) -> tuple[Recording, Front]:
         legs.append([work for _, work in played])
 
     def front_of(spread: Any) -> Any:
-        outcome = Outcome(searched(plan, [state], math.inf, spread, []), [])
+        listing = Listing(searched(plan, [state], math.inf, spread, []), [])
         info = {"status": "finished", **plan.described()}
-        return make_front(plan, [state], outcome, None, info, math.inf, spread)
+        return make_front(plan, [state], listing, None, info, math.inf, spread)
 
     front, finish = watched(front_of)
     return Recording(

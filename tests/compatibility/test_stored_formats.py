@@ -14,6 +14,7 @@ from helpers.oracles import check_front
 from mgsbpso.backtests.runner import resume_backtest
 from mgsbpso.cli import app
 from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
+from mgsbpso.market import details_of
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.stored_market import read_market
 
@@ -23,6 +24,24 @@ LIMITS = mgsbpso.Constraints(max_assets=3, min_weight=0.05)
 @pytest.fixture
 def stored(tmp_path):
     return shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "stored")
+
+
+def assert_same_but_for_tighter_gaps(table, stored, atol):
+    pd.testing.assert_frame_equal(table.drop(columns="gap"), stored.drop(columns="gap"), atol=atol)
+    assert (table["gap"] <= stored["gap"] + atol).all()
+
+
+def test_annual_targets_that_were_stored_per_period_are_annual_again(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("format-3") / "annual-targets", tmp_path / "run")
+    assert mgsbpso.open_run(folder).info["settings"]["target_returns"] == pytest.approx([0.1, 0.12])
+    app(
+        ["solve", "--config", str(folder / "run.json"), "--out", str(tmp_path / "again")],
+        standalone_mode=False,
+    )
+    mgsbpso.resume(folder)
+    for front in map(mgsbpso.open_run, (folder, tmp_path / "again")):
+        assert front.info["settings"]["target_returns"] == pytest.approx([0.1, 0.12])
+        assert front.table["return"][1] * 52 == pytest.approx(0.12)
 
 
 def test_a_finished_run_opens_whole(stored):
@@ -41,7 +60,7 @@ def test_a_config_and_a_run_json_repeat_the_run(stored, config):
     app(["solve", "--config", str(stored / config), "--out", str(stored / "again")], standalone_mode=False)
     again, first = (mgsbpso.open_run(stored / name) for name in ("again", "finished"))
     best = again.best_sharpe  # the true optimum now stands in place of its nearest point
-    pd.testing.assert_frame_equal(again.table.drop(best), first.table.drop(best), atol=1e-7)
+    assert_same_but_for_tighter_gaps(again.table.drop(best), first.table.drop(best), atol=1e-7)
     assert again.sharpe[best] > first.sharpe.max()
 
 
@@ -115,7 +134,7 @@ def test_a_tracking_run_opens_with_its_benchmark_labels_and_annual_terms(tmp_pat
         ["solve", "--config", str(folder / "run.json"), "--out", str(tmp_path / "again")],
         standalone_mode=False,
     )
-    pd.testing.assert_frame_equal(mgsbpso.open_run(tmp_path / "again").table, front.table, atol=1e-7)
+    assert_same_but_for_tighter_gaps(mgsbpso.open_run(tmp_path / "again").table, front.table, atol=1e-7)
 
 
 def test_a_backtest_resumes_from_its_stored_dates(tmp_path):
@@ -169,7 +188,7 @@ def test_a_stored_markets_notes_keep_their_meaning(version):
     front = mgsbpso.solve(market.with_mean(market.mean), points=2, risk="tracking-error", executor="local")
     assert sum("Expected returns are your own" in note for note in front.market.notes) == 1
     assert any("stopped trading" in note for note in mgsbpso.allocate(front, cash=1e5).notes)
-    assert np.isnan(market._benchmark.returns).sum() == version - 2
+    assert np.isnan(details_of(market).benchmark.returns).sum() == version - 2
 
 
 def test_groups_that_are_now_refused_still_open(stored):

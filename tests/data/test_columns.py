@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import mgsbpso
 from mgsbpso import Constraints, InputError, load
 from mgsbpso.cli import app
+from mgsbpso.market import details_of
 
 BROKER = "Papír,Darab,Bekerülés,Árfolyam,Érték\nAAA,10,5,60,600\nBBB,20,5,20,400\n"
 
@@ -127,7 +128,7 @@ def test_inspect_shows_a_side_table(files, tmp_path):
 def test_a_benchmark_file_beside_data_in_memory(files, prices):
     named = {"asset": "Papír", "value": "Érték"}
     market = mgsbpso.Market.from_prices(prices, benchmark="broker.csv", columns=named)
-    assert market._benchmark.weights.tolist() == [0.6, 0.4, 0]
+    assert details_of(market).benchmark.weights.tolist() == [0.6, 0.4, 0]
     with pytest.raises(InputError, match="none was given"):
         mgsbpso.Market.from_prices(prices, columns=named)
 

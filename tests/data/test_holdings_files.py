@@ -5,6 +5,7 @@ import pytest
 import mgsbpso
 from mgsbpso import Constraints, InputError, allocate
 from mgsbpso.cli import app
+from mgsbpso.market import details_of
 
 FUND = """Example Growth Fund
 Fund Holdings as of,"May 17, 2024"
@@ -56,7 +57,7 @@ def test_a_funds_holdings(file, prices):
     assert limits.groups["sector"] == {"Tech": ["AAA", "CCC"], "Énergie": ["BBB"]}
     assert limits.current_weights == {"AAA": 0.5, "BBB": 0.29, "CCC": 0.2, "cash": 0.01}
     market = mgsbpso.Market.from_prices(prices, benchmark=path)
-    assert market._benchmark.weights * 99 == pytest.approx([50, 29, 20])
+    assert details_of(market).benchmark.weights * 99 == pytest.approx([50, 29, 20])
 
 
 def test_encoding_reaches_side_tables(file, prices, tmp_path):
@@ -140,7 +141,7 @@ def test_a_stock_in_a_cash_account_is_no_cash(file, front, kind):
 def test_a_holding_without_a_ticker_goes_by_its_name(file, prices):
     path = file("company,ticker,weight (%)\nAsh,AAA,60\nBeech,BBB,37\nPrivate Ltd,,2\nSome Trsy Oblig,,1\n")
     market = mgsbpso.Market.from_prices(prices, benchmark=path)
-    assert market._benchmark.weights * 97 == pytest.approx([60, 37, 0])
+    assert details_of(market).benchmark.weights * 97 == pytest.approx([60, 37, 0])
     assert any("Private Ltd" in note for note in market.notes)
     with pytest.raises(InputError, match="Private Ltd"):
         mgsbpso.solve(market, Constraints(current_weights=path))

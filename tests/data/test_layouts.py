@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from mgsbpso import InputError, load
+from mgsbpso.market import details_of
 
 
 def long_table(candles):
@@ -192,7 +193,7 @@ def test_a_folder_of_mixed_formats_is_joined_by_date(tmp_path, check, candles):
     (tmp_path / "README.txt").write_text("Prices")
     market = load(tmp_path, covariance="sample")
     check(market)
-    source = json.loads(json.dumps(market._source))
+    source = json.loads(json.dumps(details_of(market).source))
     assert source == {"data": [str(tmp_path)], "covariance": "sample"}
     check(load(source.pop("data"), **source))
 

@@ -212,10 +212,10 @@ def test_log_returns_are_exact_and_do_not_depend_on_vector_instructions():
     found = Market.from_returns(returns[:, None], log_returns=True).returns.iloc[:, 0]
     np.testing.assert_allclose(found, [math.log1p(each) for each in returns], rtol=1e-15)
     script = (
-        "import hashlib, mgsbpso;"
+        "import hashlib, mgsbpso; from mgsbpso.market import details_of;"
         "market = mgsbpso.load('demo:50', log_returns=True, half_life=30, benchmark='TECH001');"
         "print(hashlib.sha256(market.covariance.to_numpy().tobytes() + market.mean.to_numpy().tobytes())"
-        ".hexdigest(), market._benchmark.mean)"
+        ".hexdigest(), details_of(market).benchmark.mean)"
     )
     optional = " ".join(np.show_config("dicts")["SIMD Extensions"].get("found", []))
     with_all, with_none = (

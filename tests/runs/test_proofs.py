@@ -57,7 +57,9 @@ def test_a_poor_front_is_replaced_by_the_optimal_one(risk):
 
 
 def test_a_wider_gap_takes_fewer_nodes_and_is_kept():
-    tight, wide = (mgsbpso.solve(MARKET, LIMITS, points=5, prove=gap, executor="local") for gap in (True, 0.05))
+    tight, wide = (
+        mgsbpso.solve(MARKET, LIMITS, points=5, prove=gap, executor="local") for gap in (True, 0.05)
+    )
     assert wide.info["proof"]["nodes"] < tight.info["proof"]["nodes"] / 2
     assert tight.table["gap"].max() <= 1e-4 < wide.table["gap"].max() <= 0.05
 
@@ -72,7 +74,9 @@ def test_a_target_of_risk_moves_on_when_a_better_set_turns_up():
 
 @pytest.mark.parametrize("settings", [{"inner": "mgpso"}, {"algorithm": "nsga2"}])
 def test_a_front_of_the_papers_algorithms_is_proven_too(settings):
-    front = mgsbpso.solve(MARKET, LIMITS, evaluations=2000, points=6, prove=True, executor="local", **settings)
+    front = mgsbpso.solve(
+        MARKET, LIMITS, evaluations=2000, points=6, prove=True, executor="local", **settings
+    )
     exact = mgsbpso.solve(MARKET, LIMITS, target_returns=front.table["return"], executor="local")
     np.testing.assert_allclose(front.table["risk"], exact.table["risk"], rtol=2e-4)
 
@@ -99,7 +103,9 @@ def test_an_interrupted_proof_gives_true_gaps_and_resumes_to_the_same_front(tmp_
 
 
 def test_ctrl_c_without_a_folder_returns_the_gaps_so_far(small_tasks):
-    front = mgsbpso.solve(MARKET, LIMITS, points=3, prove=True, executor="local", on_status=interrupt_after(2))
+    front = mgsbpso.solve(
+        MARKET, LIMITS, points=3, prove=True, executor="local", on_status=interrupt_after(2)
+    )
     assert front.info["proof"]["proven"] < 3
     assert front.table["gap"].max() > 1e-3
 

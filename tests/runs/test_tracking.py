@@ -10,6 +10,7 @@ from skfolio import Portfolio
 import mgsbpso
 from mgsbpso import Constraints, InputError, Market, solve
 from mgsbpso.cli import app
+from mgsbpso.market import details_of
 
 RETURNS = mgsbpso.load("demo:12").returns[-80:]
 WEIGHTS = pd.Series(np.arange(1, 13) / 78, RETURNS.columns)
@@ -57,7 +58,7 @@ def test_every_way_to_give_a_history_is_the_same(tmp_path):
     ]
     for market in markets:
         assert market.assets == list(RETURNS.columns)
-        np.testing.assert_allclose(market._benchmark.returns, INDEX[1:], atol=1e-14)
+        np.testing.assert_allclose(details_of(market).benchmark.returns, INDEX[1:], atol=1e-14)
 
 
 def test_a_shorter_benchmark_shortens_the_history_with_a_note():
