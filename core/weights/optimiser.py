@@ -30,6 +30,7 @@ NO_ASSETS = np.empty(0, dtype=np.int64)
 UNSOLVED: Row = math.nan, math.nan, NO_ASSETS, np.empty(0)
 OUT_OF_REACH: Row = math.inf, -math.inf, NO_ASSETS, np.empty(0)
 _ROOM_TO_GROW = 32  # holdings that a work space has room for, beyond doubling the set
+_TOO_SPREAD = 4  # times max_assets: a plain relaxation that holds more is slow, and the perspective beats it
 
 
 class Found(NamedTuple):
@@ -193,10 +194,11 @@ class Optimiser:
                 level, risk = portfolios.gain[row], portfolios.risk[row]
                 bounds[row] = relaxation.bound(level, risk, *holdings(portfolios, row), deadline)
         # The perspective lets an asset have several ranges at once, which the plain relaxation does not.
-        if len(rows := np.flatnonzero(np.isnan(bounds) | (not self.problem.limits.is_direct))):
-            bounds[rows] = np.fmax(
-                bounds[rows], self.relaxed(portfolios.gain[rows], richest, deadline)[0].risk
-            )
+        limits, is_missing = self.problem.limits, np.isnan(bounds)
+        if len(rows := np.flatnonzero(is_missing | (not limits.is_direct))):
+            most_held = math.inf if is_missing.any() else _TOO_SPREAD * limits.max_assets
+            plain, _ = self.relaxed(portfolios.gain[rows], richest, deadline, most_held)
+            bounds[rows] = np.fmax(bounds[rows], plain.risk)
         return bounds
 
     def _relaxed_at(

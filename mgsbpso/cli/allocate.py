@@ -45,7 +45,9 @@ def allocate(
     fee: Annotated[
         float | None, option(TRADING, "Of each trade's value, as 0.001. Default: the run's costs.", "F")
     ] = None,
-    fixed_fee: Annotated[float, option(TRADING, "On each trade. Default: 0.", "AMOUNT")] = 0.0,
+    fixed_fee: Annotated[
+        float | None, option(TRADING, "On each trade. Default: the run's fixed costs.", "AMOUNT")
+    ] = None,
     encoding: Annotated[str | None, option(TRADING, "Of the tables, such as cp1251.", "NAME")] = None,
 ) -> None:
     """Turn a portfolio into whole shares and a trade list that never overspends."""
