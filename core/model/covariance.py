@@ -70,10 +70,15 @@ def fill_entries(covariance: Covariance, member: int, others: Ints, entries: Flo
         row = covariance.rows[asset]
         for k in range(len(others)):
             entries[k] = row[np.uint64(others[k])]
-        return
-    for k in range(len(others)):
-        other = np.uint64(others[k])
-        entries[k] = sign * covariance.sign[other] * _entry(covariance, asset, covariance.asset[other])
+    elif covariance.is_stored[asset]:
+        row, signs, owners = covariance.rows[asset], covariance.sign, covariance.asset
+        for k in range(len(others)):
+            other = np.uint64(others[k])
+            entries[k] = sign * signs[other] * row[np.uint64(owners[other])]
+    else:
+        for k in range(len(others)):
+            other = np.uint64(others[k])
+            entries[k] = sign * covariance.sign[other] * _entry(covariance, asset, covariance.asset[other])
 
 
 @leaf

@@ -8,10 +8,13 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios, stack
 from mgsbpso.core.weights.optimiser import NO_ASSETS, Found, Optimiser
+from mgsbpso.core.weights.search.joint_moves import needs_joint_moves
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
 _NOTHING = no_portfolios()
 _NEAR = 0.02  # frontiers cross, so a set this close to the envelope is followed to the next level
+_DESCENTS = 250  # without a gain, that end an iterated descent on a small problem
+_SMALL = 4, 400, 25, 20  # levels, ranges, members, and periods of a downside risk
 
 
 class Envelope:
@@ -56,7 +59,7 @@ class EnvelopeTask:
 
         Sets that the search has missed hide where the envelope passes from one set to another. There a set
         with no room for more holdings also walks, until `walk` steps bring nothing.
-        Last come so many joint moves.
+        Last come an iterated descent, and so many joint moves.
         """
         own, level, moves = self.anchor(index), self.levels[index], None if exhaustively else MOVES_TRIED
         beside = [each for each in (index - 1, index + 1) if 0 <= each < len(self.levels)]
@@ -66,8 +69,19 @@ class EnvelopeTask:
         found = self._kept(self.optimiser.descend(own, level, own, NO_ASSETS, self.steps, moves=moves), index)
         if walk and others and len(found.assets) == self.optimiser.universe.max_assets:
             found = self._kept(self.optimiser.walk(found, level, walk, self.left, key=index), index)
+        if found.risk < math.inf and (patience := self._patience(len(found.assets))):
+            found = self._kept(self.optimiser.iterated_descent(found, level, patience, key=index), index)
         if joint_moves and found.risk < math.inf:
             self._kept(self.optimiser.after_joint_moves(found, level, joint_moves, key=index), index)
+
+    def _patience(self, members: int) -> int:
+        """Of the iterated descent at one level. It shrinks with all that makes the work dearer."""
+        problem = self.optimiser.problem
+        if not self.steps or not needs_joint_moves(problem.limits):
+            return 0
+        sizes = len(self.levels), len(problem.eligible), members, problem.scenarios.shape[1]
+        shares = (small / max(size, small) for size, small in zip(sizes, _SMALL, strict=True))
+        return int(_DESCENTS * math.prod(shares))
 
     def _kept(self, found: Found, index: int) -> Found:
         self.evaluations += found.evaluations

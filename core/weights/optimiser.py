@@ -15,15 +15,22 @@ from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, stack
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.moments import separable_diagonal
-from mgsbpso.core.streams import new_stream
+from mgsbpso.core.settings import ENDLESS
+from mgsbpso.core.streams import Stream, new_stream
 from mgsbpso.core.weights.programmes.convex import Relaxation
 from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.perspective import Perspective
 from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.programmes.universe import Universe, tightened, universe_of
 from mgsbpso.core.weights.programmes.working_set import portfolio_of, start_with
-from mgsbpso.core.weights.search.joint_moves import MOST_CHANGES, ranges_by_asset, try_joint_moves
-from mgsbpso.core.weights.search.local_search import MOVES_TRIED, Workspace, local_optimum, workspace
+from mgsbpso.core.weights.search.joint_moves import MOST_CHANGES, first_joint_move, ranges_by_asset
+from mgsbpso.core.weights.search.local_search import (
+    MOVES_TRIED,
+    PROGRESS,
+    Workspace,
+    local_optimum,
+    workspace,
+)
 from mgsbpso.core.weights.search.tabu_search import tabu_walk, walk_space
 
 NO_ASSETS = np.empty(0, dtype=np.int64)
@@ -31,6 +38,9 @@ UNSOLVED: Row = math.nan, math.nan, NO_ASSETS, np.empty(0)
 OUT_OF_REACH: Row = math.inf, -math.inf, NO_ASSETS, np.empty(0)
 _ROOM_TO_GROW = 32  # holdings that a work space has room for, beyond doubling the set
 _TOO_SPREAD = 4  # times max_assets: a plain relaxation that holds more is slow, and the perspective beats it
+_TRIES_FOR_A_MOVE = 10_000  # most draws break a count, and cost next to nothing
+_ACCEPTED_EXCESS = 0.003  # an iterated descent moves on to a local optimum that is this near the best
+_NOISE = 1e-15  # in scaled risk
 
 
 class Found(NamedTuple):
@@ -66,8 +76,9 @@ class Optimiser:
         return universe_of(self.problem, self._relaxed_limits, sharing=self.universe)
 
     @cached_property
-    def _ranges_by_asset(self) -> Ints:
-        return ranges_by_asset(self.universe)
+    def _choices(self) -> tuple[Ints, Ints]:
+        """What a joint move draws from: each asset's ranges, and the assets whose default is not zero."""
+        return ranges_by_asset(self.universe), np.flatnonzero(self.problem.limits.ranges.default)
 
     def descend(
         self,
@@ -121,18 +132,42 @@ class Optimiser:
 
     def after_joint_moves(self, start: Found, level: float, tries: int, key: int) -> Found:
         """The best set that so many random joint moves reach from a local optimum, which may be that one."""
-        universe, size = self.universe, len(start.assets)
-        space = self._workspace(size + MOST_CHANGES + 1)
-        sets = np.full((2, len(space.working.members)), -1)
-        sets[0, :size] = start.assets
-        risk = start.risk * universe.scale
-        spent = try_joint_moves(
-            universe, space, sets, self._ranges_by_asset, level, risk, tries, new_stream(key)
+        best, stream, spent = start, new_stream(key), 0
+        while tries > 0:
+            moved, used = self._joint_move(best, level, best.risk - PROGRESS * abs(best.risk), tries, stream)
+            tries, spent = tries - used, spent + moved.evaluations
+            if moved.risk < best.risk:
+                found = self.descend(NO_ASSETS, level, moved.assets, NO_ASSETS, ENDLESS)
+                best, spent = found if found.risk < moved.risk else moved, spent + found.evaluations
+        return best._replace(evaluations=spent)
+
+    def iterated_descent(self, start: Found, level: float, patience: int, key: int) -> Found:
+        """Make any feasible joint move and descend from there, until `patience` descents bring nothing."""
+        best, here, stream, spent, idle = start, start, new_stream(key), 0, 0
+        while idle < patience:
+            moved, _ = self._joint_move(here, level, math.inf, _TRIES_FOR_A_MOVE, stream)
+            if moved.risk == math.inf:
+                break
+            gone = np.array(sorted(set(here.assets.tolist()).difference(moved.assets.tolist())), np.int64)
+            found = self.descend(NO_ASSETS, level, moved.assets, gone, ENDLESS, here.risk)
+            spent, idle = spent + moved.evaluations + found.evaluations, idle + 1
+            if found.risk < best.risk + _ACCEPTED_EXCESS * abs(best.risk):
+                here = found
+            if found.risk < best.risk - PROGRESS * abs(best.risk) - _NOISE / self.universe.scale:
+                best, idle = found, 0
+        return best._replace(evaluations=spent)
+
+    def _joint_move(
+        self, start: Found, level: float, cutoff: float, tries: int, stream: Stream
+    ) -> tuple[Found, int]:
+        """The first random one to a set whose risk is under `cutoff`, and the tries that it took."""
+        universe, space = self.universe, self._workspace(len(start.assets) + MOST_CHANGES + 1)
+        trial, cutoff = np.empty_like(space.working.members), cutoff * universe.scale - _NOISE
+        risk, used, evaluations = first_joint_move(
+            universe, space, start.assets, trial, *self._choices, level, cutoff, tries, stream
         )
-        if np.array_equal(best := sets[0, sets[0] >= 0], start.assets):
-            return start._replace(evaluations=spent)
-        found = self.descend(best, level, best, NO_ASSETS, tries)
-        return found._replace(evaluations=spent + found.evaluations)
+        row = portfolio_of(universe, space.working, risk) if risk < math.inf else OUT_OF_REACH
+        return Found(*row, evaluations), used
 
     def curve(self, assets: Ints) -> Callable[[float], Row]:
         """The frontier of one set that keeps the limits on counts. Make no other call while it is in use."""

@@ -177,8 +177,9 @@ def _add_variance_slopes(universe: Universe, working: WorkingSet, assets: Ints, 
             elif is_whole or covariance.is_direct:
                 _add_entries(universe, costs, scale, covariance.rows[asset], assets)
             else:
+                row = covariance.rows[asset]
                 for k in range(len(assets)):
-                    costs[k] += scale * covariance.rows[asset, owner[assets[k]]]
+                    costs[k] += scale * row[np.uint64(owner[np.uint64(assets[k])])]
     if is_whole:
         for factor in range(0 if len(covariance.rows) else len(stress)):
             _add_entries(universe, costs, stress[factor], universe.by_stress[factor], assets)

@@ -1,29 +1,44 @@
 """Random moves that change several assets at once.
 
 Where ranges leave little room, a better set may differ from the best one known in three or four assets, with
-every set in between infeasible: two smallest trades that pay for each other, or two holdings that change
-places at the threshold of large positions. No chain of adds, drops and swaps leads there.
+every set in between infeasible or worse: two smallest trades that pay for each other, a holding that is sold
+out to make room for another, or two that change places at the threshold of large positions. No descent by
+adds, drops and swaps leads there.
 """
 
 import numpy as np
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.compiled import inlined, leaf
+from mgsbpso.core.model.limits import Limits
+from mgsbpso.core.model.ranges import minds_trades
+from mgsbpso.core.model.rules import Above
 from mgsbpso.core.streams import Stream, below
 from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after
 from mgsbpso.core.weights.programmes.universe import Universe
 from mgsbpso.core.weights.programmes.working_set import start_with
-from mgsbpso.core.weights.search.local_search import PROGRESS, Workspace
+from mgsbpso.core.weights.search.local_search import Workspace
 
 MOST_CHANGES = 5
 
 
+def needs_joint_moves(limits: Limits) -> bool:
+    """Whether there is more to choose than which assets are long and which are short."""
+    has_threshold = any(isinstance(term, Above) for term, _ in limits.rules.sums())
+    return not limits.is_direct and (has_threshold or bool(minds_trades(limits.rules).any()))
+
+
 @inlined
-def _change_one(universe: Universe, members: Ints, count: int, by_asset: Ints, stream: Stream) -> int:
+def _change_one(
+    universe: Universe, members: Ints, count: int, by_asset: Ints, held: Ints, stream: Stream
+) -> int:
     """Give a random asset a random range, or its default. Returns how many members there are then."""
-    asset = below(stream, len(by_asset))
-    if count and below(stream, 2):  # in a large market, few of the assets drawn from all would be members
+    asset, kind = below(stream, len(by_asset)), below(stream, 3)
+    # In a large market, few of the assets drawn from all would be in the portfolio.
+    if kind == 1 and len(held):
+        asset = held[below(stream, len(held))]
+    elif kind and count:
         asset = universe.screens.asset[members[below(stream, count)]]
     place = count
     for each in range(count):
@@ -39,38 +54,37 @@ def _change_one(universe: Universe, members: Ints, count: int, by_asset: Ints, s
 
 
 @leaf
-def try_joint_moves(
+def first_joint_move(
     universe: Universe,
     space: Workspace,
-    sets: Ints,
+    members: Ints,
+    trial: Ints,
     by_asset: Ints,
+    held: Ints,
     level: float,
-    risk: float,
+    cutoff: float,
     tries: int,
     stream: Stream,
-) -> int:
-    """Improve the first of two `sets`, which has this scaled risk. Returns the evaluations.
+) -> tuple[float, int, int]:
+    """Draw moves from a set until one has a scaled risk under `cutoff`. That set is left in `space.working`.
 
-    Both are padded with NOBODY, and the second is work space. `by_asset` is from `ranges_by_asset`.
+    Returns its risk, which is infinite if there was none, the tries and the evaluations. `trial` is work
+    space, `by_asset` is from `ranges_by_asset`, and `held` has the assets whose default is not zero.
     """
-    best, trial, evaluations = sets[0], sets[1], 0
-    nobody = int(np.int64(NOBODY))  # a literal would compile the callee twice
-    for _ in range(tries):
-        count = 0
-        while best[count] != NOBODY:
-            trial[count], count = best[count], count + 1
-        for _ in range(min(2 + below(stream, MOST_CHANGES - 1), len(trial) - 1 - count)):
-            count = _change_one(universe, trial, count, by_asset, stream)
+    nobody, evaluations = int(np.int64(NOBODY)), 0  # a literal would compile the callee twice
+    for tried in range(tries):
+        count = len(members)
+        for place in range(count):
+            trial[place] = members[place]
+        for _ in range(2 + below(stream, MOST_CHANGES - 1)):
+            count = _change_one(universe, trial, count, by_asset, held, stream)
         fill_spare(universe.screens, trial[:count], space.around.spare)
         if passes_after(universe.screens, space.around.spare, nobody, nobody):
             start_with(universe, space.working, trial[:count], count >= 0)  # likewise for a literal True
-            tried = least_risk(universe, space.working, level, risk - PROGRESS * abs(risk) - 1e-15)
-            evaluations += 1
-            if tried < np.inf:
-                risk = tried
-                for place in range(len(best)):
-                    best[place] = trial[place] if place < count else NOBODY
-    return evaluations
+            risk, evaluations = least_risk(universe, space.working, level, cutoff), evaluations + 1
+            if risk < np.inf:
+                return risk, tried + 1, evaluations
+    return np.inf, tries, evaluations
 
 
 def ranges_by_asset(universe: Universe) -> Ints:

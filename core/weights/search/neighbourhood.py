@@ -54,7 +54,8 @@ class Neighbourhood(Struct):
 
 def neighbourhood(universe: Universe, slots: int, candidates: int) -> Neighbourhood:
     size, columns = len(universe.everyone), slots + max(candidates, _TABLE // slots)
-    columns += slots * universe.screens.has_rivals  # for the members' other ranges
+    sides = 2 * universe.covariance.asset + (universe.covariance.sign > 0)
+    columns += slots * int(np.bincount(sides).max() > 1)  # for the members' other ranges on the same side
     return Neighbourhood(
         pool=np.zeros(size + 1, np.int64),
         width=0,
