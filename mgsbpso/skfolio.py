@@ -32,6 +32,7 @@ __all__ = ["SparsePortfolio"]
 
 log = logging.getLogger("mgsbpso")
 
+_TOLERANCE = 1e-8
 _SEARCH = (
     "confidence",
     "target_returns",
@@ -214,7 +215,8 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
             self.transaction_costs, len(names), 0.0, "transaction_costs", apply_investable_mask=False
         )
         if previous.any():  # another solver's weights may be outside their bounds by its tolerance
-            limits["current_weights"] = np.where(abs(previous) < 1e-8, 0.0, np.clip(previous, -1.0, 1.0))
+            nearest = np.clip(previous.round(), -1.0, 1.0)
+            limits["current_weights"] = np.where(abs(previous - nearest) < _TOLERANCE, nearest, previous)
         constraints = Constraints(**limits) if previous.any() else first_purchase(limits)
         limits = given_limits(constraints)
         named = {*constraints.excluded, *(name for group in groups_of(constraints) for name in group.assets)}

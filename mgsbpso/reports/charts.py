@@ -8,7 +8,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.reports.page import Figure, label
-from mgsbpso.reports.view import ASSET, BOUND, FRONTIER, HELD, PICKED, View
+from mgsbpso.reports.view import BOUND, FRONTIER, PICKED, SHORTED, View
 from mgsbpso.wording import printable, shortened
 
 _MOST_ROWS = 30
@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 
 def frontier_chart(view: View) -> Figure:
     """Its first trace is the frontier, and its last the ring around the picked portfolio."""
-    points, assets, is_custom = view.points, view.drawn_assets, view.measure.name == "custom"
+    points, is_custom = view.points, view.measure.name == "custom"
     place = (
         f"Return %{{y:.3~%}}<br>{view.measure.heading} %{{x:{'.4g' if is_custom else '.3~%'}}}<extra></extra>"
     )
@@ -58,15 +58,13 @@ def frontier_chart(view: View) -> Figure:
                 hovertemplate=None,
             )
         )
-    for held, colour, name in ((False, ASSET, "Assets never held"), (True, HELD, "Assets held")):
-        if len(some := assets[assets["held"] == held]):
-            names = [label(shortened(asset)) for asset in some.index]
-            style = {
-                "text": names,
-                "hovertemplate": "%{text}<br>" + place,
-                "marker": {"color": colour, "size": 5},
-            }
-            traces.append(trace(name, some["x"], some["y"], **style))
+    for name, colour, some in view.kinds_of_assets:
+        style = {
+            "text": [label(shortened(asset)) for asset in some.index],
+            "hovertemplate": "%{text}<br>" + place,
+            "marker": {"color": colour, "size": 5},
+        }
+        traces.append(trace(name, some["x"], some["y"], **style))
     if view.front.runs:
         each = pd.concat(map(view.points_of, view.front.runs))
         marker = {"color": "#88ccee", "size": 4}
@@ -104,7 +102,7 @@ def weight_colours(weights: Floats) -> dict[str, Any]:
         [zero + (1 - zero) * at, colour]
         for at, colour in ((0, "#e3eef9"), (0.12, "#8fbce6"), (0.4, FRONTIER))
     ]
-    short = [[0, "#9c3510"], [0.6 * zero, "#f0925f"], [zero, "#fde9df"]] if least else []
+    short = [[0, SHORTED], [0.6 * zero, "#f0925f"], [zero, "#fde9df"]] if least else []
     return {"colorscale": [*short, *long, [1, "#0a1f3d"]], "zmin": least, "zmax": most}
 
 

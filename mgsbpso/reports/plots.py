@@ -7,7 +7,7 @@ import pandas as pd
 
 from mgsbpso.market import Market
 from mgsbpso.reports.measures import Measure
-from mgsbpso.reports.view import ASSET, BOUND, FRONTIER, HELD, PICKED, Span, View
+from mgsbpso.reports.view import BOUND, FRONTIER, PICKED, Span, View
 from mgsbpso.wording import printable, shortened
 
 
@@ -35,10 +35,8 @@ class Plot(NamedTuple):
 
 
 def frontier_plot(view: View) -> Plot:
-    points, assets, series = view.points, view.drawn_assets, []
-    for held, colour, name in ((False, ASSET, "Assets never held"), (True, HELD, "Assets held")):
-        if len(some := assets[assets["held"] == held]):
-            series.append(Series(name, some["x"], some["y"], colour, "o"))
+    points = view.points
+    series = [Series(name, some["x"], some["y"], colour, "o") for name, colour, some in view.kinds_of_assets]
     if view.bound is not None:
         series.append(Series("Relaxed bound", view.bound, points["y"], BOUND, "--"))
     series.append(Series("Frontier", points["x"], points["y"], FRONTIER, "o-"))

@@ -17,7 +17,7 @@ _MOST_ASSETS_DRAWN = 2500
 _MOST_HELD_MARKED = 300
 _MAIN_ASSETS = 6
 FRONTIER, BOUND, ASSET, HELD, PICKED = "#1f5fa8", "#2a9d8f", "#c3c9d1", "#5b6675", "#d9541e"
-GRID = "#e9ecf0"
+GRID, SHORTED = "#e9ecf0", "#9c3510"
 
 Span = tuple[float, float]
 
@@ -75,6 +75,11 @@ class View:
         weights = pd.Series(current_weights(self.constraints, self.market.assets, []), self.market.assets)
         return weights[weights != 0] if weights.any() else None
 
+    @property
+    def starts_with_cash(self) -> bool:
+        """Whether the current weights leave cash, or borrow some."""
+        return self.current_weights is not None and bool(abs(1 - self.current_weights.sum()) > 1e-9)
+
     @cached_property
     def current_point(self) -> tuple[float, float] | None:
         weights = self.current_weights
@@ -121,6 +126,18 @@ class View:
             kept = assets[assets.index.isin(largest) | ~(self.assets // size).duplicated()]
             size = size * 1.4
         return kept
+
+    @cached_property
+    def kinds_of_assets(self) -> list[tuple[str, str, pd.DataFrame]]:
+        """The name, the colour and the members of each kind that `drawn_assets` has."""
+        assets, weights = self.drawn_assets, self.front.weights
+        is_short = assets.index.isin(weights.columns[weights.min() < 0])
+        kinds = [
+            ("Assets never held", ASSET, assets[~assets["held"]]),
+            ("Assets held", HELD, assets[assets["held"] & ~is_short]),
+            ("Assets sold short", SHORTED, assets[is_short]),
+        ]
+        return [kind for kind in kinds if len(kind[2])]
 
     @cached_property
     def window(self) -> tuple[Span, Span]:

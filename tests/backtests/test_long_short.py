@@ -116,3 +116,9 @@ def test_the_estimator_tracks_with_cash():
     index = 0.8 * RETURNS.iloc[:, :2].mean(axis=1)
     model = SparsePortfolio(risk="tracking-error", budget=(0.5, 1)).fit(RETURNS, index)
     np.testing.assert_allclose(model.weights_, [0.4, 0.4] + [0] * 8, atol=1e-7)
+
+
+def test_the_estimator_keeps_a_previous_weight_above_one():
+    previous = np.r_[1.2, -0.2, np.zeros(8)]
+    model = SparsePortfolio(max_short=0.3, max_turnover=0.5, previous_weights=previous).fit(RETURNS)
+    assert abs(model.weights_ - previous).sum() == pytest.approx(0.5)

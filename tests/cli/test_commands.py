@@ -165,3 +165,4 @@ def test_long_short_from_flags_files_and_a_config(run, tmp_path):
     assert run("solve", "--config", "run/run.json", "--out", "again")[0] == 0
     assert mgsbpso.open_run(tmp_path / "again").table.equals(front.table)
     assert "Held short" in run("allocate", "run", "--cash", 100_000, "--portfolio", 4)[1]
+    assert set(pd.read_csv(tmp_path / "run" / "trades.csv")["fee"]) == {10}  # the run's fixed_costs

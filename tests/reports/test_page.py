@@ -79,3 +79,21 @@ def test_an_unfinished_rebalancing_of_one_portfolio_fits_a_phone(tmp_path, visit
     assert cells(page, "#groups")[0][1:] == ["30.00%", "0% to 40%"]
     assert re.search("unfinished.*mgsbpso resume", page.inner_text(".warning"))
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_shorts_cash_and_trades_are_shown(tmp_path, visit):
+    market = mgsbpso.load("demo:8")
+    held = dict(zip(market.assets, (0.5, 0.3, 0.3, -0.2), strict=False))
+    limits = mgsbpso.Constraints(current_weights=held, max_short=0.3, budget=0.9, max_trades=2)
+    front = mgsbpso.solve(market, limits, target_returns=[0.002], executor="local", out=tmp_path)
+    page, weights = visit(tmp_path), front.weights.iloc[0]
+    shown = {name: shares([weight])[0] for name, weight, *_ in cells(page, "#holdings")}
+    assert weights.min() < 0
+    assert shown == pytest.approx(dict.fromkeys(held, 0) | weights.to_dict() | {"Cash": 0.1}, abs=6e-5)
+    tiles = " ".join(page.inner_text("#tiles").split())
+    assert (
+        f"Trades 2 Short {-weights.clip(upper=0).sum():.2%} Cash 10.00% Gross {weights.abs().sum():.2%}"
+        in tiles
+    )
+    assert "Assets sold short" in page.locator(".legendtext").all_text_contents()
+    assert "--cash AMOUNT --current-shares" in page.inner_text("#command")
