@@ -7,8 +7,8 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios, stack
+from mgsbpso.core.model.ranges import minds_trades
 from mgsbpso.core.weights.optimiser import NO_ASSETS, Found, Optimiser
-from mgsbpso.core.weights.search.joint_moves import needs_joint_moves
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
 _NOTHING = no_portfolios()
@@ -75,9 +75,9 @@ class EnvelopeTask:
             self._kept(self.optimiser.after_joint_moves(found, level, joint_moves, key=index), index)
 
     def _patience(self, members: int) -> int:
-        """Of the iterated descent at one level. It shrinks with all that makes the work dearer."""
+        """Of the iterated descent at one level. Only limits on trades need one, and dear work gets less."""
         problem = self.optimiser.problem
-        if not self.steps or not needs_joint_moves(problem.limits):
+        if not self.steps or problem.limits.is_direct or not minds_trades(problem.limits.rules).any():
             return 0
         sizes = len(self.levels), len(problem.eligible), members, problem.scenarios.shape[1]
         shares = (small / max(size, small) for size, small in zip(sizes, _SMALL, strict=True))

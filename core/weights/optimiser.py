@@ -219,7 +219,7 @@ class Optimiser:
         return np.zeros(problem.size) if problem.risk else separable_diagonal(problem.moments)
 
     def bounds(self, portfolios: Portfolios, richest: Portfolios, deadline: float) -> Floats:
-        """A lower bound on the risk at the return of each of these rising portfolios, or NaN for want of time."""
+        """A lower bound on the risk at each of these rising portfolios' returns, or NaN for want of time."""
         bounds = np.full(len(portfolios.risk), np.nan)
         if self.diagonal.any():
             relaxation = Perspective(

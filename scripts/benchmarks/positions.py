@@ -8,6 +8,7 @@ the textbook model with a scaled objective, and its times leave out building the
 
 import json
 import sys
+from collections.abc import Iterable
 
 import cplex
 import numpy as np
@@ -20,6 +21,7 @@ from mgsbpso import Constraints
 CAP_SECONDS = 120
 RISK_FREE = 0.0005
 _DRAWN_STOCKS = 66  # so that every model fits the Community Edition's 1,000 rows
+_SHOWN = "max_short", "budget", "large_positions", "max_trades", "min_trade", "fixed_costs"
 
 
 def stocks_of(name: str, covariance: str = "sample") -> mgsbpso.Market:
@@ -122,12 +124,14 @@ def by_cplex(
     )
 
 
-def ours(stocks: mgsbpso.Market, limits: dict, seeds: int, **settings) -> tuple[list[mgsbpso.Front], float]:
+def ours(
+    stocks: mgsbpso.Market, limits: dict, seeds: Iterable[int], **settings
+) -> tuple[list[mgsbpso.Front], float]:
     """The fronts, and the median time."""
     settings |= {"risk_free": RISK_FREE, "executor": "local"}
     runs = [
         timed(lambda seed=seed: mgsbpso.solve(stocks, Constraints(**limits), seed=seed, **settings))
-        for seed in range(seeds)
+        for seed in seeds
     ]
     return [front for front, _ in runs], float(np.median([took for _, took in runs]))
 
@@ -136,13 +140,13 @@ def worst_risks(fronts: list[mgsbpso.Front]) -> np.ndarray:
     return np.max([front.table["risk"] for front in fronts], axis=0)
 
 
-def against_cplex() -> None:
+def against_cplex(cap: float = CAP_SECONDS) -> None:
     header("mandate", "our worst excess", "ours (s)", "CPLEX to prove (s)", "ratio", "proved")
     for case in json.loads((DATA / "positions" / "cases.json").read_text()):
         stocks, limits, points = stocks_of(case["market"]), case["constraints"], pd.DataFrame(case["points"])
-        fronts, seconds = ours(stocks, limits, 5, target_returns=points["target_return"])
+        fronts, seconds = ours(stocks, limits, range(5), target_returns=points["target_return"])
         pairs = zip(points["target_return"], points["best_variance"], strict=True)
-        _, times, proofs = zip(*(by_cplex(stocks, limits, *pair, CAP_SECONDS) for pair in pairs), strict=True)
+        _, times, proofs = zip(*(by_cplex(stocks, limits, *pair, cap) for pair in pairs), strict=True)
         excess, theirs = max((worst_risks(fronts) / points["best_variance"] - 1).max(), 0), sum(times)
         row(
             [
@@ -182,37 +186,27 @@ def drawn_mandate(seed: int, assets: list[str]) -> dict:
     return limits
 
 
-def drawn(count: int = 24, seconds: float = 10) -> None:
+def drawn(seeds: range = range(100, 130), seconds: float = 10) -> None:
     header("seed", "limits", "our worst excess over CPLEX", "ours (s)", "CPLEX (s)", "proved")
-    for seed in range(count):
+    for seed in seeds:
         returns = stocks_of(f"indtrack{2 + seed % 3}").returns.iloc[:, :_DRAWN_STOCKS]
         stocks = mgsbpso.Market.from_returns(returns, "sample")
         limits = drawn_mandate(seed, stocks.assets)
         try:
-            ends = ours(stocks, limits, 1, points=2, evaluations=1)[0][0].table["return"]
+            ends = ours(stocks, limits, [0], points=2, evaluations=1)[0][0].table["return"]
         except mgsbpso.InfeasibleError:
             continue
         levels = ends.min() + np.array([0.2, 0.6]) * np.ptp(ends)
-        fronts, took = ours(stocks, limits, 3, target_returns=levels)
+        fronts, took = ours(stocks, limits, range(3), target_returns=levels)
         risks = worst_risks(fronts)
         values, times, proofs = zip(
             *(by_cplex(stocks, limits, *pair, seconds) for pair in zip(levels, risks, strict=True)),
             strict=True,
         )
-        names = ", ".join(
-            limits.keys()
-            & {"max_short", "budget", "large_positions", "max_trades", "fixed_costs", "min_trade"}
-        )
-        row(
-            [
-                seed,
-                names,
-                f"{(risks / values - 1).max():+.4%}",
-                f"{took:.2f}",
-                f"{sum(times):.1f}",
-                f"{sum(proofs)} of 2",
-            ]
-        )
+        names = ", ".join(name for name in _SHOWN if name in limits)
+        excesses = [risk / value - 1 for risk, value in zip(risks, values, strict=True) if value < np.inf]
+        excess = f"{max(excesses):+.4%}" if excesses else "it found none"
+        row([seed, names, excess, f"{took:.2f}", f"{sum(times):.1f}", f"{sum(proofs)} of 2"])
 
 
 def large_jobs() -> dict[str, tuple[mgsbpso.Market, dict]]:
@@ -242,15 +236,16 @@ def large_jobs() -> dict[str, tuple[mgsbpso.Market, dict]]:
 
 
 def large() -> None:
-    header("job", "seconds for 20 points", "evaluations")
+    header("job", "median seconds for 20 points", "slowest of 5 seeds")
     for name, (stocks, limits) in large_jobs().items():
-        fronts, seconds = ours(stocks, limits, 3, points=20)
-        row([name, f"{seconds:.1f}", f"{fronts[0].evaluations:,}"])
+        seconds = [ours(stocks, limits, [seed], points=20)[1] for seed in range(5)]
+        row([name, f"{np.median(seconds):.1f}", f"{max(seconds):.1f}"])
 
 
 PARTS = {"cplex": against_cplex, "drawn": drawn, "large": large}
 
 if __name__ == "__main__":
-    mgsbpso.solve(mgsbpso.load("demo:20"), Constraints(max_assets=3, max_short=0.3), executor="local")
+    warm_up = Constraints(max_assets=6, max_short=0.3, large_positions=(0.2, 0.5))
+    mgsbpso.solve(mgsbpso.load("demo:20"), warm_up, points=3, executor="local")
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

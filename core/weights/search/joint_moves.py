@@ -10,9 +10,6 @@ import numpy as np
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.compiled import inlined, leaf
-from mgsbpso.core.model.limits import Limits
-from mgsbpso.core.model.ranges import minds_trades
-from mgsbpso.core.model.rules import Above
 from mgsbpso.core.streams import Stream, below
 from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after
@@ -21,12 +18,6 @@ from mgsbpso.core.weights.programmes.working_set import start_with
 from mgsbpso.core.weights.search.local_search import Workspace
 
 MOST_CHANGES = 5
-
-
-def needs_joint_moves(limits: Limits) -> bool:
-    """Whether there is more to choose than which assets are long and which are short."""
-    has_threshold = any(isinstance(term, Above) for term, _ in limits.rules.sums())
-    return not limits.is_direct and (has_threshold or bool(minds_trades(limits.rules).any()))
 
 
 @inlined
