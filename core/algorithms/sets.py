@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from mgsbpso.core.arrays import Ints
-from mgsbpso.core.model.limits import SLACK
 from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.model.rules import SLACK
 
 Item = TypeVar("Item")
 Position = frozenset[int]

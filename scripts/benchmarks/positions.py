@@ -1,6 +1,6 @@
 """Short positions, cash, limits on trades and 5/10/40: against CPLEX on one core, and at real size.
 
-    python scripts/benchmarks/positions.py [cplex] [drawn] [large]
+    python scripts/benchmarks/positions.py [cplex] [drawn] [tight] [large]
 
 `cplex` has the six mandates with proven optima, and `drawn` has random ones on the same markets. CPLEX gets
 the textbook model with a scaled objective, and its times leave out building the model.
@@ -9,6 +9,7 @@ the textbook model with a scaled objective, and its times leave out building the
 import json
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 
 import cplex
 import numpy as np
@@ -17,6 +18,9 @@ from common import DATA, header, row, timed
 
 import mgsbpso
 from mgsbpso import Constraints
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
+from helpers.mandate_checks import random_market
 
 CAP_SECONDS = 120
 RISK_FREE = 0.0005
@@ -209,6 +213,20 @@ def drawn(seeds: range = range(100, 130), seconds: float = 10) -> None:
         row([seed, names, excess, f"{took:.2f}", f"{sum(times):.1f}", f"{sum(proofs)} of 2"])
 
 
+def tight(count: int = 50) -> None:
+    """The least variance on synthetic markets, when every one of the few trades is needed."""
+    limits = {"max_assets": 12, "max_trades": 6, "min_trade": 0.02, "min_weight": 0.03, "max_weight": 0.12}
+    excesses = []
+    for seed in range(count):
+        stocks, weights = random_market(seed, 40, 80), np.random.default_rng(seed).dirichlet(np.full(14, 8.0))
+        limits["current_weights"] = dict(zip(stocks.assets, weights.tolist(), strict=False))
+        (risk,) = worst_risks(ours(stocks, limits, [0], target_returns=[-1])[0])
+        excesses.append(risk / by_cplex(stocks, limits, -1, risk, CAP_SECONDS)[0] - 1)
+    missed = sorted(excess for excess in excesses if excess > 5e-4)
+    header("markets", "over 0.05% above CPLEX", "by")
+    row([count, len(missed), ", ".join(f"{excess:.1%}" for excess in missed)])
+
+
 def large_jobs() -> dict[str, tuple[mgsbpso.Market, dict]]:
     nasdaq, sp457 = (mgsbpso.load(DATA / "prices" / f"{name}.csv") for name in ("nasdaq2196", "sp457"))
     russell = stocks_of("indtrack7", "auto")
@@ -242,7 +260,7 @@ def large() -> None:
         row([name, f"{np.median(seconds):.1f}", f"{max(seconds):.1f}"])
 
 
-PARTS = {"cplex": against_cplex, "drawn": drawn, "large": large}
+PARTS = {"cplex": against_cplex, "drawn": drawn, "tight": tight, "large": large}
 
 if __name__ == "__main__":
     warm_up = Constraints(max_assets=6, max_short=0.3, large_positions=(0.2, 0.5))

@@ -71,6 +71,16 @@ def test_optima_that_cplex_has_proven(shared_data, number):
     np.testing.assert_allclose(front.table["risk"], points["best_variance"], rtol=5e-4)
 
 
+@pytest.mark.parametrize(
+    ("seed", "by_cplex"), [(4, 1.493540997e-4), (19, 1.176589328e-4), (29, 1.207906898e-4)]
+)
+def test_optima_that_no_single_move_leads_to(seed, by_cplex):
+    market, weights = random_market(seed, 40, 80), np.random.default_rng(seed).dirichlet(np.full(14, 8.0))
+    limits = {"current_weights": dict(zip(market.assets, weights.tolist(), strict=False)), "max_assets": 12}
+    limits |= {"max_trades": 6, "min_trade": 0.02, "min_weight": 0.03, "max_weight": 0.12}
+    assert solved(limits, market, target_returns=[-1]).table["risk"][0] == pytest.approx(by_cplex, rel=1e-6)
+
+
 @pytest.mark.parametrize("risk", RISKS)
 def test_long_short_with_cash_and_costs_is_convex(risk):
     limits = {"max_short": 0.4, "budget": (0.8, 1.2), "borrow_costs": 0.0003, "max_weight": 0.5}
