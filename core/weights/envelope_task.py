@@ -7,11 +7,14 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.envelope import rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, no_portfolios, stack
+from mgsbpso.core.model.ranges import minds_trades
 from mgsbpso.core.weights.optimiser import NO_ASSETS, Found, Optimiser
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
 _NOTHING = no_portfolios()
 _NEAR = 0.02  # frontiers cross, so a set this close to the envelope is followed to the next level
+_DESCENTS = 250  # without a gain, that end an iterated descent on a small problem
+_SMALL = 4, 400, 25, 20  # levels, ranges, members, and periods of a downside risk
 
 
 class Envelope:
@@ -56,7 +59,7 @@ class EnvelopeTask:
 
         Sets that the search has missed hide where the envelope passes from one set to another. There a set
         with no room for more holdings also walks, until `walk` steps bring nothing.
-        Last come so many joint moves. A better set is followed to the other levels, whose turn may be past.
+        Last come an iterated descent, and so many joint moves. A better set is followed to the other levels.
         """
         gains = len(self.gains)
         own, level, moves = self.anchor(index), self.levels[index], None if exhaustively else MOVES_TRIED
@@ -67,11 +70,22 @@ class EnvelopeTask:
         found = self._kept(self.optimiser.descend(own, level, own, NO_ASSETS, self.steps, moves=moves), index)
         if walk and others and len(found.assets) == self.optimiser.universe.max_assets:
             found = self._kept(self.optimiser.walk(found, level, walk, self.left, key=index), index)
+        if found.risk < math.inf and (patience := self._patience(len(found.assets))):
+            found = self._kept(self.optimiser.iterated_descent(found, level, patience, key=index), index)
         if joint_moves and found.risk < math.inf:
             self._kept(self.optimiser.after_joint_moves(found, level, joint_moves, key=index), index)
         for better in self.gains[gains:][-1:]:
             for direction in (1, -1):
                 self._follow(better.assets, index, direction, is_winning=True)
+
+    def _patience(self, members: int) -> int:
+        """Of the iterated descent at one level. Only limits on trades need one, and dear work gets less."""
+        problem = self.optimiser.problem
+        if not self.steps or problem.limits.is_direct or not minds_trades(problem.limits.rules).any():
+            return 0
+        sizes = len(self.levels), len(problem.eligible), members, problem.scenarios.shape[1]
+        shares = (small / max(size, small) for size, small in zip(sizes, _SMALL, strict=True))
+        return int(_DESCENTS * math.prod(shares))
 
     def _kept(self, found: Found, index: int) -> Found:
         self.evaluations += found.evaluations

@@ -20,6 +20,8 @@ from mgsbpso.terminal import output, progress_display, say
 from mgsbpso.wording import listed, printable
 
 _ROWS = 8
+_FIRST_LEFT_OUT = "Information ratio", "Tracking error", "Beta"  # where figures would be cut short
+_REMARK_WIDTH = 9
 _SHORT = {
     "Return": "return",
     "Volatility": "volatility",
@@ -73,6 +75,11 @@ def show_table(cells: pd.DataFrame, has_remarks: bool = False) -> None:
     output.print(shown)
 
 
+def _width(cells: pd.DataFrame) -> int:
+    cells = cells.reset_index().rename(columns=_SHORT).astype(str)
+    return sum(max(len(str(name)), *map(len, column)) + 2 for name, column in cells.items())
+
+
 def show_sweep(table: pd.DataFrame, market: Market, settings: dict[str, Any], folder: Path) -> None:
     risk = settings.get("risk") or ("tracking-error" if details_of(market).benchmark else "variance")
     measure = Measure.of(
@@ -111,6 +118,9 @@ def show_front(front: Front, folder: Path) -> None:
         *(["Return", "Volatility", "Sharpe"] if view.measure.is_tracking else ["Active return"]),
     ]
     cells = view.figures.iloc[rows].drop(columns=unshown, errors="ignore").rename_axis("#")
+    for name in _FIRST_LEFT_OUT:
+        if _width(cells) + _REMARK_WIDTH > output.width and name != view.measure.heading:
+            cells = cells.drop(columns=name, errors="ignore")
     show_table(cells.assign(**{"": remarks}), has_remarks=True)
     for note in front.notes:
         say(f"Note: {note}")

@@ -12,6 +12,7 @@ from mgsbpso.wording import listed, printable, quoted
 
 ROLES = (
     "date", "asset", "price", "return", "name", "shares", "value", "weight", "side", "currency", "lot_size",
+    "short_cap", "min_trade", "fixed_cost", "borrow_cost",
     "cap", "floor", "change", "cost", "mean", "start", "end", "group", "exposure", "lower", "upper",
 )  # fmt: skip
 _MOST_SHOWN = 30

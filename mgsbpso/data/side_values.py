@@ -96,7 +96,8 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
     if others := [labels[line] for line in cash if labels[line].strip("-").lower() not in ("", CASH)]:
         table.note(f"Counted as cash: {listed(others)}.")
     in_cash = math.fsum(figures.get(line, 0.0) for line in cash)
-    return [*entries.values(), *([(cash[0], CASH, in_cash)] if in_cash > 0 else [])]
+    is_stated = in_cash > 0 or (in_cash < 0 and name == "current_weights")  # an account may be in debt
+    return [*entries.values(), *([(cash[0], CASH, in_cash)] if is_stated else [])]
 
 
 def read_amounts(name: str, path: File, context: Context) -> list[Entry]:

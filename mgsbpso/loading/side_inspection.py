@@ -17,7 +17,10 @@ from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.wording import counted, listed, quoted
 
 _USES = {"weight": "current_weights", "shares": "current_shares", "price": "prices"}
-_OTHER_ROLES = "cap", "floor", "change", "cost", "mean", "lot_size", "side", "currency", "date"
+_OTHER_ROLES = (
+    "cap", "floor", "change", "cost", "short_cap", "min_trade", "fixed_cost", "borrow_cost",
+    "mean", "lot_size", "side", "currency", "date",
+)  # fmt: skip
 _CANDLE = set(words.of("other_field")) - {"change", "spread"}
 _MOST_COLUMNS = 4  # of a table without holdings, shown as they stand
 

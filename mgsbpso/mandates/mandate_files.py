@@ -19,12 +19,6 @@ BY_ASSET = (  # the limits that take one value for all assets, or one for each
     "min_weight", "max_weight", "max_short_weight", "max_change", "min_trade",
     "costs", "fixed_costs", "borrow_costs",
 )  # fmt: skip
-_HEADED_LIKE = {  # limits whose files have the headings of another's
-    "max_short_weight": "max_weight",
-    "min_trade": "max_change",
-    "fixed_costs": "costs",
-    "borrow_costs": "costs",
-}
 FROM_FILES = *BY_ASSET, "current_weights", "groups", "group_limits", "exposures", "exposure_limits"
 
 
@@ -41,7 +35,7 @@ def read_limit(name: str, path: File, context: Context) -> dict[str, Any]:
         case "group_limits" | "exposure_limits":
             return _sides(name.removesuffix("_limits"), path, replace(context, assets=()))
     read = read_weights if name == "current_weights" else read_figures
-    entries = read(_HEADED_LIKE.get(name, name), path, context)
+    entries = read(name, path, context)
     check = weight_check(x for *_, x in entries) if name == "current_weights" else fraction
     with blaming(path):
         return {asset: check(f"line {line}: {name} of {quoted(asset)}", x) for line, asset, x in entries}

@@ -67,6 +67,7 @@ ROLES = {
         for role in (
             "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
             "end", "group", "sector", "exchange", "country", "term", "trade", "order",
+            "short_cap", "min_trade", "fixed_cost", "borrow_cost",
         )
     },
 }  # fmt: skip
@@ -75,6 +76,8 @@ INPUTS = {
     "current_weights": "weight", "benchmark": "weight", "current_shares": "shares", "prices": "price",
     "lot_size": "lot_size", "max_weight": "cap", "min_weight": "floor", "max_change": "change",
     "costs": "cost", "expected_returns": "mean",
+    "max_short_weight": "short_cap", "min_trade": "min_trade", "fixed_costs": "fixed_cost",
+    "borrow_costs": "borrow_cost",
 }  # fmt: skip
 _ROLE_OF = {each: role for role in reversed(ROLES) for each in ROLES[role]} | dict.fromkeys(NAMES, "name")
 _ID_ENDINGS = {*of("symbol", "code", "name"), "isin"}
