@@ -41,16 +41,16 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
     Options: type[OptionsT]  # a dataclass of `option` fields
     problem: Problem
 
-    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
-        """`richest` is the feasible portfolio with the highest return."""
+    def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
+        """`highest_return` is the feasible portfolio with the highest return."""
         self.problem = problem
         self.settings = settings
-        self.richest = richest
+        self.highest_return = highest_return
         self.options = read_options(self.Options, settings.options)
         self.layout = self.laid_out(islands=1, interval=_PAPER_INTERVAL)
         self.stopping = Stopping(settings.evaluations or PAPER_BUDGET)
-        span = abs(richest.gain[0] - problem.moments.mean.min())
-        self.scale = Scale(0.0, abs(richest.risk[0]) or 1.0, richest.gain[0], span or 1.0)
+        span = abs(highest_return.gain[0] - problem.moments.mean.min())
+        self.scale = Scale(0.0, abs(highest_return.risk[0]) or 1.0, highest_return.gain[0], span or 1.0)
 
     @cached_property
     def optimiser(self) -> Optimiser:
@@ -99,13 +99,13 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
 class PaperAlgorithm(PortfolioMethod[OptionsT], Algorithm[Portfolios, SwarmT, JobT, DetailT]):
     """One of the paper's five. They use no exact solver, and spend their whole budget."""
 
-    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
-        super().__init__(problem, settings, richest)
+    def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
+        super().__init__(problem, settings, highest_return)
         if self.layout.islands > 1:
             self.layout = self.laid_out(self.layout.islands, _PAPER_INTERVAL, _PAPER_MIGRANTS)
         self.layout = self.layout._replace(review_interval=ENDLESS)
         # Random portfolios seldom satisfy a mandate, so under one the search is given one that does.
-        self.first_archive = richest if problem.limits.has_mandate else no_portfolios()
+        self.first_archive = highest_return if problem.limits.has_mandate else no_portfolios()
 
     def open(self, deadline: float, spread: Spread) -> Opening[Portfolios]:
         return Opening(self.first_archive)
@@ -114,15 +114,15 @@ class PaperAlgorithm(PortfolioMethod[OptionsT], Algorithm[Portfolios, SwarmT, Jo
         turn = Turn(self.settings.seed, 0, 0, 0, 0, 0.0, 1000, math.inf, no_portfolios())
         jobs = self.propose(None, turn)
         swarm, found = self.absorb(None, [self.optimise(jobs[0], turn)] * len(jobs), turn)
-        self.propose(swarm, turn._replace(guides=self.merge([self.richest, found])))
+        self.propose(swarm, turn._replace(guides=self.merge([self.highest_return, found])))
 
 
 AnyPortfolioMethod = PortfolioMethod[Any]
 
 
 def _relaxed(levels: Floats, deadline: float, most_held: float, method: AnyPortfolioMethod) -> Portfolios:
-    return method.optimiser.relaxed(levels, method.richest, deadline, most_held)[0]
+    return method.optimiser.relaxed(levels, method.highest_return, deadline, most_held)[0]
 
 
 def _bounds(portfolios: Portfolios, deadline: float, method: AnyPortfolioMethod) -> Floats:
-    return method.optimiser.bounds(portfolios, method.richest, deadline)
+    return method.optimiser.bounds(portfolios, method.highest_return, deadline)

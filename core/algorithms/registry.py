@@ -9,7 +9,7 @@ from mgsbpso.core.algorithms.exact.convex import ConvexFrontier
 from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.algorithms.mgsbpso import Mgsbpso
 from mgsbpso.core.errors import InputError
-from mgsbpso.core.model.feasibility import richest_portfolio
+from mgsbpso.core.model.feasibility import highest_return_portfolio
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import Settings, one_of
 
@@ -51,4 +51,4 @@ def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyPortfolioM
 
 def make_algorithm(problem: Problem, settings: Settings, notes: list[str]) -> AnyPortfolioMethod:
     kind = choose_algorithm(problem, settings)
-    return kind(problem, settings, richest_portfolio(problem, notes))
+    return kind(problem, settings, highest_return_portfolio(problem, notes))

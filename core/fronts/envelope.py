@@ -10,7 +10,7 @@ SHORTFALL = 1e-11
 
 
 def rows_reaching(front: Portfolios, levels: Floats) -> Ints:
-    """For each level, the least risky row of a sorted front that reaches it, or else the richest row."""
+    """For each level, the least risky row of a sorted front that reaches it, or else its last row."""
     return np.minimum(np.searchsorted(front.gain, levels - SHORTFALL), len(front.gain) - 1)
 
 

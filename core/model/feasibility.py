@@ -15,7 +15,7 @@ class ClashError(InfeasibleError):
     """The limits cannot all hold. Whoever knows their names can say which."""
 
 
-def richest_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
+def highest_return_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
     """The feasible portfolio with the highest net return.
 
     Raises ClashError if there is none, and NotFoundError if that cannot be decided.
@@ -27,9 +27,9 @@ def richest_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
     elif not limits.has_mandate and (are_alike or problem.convex):
         found = _best_prefix(problem)
     else:
-        from mgsbpso.core.weights.programmes.integer import richest_weights  # HiGHS is slow to import
+        from mgsbpso.core.weights.programmes.integer import highest_return_weights  # HiGHS is slow to import
 
-        found = richest_weights(limits, problem.moments.mean, notes)
+        found = highest_return_weights(limits, problem.moments.mean, notes)
     if found is None:
         raise ClashError("No portfolio can exist: the limits clash. Loosen one of them.")
     members, sizes = found

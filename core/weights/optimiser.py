@@ -195,7 +195,11 @@ class Optimiser:
         return at
 
     def relaxed(
-        self, levels: Floats, richest: Portfolios, deadline: float = math.inf, most_held: float = math.inf
+        self,
+        levels: Floats,
+        highest_return: Portfolios,
+        deadline: float = math.inf,
+        most_held: float = math.inf,
     ) -> tuple[Portfolios, int]:
         """The optimum without combinatorial limits at each of the rising levels, and the evaluations.
 
@@ -203,7 +207,7 @@ class Optimiser:
         are left when time runs out, or when more than `most_held` assets would be held. Each portfolio is
         given in the ranges that are nearest to its weights.
         """
-        top, _ = _translated(*holdings(richest, 0), self.problem.limits, self._relaxed_limits)
+        top, _ = _translated(*holdings(highest_return, 0), self.problem.limits, self._relaxed_limits)
         relaxation = Relaxation(self._relaxed_universe, top)
         rows = [UNSOLVED] * len(levels)
         for index, level in reversed(list(enumerate(levels.tolist()))):
@@ -218,7 +222,7 @@ class Optimiser:
         problem = self.problem
         return np.zeros(problem.size) if problem.risk else separable_diagonal(problem.moments)
 
-    def bounds(self, portfolios: Portfolios, richest: Portfolios, deadline: float) -> Floats:
+    def bounds(self, portfolios: Portfolios, highest_return: Portfolios, deadline: float) -> Floats:
         """A lower bound on the risk at each of these portfolios' rising returns, or NaN for want of time."""
         bounds = np.full(len(portfolios.risk), np.nan)
         if self.diagonal.any():
@@ -232,7 +236,7 @@ class Optimiser:
         limits, is_missing = self.problem.limits, np.isnan(bounds)
         if len(rows := np.flatnonzero(is_missing | (not limits.is_direct))):
             most_held = math.inf if is_missing.any() else _TOO_SPREAD * limits.max_assets
-            plain, _ = self.relaxed(portfolios.gain[rows], richest, deadline, most_held)
+            plain, _ = self.relaxed(portfolios.gain[rows], highest_return, deadline, most_held)
             bounds[rows] = np.fmax(bounds[rows], plain.risk)
         return bounds
 

@@ -9,7 +9,7 @@ import numpy as np
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.model.limits import limits_of
 from mgsbpso.core.model.rules import Bounds, Row, Rules
-from mgsbpso.core.weights.programmes.integer import richest_weights
+from mgsbpso.core.weights.programmes.integer import highest_return_weights
 from mgsbpso.wording import counted, listed
 
 _MOST_NAMED = 12
@@ -37,7 +37,7 @@ def explain_clash(rules: Rules, assets: Sequence[str]) -> str:
         rows = tuple(limit.row for limit in limits if limit.row)
         trial = limits_of(rules._replace(bounds=Bounds(**bounds), rows=rows, costs=()))
         try:
-            return richest_weights(trial, np.zeros(len(trial.ranges.default)), []) is None
+            return highest_return_weights(trial, np.zeros(len(trial.ranges.default)), []) is None
         except NotFoundError:
             return False
 

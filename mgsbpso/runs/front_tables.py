@@ -143,7 +143,7 @@ def _remarks(plan: Plan, table: pd.DataFrame, is_proven: bool) -> Iterator[str]:
             "These limits fix every holding's weight, which makes the search much harder: a portfolio "
             "may have several per cent more risk than it needs. More evaluations, or more runs, help."
         )
-    if beyond := sum(cap > plan.algorithm.richest.risk[0] * (1 + 1e-6) > 0 for cap in caps):
+    if beyond := sum(cap > plan.algorithm.highest_return.risk[0] * (1 + 1e-6) > 0 for cap in caps):
         yield (
             f"The highest return needs less risk than {beyond} of the targets allow, so they get that "
             "portfolio." + " If the targets are per year, add annual." * (not question.annual)

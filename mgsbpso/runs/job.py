@@ -182,7 +182,7 @@ class Job:
             return math.inf
         self.plan.algorithm.warm_up()
         if self.proving:
-            self.proving.proof.prover.warm_up(row_of(self.plan.algorithm.richest, 0))
+            self.proving.proof.prover.warm_up(row_of(self.plan.algorithm.highest_return, 0))
         conductor.began += seconds_compiling(since=self.asked)
         began = time.time()
         due = (

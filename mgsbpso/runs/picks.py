@@ -11,7 +11,7 @@ from mgsbpso.runs.plan import RISK_SLACK, Plan
 def picked(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
     """One portfolio for each target, in the order of the targets, or else all that are distinct."""
     if caps := plan.settings.goals.risk_caps:
-        front = efficient(join([front, plan.algorithm.richest]))
+        front = efficient(join([front, plan.algorithm.highest_return]))
         rows = np.searchsorted(front.risk, caps + RISK_SLACK * np.abs(caps), side="right") - 1
         if rows.min() < 0:
             least = plan.question.as_cap(float(front.risk[0]), plan.market)
@@ -22,10 +22,10 @@ def picked(plan: Plan, front: Portfolios, notes: list[str]) -> Portfolios:
         return take(front, rows)
     if not plan.settings.target_returns:
         return distinct_front(front)
-    targets, richest = np.array(plan.settings.target_returns), plan.algorithm.richest
+    targets, highest_return = np.array(plan.settings.target_returns), plan.algorithm.highest_return
     if missed := int(np.sum(targets > front.gain.max() + 1e-9)):
         notes.append(
             f"The search did not reach {missed} of the targets. They get the highest-return portfolio."
         )
-    front = efficient(join([front, richest]))
+    front = efficient(join([front, highest_return]))
     return take(front, rows_reaching(front, targets))

@@ -96,7 +96,7 @@ class Plan:
         return algorithm
 
     def _refuse_unreachable(self, algorithm: AnyPortfolioMethod) -> None:
-        question, highest = self.question, float(algorithm.richest.gain[0])
+        question, highest = self.question, float(algorithm.highest_return.gain[0])
         if max(self.settings.target_returns or [-math.inf]) > highest + _TARGET_SLACK:
             target, highest = max(question.target_returns or ()), highest * question.periods(self.market)
             unit = "a year." if question.annual else "a period. If the target is per year, add annual."
@@ -106,7 +106,7 @@ class Plan:
             )
         if (caps := self.settings.goals.risk_caps) and isinstance(algorithm, ExactMethod):
             deadline = time.time() + (self.settings.time_limit or math.inf) / 2
-            safest, _ = algorithm.optimiser.relaxed(np.array([-np.inf]), algorithm.richest, deadline)
+            safest, _ = algorithm.optimiser.relaxed(np.array([-np.inf]), algorithm.highest_return, deadline)
             if min(caps) < (least := float(safest.risk[0])) - RISK_SLACK * abs(least):
                 raise InfeasibleError(
                     f"No portfolio can have {question.tightest_cap}: none has less than "

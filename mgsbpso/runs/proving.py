@@ -15,6 +15,7 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import SHORTFALL
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, row_of
 from mgsbpso.core.island_model.algorithm import here
+from mgsbpso.core.model.ranges import minds_trades
 from mgsbpso.core.proofs.proof import Order, Proof
 from mgsbpso.core.proofs.prover import Prover, Result
 from mgsbpso.distributed.signals import uninterrupted
@@ -24,6 +25,7 @@ from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan
 
 _FEW_ASSETS = 12  # among which a mandate can leave sets that no descent finds
+_FEW_TRADED_ASSETS = 100  # likewise under limits on trades, whose trees are small
 _FEW_SETS = 10**7  # of fixed weights, on which descents do badly. More would seldom be closed in time
 _SMALL_PROBLEM_TASKS = 2  # for each portfolio, on average
 _SMALL_PROBLEM_GAP = 1e-6
@@ -52,6 +54,8 @@ def wanted_prover(plan: Plan) -> Prover | None:
     if not is_usual or plan.settings.evaluations or plan.settings.goals.only_best_sharpe:
         return None
     is_small = problem.size <= _FEW_ASSETS and (not problem.plain or problem.has_uneven_floors)
+    if not problem.risk and minds_trades(problem.limits.rules).any():
+        is_small |= problem.size <= _FEW_TRADED_ASSETS
     if problem.limits.has_fixed_weights:
         choices = len(problem.eligible)
         is_small |= math.comb(choices, min(problem.limits.max_assets, choices // 2)) <= _FEW_SETS

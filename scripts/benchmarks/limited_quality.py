@@ -65,7 +65,7 @@ def pairs(name: str) -> list[str]:
 
 
 def equal_weights(name: str, size: int) -> list[str]:
-    """100 targets, from the safest set's return to just short of the richest's."""
+    """100 targets, from the safest set's return to just short of the highest."""
     stocks = market(name)
     mean, covariance = stocks.mean.to_numpy(), stocks.covariance.to_numpy()
     members = np.fromiter(combinations(range(len(mean)), size), dtype=(np.int32, size)).T

@@ -50,7 +50,7 @@ def default_run(case: Case, seed: int) -> tuple[float, float, bool]:
 def restarts(case: Case, seed: int, seconds: float, walk: int) -> float:
     """Descents from random sets on the same kernels, each followed by a tabu walk if there is to be one."""
     algorithm: Any = make_plan(*problem(*case), **LEAST_RISK).algorithm
-    optimiser, anchor, random = algorithm.optimiser, algorithm.richest.assets[0], Random(seed)
+    optimiser, anchor, random = algorithm.optimiser, algorithm.highest_return.assets[0], Random(seed)
     best, end = math.inf, time.process_time() + seconds
     while time.process_time() < end:
         assets = np.array(sorted(sets.scattered(30, algorithm.problem.eligible, random)))

@@ -96,7 +96,7 @@ def test_a_descent_does_not_depend_on_earlier_calls(risk):
     market, random = random_market(2, 30, benchmark=index_returns(60)), np.random.default_rng(0)
     limits = {"max_assets": 5, "current_weights": dict.fromkeys(market.assets[:4], 0.25), "max_turnover": 1.2}
     plan = make_plan(market, mgsbpso.Constraints(**limits), risk=risk)
-    anchor, level = plan.algorithm.richest.assets[0], plan.algorithm.richest.gain[0] - 0.003
+    anchor, level = plan.algorithm.highest_return.assets[0], plan.algorithm.highest_return.gain[0] - 0.003
     starts = [np.sort(random.choice(30, 7, replace=False)) for _ in range(8)]
 
     def results(optimiser, order):

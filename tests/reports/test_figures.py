@@ -78,7 +78,7 @@ def test_axes_follow_the_measure_and_frequency(risk, periods, title, x, y):
 
 
 @pytest.mark.parametrize("risk", PEERS)
-def test_the_frontier_ends_on_the_richest_single_asset(risk):
+def test_the_frontier_ends_on_the_asset_with_the_highest_return(risk):
     front = mgsbpso.solve(mgsbpso.load("demo:10"), risk=risk, points=5, executor="local")
     lines = lines_of(front)[1]
     assert lines["Frontier"][-1] == pytest.approx(max(lines["Assets held"], key=lambda point: point[1]))

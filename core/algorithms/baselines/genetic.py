@@ -44,8 +44,8 @@ class Genetic(WholeMarket[Options, Population]):
     Swarm = Population
     presets: ClassVar[Mapping[str, tuple[float, float, float, float]]]
 
-    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
-        super().__init__(problem, settings, richest)
+    def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
+        super().__init__(problem, settings, highest_return)
         preset = dict(zip(TUNED, self.presets.get(self.options.preset, ()), strict=False))
         self.options = options = read_options(Options, {**preset, **settings.options})
         self.size = options.population or max(PAPER_POPULATION, settings.points)

@@ -67,8 +67,8 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
     Swarm = Particles
     keeps_archive = False
 
-    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
-        super().__init__(problem, settings, richest)
+    def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
+        super().__init__(problem, settings, highest_return)
         if self.options.full_budget:
             self.stopping = Stopping(self.stopping.budget * settings.points)
 

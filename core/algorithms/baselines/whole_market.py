@@ -44,7 +44,7 @@ class WholeMarket(PaperAlgorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
         starts = np.empty((count, len(subset.assets)))
         fill_uniform(stream, starts.reshape(-1))
         if self.problem.limits.has_mandate:
-            assets, weights = holdings(self.richest, 0)
+            assets, weights = holdings(self.highest_return, 0)
             starts[0] = 0.0
             starts[0, np.searchsorted(subset.assets, assets)] = weights
         return starts

@@ -16,10 +16,10 @@ from mgsbpso.core.island_model.algorithm import Spread
 
 class ExactMethod(PortfolioMethod[OptionsT]):
     def warm_up(self) -> None:
-        self.optimiser.relaxed(self.richest.gain, self.richest)
+        self.optimiser.relaxed(self.highest_return.gain, self.highest_return)
 
     def target_levels(self) -> Floats:
-        return np.unique(np.minimum(self.settings.target_returns or (), self.richest.gain[0]))
+        return np.unique(np.minimum(self.settings.target_returns or (), self.highest_return.gain[0]))
 
     @cached_property
     def goals(self) -> list[Goal]:

@@ -31,17 +31,17 @@ class ConvexFrontier(ExactMethod[Options]):
         solved: list[tuple[Portfolios, int]] = []
 
         def solve(levels: Floats) -> Portfolios:
-            solved.append(self.optimiser.relaxed(levels, self.richest, deadline))
+            solved.append(self.optimiser.relaxed(levels, self.highest_return, deadline))
             return efficient(solved[-1][0])
 
         targets = self.settings.target_returns
         front = solve(self.target_levels()) if targets else self._spread(solve, deadline)
         evaluations = sum(evaluations for _, evaluations in solved)
-        return Opening(self.merge([self.richest, front]), Review(1, evaluations, is_settled=True))
+        return Opening(self.merge([self.highest_return, front]), Review(1, evaluations, is_settled=True))
 
     def _spread(self, solve: Callable[[Floats], Portfolios], deadline: float) -> Portfolios:
         """If time runs out, as much of the frontier as is known by then."""
-        points, top = self.settings.points, self.richest.gain[0]
+        points, top = self.settings.points, self.highest_return.gain[0]
         safest = solve(np.array([-np.inf]))
         if (points == 1 and not self.goals) or not len(safest.risk):
             return safest

@@ -43,8 +43,8 @@ class Options:
 class EnvelopeSearch(ExactMethod[Options]):
     Options = Options
 
-    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
-        super().__init__(problem, settings, richest)
+    def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
+        super().__init__(problem, settings, highest_return)
         self.steps = ENDLESS if self.options.local_search else 0
         # Under downside risk a step of tabu search is about ten times as dear.
         self.may_walk = self.options.local_search and not self.options.random_sets and not problem.risk
@@ -52,7 +52,7 @@ class EnvelopeSearch(ExactMethod[Options]):
 
     def _grid(self) -> Floats:
         """No floor at all, then even steps from a little under a first guess at the safest return."""
-        top, anchor = self.richest.gain[0], holdings(self.richest, 0)[0]
+        top, anchor = self.highest_return.gain[0], holdings(self.highest_return, 0)[0]
         safest = self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, ENDLESS)
         safest = self.optimiser.descend(safest.assets, -np.inf, anchor, NO_ASSETS, ENDLESS)  # with more room
         bottom = min(safest.gain, top) if safest.risk < np.inf else top
@@ -68,7 +68,7 @@ class EnvelopeSearch(ExactMethod[Options]):
 
     def warm_up(self) -> None:
         super().warm_up()
-        anchor = holdings(self.richest, 0)[0]
+        anchor = holdings(self.highest_return, 0)[0]
         self.optimiser.walk(self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, 0), -np.inf, 0, 0, 0)
 
     def first_archive(self, relaxed: Portfolios, deadline: float, spread: Spread) -> Portfolios:
@@ -78,7 +78,7 @@ class EnvelopeSearch(ExactMethod[Options]):
             partial(kind._pass_down, relaxed=relaxed, stretch=each, deadline=deadline)
             for each in _stretches(0, count)
         ]
-        front = self.merge([self.richest, self._defaults(), *spread(jobs)])
+        front = self.merge([self.highest_return, self._defaults(), *spread(jobs)])
         jobs = [
             partial(kind._pass_up, front=front, stretch=each, deadline=deadline)
             for each in _stretches(1, count)
@@ -101,7 +101,7 @@ class EnvelopeSearch(ExactMethod[Options]):
 
     def _pass_down(self, relaxed: Portfolios, stretch: range, deadline: float) -> Portfolios:
         """A level without a relaxed portfolio starts from the level above."""
-        task, top = self._task(self.richest, self.levels), holdings(self.richest, 0)[0]
+        task, top = self._task(self.highest_return, self.levels), holdings(self.highest_return, 0)[0]
         solved = np.flatnonzero(relaxed.risk < np.inf)
         assets = holdings(relaxed, solved[0])[0] if len(solved) else top
         for index in reversed(stretch):
@@ -152,7 +152,7 @@ class EnvelopeSearch(ExactMethod[Options]):
 
     def pursue(self, goal: Goal, front: Portfolios, deadline: float) -> Portfolios:
         """From each promising set, move along its own frontier to the goal and descend there, in turns."""
-        optimiser, top, rows = self.optimiser, float(self.richest.gain[0]), []
+        optimiser, top, rows = self.optimiser, float(self.highest_return.gain[0]), []
         moves = None if self.problem.limits.max_assets <= _FEW_HOLDINGS else MOVES_TRIED
         waiting = [holdings(front, row)[0] for row in goal.promising(front.risk, front.gain)[::-1]]
         seen = set()

@@ -59,8 +59,8 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
     swarms = 2
     _envelope: Envelope | None = None
 
-    def __init__(self, problem: Problem, settings: Settings, richest: Portfolios) -> None:
-        super().__init__(problem, settings, richest)
+    def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
+        super().__init__(problem, settings, highest_return)
         islands, interval = islands_and_interval(problem)
         self.layout = self.laid_out(math.ceil(islands / settings.runs), interval)  # runs fill CPUs as well
         patience, budget = self.options.patience, settings.evaluations
@@ -207,7 +207,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         return self._evidence(swarms, archive).support()
 
     def _evidence(self, swarms: Sequence[Particles | None], archive: Portfolios) -> Evidence:
-        noise = 1e-9 * abs(self.richest.risk[0]) + 1e-300
+        noise = 1e-9 * abs(self.highest_return.risk[0]) + 1e-300
         return Evidence(swarms, archive.risk[rows_reaching(archive, self.levels)], noise, self.is_large)
 
     def _guidance(self, bounds: Floats, archive: Portfolios, evidence: Evidence, rounds: int) -> Guidance:

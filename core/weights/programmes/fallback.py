@@ -9,7 +9,7 @@ from scipy import sparse
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.solver.active_set import ROW_TOLERANCE
-from mgsbpso.core.weights.programmes.integer import richest_pieces
+from mgsbpso.core.weights.programmes.integer import highest_return_pieces
 from mgsbpso.core.weights.programmes.mandate import RETURN, Polytope, polytope_of
 from mgsbpso.core.weights.programmes.projection import feasible_near
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, Universe
@@ -32,18 +32,18 @@ def robust_weights(universe: Universe, members: Ints, level: float) -> Floats | 
     """The least risky sizes, or None if there are none. Raises NotFoundError if neither can be shown."""
     polytope = polytope_of(universe.mandate, members, level)
     # An interior-point method cannot tell a level just out of reach from one just within. The simplex can.
-    richest = richest_pieces(polytope_of(universe.mandate, members, -np.inf))
-    if richest is None:
+    highest_return = highest_return_pieces(polytope_of(universe.mandate, members, -np.inf))
+    if highest_return is None:
         return None
-    least_loss = float((polytope.rows[RETURN] * richest).sum())
+    least_loss = float((polytope.rows[RETURN] * highest_return).sum())
     if least_loss > polytope.row_upper[RETURN] + ROW_TOLERANCE:
         return None
-    if not len(richest):
+    if not len(highest_return):
         return np.zeros(len(members))
     polytope.row_upper[RETURN] = max(polytope.row_upper[RETURN], least_loss)
     for room in (0.0, _DUST):  # at the highest return there is no interior, unless it is given some
         answer = _by_clarabel(universe, polytope, room)
-        found = np.array(answer.x[: len(richest)])
+        found = np.array(answer.x[: len(highest_return)])
         pieces = feasible_near(polytope, found, _DUST) if _is_accurate(answer) else None
         if pieces is not None and abs(pieces - found).max() <= _MOST_MOVED:
             return polytope.sizes(pieces)

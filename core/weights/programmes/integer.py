@@ -21,7 +21,7 @@ _DUST = 1e-9
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible
 
 
-def richest_weights(limits: Limits, mean: Floats, notes: list[str]) -> tuple[Ints, Floats] | None:
+def highest_return_weights(limits: Limits, mean: Floats, notes: list[str]) -> tuple[Ints, Floats] | None:
     """The members and their sizes, or None if no portfolio exists.
 
     Raises NotFoundError if the solver can tell neither way.
@@ -33,7 +33,7 @@ def richest_weights(limits: Limits, mean: Floats, notes: list[str]) -> tuple[Int
     polytope = polytope_of(
         mandate_of(relaxed, mean, weight_rows(relaxed)), np.flatnonzero(relaxed.upper), -np.inf
     )
-    if (pieces := richest_pieces(polytope)) is None:
+    if (pieces := highest_return_pieces(polytope)) is None:
         return None
     weights = relaxed.ranges.net_weights(polytope.members, polytope.sizes(pieces))
     if found := _as_set(limits, weights):
@@ -42,7 +42,7 @@ def richest_weights(limits: Limits, mean: Floats, notes: list[str]) -> tuple[Int
     if (chosen := _best_set(limits, mandate, notes)) is None:
         return None
     polytope = polytope_of(mandate, chosen, -np.inf)
-    if (pieces := richest_pieces(polytope)) is None:
+    if (pieces := highest_return_pieces(polytope)) is None:
         raise _undecided()
     sizes = polytope.sizes(pieces)
     return chosen[sizes > 0], sizes[sizes > 0]
@@ -79,7 +79,7 @@ def _values(highs: Any, status: Any) -> Floats | None:
     return np.array(highs.getSolution().col_value)
 
 
-def richest_pieces(polytope: Polytope) -> Floats | None:
+def highest_return_pieces(polytope: Polytope) -> Floats | None:
     """The point of a polytope with the highest return, or None if it is empty."""
     if not len(polytope.places):  # HiGHS does not judge the rows of a programme that has no variables
         return (

@@ -35,7 +35,11 @@ def least_variance_of(market, size):
 def test_a_walk_leaves_local_optima_for_the_global_one():
     market = rugged(40, 12)
     algorithm = make_plan(market, mgsbpso.Constraints(max_assets=4), target_returns=[-1.0]).algorithm
-    optimiser, least, anchor = algorithm.optimiser, least_variance_of(market, 4), algorithm.richest.assets[0]
+    optimiser, least, anchor = (
+        algorithm.optimiser,
+        least_variance_of(market, 4),
+        algorithm.highest_return.assets[0],
+    )
     descents = [
         optimiser.descend(np.arange(4) + first, -1.0, anchor, NO_ASSETS, 10**6) for first in range(20)
     ]

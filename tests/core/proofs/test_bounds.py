@@ -35,7 +35,7 @@ def awkward_market(seed):
 def proven_from_the_top(plan, level, work=3000):
     """It starts from the portfolio with the highest return, in tiny tasks. Gives every bound on the way."""
     proof = Proof(Prover(plan.problem, GAP))
-    proof.add(level, row_of(plan.algorithm.richest, 0))
+    proof.add(level, row_of(plan.algorithm.highest_return, 0))
     proof.new_orders()
     bounds = []
     while proof.orders:
@@ -54,7 +54,7 @@ def test_random_mandates_are_proven_truly(seed, monkeypatch):
         make_plan(market, Constraints(**limits), risk=risk, risk_free=RATE),
     )
     try:
-        top = plan.algorithm.richest.gain[0]
+        top = plan.algorithm.highest_return.gain[0]
     except InfeasibleError:
         assert mandate.best() == np.inf
         return
