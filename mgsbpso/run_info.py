@@ -59,6 +59,7 @@ class RunInfo(TypedDict, total=False):
     cut_short: bool  # by a time limit or a budget
     independent_searches: int
     agreeing_searches: int  # of those, the ones that came within 0.1% of the front
+    unsettled: bool  # too few of them agree, on a problem with many local optima
     proof: ProofInfo
     run: int  # its number, in the front of one of several runs
     notes: list[str]  # in run.json only

@@ -4,24 +4,24 @@ import gc
 import re
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from mgsbpso.cli import allocate, backtest, data, runs, solve, study
+from mgsbpso.cli.flags import Command, Group
 from mgsbpso.core import __version__
 from mgsbpso.core.errors import MgsbpsoError
 from mgsbpso.terminal import say, show_log
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(solve.solve)
-app.command()(solve.sweep)
-app.command()(backtest.backtest)
-app.command()(study.study)
-app.command()(study.tune)
-app.command()(runs.resume)
-app.command()(runs.report)
-app.command()(allocate.allocate)
+app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+commands: list[Callable[..., None]] = [
+    solve.solve, solve.sweep, backtest.backtest, study.study, study.tune,
+    runs.resume, runs.report, allocate.allocate,
+]  # fmt: skip
+for command in commands:
+    app.command(cls=Command)(command)
 app.add_typer(data.app, name="data")
 
 
@@ -34,7 +34,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _about(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_show_version, metavar="", help="Show the version.")
     ] = False,
 ) -> None:
     """Efficient frontiers of portfolios you can hold. Try: mgsbpso solve demo --max-assets 10"""

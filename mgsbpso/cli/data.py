@@ -4,15 +4,17 @@ from typing import Annotated
 
 import typer
 
-from mgsbpso.cli.flags import DATA, SOURCE, Flags, taking
+from mgsbpso.cli.flags import DATA, SOURCE, Command, Flags, Group, taking
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of
 from mgsbpso.wording import printable
 
-app = typer.Typer(help="Inspect a data file, or fetch the OR-Library markets.", no_args_is_help=True)
+app = typer.Typer(
+    cls=Group, help="Inspect a data file, or fetch the OR-Library markets.", no_args_is_help=True
+)
 
 
-@app.command()
+@app.command(cls=Command)
 @taking(SOURCE, DATA)
 def inspect(flags: Flags) -> None:
     """Show how data is understood: layout, prices or returns, frequency, span, assets and gaps.
@@ -26,7 +28,7 @@ def inspect(flags: Flags) -> None:
     typer.echo(inspection(flags.pop("data"), flags))
 
 
-@app.command()
+@app.command(cls=Command)
 def fetch(
     names: Annotated[
         list[str] | None,

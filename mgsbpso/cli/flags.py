@@ -6,11 +6,29 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from mgsbpso.cli.placement_options import Address, Cpus, Executor, option
 
 Flags = dict[str, Any]  # by name: a type for Typer, or what was given
 COLUMNS_HELP = "Which column plays which role, in any file, as asset=Code,price=Last."
+
+
+class _PlainHelp:
+    """Leaves out the "<bool>" that some releases of Typer print beside --help."""
+
+    def get_help_option(self, context: Any) -> Any:
+        if flag := super().get_help_option(context):  # type: ignore[misc]
+            flag.metavar = ""
+        return flag
+
+
+class Command(_PlainHelp, TyperCommand):
+    """The class of every command."""
+
+
+class Group(_PlainHelp, TyperGroup):
+    """The class of every command that has others beneath it."""
 
 
 def taking(*groups: Flags) -> Callable[[Callable[[Flags], None]], Callable[..., None]]:
@@ -37,15 +55,16 @@ def taking(*groups: Flags) -> Callable[[Callable[[Flags], None]], Callable[..., 
 
 
 def panel(title: str, **flags: tuple[Any, ...]) -> Flags:
-    """Each is (type, help, placeholder). A switch has no placeholder."""
+    """The flags of one panel of the help, each given as (type, help, placeholder). A switch has no third."""
     types: Flags = {}
     for name, (kind, text, *rest) in flags.items():
         spelling = rest[0] if kind is bool and rest else f"--{name.replace('_', '-')}"
-        types[name] = Annotated[kind | None, option(title, text, None if kind is bool else rest[0], spelling)]
+        types[name] = Annotated[kind | None, option(title, text, "" if kind is bool else rest[0], spelling)]
     return types
 
 
 def without(*names: str) -> Flags:
+    """A group for `taking` that removes these flags of the groups before it."""
     return dict.fromkeys(names)
 
 
@@ -102,7 +121,7 @@ FRONTIER = panel(
     target_risks=(list[str], "Instead, the highest return within each risk.", "R,R..."),
     risk_free=(float, "The rate for Sharpe ratios, and on cash.", "R"),
     annual=(bool, "Rates, targets and forecasts are per year, not per period."),
-    bound=(bool, "Gaps to the relaxed frontier. Default: up to 5,000 assets.", "--bound/--no-bound"),
+    bound=(bool, "Gaps to a lower bound. Default: up to 5,000 assets.", "--bound/--no-bound"),
     prove=(str, "Go on until every gap is at most 0.01%, or this share. It may take very long.", "[GAP]"),
 )
 SEARCH = panel(

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 
-def option(panel: str, text: str, metavar: str | None = None, *flags: str) -> Any:
-    """None means that it was not given, so the help text states the default."""
+def option(panel: str, text: str, metavar: str = "", *flags: str) -> Any:
+    """A flag in a panel of the help, whose text states its default. A switch has no `metavar`."""
     return typer.Option(*flags, help=text, metavar=metavar, show_default=False, rich_help_panel=panel)
 
 

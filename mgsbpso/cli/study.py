@@ -23,10 +23,10 @@ def study(
     out: Annotated[Path | None, option(_PANEL, _OUT_HELP, "DIR")] = None,
     seeds: Annotated[int | None, option(_PANEL, "Runs of each algorithm on each market.", "N")] = None,
     quick: Annotated[
-        bool, option(_PANEL, "At most 5 seeds and a tenth of the evaluations.", None, "--quick")
+        bool, option(_PANEL, "At most 5 seeds and a tenth of the evaluations.", "", "--quick")
     ] = False,
     holm: Annotated[
-        bool | None, option(_PANEL, "Holm's correction for the tests.", None, "--holm/--no-holm")
+        bool | None, option(_PANEL, "Holm's correction for the tests.", "", "--holm/--no-holm")
     ] = None,
     executor: Executor = None,
     address: Address = None,

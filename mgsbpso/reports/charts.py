@@ -8,7 +8,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.reports.page import Figure, label
-from mgsbpso.reports.view import BOUND, FRONTIER, PICKED, SHORTED, View
+from mgsbpso.reports.view import BOUND, FRONTIER, GRID, HELD, PICKED, SHORTED, View
 from mgsbpso.wording import printable, shortened
 
 _MOST_ROWS = 30
@@ -49,7 +49,7 @@ def frontier_chart(view: View) -> Figure:
         line = {"color": BOUND, "dash": "dash", "width": 1.5}
         traces.append(
             trace(
-                "Relaxed bound",
+                "Lower bound",
                 view.bound,
                 points["y"],
                 mode="lines",
@@ -113,25 +113,38 @@ def weights_chart(view: View) -> Figure:
     centres = np.arange(len(main)) @ main.abs().to_numpy() / main.abs().sum().to_numpy()
     main = main.iloc[:, np.argsort(centres, kind="stable")]
     names, rows = [printable(name) for name in main.columns], main.to_numpy().T
-    if others := weights.shape[1] - main.shape[1]:
-        names.append(f"{others:,} more")
-        rows = np.vstack([rows, weights.drop(columns=main.columns).sum(axis=1)])
-    scaled = main.to_numpy().T
     if isinstance(view.constraints.budget, tuple):  # or else all portfolios have the same cash
-        cash = view.front.table["cash"].to_numpy()[view.order]
-        names, rows, scaled = [*names, "Cash"], np.vstack([rows, cash]), np.vstack([scaled, cash])
+        names, rows = [*names, "Cash"], np.vstack([rows, view.front.table["cash"].to_numpy()[view.order]])
+
+    def heatmap(names: list[str], rows: Floats, **style: Any) -> dict[str, Any]:
+        return {
+            "type": "heatmap",
+            "z": np.where(rows != 0, rows.round(6), np.nan),
+            "text": [[label(shortened(name))] * len(main) for name in names],
+            "customdata": [view.order] * len(names),
+            "hovertemplate": "%{text}: %{z:.2%} of portfolio %{customdata}<extra></extra>",
+            "hoverongaps": False,
+            "ygap": 1,
+        } | style
+
+    bar = {"tickformat": "~%", "thickness": 10, "outlinewidth": 0}
+    traces = [heatmap(names, rows, **weight_colours(rows), colorbar=bar)]
+    if others := weights.shape[1] - main.shape[1]:
+        # A sum of many weights would swamp the scale of single ones, so it has its own, in grey.
+        total, name = (
+            weights.drop(columns=main.columns).sum(axis=1).to_numpy()[None],
+            f"Sum of {others:,} more",
+        )
+        grey = {
+            "colorscale": [[0, GRID], [1, HELD]],
+            "zmin": min(total.min(), 0),
+            "zmax": max(total.max(), 1e-9),
+        }
+        traces[0]["colorbar"] = bar | {"len": 0.75, "y": 1, "yanchor": "top"}
+        own_bar = bar | {"len": 0.25, "y": 0, "yanchor": "bottom", "nticks": 3}
+        traces.append(heatmap([name], total, **grey, y0=len(names), dy=1, colorbar=own_bar))
+        names = [*names, name]
     ticks = np.unique(np.linspace(0, len(main) - 1, 5).round().astype(int))
-    heatmap = {
-        "type": "heatmap",
-        "z": np.where(rows != 0, rows.round(6), np.nan),
-        "text": [[label(shortened(name))] * len(main) for name in names],
-        "customdata": [view.order] * len(names),
-        "hovertemplate": "%{text}: %{z:.2%} of portfolio %{customdata}<extra></extra>",
-        "hoverongaps": False,
-        **weight_colours(scaled),
-        "ygap": 1,
-        "colorbar": {"tickformat": "~%", "thickness": 10, "outlinewidth": 0},
-    }
     plain = {"showgrid": False, "zeroline": False, "fixedrange": True}
     returns = view.figures["Return"].to_numpy()[view.order[ticks]]
     layout = {
@@ -151,7 +164,7 @@ def weights_chart(view: View) -> Figure:
             **plain,
         },
     }
-    return {"data": [heatmap], "layout": layout}
+    return {"data": traces, "layout": layout}
 
 
 def shortfalls(history: pd.DataFrame) -> "pd.Series[float]":

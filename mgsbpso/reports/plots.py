@@ -38,7 +38,7 @@ def frontier_plot(view: View) -> Plot:
     points = view.points
     series = [Series(name, some["x"], some["y"], colour, "o") for name, colour, some in view.kinds_of_assets]
     if view.bound is not None:
-        series.append(Series("Relaxed bound", view.bound, points["y"], BOUND, "--"))
+        series.append(Series("Lower bound", view.bound, points["y"], BOUND, "--"))
     series.append(Series("Frontier", points["x"], points["y"], FRONTIER, "o-"))
     for (name, row), marker in zip(reversed(view.marks.items()), "Dso", strict=False):
         series.append(Series(name, [points["x"][row]], [points["y"][row]], PICKED, marker, is_hollow=True))

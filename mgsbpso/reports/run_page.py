@@ -3,17 +3,17 @@
 from pathlib import PurePath
 
 import numpy as np
-import pandas as pd
 
 from mgsbpso.reports.charts import convergence_chart, frontier_chart, shortfalls, weights_chart
 from mgsbpso.reports.descriptions import described, limits_in_brief
 from mgsbpso.reports.page import TEMPLATES, render_page
 from mgsbpso.reports.picker import picker_data
+from mgsbpso.reports.verdict import verdict
 from mgsbpso.reports.view import View
-from mgsbpso.wording import counted
 
 
 def run_page(view: View) -> str:
+    """The HTML of a run's report."""
     front, info = view.front, view.front.info
     figures = {"frontier": frontier_chart(view), "weights": weights_chart(view)}
     if shortfalls(front.history).any():
@@ -38,7 +38,7 @@ def run_page(view: View) -> str:
         view=view,
         picker=picker_data(view),
         overview=view.overview(np.arange(len(front))),
-        convergence=_convergence(front.history),
+        verdict=verdict(front, view.measure.noun),
         notes_given=[*front.notes, *view.market.notes]
         if info.get("cut_short")
         else [*view.market.notes, *front.notes],
@@ -47,19 +47,3 @@ def run_page(view: View) -> str:
         settings=described(source | info["settings"]),
         search=described(search),
     )
-
-
-def _convergence(history: pd.DataFrame) -> str:
-    if history.empty:
-        return "No rounds of search were run."
-    if not shortfalls(history).any():
-        return f"The hypervolume did not change in {counted(len(history), 'round')} of search."
-    best = history.groupby("run")["hypervolume"].cummax()
-    gained = best.groupby(history["run"]).diff().fillna(np.inf) > 1e-9 * best
-    last_gain = history[gained].groupby("run")["evaluations"].max()
-    spent = history.groupby("run")["evaluations"].max()
-    late = int((last_gain > 0.9 * spent).sum())
-    advice = " More evaluations may improve the front." if late else ""
-    if len(spent) == 1:
-        return f"The last gain came after {last_gain.iloc[0]:,} of {spent.iloc[0]:,} evaluations.{advice}"
-    return f"{late} of {len(spent)} runs still gained in the last tenth of their evaluations.{advice}"

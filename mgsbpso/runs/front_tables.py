@@ -81,7 +81,9 @@ def make_front(
     merged = _merged(plan, states)
     if isinstance(algorithm, EnvelopeSwarms) and (support := algorithm.support(swarms, merged)).searches:
         info = info | {"independent_searches": support.searches, "agreeing_searches": support.agreeing}
-        notes += [_doubt(support)] if support.is_doubtful and not is_proven else []
+        if support.is_doubtful and not is_proven:
+            notes.append(_doubt(support))
+            info["unsettled"] = True
     table, weights = _tables(plan, portfolios)
     if plan.wants_bound:
         table["gap"] = _gaps(plan, portfolios, proof, deadline, spread, notes)

@@ -35,6 +35,7 @@ def test_help_imports_nothing_heavy(words):
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in finished.stderr.splitlines()}
     assert "typer" in imported
+    assert "bool" not in finished.stdout.lower()
     assert not imported & {"ray", "numba", "pandas"}
 
 
@@ -175,5 +176,14 @@ def test_prove_stands_alone_or_takes_a_gap(run, words, gap):
     status, printed = run("solve", *words, "--max-assets", 4, "--points", 5, "--out", "out")
     assert status == 0
     assert "5 of 5 proven, worst gap" in printed
-    assert f"Proven: each is within {gap} of the least risk" in printed
+    assert f"Proven: each portfolio is within {gap} of the least variance" in printed
     assert f"within {gap}" in run("solve", "--config", "out/run.json", "--out", "again")[1]
+
+
+def test_no_heading_or_figure_is_cut_short_in_80_columns(run, monkeypatch):
+    monkeypatch.setattr("mgsbpso.terminal.output.width", 80)
+    options = "--window", 52, "--every", 52, "--benchmark", "TECH001", "--costs", 0.001, "--max-assets", "3,4"
+    status, printed = run("backtest", "demo:10", *options, "--out", "out")
+    assert status == 0
+    assert "tracking" in printed
+    assert "…" not in printed

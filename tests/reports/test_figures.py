@@ -13,7 +13,7 @@ import mgsbpso
 from helpers.made_fronts import HISTORY, made_front
 from mgsbpso.cli import app
 from mgsbpso.reports import write_reports
-from mgsbpso.reports.charts import convergence_chart
+from mgsbpso.reports.charts import convergence_chart, weights_chart
 from mgsbpso.reports.measures import Measure, relaxed_bound
 from mgsbpso.reports.run_page import run_page
 from mgsbpso.reports.view import View
@@ -90,7 +90,7 @@ def test_the_drawn_bound_is_the_frontier_without_limits():
     front = mgsbpso.solve(market, mgsbpso.Constraints(max_assets=2), points=6, evaluations=300, **options)
     free = mgsbpso.solve(market, target_returns=front.table["return"], **options)
     expected = free.table["volatility"].to_numpy() * 52**0.5
-    assert lines_of(front)[1]["Relaxed bound"][:, 0] == pytest.approx(expected, rel=1e-6)
+    assert lines_of(front)[1]["Lower bound"][:, 0] == pytest.approx(expected, rel=1e-6)
 
 
 def test_convergence_shows_small_gains():
@@ -102,18 +102,25 @@ def test_convergence_shows_small_gains():
 
 
 @pytest.mark.parametrize(
-    ("volumes", "verdict"),
+    ("limits", "settings", "words"),
     [
-        ([[]], "No rounds"),
-        ([[1, 1]], "did not change in 2 rounds"),
-        ([[1, 2, 2]], "after 200 of 300 evaluations.<"),
-        ([[1, 2, 3]], "More evaluations may improve"),
-        ([[1, 2, 3], [3, 3, 3]], "1 of 2 runs still gained"),
+        ({}, {}, "Exact: these limits"),
+        ({"max_assets": 5}, {"prove": 0.001}, "Proven: each portfolio is within 0.1% of the least variance"),
+        ({"max_assets": 25}, {}, "Nearly optimal. No portfolio is more than 0."),
+        ({"max_assets": 3}, {"risk": "cvar"}, "Probably the best, but not proven"),
+        ({"max_assets": 3}, {"evaluations": 5}, "Cut short, so there may be better portfolios"),
+        ({}, {"algorithm": "nsga2", "evaluations": 500}, "Approximate: this algorithm"),
     ],
 )
-def test_convergence_is_put_in_words(volumes, verdict):
-    history = [(run, at, 100 * at, each) for run, own in enumerate(volumes) for at, each in enumerate(own, 1)]
-    assert verdict in run_page(View(made_front(mgsbpso.load("demo:2"), [0.5, 0.5], history=history)))
+def test_the_report_says_how_far_the_front_can_be_trusted(limits, settings, words):
+    front = mgsbpso.solve(mgsbpso.load("demo:40"), mgsbpso.Constraints(**limits), points=5, **settings)
+    assert words in run_page(View(front))
+
+
+def test_the_sum_of_the_smaller_assets_has_a_scale_of_its_own():
+    single, rest = weights_chart(View(made_front(mgsbpso.load("demo:100"), np.full(100, 0.01))))["data"]
+    assert (single["zmax"], rest["zmax"]) == pytest.approx((0.01, 0.7))
+    assert rest["y0"] == len(single["z"]) == 30
 
 
 def test_twenty_thousand_assets_give_a_small_report(tmp_path):

@@ -55,7 +55,7 @@ def test_picking_a_portfolio_shows_its_holdings_and_risk(tmp_path, visit):
     assert_shows(3)
     page.locator("#weights .nsewdrag").click(position={"x": 10, "y": 10}, delay=50)
     assert_shows(1)
-    assert {"Relaxed bound", "Single runs"} <= set(page.locator(".legendtext").all_text_contents())
+    assert {"Lower bound", "Single runs"} <= set(page.locator(".legendtext").all_text_contents())
 
 
 def test_an_unfinished_rebalancing_of_one_portfolio_fits_a_phone(tmp_path, visit):

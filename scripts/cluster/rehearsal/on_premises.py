@@ -67,7 +67,7 @@ def run_jobs(folders: Folders, launcher: Host, head: Host, workers: list[Host]) 
 
 def start_long_job(launcher: Host, out: str) -> Process:
     job = launcher.start(f"{SUBMIT} --out {out} {JOBS['long-solve']}")
-    await_output(job, "workers 3")
+    await_output(job, "3 workers")
     return job
 
 
@@ -78,7 +78,7 @@ def lose_workers(folders: Folders, launcher: Host, head: Host, workers: list[Hos
     with unplugged.unplugged():
         time.sleep(_SHORT_CUT_SECONDS)
     killed.run(f"kill -KILL {raylet}")
-    check("a job recovers when a worker's Ray is killed", re.search("recoveries [1-9]", job.finish()))
+    check("a job recovers when a worker's Ray is killed", re.search("lost steps? done", job.finish()))
     check_results(folders, "long-solve", launcher.home / "killed", "that job finishes")
     await_joining(head, [killed], before, "the killed worker comes back")
     has_stayed = live_nodes(head).get(unplugged.address) == before[unplugged.address]
@@ -86,7 +86,7 @@ def lose_workers(folders: Folders, launcher: Host, head: Host, workers: list[Hos
 
     job = start_long_job(launcher, "unplugged")
     with unplugged.unplugged():
-        check("a job recovers when a worker's link stays cut", re.search("recoveries [1-9]", job.finish()))
+        check("a job recovers when a worker's link stays cut", re.search("lost steps? done", job.finish()))
     check_results(folders, "long-solve", launcher.home / "unplugged", "that job finishes")
     await_joining(head, [unplugged], before, "that worker comes back with its link")
 

@@ -62,8 +62,8 @@ def rehearse(folders: Folders) -> None:
         controller.run(f"mkdir {_FOLDER} && cp prices.csv {_FOLDER}")
 
         job = BatchJob(folders, controller, "solve", f"{JOBS['long-solve']} --out solve")
-        wait_until("the batch job searches", lambda: job.shows("workers 3") or job.has_ended())
-        check("`sbatch` starts Ray on three nodes, which all search", job.shows("workers 3"))
+        wait_until("the batch job searches", lambda: job.shows("3 workers") or job.has_ended())
+        check("`sbatch` starts Ray on three nodes, which all search", job.shows("3 workers"))
         controller.run(f"scancel --batch --signal TERM {job.number}")
         is_saved = job.exit_status() == 130 and job.shows("Continue with: mgsbpso resume")
         check("the signal that comes before a time limit makes the run save itself", is_saved)
