@@ -1,4 +1,4 @@
-"""A column of dates. One reading must fit every row, so day and month are never swapped row by row."""
+"""Parse a column of dates. One reading must fit every row, so day and month are never swapped row by row."""
 
 import calendar
 import re
@@ -60,6 +60,7 @@ class Texts(NamedTuple):
         return cls(codes, list(distinct))
 
     def each(self) -> list[str]:
+        """Return the text of every row."""
         return [self.distinct[code] for code in self.codes]
 
 
@@ -70,7 +71,11 @@ def parse_dates(
     notes: list[str],
     owners: Ints | None = None,
 ) -> pd.DatetimeIndex:
-    """Dates, by the local calendar; or times in UTC, where an owner (an asset) has several rows a day."""
+    """Return each row's date by the local calendar, or its time in UTC if an asset has several rows a day.
+
+    `place` names a row for errors, `order` is the user's order of day, month and year, and `owners` gives
+    each row's asset in a long table.
+    """
     codes, distinct = texts
     split = [_split_time(text.lower().lstrip("'")) for text in distinct]
     day_codes, days = pd.factorize(np.array([day for day, _ in split], dtype=object))
@@ -88,7 +93,10 @@ def parse_dates(
 
 
 def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
-    """Spell out dates that look like numbers. Without a heading such as Date, they must also be in order."""
+    """Spell out dates that look like numbers, such as 20240131 or Excel's days, or return None.
+
+    Without a heading such as Date, they must also be in order.
+    """
     if all(map(LABELLED_YEAR.fullmatch, texts)):
         texts = [re.sub(r"\D", "", text)[:4] for text in texts]
     if is_headed and all(re.fullmatch(r"\d{4}\.(0[1-9]|1[0-2]?)", text) for text in texts):
@@ -132,7 +140,7 @@ def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
 
 
 def are_day_numbers(values: Floats) -> bool:
-    """Whether whole numbers all read as YYYYMMDD."""
+    """Tell whether whole numbers all read as YYYYMMDD."""
     year, month, day = values // 10_000, values // 100 % 100, values % 100
     return bool(
         ((year > 1800) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all()
@@ -140,6 +148,7 @@ def are_day_numbers(values: Floats) -> bool:
 
 
 def _daily_or_timed(days: np.ndarray, times: np.ndarray, owners: Ints | None) -> pd.DatetimeIndex:
+    """Return the times if an asset usually has several a day, and otherwise the days."""
     is_timed = len(pd.unique(times)) > len(pd.unique(days))
     if is_timed:
         rows = pd.DataFrame({"owner": 0 if owners is None else owners, "day": days, "time": times})
@@ -148,7 +157,7 @@ def _daily_or_timed(days: np.ndarray, times: np.ndarray, owners: Ints | None) ->
 
 
 def _split_time(text: str) -> tuple[str, int]:
-    """The day as written, and the seconds from its midnight to the moment in UTC."""
+    """Return the day as written, and the seconds from its midnight to the moment in UTC."""
     clock = _TIME.search(text)
     if not clock:
         return text, 0
@@ -162,6 +171,7 @@ def _split_time(text: str) -> tuple[str, int]:
 def _read_days(
     texts: list[str], blame: Callable[[int], str], order: str | None, notes: list[str]
 ) -> list[date]:
+    """Read the days in the one order that fits them all, or else in the only one that makes them regular."""
     readings: dict[str, list[date]] = {}
     furthest = 0
     for candidate in [order] if order else DATE_ORDERS:
@@ -203,7 +213,7 @@ def _read_days(
 
 
 def _disorder(days: list[date]) -> tuple[int, float]:
-    """How many steps go against the general direction, and the longest gap over the usual one."""
+    """Return how many steps go against the general direction, and the longest gap over the usual one."""
     backwards = sum(later < earlier for earlier, later in pairwise(days))
     gaps = np.diff(sorted({day.toordinal() for day in days}))
     return min(backwards, len(days) - 1 - backwards), float(gaps.max() / np.median(gaps)) if len(
@@ -213,7 +223,10 @@ def _disorder(days: list[date]) -> tuple[int, float]:
 
 @lru_cache(maxsize=65_536)  # the files of a folder share their dates
 def _day(text: str, order: str) -> date:
-    """A month, quarter or week stands for its last day."""
+    """Return the day that a text means in an order such as "dmy", or raise ValueError.
+
+    A month, quarter or week stands for its last day.
+    """
     text = re.sub(f"^{_WEEKDAY}", "", text)
     parts = re.findall(r"[0-9]+", text)
     if len(parts) == 6:  # a span of days
@@ -241,7 +254,7 @@ def _day(text: str, order: str) -> date:
 
 
 def _year(text: str) -> int:
-    """Two digits mean 1950 to 2049."""
+    """Return the year that digits mean. Two digits mean 1950 to 2049."""
     year = (int(text) - 50) % 100 + 1950 if len(text) == 2 else int(text)
     if not 1600 <= year < 2200:
         raise ValueError(text)
@@ -253,6 +266,7 @@ def _month_end(year: int, month: int) -> date:
 
 
 def period_name(label: object) -> str:
+    """Return a row's label as messages say it, such as "2024-01-31" or "period 7"."""
     if isinstance(label, pd.Timestamp):
         return str(label).removesuffix(" 00:00:00")
     return f"period {label}"

@@ -1,4 +1,4 @@
-"""Atomic writing, and CSV files in which users' text stays text."""
+"""Write files atomically, and write and read CSV files in which users' text stays text."""
 
 import os
 import re
@@ -41,10 +41,12 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 def guard_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
 def unguard_text(text: str) -> str:
+    """Undo `guard_text`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 

@@ -1,4 +1,4 @@
-"""Sizes beyond which data is refused at once, rather than after memory runs out."""
+"""Data beyond these sizes is refused at once, rather than after memory runs out."""
 
 from mgsbpso.core.errors import InputError
 
@@ -10,6 +10,7 @@ MAX_MAGNITUDE = 1e30  # sums of fourth powers of such numbers, and of their rati
 
 
 def check_size(*, size: int = 0, assets: int = 0, periods: int = 0, cells: int = 0) -> None:
+    """Refuse a count that is over its limit. `size` is in bytes."""
     for count, limit, unit in (
         (size, MAX_BYTES, "bytes"),
         (assets, MAX_ASSETS, "assets"),

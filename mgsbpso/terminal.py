@@ -1,4 +1,4 @@
-"""Messages and progress: a bar on a terminal, plain lines in a log. Users' text is never markup."""
+"""Show messages and progress: a bar on a terminal, plain lines in a log. Users' text is never markup."""
 
 import logging
 import time
@@ -17,15 +17,19 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 
 def say(text: str, error: bool = False) -> None:
+    """Print a text with its control characters spelled out, to standard error if `error`."""
     (messages if error else output).print("\n".join(map(printable, text.split("\n"))), soft_wrap=True)
 
 
 class _Handler(logging.Handler):
+    """This handler prints log records to standard error, above any progress bar."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage(), error=True)
 
 
 def show_log() -> None:
+    """Print the package's log messages on the terminal from now on."""
     log = logging.getLogger("mgsbpso")
     log.handlers, log.propagate = [_Handler()], False
     log.setLevel(logging.INFO)
@@ -33,7 +37,7 @@ def show_log() -> None:
 
 @contextmanager
 def progress_display() -> Iterator[Callable[[float, str], None]]:
-    """Yields `show(share done, text)`."""
+    """Yield a function `show(share done, text)` that updates the bar, or now and then prints a line."""
     if messages.is_terminal:
         text = TextColumn("{task.description}", markup=False)
         columns = BarColumn(bar_width=12), TaskProgressColumn(), TimeElapsedColumn(), text
@@ -54,5 +58,6 @@ def progress_display() -> Iterator[Callable[[float, str], None]]:
 
 @contextmanager
 def counting(things: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function `show(ended, total)` that shows progress such as "3 of 10 runs"."""
     with progress_display() as show:
         yield lambda ended, total: show(ended / total, f"{ended} of {total} {things}")

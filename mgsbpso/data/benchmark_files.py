@@ -1,4 +1,4 @@
-"""A benchmark's own file: weights by asset, or one series of prices or returns."""
+"""Read a benchmark's own file, which holds weights by asset, or one series of prices or returns."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -16,6 +16,7 @@ from mgsbpso.wording import listed
 
 
 def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[str]) -> Series | Weights:
+    """Return the file's weights if it lists assets, and otherwise its one series of prices or returns."""
     if has_weights_by_date(path, assets, options):
         raise InputError(f"{path}: it has weights by date, which only a backtest takes. Keep one date's.")
     if _lists_assets(path, assets, options):
@@ -39,7 +40,7 @@ def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[
 
 
 def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool:
-    """Whether a file has dates, and several of the market's assets: as headings, or on several rows each."""
+    """Tell whether a file has dates and several of the market's assets, as headings or on many rows each."""
     with suppress(InputError):
         table = find_table(path, options.context((), []), is_headed=True)
         key = asset_column(table)
@@ -49,7 +50,10 @@ def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool
 
 
 def _lists_assets(path: Path, assets: list[str], options: Options) -> bool:
-    """The rows of a history may be numbered as the assets are, so numbers count only under a heading."""
+    """Tell whether a file has a row for each asset, rather than for each date.
+
+    The rows of a history may be numbered as the assets are, so numbers count only under a heading.
+    """
     with suppress(InputError):
         table = find_table(path, options.context(assets, []), wanted=("weight", "value"))
         if (key := table.key()) is not None:

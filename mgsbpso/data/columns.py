@@ -1,4 +1,4 @@
-"""The option `columns`, by which a user says which column plays which role, in any file."""
+"""The option `columns` lets a user say which column plays which role, in any file."""
 
 import re
 import shlex
@@ -18,9 +18,10 @@ _MOST_SHOWN = 30
 
 
 class Columns:
-    """The headings for each role. Each file takes the first that it has, and some file must have each.
+    """The headings that the user gave for each role, with a record of which have been found in a file.
 
-    An empty heading says that no column plays the role.
+    Each file takes the first of a role's headings that it has, and some file must have each. An empty heading
+    says that no column plays the role.
     """
 
     def __init__(self, given: object = None) -> None:
@@ -37,7 +38,7 @@ class Columns:
         return given if isinstance(given, Columns) else cls(given)
 
     def among(self, headings: Iterable[str], roles: Collection[str] = ROLES) -> dict[str, str]:
-        """The heading, as one table spells it, of each role that was named and that the table has."""
+        """Return the heading, as one table spells it, of each named role that it has, and record the find."""
         if not (roles := [role for role in self.wanted if role in roles]):
             return {}
         own, named = dict.fromkeys(filter(None, headings)), dict[str, str]()
@@ -51,7 +52,7 @@ class Columns:
         return named
 
     def check_found(self) -> None:
-        """Once every file has been read."""
+        """Refuse a heading that no file had. Call this once every file has been read."""
         for role, headings in self.wanted.items():
             for heading in (each for each in headings if each and each not in self.found.get(role, ())):
                 hint = f"{suggestion(heading, self._seen)} " if self._seen else ""
@@ -66,14 +67,20 @@ ByRole = Mapping[str, str | list[str]] | list[str] | Columns | None
 
 @contextmanager
 def all_found(given: object) -> Iterator[Columns]:
-    """Around the reading of some files. A `Columns` is checked by whoever made it, who has more to read."""
+    """Yield the user's headings for the reading of some files, and then check that each was found.
+
+    A `Columns` that is passed in is left for its maker to check, who has more files to read.
+    """
     yield (columns := Columns.of(given))
     if columns is not given:
         columns.check_found()
 
 
 def matching(wanted: str, headings: Collection[str]) -> str | None:
-    """The closest spelling wins, since Value and Value (%) are one word."""
+    """Return the heading that the user means by `wanted`, or None.
+
+    The closest spelling wins, since Value and Value (%) are one word.
+    """
     for form in (str, str.casefold, word):
         if key := form(wanted):
             for heading in headings:
@@ -83,7 +90,7 @@ def matching(wanted: str, headings: Collection[str]) -> str | None:
 
 
 def way_out(role: str, headings: Iterable[str], likely: str | None = None) -> str:
-    """The end of every refusal about columns."""
+    """Return the sentences that end every error about columns: the headings, and a --columns to try."""
     seen = list(dict.fromkeys(filter(None, headings)))
     example = shlex.quote(printable(f"{role}={(likely or (seen[-1] if seen else 'HEADING'))[:200]}"))
     return (
@@ -93,7 +100,10 @@ def way_out(role: str, headings: Iterable[str], likely: str | None = None) -> st
 
 
 def _pairs(given: object) -> Iterator[tuple[str, str]]:
-    """From a mapping, or from flags such as asset=Code,price=Last. A heading may hold a comma."""
+    """Yield each role and heading of a mapping, or of flags such as asset=Code,price=Last.
+
+    A heading may hold a comma.
+    """
     if isinstance(given, Mapping):
         for role, headings in given.items():
             for heading in headings if isinstance(headings, list | tuple) else [headings]:

@@ -1,7 +1,8 @@
-"""Inputs that change by date, from pandas or a file, in any of their layouts.
+"""Read inputs that change by date, such as an index's members, from pandas or a file.
 
-Wide: a row for each date and a column for each asset. Long: the columns date and asset, and one for each
-field. Spells: the columns asset, start and end.
+A wide table has a row for each date and a column for each asset. A long table has the columns date and asset,
+and one for each field. A table of spells, or periods of membership, has the columns asset, start and end.
+Throughout, `name` is the input that is being read, such as "members".
 """
 
 import re
@@ -35,14 +36,14 @@ _ALWAYS = "expected_returns", "members", "risk_free"  # for the others, one date
 
 @dataclass(frozen=True, eq=False)
 class ByDate:
-    """Numbers (dates, assets), oldest first, with NaN where none was given."""
+    """One input as a table of numbers (dates, assets), oldest first, with NaN where none was given."""
 
     table: pd.DataFrame
     origin: str  # what messages call it
 
 
 def has_dates(given: Any) -> bool:
-    """Whether a pandas object has dates for its rows, or in a column."""
+    """Tell whether a pandas object has dates for its rows, or in a column."""
     if not isinstance(given, pd.Series | pd.DataFrame):
         return False
     columns = given.columns if isinstance(given, pd.DataFrame) else ()
@@ -57,7 +58,7 @@ def _are_dates(labels: pd.Index) -> bool:
 
 
 def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: str) -> dict[str, ByDate]:
-    """A table for each field of a long layout. The other layouts have one, under the empty name."""
+    """Return a table for each field of a long layout. The other layouts have one, under the empty name."""
     with blaming(origin):
         frame = pd.DataFrame(given)
         if frame.index.nlevels == 2:
@@ -82,7 +83,7 @@ def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: st
 
 
 def by_date(name: str, fields: dict[str, ByDate]) -> ByDate:
-    """The one field that an input needs: the only one, or the one with its heading."""
+    """Return the one field that an input needs: the only one, or the one with its heading."""
     role = words.INPUTS.get(name)
     chosen = (
         next(iter(fields)) if len(fields) == 1 else _heading(fields, set(words.ROLES[role] if role else ()))
@@ -98,7 +99,7 @@ def by_date(name: str, fields: dict[str, ByDate]) -> ByDate:
 
 
 def dates_of(labels: Any) -> pd.Index:
-    """Dates where the labels are dates in any form. Data without dates has row labels instead."""
+    """Return labels as dates, if they are dates in any form. Data without dates keeps its row labels."""
     index: pd.Index = pd.Index(labels)
     if index.dtype == object and not index.hasnans and "mixed" in index.inferred_type:
         index = index.map(lambda label: str(label).removesuffix(" 00:00:00"))
@@ -109,11 +110,15 @@ def dates_of(labels: Any) -> pd.Index:
 
 
 def _heading(headings: Any, wanted: set[str]) -> Any:
+    """Return the first heading that is one of the wanted words, or None."""
     return next((each for each in headings if each is not None and heading_words(each) & wanted), None)
 
 
 def _asset_column(frame: pd.DataFrame) -> Any:
-    """A ticker may be such a word as NAME, but its column holds fractions or truth values."""
+    """Return the heading of a frame's column of assets, or None if the frame is wide.
+
+    A ticker may be such a word as NAME, but its column holds fractions or truth values.
+    """
     kinds = {heading: dtype.kind for heading, dtype in frame.dtypes.items()}
     headings = [heading for heading, kind in kinds.items() if kind not in "fb" and _is_asset_heading(heading)]
     return next((each for word in _ASSET_WORDS for each in headings if word in heading_words(each)), None)
@@ -124,7 +129,7 @@ def _is_asset_heading(heading: object) -> bool:
 
 
 def _pivoted(name: str, frame: pd.DataFrame, key: Any) -> dict[str, pd.DataFrame]:
-    """Columns of words are passed over."""
+    """Return a table (dates, assets) for each column of numbers or truth values in a long table."""
     pairs = pd.MultiIndex.from_arrays([frame.index, frame[key].astype(str)])
     if pairs.has_duplicates:
         date, asset = pairs[pairs.duplicated()][0]
@@ -147,7 +152,10 @@ def _pivoted(name: str, frame: pd.DataFrame, key: Any) -> dict[str, pd.DataFrame
 def _spells(
     assets: "pd.Series[Any]", starts: "pd.Series[Any]", ends: "pd.Series[Any] | None"
 ) -> pd.DataFrame:
-    """True from each start, and false from each end. A blank is no limit."""
+    """Return a table (dates, assets) that is true from each start and false from each end.
+
+    A blank start or end sets no limit.
+    """
     cells = pd.Series([*starts, *(() if ends is None else ends)], dtype=object)
     cells = cells[cells.notna() & ~cells.map(str).str.match(_OPEN)]
     stamps = dates_of(cells.tolist()) if len(cells) else pd.DatetimeIndex([])
@@ -173,6 +181,7 @@ def _spells(
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table as floats, oldest first. Refuse text, repeated labels and absurd values."""
     if table.empty:
         raise InputError("it has no values. Give a row for each date, and a column for each asset.")
     try:
@@ -197,7 +206,7 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_by_date(name: str, path: File, context: Context, date_order: str | None = None) -> dict[str, ByDate]:
-    """As `fields_by_date`, or nothing if the file has no dates."""
+    """Read a file's tables as `fields_by_date` gives them. A file without dates gives none."""
     table = read_side_table(path, replace(context, notes=(notes := list[str]())), is_headed=True)
     cells, key, date = table.cells, asset_column(table), date_column(name, table)
     spans = [each for each in cells if name == "members" and key and heading_words(each) & (_STARTS | _ENDS)]
@@ -227,7 +236,10 @@ def read_by_date(name: str, path: File, context: Context, date_order: str | None
 
 
 def asset_column(table: SideTable) -> str | None:
-    """Of a long table. A wide one may have a ticker such as NAME or ID, but over fractions."""
+    """Return the heading of a long table's column of assets, or None if the table is wide.
+
+    A wide table may have a ticker such as NAME or ID, but that stands over fractions.
+    """
     if table.named.get("asset"):
         return table.named["asset"]
     headings = [*filter(_is_asset_heading, table.cells.columns)]
@@ -239,7 +251,10 @@ def asset_column(table: SideTable) -> str | None:
 
 
 def date_column(name: str, table: SideTable) -> str | None:
-    """None if the table does not change by date. A list of holdings may have a column of dates too."""
+    """Return the heading of the column of dates, or None if the table does not change by date.
+
+    A list of holdings may have a column of dates too.
+    """
     cells, key = table.cells, asset_column(table)
     headed = [each for each in cells.columns if words.known(each, words.DATES)]
     written = [each for each in [*cells.columns[:1], *headed] if _are_dates(pd.Index(cells[each]))]
@@ -255,7 +270,10 @@ def date_column(name: str, table: SideTable) -> str | None:
 
 
 def _dates_in(table: SideTable, headings: list[Any], date_order: str | None) -> dict[str, Any]:
-    """The columns are read together, since one order of day and month must fit them all."""
+    """Return the dates under each heading, by line.
+
+    The columns are read together, since one order of day and month must fit them all.
+    """
     cells = pd.concat({heading: table.cells[heading] for heading in headings})
     cells = cells[~cells.str.lower().isin(_BLANKS) & ~cells.str.match(_OPEN)]
     texts = Texts.of(cells.tolist())
@@ -276,7 +294,8 @@ def _dates_in(table: SideTable, headings: list[Any], date_order: str | None) -> 
 
 
 def read_dates(path: Path, context: Context, date_order: str | None) -> pd.Index:
-    """The dates in a file's first column, with or without a heading, or in the one that the user named."""
+    """Return the dates in a file's first column, with or without a heading, or in the one that the user named.
+    """
     table = read_side_table(path, context, is_headed=True) if "date" in context.columns.wanted else None
     if table is None or not table.named.get("date"):
         table = read_side_table(path, context, is_headed=False)

@@ -1,4 +1,4 @@
-"""The five OR-Library markets: where they are kept, and how they are fetched."""
+"""Find and download the five OR-Library markets, which users ask for by name."""
 
 import hashlib
 import os
@@ -19,6 +19,8 @@ _MAX_DOWNLOAD = 5_000_000  # ten times the largest file
 
 
 class Published(NamedTuple):
+    """One of OR-Library's files, with the digest by which a true copy is known."""
+
     file: str
     digest: str
 
@@ -49,11 +51,12 @@ MARKETS = {
 
 
 def cache_folder() -> Path:
+    """Return the user's folder for downloaded markets."""
     return user_cache_path("mgsbpso") / "orlib"
 
 
 def find_named(name: str, *, frontier: bool = False) -> Path:
-    """The file of a named market, or of its true frontier."""
+    """Return the file of a named market, or of its true frontier, from MGSBPSO_DATA or the cache."""
     file = MARKETS[name][frontier].file
     folders = [cache_folder()]
     if given := os.environ.get("MGSBPSO_DATA"):
@@ -68,7 +71,7 @@ def find_named(name: str, *, frontier: bool = False) -> Path:
 
 
 def digest_of_numbers(content: bytes) -> str:
-    """Identifies a file by its numbers, because copies differ in white space."""
+    """Return a hash of a file's numbers, or "" if it has words. Copies differ in white space."""
     try:
         numbers = np.array([float(word) for word in content.split()], dtype="<f8")
     except ValueError:
@@ -77,12 +80,12 @@ def digest_of_numbers(content: bytes) -> str:
 
 
 def is_published(text: str) -> bool:
-    """Whether an OR-Library file is one of the five, all of which have weekly figures."""
+    """Tell whether an OR-Library file is one of the five, all of which have weekly figures."""
     return digest_of_numbers(text.encode()) in {market.digest for market, _ in MARKETS.values()}
 
 
 def fetch(name: str, base_url: str = BASE_URL) -> list[tuple[Path, bool]]:
-    """Put a market and its frontier in the cache. Gives each path, and whether it had to be downloaded."""
+    """Put a market and its frontier in the cache. Return each path, and whether it had to be downloaded."""
     one_of("The market", name, list(MARKETS))
     if not base_url.startswith(("https://", "http://")):
         raise InputError(f"{base_url}: the base URL must start with https:// or http://.")

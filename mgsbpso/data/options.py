@@ -1,4 +1,4 @@
-"""The options of `load`, checked once."""
+"""The options of `load` are checked here, once."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields
@@ -17,6 +17,8 @@ VALUES = ("prices", "returns", "percent")
 
 @dataclass
 class Options(Method):
+    """The options of `load`: how files are read, besides the inherited ones on how a market is estimated."""
+
     values: str | None = None
     date_order: str | None = None
     decimal: str | None = None
@@ -39,11 +41,14 @@ class Options(Method):
                 setattr(self, name, str(getattr(self, name)))
 
     def context(self, assets: Collection[str], notes: list[str]) -> Context:
-        """The part of these options that applies to a side table."""
+        """Return the part of these options that applies to a side table."""
         return Context(assets, self.encoding, notes, self.columns)
 
     def changed(self) -> dict[str, Any]:
-        """Of `columns`, only those that the files read so far have."""
+        """Return the options that differ from their defaults.
+
+        Of `columns`, only the headings that the files read so far have are included.
+        """
         defaults = Options()
         own = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "columns"}
         named = {role: list(headings) for role, headings in self.columns.found.items()}

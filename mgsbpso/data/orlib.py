@@ -1,4 +1,4 @@
-"""OR-Library's portfolio format: N, a mean and deviation for each asset, then `i j correlation`."""
+"""Read OR-Library's portfolio format: N, a mean and deviation for each asset, then `i j correlation`."""
 
 import re
 
@@ -13,11 +13,12 @@ _OPENING = re.compile(r"\s*[0-9]{1,9}[ \t]*[\r\n]\s*[-+.\w]+[ \t]+[-+.\w]+[ \t]*
 
 
 def is_orlib(text: str) -> bool:
+    """Tell whether a text opens as the format does, with a lone count and then a pair of values."""
     return bool(_OPENING.match(text[:2000]))
 
 
 def parse_orlib(text: str) -> tuple[Floats, Floats]:
-    """The means and covariance."""
+    """Return the means and the covariance in a file's text, or refuse it with the line at fault."""
     lines = [(number, line.split()) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
     count = int(lines[0][1][0])
     if count == 0:
@@ -55,6 +56,7 @@ def parse_orlib(text: str) -> tuple[Floats, Floats]:
 
 
 def _numbers(number: int, words: list[str], form: str) -> list[float]:
+    """Return a line's numbers, one for each word of `form`."""
     try:
         values = [float(word) for word in words]
     except ValueError:

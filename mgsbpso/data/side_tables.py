@@ -1,4 +1,4 @@
-"""A user's tables beside the market, from asset,sector to a fund's holdings or a broker's positions.
+"""Find a side table in a file: what goes beside a market, from asset,sector to a broker's positions.
 
 Of the tables in a file, the one that has what is wanted is read, with any others that continue it.
 """
@@ -30,7 +30,11 @@ _WORD_OR_DATE = re.compile(r"[^\W\d]|\d[-/]\d")
 def read_side_table(
     path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
 ) -> SideTable:
-    """Without titles, footers and totals. `wanted` are roles. By default the cells show a header."""
+    """Return a file's side table, checked, and without titles, footers and totals.
+
+    `wanted` are the roles that the table should have. Unless `is_headed` says so, the cells tell whether it
+    has a header.
+    """
     table, notes = find_table(path, context, is_headed, wanted), list[str]()
     if totals := _total_lines(table):
         notes.append(f"Left out the total on {listed(f'line {line}' for line in totals)}.")
@@ -49,7 +53,7 @@ def read_side_table(
 def find_table(
     path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
 ) -> SideTable:
-    """As `read_side_table`, but with its totals, and unchecked."""
+    """Return a file's side table as `read_side_table` does, but with its totals, and unchecked."""
     notes: list[str] = []
     with blaming(path):
         if len(members := members_of(Path(path), notes)) > 1:
@@ -72,7 +76,7 @@ def find_table(
 
 
 def _refuse_side_by_side(table: SideTable) -> None:
-    """Where the heading of the assets comes again over other names, one of two tables would be lost."""
+    """Refuse a second column of other assets under the same heading, since one table would be lost."""
     if "asset" not in table.named and any(" #" in each for each in table.texts) and (key := table.key()):
         for heading, cells in table.texts.items():
             if heading.partition(" #")[0] == key.partition(" #")[0] and cells != table.texts[key]:
@@ -85,6 +89,7 @@ def _refuse_side_by_side(table: SideTable) -> None:
 
 
 def _table(section: Section, path: File, context: Context) -> SideTable:
+    """Return a section as a side table, with the columns that the user named for each role."""
     headings = {title: heading for heading, title in section.titles.items()}
     named = {role: title and headings[title] for role, title in context.columns.among(headings).items()}
     renamed = {named[role]: role for role in _RENAMED_ROLES if named.get(role) and role not in section.cells}
@@ -95,6 +100,7 @@ def _table(section: Section, path: File, context: Context) -> SideTable:
 
 
 def _chosen(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) -> SideTable:
+    """Return the best of a file's tables, joined with those that continue it, and note what was left out."""
     best = max(tables, key=lambda table: _merit(table, wanted))
     parts = {table: cells for table in tables if (cells := _as_part_of(best, table, wanted)) is not None}
     rows = {table: set(map(tuple, cells.to_numpy())) for table, cells in parts.items()}
@@ -125,7 +131,10 @@ def _chosen(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) ->
 
 
 def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
-    """Of equals the first is read. A preamble's labels and values are a table too, but a narrow one."""
+    """Return a key by which the table that has what is wanted ranks highest.
+
+    Of equals the first is read. A preamble's labels and values are a table too, but a narrow one.
+    """
     key, is_trades = table.key(), bool(table.playing("trade"))
     roles = 0 if key is None else sum(bool(table.playing(role)) for role in wanted)
     return (
@@ -143,7 +152,10 @@ def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
 
 
 def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.DataFrame | None:
-    """A table's cells under the best one's headings, if it lists another account or class of assets."""
+    """Return a table's cells under the best one's headings, or None if it does not continue that one.
+
+    It does so if it lists another account or class of assets.
+    """
     if (
         table.sections[0].grid is not best.sections[0].grid
         or {*table.playing("trade"), *table.playing("order")} - best.texts.keys()
@@ -167,7 +179,10 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
 
 
 def _total_lines(table: SideTable) -> list[int]:
-    """A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare."""
+    """Return the lines that hold totals.
+
+    A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare.
+    """
     key, known, lines = table.key(), set(table.context.assets), []
     for at, row in enumerate(zip(*table.texts.values(), strict=True)):
         name, labels = "?" if key is None else table.texts[key][at], [cell for cell in row if cell.strip("-")]

@@ -1,4 +1,8 @@
-"""Numbers by asset from a side table: which column holds them, and which rows are cash."""
+"""Read numbers by asset from a side table: find the column that holds them, and the rows that are cash.
+
+Throughout, `name` is the input that is being read, such as "current_weights", and `key` is the heading of the
+column of assets.
+"""
 
 import math
 import re
@@ -27,7 +31,7 @@ _BOND_NAME = re.compile(r"(?=.*\d).{9,}")  # a CUSIP, an ISIN, or a name with a 
 
 
 def open_table(name: str, path: File, context: Context) -> tuple[SideTable, str]:
-    """The table and its column of assets."""
+    """Return the side table that holds an input, and the heading of its column of assets."""
     if _NUMBER.fullmatch(str(path)) and not Path(path).exists():
         raise InputError(f"{name} is the text {quoted(path)}. Give a fraction, such as 0.05, or a file.")
     role = words.INPUTS.get(name)
@@ -37,7 +41,7 @@ def open_table(name: str, path: File, context: Context) -> tuple[SideTable, str]
 
 
 def _lone_column(table: SideTable, key: str, role: str) -> str | None:
-    """The only column besides the assets, unless its heading means something else."""
+    """Return the only column besides the assets, unless its heading means something else."""
     if len(others := table.cells.columns.drop(key)) != 1 or role in table.named:
         return None
     lone, is_amount = str(others[0]), role in ("price", "shares", "lot_size")
@@ -49,7 +53,7 @@ def _lone_column(table: SideTable, key: str, role: str) -> str | None:
 
 
 def _headed(table: SideTable, key: str, name: str) -> str:
-    """By its heading, whatever it holds; or the only other column."""
+    """Return the column that is headed like an input, or else the only one besides the assets."""
     role = words.INPUTS[name]
     ranked = table.playing(role, besides=key)
     for best, rival in zip(list(ranked)[:1], list(ranked)[1:2], strict=False):
@@ -67,14 +71,14 @@ def _headed(table: SideTable, key: str, name: str) -> str:
 
 
 def read_figures(name: str, path: File, context: Context) -> list[Entry]:
-    """One number for each asset. Rows whose cell is empty are left out."""
+    """Read one number for each asset. Rows whose cell is empty are left out."""
     table, key = open_table(name, path, context)
     figures = table.figures(_headed(table, key, name))
     return [(line, asset, figures[line]) for line, asset in table.names(key) if line in figures]
 
 
 def read_weights(name: str, path: File, context: Context) -> list[Entry]:
-    """Fractions, negative if short, from weights or else from values. Cash rows are named CASH."""
+    """Read weights as fractions, negative if short, from weights or else values. Cash is named CASH."""
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table, cash = holdings.table, holdings.cash
@@ -100,7 +104,7 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
 
 
 def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
-    """Prices, lot sizes, or share counts, negative if short. Orders rest on them, so doubt is refused."""
+    """Read prices, lot sizes or share counts, negative if short. Orders rest on them, so doubt is refused."""
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table = holdings.table
@@ -137,6 +141,7 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
 
 
 def _check_prices(holdings: Holdings, column: str) -> None:
+    """Refuse prices that may not be today's, for one unit, and in one currency."""
     table = holdings.table
     if len(currencies := holdings.currencies(column)) > 1:
         raise table.column_error(
@@ -161,7 +166,10 @@ def _check_prices(holdings: Holdings, column: str) -> None:
 
 
 def _refuse_likely_bonds(holdings: Holdings, shares: str, price: str) -> None:
-    """Without values to check them by: thousands, priced near 100, of something with no ticker."""
+    """Refuse what looks like a bond: held in thousands, priced near 100, and without a ticker.
+
+    This is for lists that have no values to check the prices by.
+    """
     table, figures = holdings.table, holdings.figures.reindex(columns=[shares, price])
     is_likely = (figures[shares] % _DENOMINATION == 0) & figures[price].between(*_NEAR_PAR)
     for line, name in table.labels(holdings.key).items():
@@ -173,7 +181,10 @@ def _refuse_likely_bonds(holdings: Holdings, shares: str, price: str) -> None:
 
 
 def _check_shares(holdings: Holdings, column: str) -> None:
-    """Prices may come from elsewhere, so a value in another currency than its price is no fault here."""
+    """Refuse share counts that disagree with their prices and values.
+
+    Prices may come from elsewhere, so a value in another currency than its price is no fault here.
+    """
     table, wrong = holdings.table, holdings.misfits()
     if len(currencies := holdings.currencies(holdings.price or column)) > 1:
         table.note(f"Its holdings are in {listed(currencies)}. Check that all prices are in one currency.")
@@ -183,7 +194,10 @@ def _check_shares(holdings: Holdings, column: str) -> None:
 
 
 def _refuse_misfits(holdings: Holdings, wrong: list[int]) -> None:
-    """Shares times price must be the value; or, where there is none, be in proportion to the weight."""
+    """Refuse the first of the `wrong` lines.
+
+    Shares times price must be the value; or, where there is none, be in proportion to the weight.
+    """
     table, figures, stated = holdings.table, holdings.figures, holdings.value
     if not (holdings.shares in figures and holdings.price in figures):
         return

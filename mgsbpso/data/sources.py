@@ -1,4 +1,4 @@
-"""Everything that one or more files hold: a history, or means and a covariance."""
+"""Read a market's files, folders, archives and sheets, and join the histories that they hold into one."""
 
 import re
 from collections import Counter
@@ -33,7 +33,7 @@ _MEANINGS = {"prices": "prices", "returns": "returns as fractions", "percent": "
 
 
 class Found(NamedTuple):
-    """What a file or a sheet holds: a table, pieces of a model, or an OR-Library market."""
+    """One file or sheet with what it holds: a history, given means or covariance, or an OR-Library market."""
 
     origin: str
     notes: list[str]
@@ -46,6 +46,8 @@ class Found(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """The joined history of all the files, with phrases that tell the user how it was read."""
+
     frame: pd.DataFrame  # prices, or returns as fractions
     is_prices: bool
     layout: str
@@ -54,11 +56,15 @@ class Reading(NamedTuple):
 
     @property
     def meaning(self) -> str:
+        """Return what the files held, in the words of the option `values`."""
         return "prices" if self.is_prices else "percent" if self.is_percent else "returns"
 
 
 def read_files(paths: list[Path], options: Options, notes: list[str]) -> list[Found]:
-    """Files, and the files in folders and archives, read in the same way."""
+    """Return what each file or sheet holds. Files in folders and archives are read like any other.
+
+    Long tables that name their assets by different columns are read again by the most usual one.
+    """
     files = dict.fromkeys(
         file for path in paths for file in (_files_in(path, notes) if path.is_dir() else [path])
     )
@@ -79,6 +85,10 @@ def _is_list(found: Found) -> bool:
 
 
 def _lists_dated(found: list[Found], options: Options, notes: list[str]) -> list[Found]:
+    """Give each one-day list of assets the date in its name.
+
+    A single list is refused, as it is no history.
+    """
     if len(found) > 1 and all(each.read_as_list or _is_list(each) for each in found):  # there is no matrix
         for at, each in enumerate(found):
             if each.read_as_list:
@@ -105,7 +115,10 @@ def _lists_dated(found: list[Found], options: Options, notes: list[str]) -> list
 
 
 def _files_in(folder: Path, notes: list[str]) -> list[Path]:
-    """Archives and old workbooks count only where nothing else does, since they are often backups."""
+    """Return a folder's data files.
+
+    Archives and old workbooks count only where nothing else does, since they are often backups.
+    """
     try:
         entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
         tables, others = (
@@ -152,7 +165,7 @@ def _read_member(member: Member, options: Options) -> list[Found]:
 
 
 def _told_apart(found: list[Found]) -> list[Found]:
-    """Where workbooks share a sheet's name for the same dates, sheets do not name assets, but files do."""
+    """Name assets after their workbooks, where sheets of the same name cover the same dates."""
     named = {
         at: (str(each.table.frame.columns[0]), each.table)
         for at, each in enumerate(found)
@@ -177,6 +190,7 @@ def _told_apart(found: list[Found]) -> list[Found]:
 def _read_grid(
     grid: Grid, origin: str, name: str, options: Options, number: int | None, notes: list[str]
 ) -> Found:
+    """Read a grid as given means or covariance if it holds those, and otherwise as a history."""
     of_pieces: list[str] = []
 
     def read() -> Table:
@@ -191,6 +205,7 @@ def _read_grid(
 
 
 def _read_sheets(grids: list[Grid], path: Member, options: Options) -> list[Found]:
+    """Read the sheet that the user chose, or else every sheet of one asset, or else the first history."""
     if len(grids) == 1 and (options.sheet is None or not grids[0].title):
         return [_read_grid(grids[0], path.name, path.stem, options, None, [])]
     titles = [grid.title for grid in grids]
@@ -237,7 +252,7 @@ def _read_sheets(grids: list[Grid], path: Member, options: Options) -> list[Foun
 
 
 def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
-    """One history from tables that all hold prices, or all hold returns."""
+    """Return one history from tables that all hold prices, or all hold returns."""
     tables = [each.table for each in found if each.table]
     origins = [each.origin for each in found]
     frames = [table.frame for table in tables]
@@ -297,7 +312,7 @@ def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
 
 
 def gathered_notes(found: list[Found]) -> list[str]:
-    """Each note once, with the files that it is about where there are several."""
+    """Return each note once, with the files that it is about where there are several."""
     origins: dict[str, dict[str, None]] = {}
     for each in found:
         for note in each.notes:

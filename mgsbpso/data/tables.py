@@ -1,4 +1,4 @@
-"""A file as a list of tables. Histories and side tables are cut at the same headers."""
+"""Cut a grid into tables at its header rows. Histories and side tables are cut in the same way."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -17,12 +17,14 @@ _TELLING_CELLS = 60  # of a row, enough to know a header by
 
 
 class Block(NamedTuple):
+    """One table of a grid, as the positions of its rows."""
+
     above: Ints  # rows of titles and headings
     rows: Ints
 
 
 def split(is_data: Flags, is_header: Flags) -> list[Block]:
-    """The rows of data under each header."""
+    """Return the rows of data under each header."""
     rows = np.flatnonzero(is_data)
     numbers = np.cumsum(is_header & ~is_data)[rows]
     blocks, start = [], 0
@@ -33,7 +35,7 @@ def split(is_data: Flags, is_header: Flags) -> list[Block]:
 
 
 def header_rows(grid: Grid, is_asset: Flags | None = None, named: Collection[str] = ()) -> Flags:
-    """Rows without figures that have known headings, or stand over figures, or repeat such a row.
+    """Mark the rows without figures that have known headings, or stand over figures, or repeat such a row.
 
     `is_asset` marks the cells that name one of the market's assets, and `named` are the user's headings.
     """
@@ -65,7 +67,10 @@ def header_rows(grid: Grid, is_asset: Flags | None = None, named: Collection[str
 
 
 def check_short_rows(grid: Grid, rows: Ints, usual: int, notes: list[str]) -> None:
-    """Some programs leave out empty cells at the end of a line. One short line among full ones is damage."""
+    """Note or refuse rows with fewer cells than usual.
+
+    Some programs leave out empty cells at the end of a line. One short line among full ones is damage.
+    """
     short = rows[(grid.widths[rows] < usual) & (grid.kinds[span(rows)] == NUMBER).any(axis=1)]
     if len(short) == 1 and np.count_nonzero(grid.codes[rows, usual - 1]) == len(rows) - 1 > 0:
         cause = "The file looks truncated" if short[0] == rows[-1] else "Its values may have shifted"
@@ -79,6 +84,7 @@ def check_short_rows(grid: Grid, rows: Ints, usual: int, notes: list[str]) -> No
 
 
 def long_row(grid: Grid, row: int, headed: int) -> InputError:
+    """Return the error for a row that has more cells than its header."""
     return InputError(
         f"{grid.place(row)} has {grid.widths[row]} cells, but the header has {headed}. Name every column, "
         "and put quotation marks around cells that contain the delimiter."

@@ -1,1 +1,4 @@
-"""From labelled numbers to means and a covariance."""
+"""This package cleans a history of prices or returns, and estimates means and a covariance from it.
+
+Start at `from_history`, which takes the steps in order.
+"""

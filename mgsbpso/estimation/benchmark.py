@@ -1,4 +1,8 @@
-"""What portfolios are measured against: an index's own history, or weights by asset."""
+"""A benchmark is what portfolios are measured against: an index's own history, or weights by asset.
+
+An active return is an asset's return less the benchmark's. Tracking error is the volatility of a portfolio's
+active return.
+"""
 
 import math
 from collections.abc import Mapping
@@ -29,13 +33,16 @@ class Index(NamedTuple):
     is_log: bool = False
 
     def active_moments(self, moments: Moments, history: Floats) -> Moments:
+        """Return the assets' own means, with the covariance of their active returns."""
         active, _ = estimate(self._beside(history) - self._known[:, None], self.estimator, self.half_life, [])
         return active._replace(mean=moments.mean)
 
     def variance(self, moments: Moments) -> float:
+        """Return the variance of the benchmark's returns."""
         return float(estimate(self._known[:, None], "sample", self.half_life, [])[0].variances[0])
 
     def betas(self, history: Floats) -> Floats:
+        """Return each asset's beta, from the assets' returns (periods, assets)."""
         own, history = self._known, self._beside(history)
         weights = period_weights(len(own), self.half_life)
         tilts = weights * (own - np.sum(weights * own))
@@ -46,7 +53,7 @@ class Index(NamedTuple):
         return self.returns[~np.isnan(self.returns)]
 
     def _beside(self, history: Floats) -> Floats:
-        """The assets' returns over the same spans of time as the benchmark's."""
+        """Return the assets' returns over the same spans of time as the benchmark's."""
         edges = edges_after(~np.isnan(self.returns))
         return (
             np.add.reduceat(history[: edges[-1]], edges[:-1]) if self.is_log else compounded(history, edges)
@@ -83,7 +90,10 @@ class Basket(NamedTuple):
 
 
 def basket(name: str, given: Mapping[str, float], assets: list[str], notes: list[str]) -> Basket:
-    """A little may be missing, as cash and dropped assets are. The rest is scaled up."""
+    """Return a benchmark of weights in the market's order.
+
+    A little may be missing, as cash and dropped assets are. The rest is scaled up.
+    """
     given = {asset: number(f"The benchmark's weight of {printable(asset)}", x) for asset, x in given.items()}
     weights, total = np.array([given.get(asset, 0.0) for asset in assets]), math.fsum(given.values())
     if weights.min() < 0 or abs(total - 1) > _MOST_MISSING:

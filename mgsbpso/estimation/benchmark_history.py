@@ -19,18 +19,25 @@ _PERCENT_FACTOR = 10  # halfway, by ratio, between the assets' size and a hundre
 
 
 class Series(NamedTuple):
+    """A benchmark that was given as prices or returns, on its own dates."""
+
     name: str
     values: "pd.Series[float]"
     is_prices: bool
 
 
 class Weights(NamedTuple):
+    """A benchmark that was given as weights, before they are matched to the market's assets."""
+
     name: str
     by_asset: dict[str, float]
 
 
 def weights_in(given: Any, names: list[str], labels: list[Any] | None) -> Weights | None:
-    """If it is a dict, or a Series by asset, or an array with one weight for each."""
+    """Return a benchmark's weights if it is a dict, a Series by asset, or an array with one for each.
+
+    Return None for anything else. `labels` are the caller's own for the assets, where those are not text.
+    """
     if isinstance(given, Weights):
         return given
     if isinstance(given, dict | pd.Series):
@@ -51,7 +58,8 @@ def _sums_to_one(values: Any) -> bool:
 
 
 def split_off(frame: pd.DataFrame, given: Any, is_prices: bool) -> tuple[pd.DataFrame, Series]:
-    """The assets' history, and the benchmark's, which is a column's name, a Series or an array."""
+    """Return the assets' history and the benchmark's, which is given as a column's name, a Series or an array.
+    """
     if isinstance(given, str | int):
         if (name := str(given)) not in frame:
             hint = printable(suggestion(name, frame.columns))
@@ -86,7 +94,10 @@ def _are_prices(values: "pd.Series[float]", like_the_assets: bool) -> bool:
 
 
 def in_fractions(series: Series, returns: pd.DataFrame, notes: list[str]) -> Series:
-    """Beside returns that were given in percent, the benchmark's may be in either unit."""
+    """Return the benchmark with its returns as fractions.
+
+    Beside returns that were given in percent, the benchmark's may be in either unit.
+    """
     if series.is_prices or not series.values.std() > _PERCENT_FACTOR * returns.std().median():
         return series
     notes.append("Read the benchmark's returns as percent, like the assets'.")
@@ -94,7 +105,7 @@ def in_fractions(series: Series, returns: pd.DataFrame, notes: list[str]) -> Ser
 
 
 def levels_at(dates: pd.Index, is_prices: bool, series: Series, resample: str | None) -> Floats:
-    """The benchmark's level at each edge of the periods that the assets' rows make, or NaN.
+    """Return the benchmark's level at each edge of the periods that the assets' rows make, or NaN.
 
     Returns become levels first, so that one on a date that the assets lack counts in their next period.
     """
@@ -127,7 +138,10 @@ def _are_row_numbers(labels: pd.Index) -> bool:
 
 
 def _sorted_values(series: Series, dates: pd.Index, resample: str | None) -> "pd.Series[float]":
-    """Oldest first, without blanks. Labels that have no order give way to the places of the assets' rows."""
+    """Return the benchmark's values, oldest first and without blanks.
+
+    Labels that have no order give way to the positions of the assets' rows.
+    """
     table = series.values.to_frame()
     if isinstance(dates, pd.DatetimeIndex) != isinstance(table.index, pd.DatetimeIndex):
         raise InputError("Only one of the benchmark and the assets has dates. Give both the same labels.")
@@ -145,6 +159,7 @@ def _sorted_values(series: Series, dates: pd.Index, resample: str | None) -> "pd
 
 
 def check_shared_dates(levels: Floats, name: str) -> None:
+    """Refuse a benchmark that has a level on too few of the assets' dates."""
     shared = np.flatnonzero(~np.isnan(levels[1:]))
     if (count := max(int(np.sum(~np.isnan(levels))) - 1, 0)) < FEWEST_RETURNS:
         raise InputError(
@@ -159,7 +174,8 @@ def check_shared_dates(levels: Floats, name: str) -> None:
 
 
 def within_benchmark(quotes: Quotes, name: str, notes: list[str]) -> Quotes:
-    """The periods from the benchmark's first level to its last, or to the end if that may be a holiday."""
+    """Keep the periods from the benchmark's first level to its last, or to the end if that may be a holiday.
+    """
     if quotes.levels is None or not np.isnan(quotes.levels).any():
         return quotes
     check_shared_dates(quotes.levels, name)
@@ -175,5 +191,5 @@ def within_benchmark(quotes: Quotes, name: str, notes: list[str]) -> Quotes:
 
 
 def returns_of(levels: Floats) -> Floats:
-    """NaN where a period ends without a level. The next return then covers that period too."""
+    """Return the returns between levels, NaN where a period ends without one. The next then covers both."""
     return np.asarray(levels[1:] / pd.Series(levels[:-1]).ffill().to_numpy() - 1)

@@ -1,4 +1,4 @@
-"""Days, weeks, months, quarters and years, by which series with different stamps are matched."""
+"""Match series with different time stamps by their days, weeks, months, quarters or years."""
 
 from typing import Any
 
@@ -13,34 +13,36 @@ DAYS = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3, "yearly": 365.25}
 
 
 def usual_days(index: pd.Index) -> float | None:
-    """Between two rows, where they are dated."""
+    """Return the median number of days between rows, or None if they are undated or too few."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
         return None
     return float(np.median(np.asarray((index[1:] - index[:-1]) / pd.Timedelta(days=1))))
 
 
 def period_of(index: pd.Index) -> str | None:
-    """The calendar period of which the sorted dates have one each."""
+    """Return the calendar period, such as "monthly", of which the sorted dates have one each, or None."""
     days = usual_days(index) or 0.0
     name = next((name for name, length in DAYS.items() if abs(days / length - 1) < 0.15), None)
     return name if name and periods(index, name).is_unique else None
 
 
 def periods(index: Any, name: str) -> pd.PeriodIndex:
+    """Return the week, month, quarter or year that each date falls in."""
     return pd.PeriodIndex(index.tz_localize(None).to_period(PERIODS[name]))
 
 
 def is_intraday(dates: pd.DatetimeIndex) -> bool:
+    """Tell whether there are usually several rows a day."""
     return len(dates) > 1.5 * dates.tz_localize(None).normalize().nunique()
 
 
 def clock(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """What rows are matched by: their moments, or their local days if there is one a day."""
+    """Return what rows are matched by: their moments, or their local days if there is one a day."""
     return dates if is_intraday(dates) else dates.tz_localize(None).normalize()
 
 
 def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """A row for each day, where the columns are daily at most, but stamped at different hours."""
+    """Return a row for each day, where the columns are daily at most, but stamped at different hours."""
     dates = frame.index
     if not isinstance(dates, pd.DatetimeIndex):
         return frame
@@ -59,7 +61,7 @@ def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def _are_eves(dates: pd.DatetimeIndex, is_present: Flags) -> Flags:
-    """Which stamps in UTC are an eastern midnight, and so stand for the next day.
+    """Mark the stamps in UTC that are an eastern midnight, and so stand for the next day.
 
     pandas joins series from several time zones in UTC. Asia's midnights are known by a week that runs from
     Sunday to Thursday. Europe's are at 22:00 or 23:00. A close at those hours has Fridays and no Sundays.
@@ -71,7 +73,8 @@ def _are_eves(dates: pd.DatetimeIndex, is_present: Flags) -> Flags:
 
 
 def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Series[float]":
-    """A sorted series of levels, stamped as `clock(dates)` stamps the same moment, day, week or month."""
+    """Return a sorted series of levels, stamped as `clock(dates)` stamps the same moment, day, week or month.
+    """
     own = pd.DatetimeIndex(series.index).as_unit(dates.unit)
     if is_intraday(dates):
         if (own.tz is None) != (dates.tz is None):
@@ -90,7 +93,7 @@ def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Seri
 
 
 def resampled(frame: pd.DataFrame, name: str, is_prices: bool) -> pd.DataFrame:
-    """Each period's last price, or its compounded return, on the sorted table's last date in it."""
+    """Return each period's last price, or its compounded return, on the sorted table's last date in it."""
     if not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(
             "resample needs dates, and the rows have none. Add a column of dates, or leave it out."

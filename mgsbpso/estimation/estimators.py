@@ -1,4 +1,4 @@
-"""Means and covariance from a history of returns.
+"""Estimate means and a covariance from a history of returns.
 
 Products go through einsum because, unlike BLAS, it gives the same bits on any number of threads.
 """
@@ -17,7 +17,7 @@ ESTIMATORS = ("auto", "sample", "ledoit-wolf", "factor")
 def estimate(
     returns: Floats, estimator: str, half_life: float | None, notes: list[str]
 ) -> tuple[Moments, str]:
-    """The moments of returns (periods, assets), and a phrase that names the estimator."""
+    """Return the moments of returns (periods, assets), and a phrase that names the estimator."""
     returns = np.ascontiguousarray(returns)  # sums depend on the order in memory
     periods, assets = returns.shape
     weights = period_weights(periods, half_life)
@@ -58,6 +58,7 @@ def estimate(
 
 
 def period_weights(periods: int, half_life: float | None) -> Floats:
+    """Return each period's weight, oldest first. They sum to 1, and halve with every `half_life` of age."""
     # A running product, since the last bits of NumPy's powers depend on the processor.
     decay = 1.0 if half_life is None else 0.5 ** (1 / half_life)
     weights = np.cumprod(np.r_[1.0, np.full(periods - 1, decay)])[::-1].copy()
@@ -65,7 +66,7 @@ def period_weights(periods: int, half_life: float | None) -> Floats:
 
 
 def _ledoit_wolf(deviations: Floats, weights: Floats) -> tuple[float, float]:
-    """The shrinkage of Ledoit and Wolf (2004), and the variance that it pulls towards.
+    """Return the shrinkage of Ledoit and Wolf (2004), and the variance that it pulls towards.
 
     With S = deviations' deviations, it is the sampling noise of S over the distance of S from the target.
     Both follow from the smaller of the two Gram matrices.

@@ -1,4 +1,4 @@
-"""The user's own expected returns."""
+"""Match the user's own expected returns to a market's assets, and check their scale."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _TOO_GOOD_A_PERIOD = 0.6
 
 
 def by_name(given: Any, assets: list[str], labels: list[Any] | None) -> dict[str, Any]:
-    """From a dict, a Series or a list in the market's order."""
+    """Return expected returns by asset, from a dict, a Series or a list in the market's order."""
     if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
         given = given.iloc[:, 0]
     if (
@@ -36,6 +36,7 @@ def by_name(given: Any, assets: list[str], labels: list[Any] | None) -> dict[str
 
 
 def forecast_means(named: dict[str, Any], assets: list[str], notes: list[str]) -> Floats:
+    """Return the expected returns in the market's order. Every asset needs one, and extra names are noted."""
     if missing := [asset for asset in assets if asset not in named]:
         raise InputError(
             f"The expected returns lack {counted(len(missing), 'asset')}: {listed(missing)}. Give one for "
@@ -48,7 +49,10 @@ def forecast_means(named: dict[str, Any], assets: list[str], notes: list[str]) -
 
 
 def scale_warning(moments: Moments, periods_per_year: float | None) -> str | None:
-    """A year's return beside a day's risk would make every portfolio look wonderful."""
+    """Return a note if the expected returns look annual.
+
+    A year's return beside a day's risk would make every portfolio look wonderful.
+    """
     risky = moments.variances > 0
     ratio = (
         float(np.median(abs(moments.mean[risky]) / np.sqrt(moments.variances[risky]))) if risky.any() else 0

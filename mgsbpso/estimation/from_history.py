@@ -1,4 +1,7 @@
-"""From a table of prices or returns, and perhaps a benchmark, to a clean history and its moments."""
+"""Turn a table of prices or returns, and perhaps a benchmark, into a clean history and its moments.
+
+`prepared` runs once on a whole table. `estimated` runs on the result, or on each window of a backtest.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -53,6 +56,8 @@ class Method:
 
 
 class Prepared(NamedTuple):
+    """A whole table as returns on one calendar, before any asset has been dropped."""
+
     quotes: Quotes
     benchmark: str | Weights | None  # the name of the levels in the quotes, or weights
     table: pd.DataFrame  # the usable values, oldest first, before any resampling
@@ -66,7 +71,11 @@ def prepared(
     labels: list[Any] | None,
     notes: list[str],
 ) -> Prepared:
-    """A whole table on its calendar. `values` says what it was given as: percent has been divided already."""
+    """Put a table and its benchmark on one calendar, as returns.
+
+    `values` says what the table was given as: percent has been divided already. `labels` are the caller's own
+    for the columns, where those are not text.
+    """
     check_size(periods=len(frame), assets=frame.shape[1])
     is_prices, excluded = values == "prices", list(method.excluded)
     if isinstance(benchmark, int) and labels and benchmark in labels:
@@ -86,6 +95,9 @@ def prepared(
 
 
 class Estimate(NamedTuple):
+    """A market's moments, with the history and benchmark behind them and a line that says how they were made.
+    """
+
     history: History
     moments: Moments
     benchmark: Index | Basket | None
@@ -99,7 +111,11 @@ def estimated(
     drops_stale: bool | Flags,
     notes: list[str],
 ) -> Estimate:
-    """From all the periods of the quotes. `benchmark` is weights, or the name of the quotes' levels."""
+    """Clean the quotes, and estimate from all their periods.
+
+    `benchmark` is weights, or the name of the quotes' levels. `drops_stale` says of all assets, or of each,
+    whether a price that does not move is reason enough to drop it.
+    """
     name = benchmark if isinstance(benchmark, str) else ""
     quotes = benchmark_history.within_benchmark(quotes, name, notes)
     quotes = cleaned(quotes, method.uneven, list(method.excluded), drops_stale, notes)
@@ -119,6 +135,7 @@ def estimated(
 
 
 def _index(name: str, returns: Floats, method: Method, notes: list[str]) -> Index:
+    """Return a benchmark from its simple returns, estimated in the same way as the assets."""
     if holidays := int(np.isnan(returns).sum()):
         text = (
             f"The benchmark has no value on {counted(holidays, 'date')}. For tracking error and beta, the "
@@ -135,6 +152,7 @@ def _index(name: str, returns: Floats, method: Method, notes: list[str]) -> Inde
 def weights_benchmark(
     given: Any, assets: list[str], labels: list[Any] | None, notes: list[str]
 ) -> Basket | None:
+    """Return the benchmark of a market that has no history, and so can take only weights."""
     if given is None:
         return None
     if (weights := benchmark_history.weights_in(given, assets, labels)) is None:

@@ -1,4 +1,4 @@
-"""Which assets and periods an estimate uses, where histories are uneven or have holes."""
+"""Choose the assets and periods that an estimate uses, where histories are uneven or have holes."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ _MOST_CARRIED = 0.2  # as a share of an asset's prices
 
 
 def shared_periods(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[pd.Index, Ints]:
-    """The assets that stay, and the edges of periods in which each of them has a return."""
+    """Return the assets that stay, and the edges of periods in which each of them has a return."""
     if quotes.is_quoted.all():
         return quotes.returns.columns, np.arange(len(quotes.returns) + 1)
     covers, start, end = _shared_span(quotes, uneven, notes)
@@ -26,7 +26,7 @@ def shared_periods(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[pd.In
 
 
 def _shared_span(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[Flags, int, int]:
-    """The assets that cover the chosen periods, the first of those, and the one after the last."""
+    """Return the assets that cover the chosen periods, the first of those, and the one after the last."""
     assets, dates, last = quotes.returns.columns, quotes.returns.index, latest_rows(quotes.is_quoted)[-1]
     starts = quotes.first_periods
     ends = np.where(has_stopped(dates, last, len(dates) - 1), last + 1, len(dates))
@@ -68,6 +68,10 @@ def _shared_span(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[Flags, 
 
 
 def _best_span(starts: Ints, ends: Ints, uneven: str) -> tuple[int, int]:
+    """Return the first period to use and the one after the last, from each asset's own.
+
+    "trim" takes the span that all assets cover, "drop" the longest, and "auto" the one with most returns.
+    """
     if uneven == "trim":
         return int(starts.max()), int(ends.min())
     first, first_of = np.unique(starts, return_inverse=True)
@@ -87,7 +91,10 @@ def _best_span(starts: Ints, ends: Ints, uneven: str) -> tuple[int, int]:
 def _with_few_holes(
     returns: pd.DataFrame, holes: Flags, uneven: str, notes: list[str]
 ) -> tuple[pd.Index, Flags]:
-    """The assets and dates that stay. A carried price hides risk, so an asset may have only so many."""
+    """Return the assets and dates that stay.
+
+    A carried price hides risk, so an asset may have only so many.
+    """
     assets, dates = returns.columns, returns.index
     is_kept = 2 * holes.sum(axis=1) < len(assets)
     is_sparse = holes[is_kept].sum(axis=0) > _MOST_CARRIED * (is_kept.sum() + 1)

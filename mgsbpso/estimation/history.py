@@ -1,4 +1,4 @@
-"""The cleaning rules that every history of prices or returns goes through."""
+"""Every history of prices or returns goes through the cleaning rules in this module."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -23,6 +23,8 @@ FREQUENCIES = {
 
 
 class History(NamedTuple):
+    """The cleaned returns (periods, assets) that a market is estimated from, and their frequency."""
+
     returns: pd.DataFrame
     periods_per_year: float | None
 
@@ -30,7 +32,10 @@ class History(NamedTuple):
 def cleaned(
     quotes: Quotes, uneven: str, excluded: Collection[str], drops_stale: bool | Flags, notes: list[str]
 ) -> Quotes:
-    """The assets and periods to estimate from, as they look from the last period. No return is missing."""
+    """Keep the assets and periods to estimate from, as they look from the last period.
+
+    No return is missing.
+    """
     given = _without_empties(without_frozen(quotes, drops_stale, notes), notes)
     given = without_worthless(given, notes)
     is_excluded = given.returns.columns.isin(excluded)
@@ -47,7 +52,7 @@ def cleaned(
 
 
 def history_of(quotes: Quotes, log_returns: bool, notes: list[str]) -> History:
-    """From cleaned quotes."""
+    """Return the simple or log returns of cleaned quotes, and note those that look wrong."""
     returns, values = quotes.returns, quotes.returns.to_numpy()
     if values.min() <= -1:
         loss = f"A return loses everything or more: {_places(returns, values <= -1)}."
@@ -65,7 +70,7 @@ def history_of(quotes: Quotes, log_returns: bool, notes: list[str]) -> History:
 
 
 def merge_repeats(frame: pd.DataFrame, notes: list[str], sort: bool = False) -> pd.DataFrame:
-    """One column a name and one row a date, oldest first. With `sort`, any labels count as dates."""
+    """Leave one column a name and one row a date, oldest first. With `sort`, any labels count as dates."""
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         by_name = frame.T.groupby(level=0, sort=False)
@@ -99,7 +104,7 @@ def merge_repeats(frame: pd.DataFrame, notes: list[str], sort: bool = False) -> 
 
 
 def _places(frame: pd.DataFrame, marked: Flags) -> str:
-    """The first marked cell of each asset that has one."""
+    """List the first marked cell of each asset that has one, for a message."""
     columns = np.flatnonzero(marked.any(axis=0))
     rows = marked.argmax(axis=0)[columns]
     values = frame.to_numpy()
@@ -110,7 +115,10 @@ def _places(frame: pd.DataFrame, marked: Flags) -> str:
 
 
 def usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.DataFrame:
-    """Of a table that is oldest first."""
+    """Refuse absurd values in a table that is oldest first, and blank the prices that are not positive.
+
+    Zeros at the end of a series stay, as the loss of everything.
+    """
     values = frame.to_numpy()
     absurd = (np.abs(values) > MAX_MAGNITUDE) | (is_prices & (values > 0) & (values < 1 / MAX_MAGNITUDE))
     if absurd.any():
@@ -139,7 +147,7 @@ def usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.
 
 
 def _final_zeros(prices: Floats) -> Flags:
-    """Zeros after an asset's last positive price. Where most prices turn zero at once, they are blanks."""
+    """Mark the zeros after an asset's last positive price. Where most turn zero at once, they are blanks."""
     is_positive = prices > 0
     is_over = ~np.logical_or.accumulate(is_positive[::-1], axis=0)[::-1] & is_positive.any(axis=0)
     is_final = (prices == 0) & is_over
@@ -159,7 +167,7 @@ def _without_empties(quotes: Quotes, notes: list[str]) -> Quotes:
 
 
 def frequency(index: pd.Index, notes: list[str]) -> float | None:
-    """Periods a year, where the dates are spaced in a usual way."""
+    """Return the periods in a year, or None unless the dates are spaced in a usual way. Note long breaks."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return None
     days = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(days=1))
@@ -179,7 +187,7 @@ def frequency(index: pd.Index, notes: list[str]) -> float | None:
 
 
 def describe(history: History, log_returns: bool) -> str:
-    """Such as "260 weekly simple returns, 2020-01-10 to 2024-12-27"."""
+    """Return a phrase such as "260 weekly simple returns, 2020-01-10 to 2024-12-27"."""
     index = history.returns.index
     spacing = FREQUENCIES.get(round(history.periods_per_year or 0))
     words = [f"{len(index):,}", spacing, "log" if log_returns else "simple", "returns"]

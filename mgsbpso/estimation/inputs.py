@@ -1,4 +1,4 @@
-"""Arrays and pandas objects from the caller, checked and matched by name."""
+"""Check the caller's arrays and pandas objects, and match them by name. Errors call an input `what`."""
 
 import math
 import re
@@ -17,6 +17,7 @@ from mgsbpso.wording import listed, quoted
 
 
 def positive_or_none(option: str, value: object) -> float | None:
+    """Return an option as a positive finite number, or None if it was not given."""
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
@@ -25,7 +26,7 @@ def positive_or_none(option: str, value: object) -> float | None:
 
 
 def numbers(values: Any, what: str, dimensions: int) -> Floats:
-    """A copy of `values` as floats, which may be NaN."""
+    """Return a copy of `values` as floats, which may be NaN."""
     try:
         if isinstance(values, pd.Series | pd.DataFrame):
             kinds = {dtype.kind for dtype in set(pd.DataFrame(values).dtypes)}
@@ -46,7 +47,7 @@ def numbers(values: Any, what: str, dimensions: int) -> Floats:
 
 
 def labels(values: Any, axis: int = 0) -> list[str] | None:
-    """The names along an axis, or None where it is only numbered."""
+    """Return the names along an axis, or None where it is only numbered."""
     if not isinstance(values, pd.Series | pd.DataFrame) or axis >= values.ndim:
         return None
     index = values.axes[axis]
@@ -54,11 +55,12 @@ def labels(values: Any, axis: int = 0) -> list[str] | None:
 
 
 def numbered(count: int) -> list[str]:
+    """Return the names "1" to `count`, for assets that have none."""
     return [str(number) for number in range(1, count + 1)]
 
 
 def names_from(count: int, *candidates: list[str] | None) -> list[str]:
-    """The first names on offer, or else 1 to `count`."""
+    """Return the first list that has `count` names, or else 1 to `count`. Repeated names are refused."""
     check_size(assets=count)
     names = next((names for names in candidates if names and len(names) == count), numbered(count))
     _check_unique(names)
@@ -66,7 +68,7 @@ def names_from(count: int, *candidates: list[str] | None) -> list[str]:
 
 
 def aligned(values: Any, what: str, *axes: list[str]) -> Floats:
-    """Finite numbers, with each axis in the order of the given names."""
+    """Return finite numbers, with each axis in the order of the given names."""
     array = numbers(values, what, len(axes))
     for axis, names in enumerate(axes):
         own = labels(values, axis)
@@ -88,7 +90,7 @@ def aligned(values: Any, what: str, *axes: list[str]) -> Floats:
 
 
 def history_frame(values: Any, what: str) -> pd.DataFrame:
-    """Floats (periods, assets) with text for names, indexed by date where dates were given."""
+    """Return a table of floats (periods, assets) with text for names, indexed by date if dates were given."""
     if isinstance(values, dict | pd.Series):
         try:
             values = pd.DataFrame(values)
@@ -104,7 +106,7 @@ def history_frame(values: Any, what: str) -> pd.DataFrame:
 
 
 def dated_index(index: pd.Index) -> pd.Index:
-    """Dates, if the labels are dates in any form."""
+    """Return the labels as dates if they are dates in any form, and otherwise as they are."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if index.inferred_type not in ("date", "datetime", "string"):
@@ -120,6 +122,7 @@ def dated_index(index: pd.Index) -> pd.Index:
 
 
 def _positions(own: list[str], names: list[str], what: str) -> list[int]:
+    """Return where each of `names` is among an input's own. The two must hold the same names."""
     _check_unique(own)
     position = {name: at for at, name in enumerate(own)}
     missing, extra = [name for name in names if name not in position], sorted(position.keys() - set(names))
@@ -136,7 +139,7 @@ def _check_unique(names: list[str]) -> None:
 
 
 def own_labels(values: Any, axis: int, names: list[str]) -> list[Any] | None:
-    """The caller's labels for these names, where those are not text."""
+    """Return the caller's labels for these names, where those are not text."""
     if isinstance(values, dict):
         index = pd.Index(list(values))
     elif isinstance(values, pd.Series | pd.DataFrame) and axis < values.ndim:

@@ -1,4 +1,4 @@
-"""Checks on a covariance matrix that the user supplies."""
+"""Check, repair and factor a covariance matrix that the user supplies."""
 
 import math
 
@@ -14,7 +14,10 @@ MAX_DEFICIT = 0.05  # about what two printed decimals do to the eigenvalues of a
 
 
 def sound_covariance(covariance: Floats, names: list[str], notes: list[str]) -> Floats:
-    """The matrix, symmetric and positive semi-definite: as given, repaired with a note, or refused."""
+    """Return the matrix symmetric and positive semi-definite: as given, or repaired with a note.
+
+    A fault that is larger than rounding explains is refused.
+    """
     variances = np.diag(covariance)
     if variances.min() < 0:
         worst = int(variances.argmin())
@@ -52,7 +55,8 @@ def sound_covariance(covariance: Floats, names: list[str], notes: list[str]) -> 
 
 
 def square_root(covariance: Floats) -> Floats:
-    """R with R'R = covariance, by pivoted Cholesky steps: fit for singular matrices, and free of BLAS."""
+    """Return R with R'R = covariance, by pivoted Cholesky steps, which take singular matrices and use no BLAS.
+    """
     rest = covariance.copy()
     root = np.zeros_like(rest)
     floors = np.diag(covariance) * FLOAT_NOISE

@@ -1,4 +1,4 @@
-"""A statistical factor model: the principal components that stand out from noise, and a diagonal.
+"""Fit a statistical factor model: the principal components that stand out from noise, and a diagonal.
 
 LAPACK's last bits depend on the processor and on the number of threads, and a stored run must find the same
 market again. So the matrix is made tridiagonal here, with einsum, and LAPACK gets only that.
@@ -10,7 +10,7 @@ from mgsbpso.core.arrays import Floats
 
 
 def factor_model(deviations: Floats, periods: float) -> tuple[Floats, Floats]:
-    """Factors (factors, assets) and specific variances, for the covariance deviations' deviations.
+    """Return factors (factors, assets) and specific variances, for the covariance deviations' deviations.
 
     The factors are the components of the correlations above the Marchenko-Pastur edge, which is the largest
     eigenvalue that independent assets would show in so many periods. Each asset keeps its own variance.
@@ -30,7 +30,7 @@ def factor_model(deviations: Floats, periods: float) -> tuple[Floats, Floats]:
 
 
 def _eigenpairs_above(matrix: Floats, edge: float) -> tuple[Floats, Floats]:
-    """A symmetric matrix's eigenvalues above the edge, largest first, and their vectors as rows."""
+    """Return a symmetric matrix's eigenvalues above the edge, largest first, and their vectors as rows."""
     from scipy.linalg import eigh_tridiagonal  # slow to import
 
     diagonal, beside, reflectors = _tridiagonal(matrix)
@@ -46,7 +46,10 @@ def _eigenpairs_above(matrix: Floats, edge: float) -> tuple[Floats, Floats]:
 
 
 def _tridiagonal(matrix: Floats) -> tuple[Floats, Floats, list[Floats]]:
-    """Householder's reduction, in place: the diagonal, the entries beside it, and the unit reflectors."""
+    """Apply Householder's reduction in place.
+
+    Return the diagonal, the entries beside it and the reflectors.
+    """
     beside, reflectors = np.zeros(len(matrix) - 1), []
     for step in range(len(beside)):
         reflector, rest = matrix[step, step + 1 :].copy(), matrix[step + 1 :, step + 1 :]

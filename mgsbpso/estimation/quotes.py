@@ -1,7 +1,7 @@
-"""The one form that prices and returns are brought into, and the calendar that they are put on.
+"""Bring prices and returns into one form, `Quotes`, and put them on a calendar without holidays.
 
-`solve` and `backtest` both start from it. The rules look at a row and at those before it, so that cutting
-off later rows changes nothing earlier.
+`solve` and `backtest` both start from it. The rules look at a row and at those before it, so that cutting off
+later rows changes nothing earlier.
 """
 
 from collections.abc import Collection
@@ -33,13 +33,13 @@ class Quotes:
     start: Any = None  # the label of the first edge, where it is known
 
     def of(self, is_chosen: Flags) -> "Quotes":
-        """Some of the assets."""
+        """Return the quotes of the marked assets."""
         if is_chosen.all():
             return self
         return replace(self, returns=self.returns.loc[:, is_chosen], is_quoted=self.is_quoted[:, is_chosen])
 
     def between(self, edges: Ints) -> "Quotes":
-        """The periods from each of some edges to the next. No return between them is lost."""
+        """Return the periods from each of some edges to the next. No return between them is lost."""
         dates, ends = self.returns.index, edges[1:] - 1
         returns = compounded(self.returns.to_numpy(), edges)
         return Quotes(
@@ -51,28 +51,28 @@ class Quotes:
 
     @property
     def closes(self) -> pd.Index:
-        """The labels of the edges that have one."""
+        """Return the labels of the edges that have one."""
         return self.returns.index if self.start is None else self.returns.index.insert(0, self.start)
 
     @property
     def first_periods(self) -> Ints:
-        """Each asset's first period with a return."""
+        """Return each asset's first period with a return."""
         is_listed = ~np.isnan(self.returns.to_numpy())
         return np.where(is_listed.any(axis=0), is_listed.argmax(axis=0), len(is_listed))
 
 
 def as_slice(rows: Ints) -> slice | Ints:
-    """Neighbouring rows as a slice, which copies nothing."""
+    """Return rising rows as a slice if they have no gap, which copies nothing."""
     return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] == len(rows) - 1 else rows
 
 
 def edges_after(is_kept: Flags) -> Ints:
-    """The first edge, and those that end the marked periods."""
+    """Return the first edge, and those that end the marked periods."""
     return np.flatnonzero(np.r_[True, is_kept])
 
 
 def compounded(returns: Floats, edges: Ints) -> Floats:
-    """The returns from each edge to the next. A single period's keeps its bits."""
+    """Compound the returns from each edge to the next. A single period's return keeps its bits."""
     last = returns[as_slice(edges[1:] - 1)]
     if not len(joined := np.flatnonzero(np.diff(edges) > 1)):
         return last
@@ -83,12 +83,12 @@ def compounded(returns: Floats, edges: Ints) -> Floats:
 
 
 def latest_rows(is_marked: Flags) -> Ints:
-    """For each row and column, the last marked row up to it, or -1."""
+    """Return, for each row and column, the last marked row up to it, or -1."""
     return np.maximum.accumulate(np.where(is_marked, np.arange(len(is_marked))[:, None], -1), axis=0)
 
 
 def has_stopped(dates: pd.Index, last_quoted: Ints, row: int) -> Flags:
-    """Whether a price has been missing for over a week and two rows or more. Less may be a holiday."""
+    """Mark the prices that at `row` have been missing for over a week and two rows. Less may be a holiday."""
     is_long = row - last_quoted > 1
     if isinstance(dates, pd.DatetimeIndex) and is_long.any():
         is_long &= np.asarray(dates[row] - dates[np.maximum(last_quoted, 0)] > _SHORT_GAP)
@@ -96,7 +96,7 @@ def has_stopped(dates: pd.Index, last_quoted: Ints, row: int) -> Flags:
 
 
 def is_worthless(returns: Floats) -> Flags:
-    """For each period and asset, whether its last move so far lost everything."""
+    """Mark, for each period and asset, whether its last move so far lost everything."""
     is_ruin = returns == -1
     if is_ruin.any():
         return np.asarray(latest_rows(is_ruin) > latest_rows((abs(returns) > 0) & ~is_ruin))
@@ -104,7 +104,10 @@ def is_worthless(returns: Floats) -> Flags:
 
 
 def without_closed_start(frame: pd.DataFrame, is_prices: bool, excluded: Collection[str]) -> pd.DataFrame:
-    """From the first row with a value. The first prices, which start every return, must be no holiday's."""
+    """Drop the rows before the first value.
+
+    The first prices, which start every return, must be no holiday's.
+    """
     is_present = frame.notna().to_numpy()[:, _deciding(frame, excluded)]
     first = int(is_present.any(axis=1).argmax())
     if is_prices and not is_present[first].all():
@@ -113,7 +116,10 @@ def without_closed_start(frame: pd.DataFrame, is_prices: bool, excluded: Collect
 
 
 def quotes_of(frame: pd.DataFrame, is_prices: bool, levels: Floats | None) -> Quotes:
-    """A blank return is read as a blank price: the asset's next return covers the gap."""
+    """Return a table of prices or returns as quotes.
+
+    A blank return is read as a blank price: the asset's next return covers the gap.
+    """
     is_quoted = frame.notna().to_numpy()
     has_begun = np.logical_or.accumulate(is_quoted, axis=0)
     if is_prices:
@@ -127,7 +133,10 @@ def quotes_of(frame: pd.DataFrame, is_prices: bool, levels: Floats | None) -> Qu
 
 
 def without_holidays(quotes: Quotes, excluded: Collection[str], notes: list[str]) -> Quotes:
-    """What an asset returns on such a date counts in the next period."""
+    """Drop the dates on which the market was closed.
+
+    What an asset returns on such a date counts in the next period.
+    """
     dates, deciding = quotes.returns.index, _deciding(quotes.returns, excluded)
     is_quoted = quotes.is_quoted[:, deciding]
     if is_quoted.all() or (is_open := _is_open(is_quoted, dates)).all():
@@ -142,7 +151,7 @@ def without_holidays(quotes: Quotes, excluded: Collection[str], notes: list[str]
 
 
 def is_halted_at(frame: pd.DataFrame, closes: pd.Index) -> Flags:
-    """Of a table before it is resampled: which assets had stopped trading ahead of each close.
+    """Mark the assets that had stopped trading ahead of each close, in a table that is not yet resampled.
 
     An asset may miss one row, or as many as lay between its last two values, since it may be a weekly series.
     """
@@ -156,20 +165,24 @@ def is_halted_at(frame: pd.DataFrame, closes: pd.Index) -> Flags:
 
 
 def _deciding(frame: pd.DataFrame, excluded: Collection[str]) -> Flags:
-    """The assets that shape the calendar: those that may be held."""
+    """Mark the assets that shape the calendar, which are those that may be held."""
     is_allowed = ~frame.columns.isin(excluded)
     return is_allowed if is_allowed.any() else ~is_allowed
 
 
 def _begin_together(is_present: Flags, dates: pd.Index) -> Flags:
-    """The assets with a value in the table's first days. It may start on a day that is a holiday for some."""
+    """Mark the assets with a value in the table's first days, since it may start on a holiday for some."""
     is_dated = isinstance(dates, pd.DatetimeIndex) and len(dates)
     rows = int(np.sum(dates[:4] - dates[0] < _LONG_WEEKEND)) if is_dated else 1
     return np.asarray(is_present[:rows].any(axis=0))
 
 
 def _is_open(is_present: Flags, dates: pd.Index) -> Flags:
-    """False on a weekend that some asset rests on, or where half of those that traded lately are absent."""
+    """Mark the dates on which the market was open.
+
+    It was closed on a weekend that some asset rests on, and where half of those that traded lately are
+    absent.
+    """
     before = np.r_[np.full((1, is_present.shape[1]), -1), latest_rows(is_present)[:-1]]
     rows = np.arange(len(dates))
     since = rows - 1

@@ -1,4 +1,4 @@
-"""Assets that no longer trade, and series that are not for holding."""
+"""Find assets that no longer trade, prices that jump, and series that are not for holding."""
 
 import re
 
@@ -25,7 +25,7 @@ _NAMED_RUN, _DROPPED_RUN = 5, 8  # periods without a change, at the end
 
 
 def without_stopped(quotes: Quotes, uneven: str, notes: list[str]) -> Quotes:
-    """Those whose values end well before most others'. A few days' difference is only an older download."""
+    """Drop the assets whose values end well before most others'. A few days is only an older download."""
     if quotes.is_quoted[-1].all():
         return quotes
     dates, last = quotes.returns.index, latest_rows(quotes.is_quoted)[-1]
@@ -45,6 +45,7 @@ def without_stopped(quotes: Quotes, uneven: str, notes: list[str]) -> Quotes:
 
 
 def without_worthless(quotes: Quotes, notes: list[str]) -> Quotes:
+    """Drop the assets that have lost everything by the last period."""
     is_lost = is_worthless(quotes.returns.to_numpy())[-1]
     names = listed(quotes.returns.columns[is_lost])
     if is_lost.all():
@@ -55,7 +56,7 @@ def without_worthless(quotes: Quotes, notes: list[str]) -> Quotes:
 
 
 def without_frozen(quotes: Quotes, drops: bool | Flags, notes: list[str]) -> Quotes:
-    """A price that does not move may be a stale quote, which would pass for a riskless asset.
+    """Drop or note assets whose price has stopped moving, since a stale quote would pass for riskless.
 
     `drops` says of all assets, or of each, whether such a price is reason enough to drop it.
     """
@@ -88,7 +89,7 @@ def without_frozen(quotes: Quotes, drops: bool | Flags, notes: list[str]) -> Quo
 
 
 def note_jumps(returns: pd.DataFrame, notes: list[str]) -> None:
-    """Of the returns that prices gave."""
+    """Note the moves that may be unadjusted splits, in returns that were worked out from prices."""
     growth = 1 + returns.to_numpy()
     moves = np.abs(np.log(np.where(growth > 0, growth, np.nan)))
     rows, columns = np.nonzero(moves > np.log(1.45))
@@ -110,7 +111,10 @@ def note_jumps(returns: pd.DataFrame, notes: list[str]) -> None:
 
 
 def note_unholdable(assets: list[str], notes: list[str]) -> None:
-    """Unless most are indices, as when one allocates between markets."""
+    """Note assets that are named like an index or a risk-free rate.
+
+    Nothing is said if most of them are, as when one allocates between markets.
+    """
     rates = [name for name in assets if _RATE.fullmatch(name[:200])]
     indices = [name for name in assets if _INDEX.fullmatch(name[:200]) and name not in rates]
     for names, kind, flag in (

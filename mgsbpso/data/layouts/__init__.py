@@ -1,1 +1,1 @@
-"""From a grid of cells to labelled numbers."""
+"""This package finds a history, or means and a covariance, in a grid of cells. Start at `histories`."""

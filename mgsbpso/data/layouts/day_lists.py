@@ -1,4 +1,4 @@
-"""One day's list of assets is no history. Several are one, dated by the names of their files or sheets."""
+"""Recognise one day's list of assets. Several make a history, dated by their files' or sheets' names."""
 
 import re
 from contextlib import suppress
@@ -34,7 +34,10 @@ _MOST_COLUMNS = 100  # a wider table has a column for each asset
 
 
 def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str | None = None) -> bool:
-    """Whether a column gives each row a name or a code of its own. `named` is the user's for assets."""
+    """Tell whether a column gives each row a name or a code of its own.
+
+    `named` is the heading that the user gave for the assets.
+    """
     has_price = any(words.known(title, words.SURE_PRICES) for title in list(titles.values())[:_MOST_COLUMNS])
     for column in list(titles)[:_MOST_COLUMNS]:
         word = "ticker" if titles[column] == named else words.asset_word(titles[column])
@@ -59,12 +62,15 @@ def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str |
 
 
 def dates_in(name: str) -> list[str]:
-    """The parts of a file's or sheet's name that may be dates."""
+    """Return the parts of a file's or sheet's name that may be dates."""
     return _IN_A_NAME.findall(name.replace("_", "-"))
 
 
 def dates_in_names(names: list[str], order: str | None, notes: list[str]) -> pd.DatetimeIndex:
-    """The date is the part of the names that differs. One order of day and month must fit them all."""
+    """Return the date in each name of a file or sheet.
+
+    The date is the part of the names that differs. One order of day and month must fit them all.
+    """
     found = [dates_in(name) for name in names]
     for name in (name for name, own in zip(names, found, strict=True) if not own):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Tables that give the means and the covariance themselves."""
+"""Read tables that give the means and the covariance themselves, rather than a history."""
 
 import re
 from dataclasses import replace
@@ -21,7 +21,7 @@ Piece = tuple[str, pd.DataFrame]
 
 
 def read_pieces(grid: Grid, decimal: str | None, notes: list[str]) -> list[Piece]:
-    """The vectors and matrices in a grid; none if it is something else, such as a history."""
+    """Return the vectors and matrices in a grid, or none if it is something else, such as a history."""
     if (
         not (grid.kinds == NUMBER).any()
         or len(table_bounds.date_columns(grid))
@@ -49,7 +49,7 @@ def read_pieces(grid: Grid, decimal: str | None, notes: list[str]) -> list[Piece
 
 
 def _labels_first(grid: Grid) -> Grid:
-    """Without empty columns, and with the column of names in front."""
+    """Return the grid without empty columns, and with the column of names in front."""
     columns = np.flatnonzero(grid.codes.any(axis=0))
     is_text = grid.kinds[(grid.kinds == NUMBER).any(axis=1)][:, columns] == TEXT
     labels = int((is_text.mean(axis=0) > 0.5).argmax())
@@ -74,7 +74,7 @@ def _role(heading: str) -> str:
 def _labelled(
     grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]
 ) -> list[Piece]:
-    """A table whose rows start with an asset's name, or with a word such as mean."""
+    """Return the pieces of a table whose rows start with an asset's name, or with a word such as mean."""
     columns = 1 + np.flatnonzero((grid.kinds[rows, 1:] == NUMBER).any(axis=0))
     labels = [unguard_text(text) for text in grid.texts(grid.codes[rows, 0])]
     if not len(columns) or words.known(header[0], words.DATES) or 2 * len(set(labels)) <= len(labels):
@@ -109,13 +109,16 @@ def _labelled(
 
 
 def _are_names(labels: list[str]) -> bool:
-    """False of values, and of periods such as 1, 2, 3 or T1, T2, T3."""
+    """Tell whether labels are names, rather than values or periods such as 1, 2, 3 or T1, T2, T3."""
     stems = {re.sub(r"[-+.,%\d ]|(?<=\d)[eE]", "", label) for label in labels}
     return len(stems - {""}) > 1 or any(re.fullmatch(r"\D+|0\d+", label) for label in labels if label)
 
 
 def _bare(grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]) -> list[Piece]:
-    """One row of means under names, or a symmetric matrix with perhaps a column of them."""
+    """Return the pieces of a table without row labels.
+
+    It may be one row of means under names, or a symmetric matrix with perhaps a column of means.
+    """
     columns = np.flatnonzero(grid.codes[rows].any(axis=0))
     named = all(header[column] and not words.known(header[column], words.DATES) for column in columns)
     if not (grid.kinds[np.ix_(rows, columns)] == NUMBER).all():
@@ -139,7 +142,10 @@ def _bare(grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes:
 
 
 def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:
-    """The means and the covariance."""
+    """Return the means and the covariance that the pieces make.
+
+    A triangle is mirrored, and correlations are scaled by the volatilities.
+    """
     roles = [role for role, _ in pieces]
     if repeated := {role for role in roles if roles.count(role) > 1}:
         raise InputError(f"found more than one {listed(sorted(repeated))}. Give one of each.")

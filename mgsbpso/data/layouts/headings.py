@@ -1,4 +1,7 @@
-"""Which column holds which asset, given the header rows."""
+"""Decide from the header rows which column holds which asset's prices or returns.
+
+A field is one kind of figure about an asset, such as Open, Adj Close or Volume.
+"""
 
 import re
 from difflib import get_close_matches
@@ -16,6 +19,8 @@ _TELLING_CELLS = 20  # of a row, enough to compare it with the others
 
 
 class Choice(NamedTuple):
+    """The columns to read, with the asset that each holds."""
+
     columns: list[int]
     names: list[str]  # "" stands for the file's name
     fields: list[str]  # the headings, such as Adj Close, that were read; none in a plain wide table
@@ -23,16 +28,17 @@ class Choice(NamedTuple):
 
 
 class Wish(NamedTuple):
-    """What the user said about the column to read."""
+    """The user's preference among an asset's fields: one by name, or returns before prices, or neither."""
 
     field: str | None
     returns: bool
 
     def vocabulary(self) -> set[str]:
+        """Return the words that count as fields, with the user's own."""
         return words.FIELDS | {words.word(self.field)} - {""} if self.field else words.FIELDS
 
     def pick(self, headings: dict[int, str]) -> int | None:
-        """The best of one asset's columns."""
+        """Return the best of one asset's columns, or None if none will do."""
         if self.field:
             exact = [column for column, heading in headings.items() if heading == self.field]
             wanted = words.word(self.field)
@@ -50,6 +56,7 @@ class Wish(NamedTuple):
         return ranked[0][1] if ranked else None
 
     def failure(self, headings: list[str]) -> InputError:
+        """Return the error for headings among which no column could be picked."""
         distinct = list(dict.fromkeys(filter(None, headings)))
         if self.field:
             fault = f"no column of numbers is headed {quoted(self.field)}."
@@ -64,7 +71,10 @@ class Wish(NamedTuple):
 
 
 def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, notes: list[str]) -> Choice:
-    """`header` has the nearest row first, and `columns` are those that hold numbers."""
+    """Choose a column for each asset of a table that has a row for each date.
+
+    `header` has the nearest row first, and `columns` are those that hold numbers.
+    """
     vocabulary = wish.vocabulary()
     field_rows = [row for row in header if _is_field_row([row[at] for at in columns], vocabulary, wish)]
     if field_rows:
@@ -90,7 +100,7 @@ def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, note
 
 
 def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
-    """The row that tells the columns apart best. One of units or dates describes them, and names nothing."""
+    """Return the header row that best tells the columns apart. A row of units or dates names nothing."""
     if len(header) == 1:
         return header[0]
 
@@ -113,6 +123,7 @@ def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
 
 
 def _is_field_row(headings: list[str], vocabulary: set[str], wish: Wish) -> bool:
+    """Tell whether a header row names fields rather than assets."""
     given = [heading for heading in headings if heading]
     found = [words.known(heading, vocabulary) for heading in given]
     sure = {word for heading, word in zip(given, found, strict=True) if not words.looks_like_ticker(heading)}
@@ -126,12 +137,13 @@ def _is_field_row(headings: list[str], vocabulary: set[str], wish: Wish) -> bool
 
 
 def _field_merit(headings: list[str], vocabulary: set[str]) -> tuple[bool, int]:
+    """Return a key by which the row with a sure price, and then with most fields, ranks highest."""
     found = [words.known(heading, vocabulary) for heading in headings]
     return not words.SURE_PRICES.isdisjoint(found), sum(map(bool, found))
 
 
 def _spread(row: list[str], columns: list[int]) -> dict[int, str]:
-    """Headings, each reaching right over empty cells as a merged cell does."""
+    """Return each column's heading, where a heading reaches right over empty cells as a merged cell does."""
     reached, current = [], ""
     for at, cell in enumerate(row):
         is_label = at < columns[0] and words.known(
@@ -143,7 +155,7 @@ def _spread(row: list[str], columns: list[int]) -> dict[int, str]:
 
 
 def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -> dict[int, str] | None:
-    """The assets' names from another header row, if that tells apart columns with the same field."""
+    """Return the assets' names from another header row, if that tells apart columns with the same field."""
     spread_fields = _spread(fields, columns)
     has_repeats = len(set(spread_fields.values())) < len(columns)
     best, most = None, 0
@@ -159,7 +171,7 @@ def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -
 
 
 def _split(headings: dict[int, str], vocabulary: set[str]) -> dict[int, tuple[str, str]]:
-    """The asset and field of each heading that has both, if the header is made that way."""
+    """Return the asset and field of each heading that has both, if the header is made that way."""
     telling = {word for word in vocabulary if len(word) > 2}
     splits = {
         column: split
@@ -178,7 +190,10 @@ def _split(headings: dict[int, str], vocabulary: set[str]) -> dict[int, tuple[st
 
 
 def _names_many(headings: dict[int, str], vocabulary: set[str]) -> bool:
-    """True of Close (AAPL), Close (MSFT), but not of Close (USD), Open (USD)."""
+    """Tell whether headings name several assets, as Close (AAPL), Close (MSFT) do.
+
+    Close (USD), Open (USD) name one.
+    """
     splits = _split(headings, vocabulary)
     return len(splits) == len(headings) and len({name for name, _ in splits.values()}) > 1
 
@@ -199,6 +214,7 @@ def _from_splits(
 def _best_of_each(
     names: dict[int, str], fields: dict[int, str], wish: Wish, layout: str, notes: list[str]
 ) -> Choice:
+    """Choose the best field of each asset, and note the assets that have none."""
     by_asset: dict[str, dict[int, str]] = {}
     for column, name in names.items():
         by_asset.setdefault(name, {})[column] = fields[column]

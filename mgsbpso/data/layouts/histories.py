@@ -1,4 +1,4 @@
-"""From a grid to a history (periods, assets), in any of the layouts that vendors use."""
+"""Read a history (periods, assets) from a grid, in any of the layouts that vendors use."""
 
 import re
 from dataclasses import replace
@@ -37,9 +37,9 @@ _MOST_FIELDS = 100
 
 
 def read_history(grid: Grid, name: str, options: Options, number: int | None, notes: list[str]) -> Table:
-    """`name` is for an asset that the table does not name, and `number` picks one of a file's tables.
+    """Return the history in a grid's table `number`, or by default in the first table that holds one.
 
-    By default it is the first that holds a history.
+    `name` is for an asset that the table does not name.
     """
     across = table_bounds.dates_across(grid)
     if across is not None:
@@ -61,6 +61,7 @@ def read_history(grid: Grid, name: str, options: Options, number: int | None, no
 
 
 def _read_block(grid: Grid, block: Block, name: str, options: Options, notes: list[str]) -> Table:
+    """Read one table, which may be several series side by side, each with its own dates."""
     whole = part_of(grid, block, notes)
     dated = [int(column) for column in table_bounds.date_columns(grid, block.rows)]
     if parts := whole.side_by_side(dated):
@@ -84,6 +85,7 @@ def _read_block(grid: Grid, block: Block, name: str, options: Options, notes: li
 
 
 def _read_part(part: Part, dated: list[int], name: str, options: Options, notes: list[str]) -> Table:
+    """Read a wide or long table that has one set of dates. `dated` are the columns of written dates."""
     grid, rows = part.grid, part.rows
     _check_count_of_assets(part, dated)
     key, titles = key_and_titles(part, dated, options)
@@ -153,7 +155,7 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
 
 
 def _check_count_of_assets(part: Part, dated: list[int]) -> None:
-    """Before every heading is looked at. The first columns show whether each is an asset."""
+    """Refuse too many assets before every heading is read. The first columns show whether each is one."""
     if len(part.columns) > sizes.MAX_ASSETS and len(dated) < 2:
         first, fields = part.columns[1:_MOST_FIELDS].tolist(), words.FIELDS | words.MEASURES
         headings = (row[at] for row in part.header for at in first if not words.looks_like_ticker(row[at]))
@@ -164,7 +166,7 @@ def _check_count_of_assets(part: Part, dated: list[int]) -> None:
 def _factors(
     part: Part, choice: Choice, titles: dict[int, str], mark: str, notes: list[str]
 ) -> Floats | None:
-    """What each row's raw price is to be multiplied by, where a heading says so."""
+    """Return what each row's raw price is to be multiplied by, where a heading says so."""
     if not any(words.known(field, words.PRICES - set(words.ADJUSTED)) for field in choice.fields):
         return None
     product, unknown = None, []
@@ -189,7 +191,8 @@ def _factors(
 def _values(
     part: Part, columns: list[int], titles: dict[int, str], mark: str, notes: list[str]
 ) -> tuple[Floats, bool]:
-    """The numbers, and whether they have percent signs."""
+    """Return the numbers, with NaN for vendors' codes of missing values, and whether they have percent signs.
+    """
     check_size(assets=len(columns))
     grid = _without_letter_codes(part.grid, part.rows, columns, notes)
     values, percent = grid.numbers(part.rows, np.array(columns), [titles[at] for at in columns], mark)
@@ -208,7 +211,7 @@ def _values(
 
 
 def _without_letter_codes(grid: Grid, rows: Ints, columns: list[int], notes: list[str]) -> Grid:
-    """Research databases say with one letter why a value is missing."""
+    """Blank the single letters by which research databases say why a value is missing."""
     found = np.unique(grid.codes[span(rows)][:, columns][grid.kinds[span(rows)][:, columns] == TEXT])
     letters = {
         code: text
@@ -229,7 +232,7 @@ def _without_letter_codes(grid: Grid, rows: Ints, columns: list[int], notes: lis
 def _unmelted(
     frame: pd.DataFrame, name: str, wish: Wish, notes: list[str]
 ) -> tuple[pd.DataFrame, list[str]] | None:
-    """Where a long table's labels are fields (Open, Close, Volume): the prices, and the fields read."""
+    """Return the prices and the fields read, if a long table's labels are fields such as Open and Close."""
     labels = list(frame.columns)
     if len(labels) > _MOST_FIELDS and all(map(str.isalnum, labels[:_MOST_FIELDS])):
         return None
@@ -241,6 +244,7 @@ def _unmelted(
 
 
 def _value_column(headings: dict[int, str], wish: Wish, is_list: bool) -> Choice:
+    """Choose the column of a long table that holds the prices or returns."""
     column = wish.pick(headings)
     if column is None and not wish.field:  # such as Current Price
         column = next((at for at in headings if words.known(headings[at], words.ROLES["price"])), None)
@@ -259,7 +263,7 @@ def _value_column(headings: dict[int, str], wish: Wish, is_list: bool) -> Choice
 
 
 def _check_adjusted_is_readable(part: Part, titles: dict[int, str], numeric: list[int], mark: str) -> None:
-    """A column of adjusted closes must not lose to a worse one by being taken for text."""
+    """Refuse adjusted closes that were taken for text, lest a worse column be read in their place."""
     for column in titles.keys() - set(numeric):
         if words.known(titles[column], words.ADJUSTED):
             cells = part.grid.texts(part.grid.codes[part.rows, column])

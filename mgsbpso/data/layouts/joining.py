@@ -1,4 +1,4 @@
-"""Several histories as one, joined by date."""
+"""Join several histories into one by date, and apply factors that adjust prices for splits."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ UNADJUSTED = "A split then looks like a crash: give adjusted prices or returns."
 
 
 class Table(NamedTuple):
+    """A history as one table held it, with the evidence on whether its numbers are prices or returns."""
+
     frame: pd.DataFrame  # (periods, assets), oldest first, NaN where missing
     layout: str
     fields: list[str]  # the headings, such as Adj Close, that were read
@@ -26,7 +28,10 @@ class Table(NamedTuple):
 
 
 def joined_frames(frames: list[pd.DataFrame], origins: list[str]) -> pd.DataFrame:
-    """An asset may come from several frames, as long as they agree wherever they overlap."""
+    """Join frames by date.
+
+    An asset may come from several frames, as long as they agree wherever they overlap.
+    """
     if len(frames) == 1:
         return frames[0]
     for frame, origin in zip(frames, origins, strict=True):
@@ -57,7 +62,10 @@ def joined_frames(frames: list[pd.DataFrame], origins: list[str]) -> pd.DataFram
 
 
 def on_common_dates(frames: list[pd.DataFrame], notes: list[str]) -> list[pd.DataFrame]:
-    """Where the files are all monthly, or the like, each period takes the last date that any gives it."""
+    """Return the frames with their dates made to match.
+
+    Where the files are all monthly, or the like, each period takes the last date that any gives it.
+    """
     names = {period_of(frame.index) for frame in frames} if len(frames) > 1 else {None}
     assets = [asset for frame in frames for asset in frame.columns]
     if (name := names.pop()) is None or names or len(set(assets)) < len(assets):
@@ -74,7 +82,10 @@ def on_common_dates(frames: list[pd.DataFrame], notes: list[str]) -> list[pd.Dat
 
 
 def adjusted(prices: pd.DataFrame, factors: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Scaled so that the last price stays. A factor must remove the jumps that it marks, not make them."""
+    """Return the prices times their adjustment factors, scaled so that the last price stays.
+
+    Factors that would add jumps, rather than remove them, are not applied.
+    """
     factors = factors.where(factors > 0).reindex_like(prices).where(prices > 0).ffill().bfill().fillna(1.0)
     factors /= factors.iloc[-1]
     moves, steps = (
@@ -92,7 +103,10 @@ def adjusted(prices: pd.DataFrame, factors: pd.DataFrame, notes: list[str]) -> p
 
 
 def check_same_frequency(frames: list[pd.DataFrame], origins: list[str]) -> None:
-    """Prices can be thinned to the dates they share; returns over different lengths of time cannot."""
+    """Refuse returns over different lengths of time.
+
+    Unlike prices, they cannot be thinned to shared dates.
+    """
     spacing = {
         origin: float(np.median(np.diff(frame.index.to_numpy()) / np.timedelta64(1, "D")))
         for frame, origin in zip(frames, origins, strict=True)

@@ -1,4 +1,4 @@
-"""Long tables: a row for each date and asset."""
+"""Read long tables, which have a row for each date and asset."""
 
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -22,7 +22,7 @@ _MARKS = {*words.PERMANENT_IDS, *words.NAMES, *words.of("exchange", "country", "
 
 
 class Owners(NamedTuple):
-    """Whose each row is."""
+    """The column that says which asset each row belongs to, and its cells."""
 
     column: int
     codes: Codes  # zero where a row does not say
@@ -32,7 +32,10 @@ class Owners(NamedTuple):
 def find_owners(
     grid: Grid, rows: Ints, titles: dict[int, str], key: Key, numeric: list[int], wanted: str | None
 ) -> Owners | None:
-    """By a permanent id where there is one, since tickers change and are used again."""
+    """Return the asset of each row, or None if the table is not long. `wanted` is the user's heading.
+
+    A permanent id is used where there is one, since tickers change and are used again.
+    """
     if wanted is not None:
         columns = {title: column for column, title in reversed(titles.items())}
         if (heading := matching(wanted, columns)) is None:
@@ -61,7 +64,7 @@ def find_owners(
 
 
 def _clashes(key: Key, codes: Codes) -> float:
-    """The share of rows that have no owner, or the period and owner of another."""
+    """Return the share of rows that have no asset, or the same period and asset as another row."""
     pairs = key.periods.astype(np.int64) * (int(codes.max()) + 1) + codes
     pairs = np.sort(pairs[codes > 0])
     return 1 - (np.count_nonzero(np.diff(pairs)) + bool(len(pairs))) / len(codes)
@@ -70,6 +73,7 @@ def _clashes(key: Key, codes: Codes) -> float:
 def _ticker_column(
     grid: Grid, rows: Ints, titles: dict[int, str], key: Key, numeric: list[int]
 ) -> int | None:
+    """Return the column that best tells apart the rows of one date, or None if none names assets."""
     if key.dates is None and key.numbers is None:
         return None
     repeats = key.repeats()
@@ -107,7 +111,7 @@ def _ticker_column(
 
 
 class Pivot:
-    """Where each row of a long table belongs in a table of periods by assets."""
+    """A pivot knows where each row of a long table belongs in a table of periods by assets."""
 
     def __init__(
         self,
@@ -140,7 +144,10 @@ class Pivot:
                 break
 
     def _part_namesakes(self, marks: Codes, notes: list[str]) -> bool:
-        """Rows of one date and ticker are two securities if their marks differ. False if there are none."""
+        """Split a ticker whose rows on one date differ in their `marks`, such as their exchanges.
+
+        Return False if no date and ticker were repeated, so that other marks need no look.
+        """
         places = self.periods * len(self.names) + self.owners
         if not (is_repeat := np.bincount(places)[places] > 1).any():
             return False
@@ -164,6 +171,7 @@ class Pivot:
         return True
 
     def frame(self, values: Floats, notes: list[str]) -> pd.DataFrame:
+        """Return one value for each row of the long table as a table (periods, assets)."""
         kept = np.flatnonzero(self.is_owned & ~np.isnan(values))
         places = self.periods[kept] * len(self.names) + self.owners[kept]
         if len(places) and np.bincount(places).max() > 1:
@@ -177,6 +185,7 @@ class Pivot:
         return pd.DataFrame(table, index, self.names, copy=False).drop(columns="", errors="ignore")
 
     def _without_repeats(self, cells: pd.DataFrame, notes: list[str]) -> Flags:
+        """Mark the last row of each date and asset. Refuse the table if many repeats differ."""
         repeated, differing = (
             cells.duplicated("place", keep="last"),
             cells.drop_duplicates().duplicated("place"),
@@ -196,7 +205,7 @@ class Pivot:
         return np.asarray(~repeated)
 
     def ticker_dates(self) -> pd.DataFrame | None:
-        """The last date on which each id had each of its tickers."""
+        """Return the last date on which each id had each of its tickers."""
         if self.tickers is None:
             return None
         last = (
@@ -212,7 +221,7 @@ class Pivot:
 
 
 def named_by_ticker(frame: pd.DataFrame, tickers: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Each id takes its latest ticker. Where several share one, it goes to the last that had it."""
+    """Rename each id to its latest ticker. Where several share one, it goes to the last that had it."""
     tickers = tickers.assign(rows=tickers["id"].map(frame.count())).sort_values(
         ["date", "rows"], kind="stable"
     )

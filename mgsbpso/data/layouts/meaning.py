@@ -1,4 +1,4 @@
-"""Whether a table's numbers are prices, returns as fractions, or returns in percent."""
+"""Decide whether a table's numbers are prices, returns as fractions, or returns in percent."""
 
 import warnings
 
@@ -41,7 +41,7 @@ _USUAL_PER_YEAR = 12  # for undated rows
 
 
 def meaning_of(table: Table, given: str | None, notes: list[str]) -> str:
-    """One of prices, returns and percent."""
+    """Return "prices", "returns" or "percent", or refuse a doubt. `given` is the user's option `values`."""
     if table.has_percent_signs:
         if given == "prices":
             raise InputError("the values have percent signs, so they are not prices. Leave out --values.")
@@ -66,7 +66,7 @@ def meaning_of(table: Table, given: str | None, notes: list[str]) -> str:
 
 
 def without_levels(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """An index level among returns is positive, moves little, and dwarfs them."""
+    """Drop index levels from among returns. They are positive, move little, and are far larger."""
     lowest = returns.min()
     signed = returns.loc[:, lowest < 0].abs().to_numpy()
     reach = float(np.nanquantile(signed, _REACH)) if signed.size else 0.0
@@ -88,7 +88,7 @@ def _medians(values: Floats) -> Floats:
 
 
 def _are_returns(frame: pd.DataFrame) -> bool:
-    """Returns take both signs and forget the period before; prices are positive and remember it."""
+    """Tell returns, which take both signs, from prices, which are positive and stay near the one before."""
     values = frame.to_numpy()
     negative = (values < 0).sum(axis=0) / (~np.isnan(values)).sum(axis=0)
     levels = _medians(np.where(values == 0, np.nan, np.abs(values)))
@@ -122,6 +122,7 @@ def _are_returns(frame: pd.DataFrame) -> bool:
 
 
 def _unit(frame: pd.DataFrame, hints_percent: bool, notes: list[str]) -> str:
+    """Return "percent" or "returns" by the size of the returns, or refuse a size that may be either."""
     values = frame.to_numpy()
     size = float(np.median(np.sqrt(np.nanmean(values**2, axis=0))))
     per_year = frequency(frame.index, []) if len(frame) > 1 else None

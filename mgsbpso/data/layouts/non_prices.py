@@ -1,4 +1,4 @@
-"""Columns of numbers that are no asset's prices or returns: counters, volumes, yields and candles."""
+"""Recognise columns that are no asset's prices or returns: counters, volumes, yields, highs and lows."""
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ _BARE_BOUNDED, _BARE_LOW_TO_HIGH = 0.7, 0.9  # without a header, a narrow range 
 
 
 def whole_numbers(part: Part, columns: list[int], mark: str) -> dict[int, Floats]:
-    """The columns that hold nothing else, as counts, dates and volumes do."""
+    """Return the values of the columns that hold only whole numbers, as counts, dates and volumes do."""
     cells = part.grid.cells
     values = (cells.point if mark == "point" else cells.comma)[part.grid.codes[span(part.rows)][:, columns]]
     is_whole = ((values == np.floor(values)) & np.isfinite(values)).all(axis=0)
@@ -44,7 +44,7 @@ def whole_numbers(part: Part, columns: list[int], mark: str) -> dict[int, Floats
 
 
 def is_counter(values: Floats, title: str, is_first: bool) -> bool:
-    """Whether whole numbers are row numbers, dates or a part of the date."""
+    """Tell whether whole numbers are row numbers, dates or a part of the date."""
     word = words.known(title, words.CALENDAR)
     counts = values.min() in (0, 1) and bool((np.abs(np.diff(values)) == 1).all())
     if counts and (is_first or word or not title):
@@ -53,6 +53,7 @@ def is_counter(values: Floats, title: str, is_first: bool) -> bool:
 
 
 def _usual_step(values: Floats) -> float:
+    """Return the median change as a share of the median, or 0 for values too few or small to judge."""
     level = float(np.median(values))
     is_telling = len(values) >= _FEWEST_ROWS and level > _LEAST_VOLUME
     return float(np.median(np.abs(np.diff(values)))) / level if is_telling else 0.0
@@ -61,7 +62,7 @@ def _usual_step(values: Floats) -> float:
 def only_assets(
     choice: Choice, whole: dict[int, Floats], others: dict[int, str], index: pd.Index, notes: list[str]
 ) -> Choice:
-    """A plain wide table's columns, less those that are unnamed, or are volumes or other measures."""
+    """Return a plain wide table's columns, less those that are unnamed, or are volumes or other measures."""
     named, names = dict(zip(choice.columns, choice.names, strict=True)), set(choice.names)
     steps = {at: _usual_step(whole[at]) for at in whole if at in named} if named.keys() - whole.keys() else {}
     steps = {at: step for at, step in steps.items() if step > _RESTLESS}
@@ -90,7 +91,7 @@ def only_assets(
 
 
 def without_totals(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """A series that is named like a total and is the sum of the others is no asset. Total was a company."""
+    """Drop a series that is named like a total and is the sum of the others. Total was also a company."""
     for name in (each for each in frame.columns.tolist() if each.casefold() in _TOTALS):
         others = frame.drop(columns=name)
         if others.shape[1] > 1 and np.allclose(frame[name], others.sum(axis=1), rtol=_ROUNDING):
@@ -100,7 +101,10 @@ def without_totals(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def check_not_candles(values: Floats, names: list[str], is_headed: bool) -> None:
-    """Open, high, low and close give themselves away in any language: two bound two that keep crossing."""
+    """Refuse columns that are one asset's open, high, low and close, whatever their headings.
+
+    They are known by their numbers: two columns enclose two others that keep crossing.
+    """
     for start in range(len(names) - 3 if len(names) <= _MOST_FIELDS else 0):
         four = values[:, start : start + 4]
         four = four[((four > 0) & (four < MAX_MAGNITUDE)).all(axis=1)]

@@ -1,4 +1,4 @@
-"""A table's rows, columns and header rows, checked to line up."""
+"""Gather a table's rows, columns and header rows, and check that they line up."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -17,13 +17,15 @@ _OMISSIONS = {"...", "..", "…", "⋮", "\\"}  # what pandas and the like print
 
 
 class Part(NamedTuple):
+    """The part of a grid that one table fills: its rows of data, its columns and its header."""
+
     grid: Grid
     rows: Ints
     columns: Ints
     header: list[list[str]]  # the nearest row first
 
     def titles(self, named: Collection[str | None] = ()) -> dict[int, str]:
-        """Each column's heading. A word for dates, or one that the user named, counts in any row."""
+        """Return each column's heading. A word for dates, or one that the user named, counts in any row."""
         columns = [int(column) for column in self.columns]
         main = main_row(self.header, columns)
         titles = {column: main[column] for column in columns}
@@ -35,18 +37,18 @@ class Part(NamedTuple):
         return titles
 
     def headings(self, columns: Collection[int]) -> dict[str, int]:
-        """The column of each heading, in whichever row of the header."""
+        """Return the column of each heading, in whichever row of the header."""
         return {row[at]: int(at) for row in self.header[::-1] for at in columns if row[at]}
 
     def numeric(self, excluded: list[int]) -> list[int]:
-        """Columns with more figures than words."""
+        """Return the columns that have figures, and at least as many of those as of words."""
         kinds = self.grid.kinds[span(self.rows)][:, self.columns]
         figures = (kinds == NUMBER).sum(axis=0)
         chosen = self.columns[(figures > 0) & (figures >= (kinds > NUMBER).sum(axis=0))]
         return [int(column) for column in np.setdiff1d(chosen, excluded)]
 
     def side_by_side(self, dated: list[int]) -> list["Part"]:
-        """A part for each column of dates, if each series has its own as in a terminal's export."""
+        """Return a part for each column of dates, if each series has its own as in a terminal's export."""
         numeric = self.numeric(dated) if len(dated) > 1 else []
         if len(dated) < 2 or len(set(np.searchsorted(dated, numeric)) - {0}) < len(dated):
             return []
@@ -64,6 +66,7 @@ class Part(NamedTuple):
 
 
 def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
+    """Return a block with its header. A table that is cut short or does not line up is refused."""
     columns = np.flatnonzero(grid.codes[span(block.rows)].any(axis=0))
     headed = columns[1:] if len(columns) > 1 else columns
     header = [
@@ -83,6 +86,7 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
 
 
 def _refuse_abridged(grid: Grid, block: Block, header: list[list[str]]) -> None:
+    """Refuse a table that was printed with rows or columns left out."""
     first, last = block.rows[0], block.rows[-1]
     skipped = np.setdiff1d(np.arange(first, last), block.rows) if last - first >= len(block.rows) else ()
     cut = [row for row in map(int, skipped) if grid.row(row)[0] in _OMISSIONS]
@@ -94,6 +98,7 @@ def _refuse_abridged(grid: Grid, block: Block, header: list[list[str]]) -> None:
 
 
 def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[str]]:
+    """Return the header, shifted if it lacks the heading of the row labels. Refuse other long rows."""
     named = int(grid.widths[block.above].max())
     beyond = (grid.kinds[span(block.rows), named:] != EMPTY).any(axis=1)
     if not beyond.any():

@@ -1,4 +1,4 @@
-"""Which column says when each row happened."""
+"""Find the column that says which period each row of a history belongs to."""
 
 import re
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _MOST_FIELDS = 100  # columns of a table that is not wide
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """The rows' dates as text, or their numbers, or neither."""
+    """The columns that label a history's rows, with the labels: dates as text, or numbers, or neither."""
 
     columns: list[int]
     dates: Texts | None = None
@@ -29,18 +29,20 @@ class Key:
 
     @cached_property
     def periods(self) -> Ints:
-        """The same number for rows with the same label."""
+        """Return a number for each row, which is the same for rows with the same label."""
         return np.asarray(
             pd.factorize(np.asarray(self.numbers))[0] if self.dates is None else self.dates.codes
         )
 
     def repeats(self) -> bool:
+        """Tell whether many rows share their label with another, as in a long table."""
         is_labelled = self.dates is not None or self.numbers is not None
         return is_labelled and int(self.periods.max()) + 1 < 0.75 * len(self.periods)
 
     def labels(
         self, grid: Grid, rows: Ints, order: str | None, notes: list[str], owners: Ints | None = None
     ) -> pd.Index:
+        """Return each row's date or number. `owners` gives each row's asset in a long table."""
         if self.dates is not None:
             return parse_dates(self.dates, lambda at: grid.place(rows[at]), order, notes, owners)
         if self.numbers is not None:
@@ -51,7 +53,11 @@ class Key:
 
 
 def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int], chosen: int | None) -> Key:
-    """`titles` heads each column, and `written` are those with dates that do not look like numbers."""
+    """Find the rows' labels: written dates, year and month, dates that look like numbers, or a count.
+
+    `titles` heads each column, `written` are those with dates that do not look like numbers, and `chosen` is
+    the one that the user named.
+    """
     written = written if chosen is None else [chosen] * (chosen in written)
     # Where the dates are plain to see, the headings of a very wide table need no look.
     near = {*written, *list(titles)[:_MOST_FIELDS]} if written else titles
@@ -68,6 +74,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
         return Texts(places, grid.texts(codes))
 
     def timed(key: Key) -> Key:
+        """Add the column of times of day to the dates, if there is one."""
         clock = by_word.get("time")
         if clock is None or clock in key.columns or key.dates is None:
             return key
@@ -120,7 +127,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
 
 
 def _period_numbers(grid: Grid, rows: Ints, column: int, title: str, is_headed: bool) -> np.ndarray | None:
-    """The labels of a column that counts the rows: 1, 2, 3 or T1, T2, T3."""
+    """Return the labels of a column that counts the rows: 1, 2, 3 or T1, T2, T3."""
     codes = grid.codes[rows, column]
     numbers = grid.cells.point[codes]
     if np.isnan(numbers).any():

@@ -1,4 +1,4 @@
-"""What the rows of a table are: periods, one day's assets, or something that is no history."""
+"""Decide what the rows of a table are: periods, one day's assets, or something that is no history."""
 
 from collections.abc import Collection
 
@@ -20,7 +20,7 @@ _MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
 
 
 def named_heading(part: Part, options: Options, role: str, columns: Collection[int]) -> str | None:
-    """The heading that the user gave for a role, if one of these columns has it, or all end in it."""
+    """Return the heading that the user gave for a role, if one of these columns has it, or all end in it."""
     if role not in options.columns.wanted:
         return None
     headings = list(part.headings(columns))
@@ -31,7 +31,7 @@ def named_heading(part: Part, options: Options, role: str, columns: Collection[i
 
 
 def key_and_titles(part: Part, dated: list[int], options: Options) -> tuple[Key, dict[int, str]]:
-    """What labels the rows, and each column's heading. A list of assets has one period, not yet dated."""
+    """Return what labels the rows, and each column's heading. A list of assets has one undated period."""
     heading = named_heading(part, options, "date", part.columns.tolist())
     titles = part.titles([heading])
     if dated and not heading and len(titles) < _MOST_FIELDS and words.are_trades(titles.values()):
@@ -56,7 +56,7 @@ def key_and_titles(part: Part, dated: list[int], options: Options) -> tuple[Key,
 def check_rows_are_dates(
     part: Part, titles: dict[int, str], key: Key, index: pd.Index, choice: Choice
 ) -> None:
-    """A table that is not long has one row for each date, and no name for each row."""
+    """Refuse a table that was taken to have a row for each date, if its rows look like assets instead."""
     others = {column: title for column, title in titles.items() if column not in key.columns}
     is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
     if not is_ordered and day_lists.rows_are_assets(part.grid, part.rows, others):

@@ -1,4 +1,4 @@
-"""Where the table is among titles, footers and other tables."""
+"""Find where a history begins and ends among titles, footers and other tables."""
 
 import re
 
@@ -20,7 +20,7 @@ class NoTableError(InputError):
 
 
 def dates_across(grid: Grid) -> int | None:
-    """The header row, if the table has a column for each date."""
+    """Return the header row, if the table has a column for each date."""
     dated = (grid.kinds == DATE).sum(axis=1)
     if not len(dated) or dated.max() < 3:
         return _numbered_dates_across(grid)
@@ -31,7 +31,7 @@ def dates_across(grid: Grid) -> int | None:
 
 
 def _numbered_dates_across(grid: Grid) -> int | None:
-    """A first row of figures such as 2021, 2022, 2023, above rows that begin with a name."""
+    """Return a first row of figures such as 2021, 2022, 2023, above rows that begin with a name."""
     is_figure = grid.kinds[:_FIRST_ROWS] == NUMBER
     for at in np.flatnonzero(~is_figure.any(axis=1)).tolist():
         is_figure[at] = [bool(LABELLED_YEAR.fullmatch(cell)) for cell in grid.row(at)]
@@ -47,14 +47,14 @@ def _numbered_dates_across(grid: Grid) -> int | None:
 
 
 def date_columns(grid: Grid, rows: Ints | None = None) -> Ints:
-    """Columns in which dates outnumber figures."""
+    """Return the columns that have over a quarter as many dates as figures, in rows that have figures."""
     kinds = grid.kinds if rows is None else grid.kinds[span(rows)]
     dates = ((kinds == DATE) & (kinds == NUMBER).any(axis=1)[:, None]).sum(axis=0)
     return np.flatnonzero((dates > 0) & (4 * dates > (kinds == NUMBER).sum(axis=0)))
 
 
 def find_blocks(grid: Grid, notes: list[str]) -> list[Block]:
-    """The tables that may hold a history."""
+    """Return the tables that may hold a history."""
     is_data = _data_rows(grid)
     blocks = _blocks(grid, is_data)
     if not blocks:
@@ -68,6 +68,7 @@ def find_blocks(grid: Grid, notes: list[str]) -> list[Block]:
 
 
 def chosen_note(grid: Grid, blocks: list[Block], number: int) -> str:
+    """Return the note that says which of several tables was read."""
     block = blocks[number - 1]
     titles = [grid.row(row)[0] for row in block.above[-2:-1] if not grid.codes[row, 1:].any()]
     title = f" ({shortened(titles[0])})" if titles else ""
@@ -78,6 +79,7 @@ def chosen_note(grid: Grid, blocks: list[Block], number: int) -> str:
 
 
 def _data_rows(grid: Grid) -> Flags:
+    """Mark the rows that have a date or, in a table without dates, figures."""
     kinds = grid.kinds
     numbers = kinds == NUMBER
     if not numbers.any():
@@ -99,7 +101,7 @@ def _data_rows(grid: Grid) -> Flags:
 
 
 def _is_numeric_header(grid: Grid, row: int) -> bool:
-    """Whether a first row such as `0005,0700` or `,0,1,2` names the columns."""
+    """Tell whether a first row such as `0005,0700` or `,0,1,2` names the columns."""
     if row + 1 == len(grid.codes) or (row and np.count_nonzero(grid.codes[row - 1]) >= grid.widths[row] / 2):
         return False
     names = grid.row(row)
@@ -114,6 +116,7 @@ def _is_numeric_header(grid: Grid, row: int) -> bool:
 
 
 def _blocks(grid: Grid, is_data: Flags) -> list[Block]:
+    """Group the rows of data into tables. A row of figures that is inside one but does not fit is refused."""
     runs = np.flatnonzero(np.diff(np.r_[False, is_data, False])).reshape(-1, 2).tolist()
     if len(runs) < 2:
         return split(is_data, ~is_data) if (grid.kinds == NUMBER).any() else []
@@ -135,7 +138,7 @@ def _blocks(grid: Grid, is_data: Flags) -> list[Block]:
 
 
 def _continues(grid: Grid, table: Block, later: Block) -> bool:
-    """Whether the same header has come again, as after a page break."""
+    """Tell whether a later block is more of a table, under the same header again, as after a page break."""
     seen = {grid.codes[row].tobytes() for row in table.above}
     new = np.array([row for row in later.above if grid.codes[row].tobytes() not in seen], dtype=int)
     if not len(new):
@@ -150,6 +153,7 @@ def _continues(grid: Grid, table: Block, later: Block) -> bool:
 
 
 def _stray(grid: Grid, row: int, model: int) -> str:
+    """Return the message for a row that does not fit, by comparing it with the sound row `model`."""
     odd = (grid.kinds[row] != grid.kinds[model]) & ((grid.kinds[row] > NUMBER) | (grid.kinds[model] == DATE))
     column = int(odd.argmax())
     wanted = "date" if grid.kinds[model, column] == DATE else "number"
@@ -159,7 +163,7 @@ def _stray(grid: Grid, row: int, model: int) -> str:
 
 
 def _check_edges(grid: Grid, block: Block, is_data: Flags, notes: list[str]) -> None:
-    """A row of figures beside the table is a summary, or else a row whose date is damaged."""
+    """Note rows of figures outside the table, such as a summary. Refuse one whose date looks damaged."""
     first, last = int(block.rows[0]), int(block.rows[-1])
     has_figures = (grid.kinds == NUMBER).any(axis=1)
     for row, model in ((first - 1, first), (last + 1, last)):

@@ -1,4 +1,7 @@
-"""What a heading means. The words themselves are in words.toml."""
+"""Tell what a heading means, in any of several languages. The words themselves are in words.toml.
+
+A word is a heading without case, accents, spaces or punctuation. A role is what a column is for.
+"""
 
 import re
 import tomllib
@@ -14,17 +17,18 @@ _TABLE = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encod
 
 @lru_cache(maxsize=4096)
 def word(heading: str) -> str:
-    """Without case, accents, spaces or punctuation."""
+    """Return a heading without case, accents, spaces or punctuation."""
     plain = unicodedata.normalize("NFKD", re.sub(r"^\d[a-z]?\. ", "", heading[:200]).casefold())
     return "".join(filter(str.isalnum, plain)).replace("ł", "l").replace("\u0131", "i")
 
 
 def phrases(*roles: str) -> list[str]:
-    """As they are written in the table, in order of preference."""
+    """Return the entries of words.toml for some roles, as they are written and in order of preference."""
     return [each.strip() for role in roles for text in _TABLE[role].values() for each in text.split(",")]
 
 
 def of(*roles: str) -> list[str]:
+    """Return the words for some roles, in order of preference."""
     return [*map(word, phrases(*roles))]
 
 
@@ -104,14 +108,17 @@ UNNAMED_CASH = re.compile(rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b")
 
 
 def known(heading: str, vocabulary: Collection[str]) -> str:
-    """The word of the vocabulary that a heading is, with or without a unit such as (USD); else nothing."""
+    """Return the word of the vocabulary that a heading is, with or without a unit such as (USD), or ""."""
     whole, unitless = word(heading), word(_UNIT.sub("", heading[:200]))
     return whole if whole in vocabulary else unitless if unitless in vocabulary else ""
 
 
 @lru_cache(maxsize=4096)
 def heading_words(heading: object) -> frozenset[str]:
-    """Qty (Quantity) reads as both words, Weights (%) as weight, and Value in EUR on 31 May as value."""
+    """Return every word that a heading may be read as.
+
+    Qty (Quantity) reads as both words, Weights (%) as weight, and Value in EUR on 31 May as value.
+    """
     bare = unicodedata.normalize("NFKC", str(heading)[:200])
     bare = PERCENT.sub("", BASIS_POINTS.sub("", bare))
     first = _AS_OF.sub("", re.split(r"[(\[]", bare)[0])
@@ -120,18 +127,18 @@ def heading_words(heading: object) -> frozenset[str]:
 
 
 def role_of(heading: str) -> str:
-    """In a side table; or nothing."""
+    """Return the role that a heading plays in a side table, or ""."""
     return min((_ROLE_OF[each] for each in heading_words(heading) if each in _ROLE_OF), default="")
 
 
 def asset_word(heading: str) -> str:
-    """The word by which a column of a history names assets, as in Ticker or SC_CODE; else nothing."""
+    """Return the word by which a history's heading says that it names assets, as in SC_CODE, or ""."""
     last = word(re.split(r"[\W_]+", heading[:200])[-1])
     return known(heading, TICKERS) or (last if last in _ID_ENDINGS else "")
 
 
 def is_past(heading: str) -> bool:
-    """True of Purchase Price and Beginning Value."""
+    """Tell whether a heading is about the past, as Purchase Price and Beginning Value are."""
     return bool(_PAST.search(word(heading)))
 
 
@@ -140,7 +147,7 @@ def is_purchase_date(heading: str) -> bool:
 
 
 def are_trades(headings: Collection[str]) -> bool:
-    """Whether dated rows are an account's trades or lots, which have prices but are no history."""
+    """Tell whether dated rows are an account's trades or lots, which have prices but are no history."""
     roles = {heading: role_of(heading) for heading in headings}
     return "shares" in roles.values() and any(
         role == "trade" or is_purchase_date(heading) for heading, role in roles.items()
@@ -148,19 +155,28 @@ def are_trades(headings: Collection[str]) -> bool:
 
 
 def looks_like_ticker(heading: str) -> bool:
-    """LOW, OPEN, NAV and DAY are all listed companies."""
+    """Tell whether a heading may be a ticker, even if it is a known word.
+
+    LOW, OPEN, NAV and DAY are all listed companies.
+    """
     return len(heading) <= 4 and heading.isupper()
 
 
 def is_volume(heading: str, neighbours: set[str]) -> bool:
-    """True of Volume and of AAPL Volume, and of AAPL Vol beside AAPL; not of a fund called Low Vol."""
+    """Tell whether a heading is that of a trading volume, given the table's other headings.
+
+    Volume and AAPL Volume are, and so is AAPL Vol beside AAPL. A fund called Low Vol is not.
+    """
     if split := split_heading(heading, {"volume", "vol", "turnover"}):
         return word(split[1]) == "volume" or split[0] in neighbours
     return bool(known(heading, VOLUMES)) and not looks_like_ticker(heading)
 
 
 def measures(headings: Collection[str]) -> set[str]:
-    """Such as P/E, or Alder Dividend Yield beside Alder US Equity; not a fund called High Yield."""
+    """Return the headings that are measures of an asset, and not assets.
+
+    P/E is one, and so is Alder Dividend Yield beside Alder US Equity. A fund called High Yield is not.
+    """
     splits = {heading: split for heading in headings if (split := split_heading(heading, MEASURES))}
     series = {f"{heading.casefold()} " for heading in headings if heading not in splits} if splits else set()
     beside = {
@@ -185,19 +201,21 @@ def measures(headings: Collection[str]) -> set[str]:
 
 
 def is_factor(heading: str) -> bool:
+    """Tell whether a heading is that of a split ratio or another factor that adjusts prices."""
     return word(heading) in FACTORS or bool(
         re.search(r"(?i)split|^factor$|(adj|corr|cum).*(factor|ratio|coef)", heading)
     )
 
 
 def date_word(heading: str) -> str:
+    """Return the word by which a heading says that its column holds dates or periods, or ""."""
     return known(heading, DATES) or (
         "date" if re.search(r"(?i:[ _.]date|datum)$|[a-z]Date$", heading) else ""
     )
 
 
 def split_heading(heading: str, fields: set[str]) -> tuple[str, str] | None:
-    """The asset and field in a heading such as AAPL.Close, Adj Close_AAPL or ('Close', 'AAPL')."""
+    """Return the asset and field in a heading such as AAPL.Close, Adj Close_AAPL or ('Close', 'AAPL')."""
     splits = []
     for gap in re.finditer(r"[\s_.:|/,(-]+", heading[:200]):
         left, right = (part.strip(" ()'\"") for part in (heading[: gap.start()], heading[gap.end() :]))

@@ -1,4 +1,4 @@
-"""Text whose columns line up, as pandas and R print a table. A cell may then hold a space."""
+"""Read text whose columns line up, as pandas and R print a table. A cell may then hold a space."""
 
 import re
 from collections import Counter
@@ -13,7 +13,10 @@ _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
 def aligned_rows(text: str, sample: str) -> Iterator[tuple[int, list[str]]] | None:
-    """None unless the header is as long as the lines under it, and each heading stands over one column."""
+    """Return each line's number and cells, or None if the columns do not line up.
+
+    The header must be as long as the lines under it, and each heading must stand over one column.
+    """
     lines = [line for line in sample.splitlines()[:_FIRST_LINES] if line.strip()]
     if not lines or '"' in sample or "  " not in sample:
         return None
@@ -44,7 +47,8 @@ def aligned_rows(text: str, sample: str) -> Iterator[tuple[int, list[str]]] | No
 
 
 def _are_one(left: tuple[str, list[str]], right: tuple[str, list[str]]) -> bool:
-    """Whether two columns, one space apart, are the words of a heading or a name, or a date and its time."""
+    """Tell whether two columns, one space apart, are the words of a heading or name, or a date and its time.
+    """
     if not left[1] or not right[1]:
         return True
     is_rest = all(_CLOCK.match(cell) for cell in right[1]) or all(

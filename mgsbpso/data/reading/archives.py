@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked in memory if it is an archive. The size limit holds while unpacking."""
+"""Read a file's bytes, and unpack it in memory if it is an archive. The size limit holds throughout."""
 
 import gzip
 import io
@@ -22,6 +22,8 @@ _SAMPLE = 2**16  # packed bytes, which show how far a file is compressed
 
 
 class Member(NamedTuple):
+    """A plain file, or one file from an archive, as its name and its bytes."""
+
     name: str
     content: bytes
 
@@ -31,6 +33,7 @@ class Member(NamedTuple):
 
 
 def is_data_name(name: str, suffixes: tuple[str, ...]) -> bool:
+    """Tell whether a name has one of the suffixes, and is not that of a hidden file, readme or licence."""
     path = PurePosixPath(name)
     is_hidden = path.name.startswith((".", "~$"))
     return (
@@ -42,6 +45,7 @@ def is_data_name(name: str, suffixes: tuple[str, ...]) -> bool:
 
 @contextmanager
 def damage_reported(form: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into an InputError that names the format."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other parts that we do not read
             yield
@@ -55,7 +59,7 @@ def damage_reported(form: str) -> Iterator[None]:
 
 
 def members_of(path: Path, notes: list[str]) -> list[Member]:
-    """The file itself, or the data files in it."""
+    """Return the file itself, or the data files in it."""
     try:
         sizes.check_size(size=path.stat().st_size)
         with path.open("rb") as file:
@@ -77,9 +81,10 @@ def _read(file: IO[bytes] | gzip.GzipFile, taken: int) -> bytes:
 
 
 def _gunzipped(packed: bytes, file: gzip.GzipFile, taken: int) -> bytes:
-    """A gzip file ends with its size. That is too small if it has several parts, or holds over 4 GB.
+    """Unpack a gzip file, and hold no more in memory than it claims until its size is known to fit.
 
-    A file that was cut short ends with any number, so a large size counts only if the start bears it out.
+    It ends with its size, which is too small if it has several parts or holds over 4 GB. A file that was cut
+    short ends with any number, so a large size counts only if the start bears it out.
     """
     stated, start = int.from_bytes(packed[-4:], "little"), packed[:_SAMPLE]
     if stated > (room := sizes.MAX_BYTES - taken):
@@ -101,7 +106,10 @@ def _gunzipped(packed: bytes, file: gzip.GzipFile, taken: int) -> bytes:
 
 
 def _unpacked(member: Member, taken: int, depth: int, notes: list[str]) -> list[Member]:
-    """`taken` is what the archive's other members have used of the limit."""
+    """Return the data files in an archive, or the member itself if it is none.
+
+    `taken` is what the archive's other members have used of the limit.
+    """
     name, content = member
     if not content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         return [member]

@@ -1,4 +1,4 @@
-"""What each distinct cell of a file could be: a gap, a number, a date or text.
+"""Classify each distinct cell of a file as empty, a missing value, a number, a date or text.
 
 Patterns run in Arrow, whose regular expressions take linear time.
 """
@@ -33,6 +33,8 @@ def _number_shape(decimal: str, thousands: str) -> str:
 
 
 class Cells(NamedTuple):
+    """The distinct texts of a file, each with its kind and its value under either decimal mark."""
+
     text: Any  # an Arrow array of distinct strings
     kinds: NDArray[np.int8]
     point: Floats  # the value if the decimal mark is a point, else NaN
@@ -41,6 +43,7 @@ class Cells(NamedTuple):
 
 
 def classify(text: Any) -> Cells:
+    """Return the kinds and values of an Arrow array of texts. Names of months are put into English."""
     count = len(text)
     kinds = np.full(count, NUMBER, dtype=np.int8)
     point, comma, percent = np.empty(count), np.empty(count), np.zeros(count, dtype=bool)
@@ -82,7 +85,7 @@ def _floats(text: Any) -> Floats:
 
 
 def _undecorated(text: Any) -> Any:
-    """Without currency and percent signs, and with every kind of minus in front."""
+    """Return the texts without currency and percent signs, and with every kind of minus in front."""
     for pattern, replacement in (
         (r"[\x{2212}\x{2013}]", "-"),
         (r"\p{Zs}", " "),
@@ -98,6 +101,7 @@ def _undecorated(text: Any) -> Any:
 
 
 def _values(text: Any, decimal: str, thousands: str) -> Floats:
+    """Return the number that each text is under these marks, or NaN."""
     valid = _matches(text, _number_shape(decimal, thousands))
     digits = pc.replace_substring_regex(text.filter(valid), rf"[{thousands} ']|^\+", "")
     values = np.full(len(text), np.nan)

@@ -1,4 +1,4 @@
-"""From bytes to grids, whatever the file's format. The content decides, not the suffix."""
+"""Turn a file's bytes into text or grids, whatever its format. The content decides, not the suffix."""
 
 import io
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ def blaming(place: object) -> Iterator[None]:
 
 
 def content_of(content: bytes, encoding: str | None, notes: list[str]) -> str | list[Grid]:
-    """A text file's text, or else a grid for each sheet."""
+    """Return a text file's text, or else a grid for each sheet."""
     if not content.strip():
         raise InputError("the file is empty. Export it again.")
     if content.startswith(b"%PDF"):
@@ -77,6 +77,7 @@ def _old_workbook(content: bytes) -> list[Grid]:
 
 
 def _cell_text(value: object, number_format: str | None) -> str:
+    """Return a workbook's cell as a text file would hold it, so that both are read by the same rules."""
     if value is None:
         return ""
     if isinstance(value, bool):

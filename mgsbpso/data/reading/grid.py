@@ -1,4 +1,4 @@
-"""A sheet or text file as a rectangle of cells, before any meaning is given to them."""
+"""A grid holds a sheet or text file as a rectangle of cells, before any meaning is given to them."""
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,7 +26,7 @@ _BATCH = 100_000
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows that are not empty. Each distinct text is kept, and parsed, once."""
+    """The rows of a file that are not empty. Each distinct text is kept, and parsed, once."""
 
     codes: Codes  # (rows, columns) positions in `cells`
     cells: Cells
@@ -38,33 +38,40 @@ class Grid:
 
     @cached_property
     def kinds(self) -> NDArray[np.int8]:
+        """Return the kind of each cell (rows, columns), such as NUMBER or DATE."""
         return self.cells.kinds[self.codes]
 
     def texts(self, codes: Codes) -> list[str]:
+        """Return the text that each code stands for."""
         positions, distinct = pd.factorize(codes)  # a long table repeats each date many times
         return list(np.array(self.cells.text.take(distinct).to_pylist(), dtype=object)[positions])
 
     def row(self, at: int) -> list[str]:
+        """Return the texts of one row."""
         return self.texts(self.codes[at])
 
     def place(self, row: int) -> str:
+        """Return what messages call a row, such as "line 12"."""
         return f"{self.row_word} {self.lines[row]}"
 
     def columns(self, start: int, end: int) -> Self:
+        """Return the grid of the columns from `start` up to, but without, `end`."""
         return replace(self, codes=self.codes[:, start:end])
 
     def transposed(self, first_row: int) -> Self:
+        """Return the grid from `first_row` on, with its columns as rows."""
         codes = self.codes[first_row:].T
         lines, widths = np.arange(1, len(codes) + 1), np.full(len(codes), codes.shape[1])
         return replace(self, codes=codes, lines=lines, widths=widths, row_word="column")
 
     def evident_mark(self, codes: Codes) -> str | None:
-        """The decimal mark that most of these cells can only be read with, if any."""
+        """Return the decimal mark that most of these cells can only be read with, if any."""
         as_point, as_comma = ~np.isnan(self.cells.point[codes]), ~np.isnan(self.cells.comma[codes])
         points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
         return "comma" if commas > points else "point" if points else None
 
     def decimal_mark(self, codes: Codes, given: str | None, notes: list[str]) -> str:
+        """Return "point" or "comma": as the user gave it, or as the cells or the delimiter show it."""
         if mark := given or self.evident_mark(codes):
             return mark
         point, comma = self.cells.point[codes], self.cells.comma[codes]
@@ -83,7 +90,7 @@ class Grid:
         )
 
     def numbers(self, rows: Ints, columns: Ints, names: Sequence[str], mark: str) -> tuple[Floats, Flags]:
-        """The values, NaN where missing, and which of them had a percent sign."""
+        """Return the values, NaN where missing, and which had a percent sign. Other text is refused."""
         codes = self.codes[span(rows)][:, columns]
         values = (self.cells.point if mark == "point" else self.cells.comma)[codes]
         unreadable = np.isnan(values) & (self.cells.kinds[codes] >= NUMBER)
@@ -99,12 +106,12 @@ class Grid:
 
 
 def span(rows: Ints) -> Ints | slice:
-    """Rising rows as a slice if they have no gap, which saves a copy of a large table."""
+    """Return rising rows as a slice if they have no gap, which saves a copy of a large table."""
     return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else rows
 
 
 def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], **details: str) -> Grid:
-    """From pairs of a line number and that line's cells."""
+    """Build a grid from pairs of a line number and that line's cells. `details` are its other fields."""
     numbers, counts = array("q"), array("q")
 
     def batches() -> Iterator[Any]:
@@ -130,7 +137,10 @@ def grid_from_rows(rows: Iterable[tuple[int, Sequence[str]]], **details: str) ->
 
 
 def encode(batches: Iterable[Any]) -> tuple[Codes, Cells]:
-    """Each trimmed cell's position among the distinct ones. An empty cell has position 0."""
+    """Return each trimmed cell's position among the distinct ones, and those.
+
+    An empty cell has position 0.
+    """
     padding = " \t\r\n\x1a\xa0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
     texts = chain([pa.array([""], pa.large_string())], batches)
     encoded = pa.chunked_array(

@@ -1,4 +1,4 @@
-"""Names of months in any language that Babel knows, put into English."""
+"""Put the names of months into English, from any language that Babel knows."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ _ENGLISH = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SI
 
 @cache
 def _languages() -> list[dict[str, int]]:
-    """For each, the month that each of its spellings means."""
+    """Return, for each language, the month that each of its spellings means."""
     from babel import Locale, localedata
 
     languages = []
@@ -31,7 +31,10 @@ def _languages() -> list[dict[str, int]]:
 
 
 def in_english(texts: list[str]) -> list[str] | None:
-    """None unless one reading fits nearly all. Listopad is October in Croatian, but November in Czech."""
+    """Return the dates with their months in English, or None unless one reading fits nearly all.
+
+    Languages can disagree: listopad is October in Croatian, but November in Czech.
+    """
     words = [match[0].casefold() if (match := _WORD.search(text)) else "" for text in texts]
     counts = Counter(words)
     if len(counts) < 2 and not any(re.search(r"\d\D+\d", text) for text in texts):  # Fund 2030, Fund 2040

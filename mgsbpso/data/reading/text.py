@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its delimiter and its rows."""
+"""Read delimited text: find its encoding and its delimiter, and split it into rows."""
 
 import codecs
 import csv
@@ -33,6 +33,10 @@ _LARGE, _NARROW = 100_000, 100  # characters, and columns
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Return a file's text, in the given encoding or the likeliest.
+
+    Binary files, HTML and JSON are refused.
+    """
     chosen = encoding or _encoding(content, notes)
     try:
         text = content.decode(chosen)
@@ -74,6 +78,7 @@ def _encoding(content: bytes, notes: list[str]) -> str:
 
 
 def _code_page(content: bytes) -> str:
+    """Guess the legacy encoding of text that is not Unicode."""
     western = "cp1252" if _decodes(content, "cp1252") else "latin-1"
     # Western text has lone accents. Whole words of high bytes mean another script.
     words = [
@@ -98,6 +103,7 @@ def _decodes(content: bytes, encoding: str) -> bool:
 
 
 def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
+    """Return a text's cells, split at the delimiter that it declares, or at the likeliest of `delimiters`."""
     declared = re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text[:200], re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
@@ -133,14 +139,17 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _is_row(line: str, delimiter: str, width: int) -> bool:
-    """Whether a line inside quotation marks is data, and not a footer's prose."""
+    """Tell whether a line inside quotation marks is data, and not a footer's prose."""
     cells = line.split(delimiter)
     has_number = any(re.fullmatch(r"\W{0,3}\d[-+\d.,eE%]*\W?", cell) for cell in cells[1:])
     return has_number and (len(cells) == width or bool(_FIGURE.match(line)))
 
 
 def _regular_grid(text: str, delimiter: str) -> Grid | None:
-    """Several times quicker, for a long and narrow file in which each line is one row of the same width."""
+    """Read a long and narrow file with Arrow, which is several times quicker.
+
+    Return None for any other file, and unless each line is one row of the same width.
+    """
     width = (
         text[:_SAMPLE].partition("\n")[0].count(delimiter) + 1
         if len(text) > _LARGE and delimiter != " "
@@ -178,6 +187,7 @@ def _regular_grid(text: str, delimiter: str) -> Grid | None:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's first line and its cells. Refuse a stray quotation mark that takes in later rows."""
     done = width = 0
     unclosed = "line {}: a quotation mark is never closed, or a cell is far too long. Correct that line."
     try:
@@ -192,7 +202,7 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _delimiter(sample: str, delimiters: str) -> str:
-    """The first delimiter that splits most of the lines with figures, or else most of the lines."""
+    """Return the first delimiter that splits most of the lines with figures, or else most of the lines."""
     with_figures, any_split = dict.fromkeys(delimiters, 0), dict.fromkeys(delimiters, 0)
     for delimiter in (each for each in delimiters if each in sample):
         try:

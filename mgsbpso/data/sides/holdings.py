@@ -1,4 +1,4 @@
-"""A list of holdings, checked against itself: shares times price is the value, and totals sum their rows."""
+"""Check a list of holdings against itself: shares times price is the value, and totals sum their rows."""
 
 import re
 from dataclasses import replace
@@ -27,7 +27,11 @@ _FACE = 100  # bonds are quoted per 100 of face value, and British shares in pen
 
 
 class Holdings:
-    """The rows that are positions or cash, and the columns of shares, price and value that agree best."""
+    """A side table read as positions and cash, with the columns of shares, price and value that agree best.
+
+    `shares`, `price` and `value` are headings, or None. `cash` and `shorts` are lines of the file. `table`
+    and its `figures` are without the rows that are totals or that restate others.
+    """
 
     def __init__(self, table: SideTable, key: str) -> None:
         self.table, self.key, self.cash = table, key, table.cash_lines(key)
@@ -68,11 +72,11 @@ class Holdings:
         self.cash = sorted([*self.cash, *self._balances()])
 
     def signed(self, figures: "pd.Series[float]") -> "pd.Series[float]":
-        """Negative for a short position, however the file marks it."""
+        """Return figures by line, negative for a short position however the file marks it."""
         return figures.mask(figures.index.isin(self.shorts), -figures.abs()) if self.shorts else figures
 
     def currencies(self, column: str, with_cash: bool = False) -> list[str]:
-        """Those that a column's figures are in. A heading that names one settles it."""
+        """Return the currencies that a column's figures are in. A heading that names one settles it."""
         table = self.table if with_cash else self.table.without(self.cash)
         found = set(MONEY_SIGN.findall(" ".join(table.texts[column])))
         if len(found) < 2 and not words.ONE_CURRENCY.search(column):
@@ -87,7 +91,8 @@ class Holdings:
         return sorted({name if name == "GBp" else name.upper() for name in found if name.strip("-")})
 
     def misfits(self) -> dict[int, bool]:
-        """The lines on which shares times price is not the value, each with whether by a factor of 100."""
+        """Return the lines on which shares times price is not the value, each with whether by a factor of 100.
+        """
         columns = self.shares, self.price, self.value
         if not all(each in self.figures for each in columns):
             return {}
@@ -95,12 +100,12 @@ class Holdings:
         return dict(zip(self._lines(is_off), self._fits_by_hundred(columns)[is_off].tolist(), strict=True))
 
     def gives_the_cost(self) -> bool:
-        """Whether shares times price is always a column such as Cost Basis, so that the price is old."""
+        """Tell whether shares times price is always a column such as Cost Basis, so that the price is old."""
         costs = filter(words.is_past, self.figures.columns) if self.shares and self.price else ()
         return any(self._support((self.shares, self.price, each), False) for each in costs)
 
     def only(self, role: str, ranked: Ranks) -> str | None:
-        """The best column, which must not have a rival with other figures under the same heading."""
+        """Return the best column for a role. Refuse a rival with other figures under as good a heading."""
         best = next(iter(ranked), None)
         for rival in (each for each in list(ranked)[1:] if best and ranked[each] == ranked[best]):
             one, other = self._columns(best, rival)
@@ -113,7 +118,7 @@ class Holdings:
         return best
 
     def _candidates(self, role: str) -> Ranks:
-        """The columns of figures whose headings fit a role. A value in percent is a weight."""
+        """Return the columns of figures whose headings fit a role. A value in percent is a weight."""
         table, found = self.table, self.table.playing(role, self.key)
         if role in table.named:
             for column in found.keys() - set(self.figures.columns):
@@ -138,7 +143,7 @@ class Holdings:
         )
 
     def _columns(self, *columns: str | None) -> np.ndarray:
-        """The figures (columns, rows). One that is absent is all NaN."""
+        """Return the figures (columns, rows). A column that is absent is all NaN."""
         blank = np.full(len(self.figures), np.nan)
         return np.array(
             [self.figures[each].to_numpy() if each in self.figures else blank for each in columns]
@@ -148,13 +153,16 @@ class Holdings:
         return [self.table.lines[at] for at in np.flatnonzero(is_marked)]
 
     def _is_whole(self, columns: tuple[str | None, ...]) -> Flags:
-        """The positions that have a figure in each of the columns."""
+        """Mark the positions that have a figure in each of the columns."""
         return np.asarray(
             np.isfinite(self._columns(*columns)).all(axis=0) & ~np.isin(self.table.lines, self.cash)
         )
 
     def _fits(self, columns: tuple[str | None, ...], slack: float, scale: float = 1) -> Flags:
-        """Of shares, price and value. Signs do not count, since only one of them may mark a short."""
+        """Mark the rows on which shares times price over `scale` is the value, within `slack` and rounding.
+
+        `columns` are those three. Signs do not count, since only one of them may mark a short.
+        """
         count, price, value = abs(self._columns(*columns))
         rounding = np.minimum(_HALF_CENT * count / scale, value / 2) + np.where(value % 1, 0.01, 0.5)
         return np.asarray(abs(count * price / scale - value) <= slack * value + rounding)
@@ -163,7 +171,10 @@ class Holdings:
         return self._fits(columns, _ACCRUED, _FACE) | self._fits(columns, _ACCRUED, 1 / _FACE)
 
     def _agreeing_columns(self) -> tuple[str | None, ...]:
-        """Where two of the three have known headings, their product or ratio finds the third."""
+        """Return the columns of shares, price and value.
+
+        Where two of the three have known headings, their product or ratio finds the third.
+        """
         shares, prices, values = known = [self.candidates[role] for role in ("shares", "price", "value")]
         taken = {each for role in HOLDING_ROLES for each in self.table.playing(role)}
         others = [
@@ -186,7 +197,11 @@ class Holdings:
         return self.only("shares", shares), self.only("price", prices), next(iter(values), None)
 
     def _support(self, columns: tuple[str | None, ...], is_check: bool) -> float:
-        """Shares or prices must fit on every row. Values that fit on half are there to check the rest."""
+        """Score how well three columns fit as shares, price and value: 0 if they do not.
+
+        A guess at shares or prices must fit on every row. With `is_check` the guess is at values, which need
+        fit on only half, since they are there to check the rest.
+        """
         is_whole = self._is_whole(columns)
         fits = self._fits(columns, _EXACT)[is_whole]
         if not is_check or not len(fits):
@@ -197,7 +212,8 @@ class Holdings:
         return float((fits.mean() >= 0.5 or by_hundred) * (1 + fits.mean()))
 
     def _refuse_two_prices(self) -> None:
-        """Rows that are each worth their shares times their price have one price, if they are one asset."""
+        """Refuse an asset whose rows have different prices, though each is worth its shares times its price.
+        """
         columns, known = (self.shares, self.price, self.value), self.table.context.assets
         if not (repeated := repeated_rows(self.table, self.key)):
             return
@@ -214,13 +230,16 @@ class Holdings:
                 )
 
     def _strangers(self, is_marked: Flags) -> dict[int, str]:
-        """The labels of the marked rows that are neither the market's assets nor cash."""
+        """Return the labels of the marked rows that are neither the market's assets nor cash."""
         known, labels = set(self.table.context.assets), self.table.labels(self.key)
         own = {line: labels[line] for line in self._lines(is_marked) if line not in self.cash}
         return {line: name for line, name in own.items() if name not in known and not words.CASH.search(name)}
 
     def _may_be_totals(self) -> dict[int, bool]:
-        """The rows that lack shares, a price or a ticker (false), or have a word such as total (true)."""
+        """Return the lines that may be unlabelled totals, each with whether it has a word such as total.
+
+        The others lack shares, a price or a ticker. There are none where the weights already sum to one.
+        """
         for total in np.nansum(self._columns(None, *self.candidates["weight"]), axis=1):
             if min(abs(total - 1), abs(total / 100 - 1)) < _STALE:
                 return {}
@@ -235,7 +254,10 @@ class Holdings:
         }
 
     def _balances(self) -> list[int]:
-        """Small amounts without shares or a price, such as accrued dividends, are as good as cash."""
+        """Return the lines of small amounts without shares or a price, which are as good as cash.
+
+        Accrued dividends are one example.
+        """
         if self.shares not in self.figures or self.value not in self.figures:
             return []
         count, price, value = self._columns(self.shares, self.price, self.value)

@@ -1,4 +1,7 @@
-"""An asset's rows add up only if they are parts of one holding: on one date, and none the sum of others."""
+"""Check assets that have several rows in a list of holdings.
+
+The rows add up only if they are parts of one holding: on one date, and none the sum of others.
+"""
 
 import re
 
@@ -18,7 +21,7 @@ _ONE_DATE = "Keep one date's. If the rows do add up, give --columns date= with n
 
 
 def repeated_rows(table: SideTable, key: str) -> dict[str, list[int]]:
-    """The places of the rows of each asset that has several."""
+    """Return the positions of the rows of each asset that has several."""
     rows: dict[str, list[int]] = {}
     if len(set(names := table.texts[key])) < len(names):
         for at, name in enumerate(names):
@@ -27,7 +30,10 @@ def repeated_rows(table: SideTable, key: str) -> dict[str, list[int]]:
 
 
 def refuse_several_dates(table: SideTable, key: str) -> None:
-    """The dates may be in a column, or in the titles of sections."""
+    """Refuse a list that gives its holdings on several dates.
+
+    The dates may be in a column, or in the titles of sections.
+    """
     if table.named.get("date") == "" or not (repeated := repeated_rows(table, key)):
         return
     names, section = table.texts[key], table.sections[0]
@@ -50,7 +56,7 @@ def refuse_several_dates(table: SideTable, key: str) -> None:
 
 
 def _times_in_titles(table: SideTable) -> list[str]:
-    """For each row, the last date above it that is in no table; or else a title such as Opening positions."""
+    """Return, for each row, the last date in a title above it, or else a title such as Opening positions."""
     grid = table.sections[0].grid
     is_title = np.ones(len(grid.lines), dtype=bool)
     for section in table.sections:
@@ -68,7 +74,10 @@ def _times_in_titles(table: SideTable) -> list[str]:
 
 
 def restating_lines(table: SideTable, key: str, worded: list[str]) -> list[int]:
-    """The lots and totals of assets that have other rows, which count the same shares."""
+    """Return the lines that are lots or totals of assets with other rows, and so count the same shares.
+
+    `worded` are the columns of words, in which such a row is marked.
+    """
     lines: set[int] = set()
     repeated = repeated_rows(table, key)
     for cells in (table.texts[column] for column in worded if repeated):

@@ -1,4 +1,4 @@
-"""The tables in a sheet or text file, as text: each with its header, and without titles and footers."""
+"""Cut a sheet or text file into sections: tables of text with their headers, less titles and footers."""
 
 import re
 from collections.abc import Collection
@@ -22,6 +22,8 @@ _SENTENCE = 8  # spaces, which make a row prose
 
 
 class Section(NamedTuple):
+    """One table of a grid, as text, before it is known which column plays which role."""
+
     grid: Grid
     header: int | None
     rows: Ints
@@ -34,6 +36,7 @@ class Section(NamedTuple):
 
     @property
     def place(self) -> str:
+        """Return where the section begins, as messages say it."""
         row = self.grid.place(self.rows[0] if self.header is None else self.header)
         return f"{row} of the sheet {listed([self.grid.title])}" if self.grid.title else row
 
@@ -41,7 +44,10 @@ class Section(NamedTuple):
 def sections_of(
     grid: Grid, assets: Collection[str], named: Collection[str], is_headed: bool | None
 ) -> list[Section]:
-    """`named` are the user's headings. By default the cells tell whether the first table has a header."""
+    """Return the tables in a grid. `named` are the user's headings.
+
+    Unless `is_headed` says so, the cells tell whether the first table has a header.
+    """
     written = grid.cells.text.to_pylist()
     codes = {text: code for code, text in enumerate(written)}
     distinct = np.array([*map(unguard_text, written)], dtype=object)
@@ -76,7 +82,10 @@ def sections_of(
 
 
 def _under_short_title(texts: np.ndarray, filled: Ints, is_header: Flags) -> Flags:
-    """Such a title holds until one says long, or until a header that it does not stand over."""
+    """Mark the rows under a title such as Short positions.
+
+    Such a title holds until one says long, or until a header that it does not stand over.
+    """
     states = np.where(is_header, 0.0, np.nan)
     for at in np.flatnonzero(filled == 1).tolist():
         if title := _SIDE_TITLE.fullmatch("".join(texts[at])):
@@ -85,12 +94,12 @@ def _under_short_title(texts: np.ndarray, filled: Ints, is_header: Flags) -> Fla
 
 
 def _merit(row: Collection[str], named: Collection[str]) -> int:
-    """Of the rows of a header, one may be a title or a translation."""
+    """Score a row by its known headings. Of the rows of a header, one may be a title or a translation."""
     return sum(2 * (cell in named) + bool(words.role_of(cell)) for cell in row if cell)
 
 
 def _are_units(grid: Grid, row: int, next_row: int) -> bool:
-    """Whether a row has words, and only over figures."""
+    """Tell whether a row has words, and only over figures, as a row of units does."""
     own, under = grid.kinds[row], grid.kinds[next_row]
     return NUMBER not in own and bool(
         (own == TEXT).any() and np.isin(under[own == TEXT], (NUMBER, EMPTY)).all()
@@ -98,7 +107,7 @@ def _are_units(grid: Grid, row: int, next_row: int) -> bool:
 
 
 def _remarks(grid: Grid, texts: np.ndarray, rows: Ints, width: int) -> Flags:
-    """The labels, page numbers, rules and comments among the rows of a table with so many headings."""
+    """Mark the labels, page numbers, rules and comments among the rows of a table with `width` headings."""
     kinds = grid.kinds[rows]
     has_figures = np.asarray(np.isin(kinds, (NUMBER, MISSING)).any(axis=1))
     is_full = ((kinds != EMPTY).sum(axis=1) > 1) | (width == 1)
@@ -111,7 +120,10 @@ def _remarks(grid: Grid, texts: np.ndarray, rows: Ints, width: int) -> Flags:
 
 
 def _footer_start(grid: Grid, texts: np.ndarray, rows: Ints, width: int, names_asset: Flags) -> int:
-    """A table may be followed by prose, by labels with values, and by the next table's titles."""
+    """Return the position among the rows at which the footer begins.
+
+    A table may be followed by prose, by labels with values, and by the next table's titles.
+    """
 
     def has_figures(row: int) -> bool:
         return NUMBER in grid.kinds[row] or MISSING in grid.kinds[row]
@@ -138,6 +150,7 @@ def _footer_start(grid: Grid, texts: np.ndarray, rows: Ints, width: int, names_a
 def _frame(
     grid: Grid, texts: np.ndarray, header: int | None, rows: Ints
 ) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the cells under unique headings in lower case, and each heading as it was written."""
     columns = np.flatnonzero(grid.codes[rows if header is None else np.r_[header, rows]].any(axis=0))
     titles: dict[str, str] = {}
     for at, column in enumerate(columns.tolist()):
@@ -152,7 +165,8 @@ def _frame(
 
 
 def check_widths(section: Section, totals: Collection[int], notes: list[str]) -> None:
-    """Every line but the totals has the header's number of cells, unless those it adds or lacks are empty."""
+    """Refuse a line, other than a total, that has more or fewer cells than the header, unless they are empty.
+    """
     grid, rows = section.grid, section.rows[~section.cells.index.isin(totals)]
     if not grid.delimiter or not len(rows):
         return

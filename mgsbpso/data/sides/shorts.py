@@ -1,4 +1,4 @@
-"""Which rows of a list of holdings are short positions, where words and not signs say so."""
+"""Find the short positions in a list of holdings, where words and not signs mark them."""
 
 from mgsbpso.data.layouts import words
 from mgsbpso.data.sides.table import SideTable
@@ -9,7 +9,10 @@ _MOST_KINDS = 30  # a column with more distinct words marks no side
 
 
 def marked_short(table: SideTable, columns: list[str], has_signs: bool) -> set[int]:
-    """The lines that a title or one of these columns of words marks. Without signs, a doubt is refused."""
+    """Return the lines that a title, or one of these columns of words, marks as short.
+
+    Unless the table `has_signs` of its own, a column that may or may not mark them is refused.
+    """
     lines = {line for section in table.sections for line in section.shorts}
     sides, is_named = table.playing("side"), "side" in table.named
     for column in (each for each in columns if len(set(table.texts[each])) <= _MOST_KINDS):

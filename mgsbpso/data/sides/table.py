@@ -1,4 +1,4 @@
-"""One side table: its cells as text, which column plays which role, and their figures."""
+"""A side table holds its cells as text, and tells which column plays which role and what its figures are."""
 
 import math
 import os
@@ -30,12 +30,14 @@ _SHORTEST_CUT, _LONGEST_ENDING = 10, 4  # letters
 
 
 def is_blank(name: str) -> bool:
+    """Tell whether a name is empty, or only a stand-in such as - or N/A."""
     return name.strip("-#").lower() in ("", "n/a")
 
 
 @dataclass(frozen=True)
 class Context:
-    """What is known when a table is read, and where its notes go."""
+    """What a reader of side tables needs besides the file: the market's assets, options, and a list for notes.
+    """
 
     assets: Collection[str] = ()
     encoding: str | None = None
@@ -45,6 +47,11 @@ class Context:
 
 @dataclass(frozen=True, eq=False)
 class SideTable:
+    """A table that goes beside a market, such as holdings or limits.
+
+    Its rows go by their lines in the file.
+    """
+
     cells: pd.DataFrame  # trimmed text by line, under headings in lower case, or "1", "2"... without a header
     path: File
     context: Context
@@ -55,33 +62,36 @@ class SideTable:
 
     @cached_property
     def lines(self) -> list[int]:
+        """Return each row's line in the file."""
         return self.cells.index.tolist()
 
     @cached_property
     def texts(self) -> dict[str, list[str]]:
-        """The cells by column, as lists, which are far quicker than pandas for small tables."""
+        """Return the cells by column, as lists, which are far quicker than pandas for small tables."""
         return dict(zip(self.cells.columns, self.cells.to_numpy().T.tolist(), strict=True))
 
     def error(self, message: str) -> InputError:
+        """Return an error that names the file."""
         return InputError(f"{self.path}: {message}")
 
     def column_error(self, message: str, role: str, likely: str | None = None) -> InputError:
-        """A refusal that naming a column settles."""
+        """Return an error that naming a column settles, with `likely` as the column to try for the role."""
         title = None if likely is None else self.titles.get(likely, likely)
         return self.error(f"{message} {way_out(role, self.titles.values(), title)}")
 
     def note(self, message: str) -> None:
+        """Add a note that names the file."""
         self.context.notes.append(f"{Path(self.path).name}: {message}")
 
     def without(self, lines: Collection[int]) -> "SideTable":
         return replace(self, cells=self.cells.drop(index=list(lines))) if len(lines) else self
 
     def column(self, wanted: Sequence[str], besides: str | None = None) -> str | None:
-        """The heading that is the first of the wanted words, whatever its unit or plural."""
+        """Return the heading that is the first of the wanted words, whatever its unit or plural."""
         return next(iter(self._ranked(wanted, {besides})), None)
 
     def playing(self, role: str, besides: str | None = None) -> Ranks:
-        """The column that the user named for a role, or else those that are headed like it."""
+        """Return the column that the user named for a role, or else those that are headed like it."""
         if role in self.named:
             return {self.named[role]: (0, False)} if self.named[role] else {}
         return self._ranked(words.ROLES[role], {besides, *filter(None, self.named.values())})
@@ -95,7 +105,8 @@ class SideTable:
         return dict(sorted(ranks.items(), key=lambda pair: pair[1]))
 
     def key(self) -> str | None:
-        """The column of assets: the one that names most of the market's, or else by its heading."""
+        """Return the heading of the assets: the column that names most of the market's, or is headed like it.
+        """
         if self.named.get("asset"):
             return self.named["asset"]
         known, ranked = set(self.context.assets), list[tuple[int, bool, int, bool, int, str]]()
@@ -112,7 +123,7 @@ class SideTable:
         return min(ranked)[-1] if ranked else None
 
     def labels(self, column: str) -> dict[int, str]:
-        """By line. A holding without a ticker goes by its name."""
+        """Return a column's cells by line. A holding without a ticker goes by its name."""
         names = self.texts[column]
         if (described := next(iter(self.playing("name", besides=column)), None)) is not None:
             pairs = zip(names, self.texts[described], strict=True)
@@ -122,7 +133,10 @@ class SideTable:
     def names(
         self, column: str, noun: str = "asset", unique: bool = True, merged: bool = True
     ) -> Iterator[tuple[int, str]]:
-        """Each row's line and name. Rows that share a name, if they are to be merged, must be one asset."""
+        """Yield each row's line and name. Blank names are refused, and so are repeats if `unique`.
+
+        Rows that share a name and are to be `merged` must be one security.
+        """
         if self.cells.empty:
             raise self.error(f"it has a header but no rows. Give a row for each {noun}.")
         if merged and not unique:
@@ -139,7 +153,10 @@ class SideTable:
             yield line, name
 
     def _refuse_namesakes(self, key: str) -> None:
-        """The surest identifier that two rows both have decides. Plain groups may give two countries."""
+        """Refuse two securities under one ticker.
+
+        The surest identifier that two rows both have decides. Plain groups may give two countries.
+        """
         if len(set(self.texts[key])) == len(self.lines):
             return
         is_held = any(map(self.playing, HOLDING_ROLES))
@@ -174,7 +191,10 @@ class SideTable:
                     break
 
     def _naming_columns(self, key: str, is_held: bool) -> Iterator[str]:
-        """Those whose heading ends like a name's; and, among holdings, words that no two assets share."""
+        """Yield the columns that may hold securities' names.
+
+        Their heading ends like a name's or, among holdings, they have words that no two assets share.
+        """
         for heading, cells in self.texts.items() if "name" not in self.named else ():
             if heading == key or words.role_of(heading) or words.ACCOUNT.search(heading):
                 continue
@@ -186,7 +206,10 @@ class SideTable:
                 yield heading
 
     def cash_lines(self, key: str) -> list[int]:
-        """Where the market is not known, a row with a ticker of its own may be a fund in it, and stays."""
+        """Return the lines that hold cash.
+
+        Where the market is not known, a row with a ticker of its own may be a fund in it, and stays.
+        """
         known, names, lines = set(self.context.assets), self.texts[key], []
         # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
         telling = [
@@ -208,7 +231,7 @@ class SideTable:
         return lines
 
     def _parsed(self, column: str) -> tuple[Grid, str | None]:
-        """A grid of one column, and its decimal mark or else that of the other columns."""
+        """Return a grid of one column, and its decimal mark or else that of the other columns."""
         section, cells = self.sections[0], self.texts[column]
         try:
             codes = np.array([section.codes[cell] for cell in cells], dtype=np.int32)[:, None]
@@ -221,7 +244,7 @@ class SideTable:
         ) or section.mark
 
     def numbers(self, column: str) -> "pd.Series[float]":
-        """By line: 5% is 0.05, and a missing value is NaN."""
+        """Return a column's numbers by line: 5% is 0.05, and a missing value is NaN."""
         grid, mark = self._parsed(column)
         with blaming(self.path):
             try:
@@ -235,7 +258,10 @@ class SideTable:
         return pd.Series(np.where(percent, values / 100, values)[:, 0], index=self.cells.index, name=column)
 
     def figures(self, column: str) -> dict[int, float]:
-        """By line, without empty cells. A unit in the heading applies where a cell has none of its own."""
+        """Return a column's numbers by line, without empty cells, and refuse stand-ins such as #N/A.
+
+        A unit in the heading applies where a cell has none of its own.
+        """
         found, unit = {}, self.unit(column)
         for line, cell, value in zip(
             self.lines, self.texts[column], self.numbers(column).tolist(), strict=True
@@ -250,7 +276,10 @@ class SideTable:
         return found
 
     def readable(self) -> pd.DataFrame:
-        """The figures of every column that has some, with NaN for any other cell. It refuses nothing."""
+        """Return the figures of every column that has some, with NaN for any other cell.
+
+        Nothing is refused.
+        """
         found = {}
         for column in self.texts:
             grid, mark = self._parsed(column)
@@ -262,6 +291,6 @@ class SideTable:
         return pd.DataFrame(found, self.cells.index)
 
     def unit(self, column: str) -> int:
-        """What a heading says that its figures are to be divided by."""
+        """Return what a heading says that its figures are to be divided by."""
         title = self.titles[column]
         return 10_000 if words.BASIS_POINTS.search(title) else 100 if words.PERCENT.search(title) else 1

@@ -1,4 +1,4 @@
-"""Totals agree with their rows, and a row that is the sum of its neighbours is a total whatever its label."""
+"""Check stated totals against their rows, and find rows that sum their neighbours without saying so."""
 
 from collections.abc import Collection
 
@@ -27,7 +27,10 @@ class Sums:
         self.digit = _last_digit(net)
 
     def gap(self, line: int, stated: float, fewest: int = 1) -> tuple[float, float]:
-        """How far a total is from a run of rows that adjoins it, beyond rounding; and that run's sum."""
+        """Return how far a total is from the best run of rows that adjoins it, and that run's sum.
+
+        The gap is a share of the total, beyond what rounding explains. A run has at least `fewest` rows.
+        """
         above, below = np.searchsorted(self.lines, [line, line + 1])
         earlier, later = self.edges[self.edges <= above - fewest], self.edges[self.edges >= below + fewest]
         starts, ends = np.r_[earlier, np.full(len(later), below)], np.r_[np.full(len(earlier), above), later]
@@ -41,7 +44,10 @@ class Sums:
 
 
 def _last_digit(values: Floats) -> float:
-    """The unit to which figures were rounded. Money may be whole; a round weight is more likely exact."""
+    """Return the unit to which figures were rounded.
+
+    Money may be whole; a round weight is more likely exact.
+    """
     size = float(np.abs(values).max(initial=0))
     places = 0 if size > 100 else 2 if size > 2 else 3
     while places < 7 and not np.allclose(values.round(places), values, rtol=0, atol=1e-9):
@@ -52,7 +58,10 @@ def _last_digit(values: Floats) -> float:
 def unlabelled_totals(
     signed: "pd.Series[float]", cash: Collection[int], suspects: dict[int, bool]
 ) -> list[int]:
-    """The suspect lines that sum two rows or more. For those that are worded like a total, one will do."""
+    """Return the suspect lines that sum two rows or more.
+
+    For one that is worded like a total, one will do.
+    """
     found: list[int] = []
     breaks = [line + step for line in suspects for step in (0, 1)]
     for _ in range(2):  # a total of totals is known only once those are out
@@ -68,7 +77,10 @@ def unlabelled_totals(
 
 
 def check_totals(table: SideTable, stated: pd.DataFrame, sums: dict[str, Sums]) -> None:
-    """Of totals that follow one another, one must agree: the others may be converted, or be parts."""
+    """Refuse a stated total that is far from the sum of its rows, and note one that is a little off.
+
+    Of totals that follow one another, one must agree: the others may be converted, or be parts.
+    """
     for _, group in stated.groupby(table.cells.index.searchsorted(stated.index)):
         gaps = [
             (*own.gap(line, figure), line, column, figure)

@@ -1,4 +1,4 @@
-"""The weights of a list of holdings: as it states them, if its values agree, or else from the values."""
+"""Find the weights of a list of holdings: as it states them if its values agree, or else from the values."""
 
 import math
 
@@ -17,7 +17,10 @@ _LEVELS = set(words.of("level"))
 
 
 def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None":
-    """By line, as fractions. `lone` is the table's only column of figures, if it may hold weights."""
+    """Return the weights by line, as fractions, or None if the list has neither weights nor values.
+
+    `lone` is the table's only column of figures, if it may hold weights.
+    """
     table, value, ranked = holdings.table, holdings.value, holdings.candidates["weight"]
     if "value" in table.named and value and "weight" not in table.named:
         ranked = {}
@@ -62,7 +65,7 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
 
 
 def misfits(weights: "pd.Series[float]", values: "pd.Series[float]") -> list[int]:
-    """The lines on which the two are out of proportion, the worst first."""
+    """Return the lines on which weights and values are out of proportion, the worst first."""
     sizes = abs(np.array([weights.to_numpy(), values.reindex(weights.index).to_numpy()], dtype=float))
     is_whole = np.isfinite(sizes).all(axis=0)
     stated, implied = (each / (each.sum() or 1) for each in sizes[:, is_whole])
@@ -75,7 +78,10 @@ def misfits(weights: "pd.Series[float]", values: "pd.Series[float]") -> list[int
 
 
 def _may_be_weights(holdings: Holdings, lone: str, value: str | None) -> bool:
-    """The plain heading value may stand over weights, and then their size shows it."""
+    """Tell whether the lone column may hold weights.
+
+    Under the plain heading value, their size must show it.
+    """
     if value is None:
         return True
     figures = holdings.figures[lone]
@@ -83,7 +89,7 @@ def _may_be_weights(holdings: Holdings, lone: str, value: str | None) -> bool:
 
 
 def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Series[float]", list[int]]:
-    """The weights, and the lines that give only a bound such as <0.01%."""
+    """Return the weights, and the lines that give only a bound such as <0.01%."""
     table = holdings.table
     bounded = [line for line, cell in zip(table.lines, table.texts[column], strict=True) if cell[:1] == "<"]
     weights = holdings.signed(pd.Series(table.without(bounded).figures(column), dtype=float))
@@ -96,11 +102,12 @@ def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Seri
 
 
 def _is_in_several_currencies(holdings: Holdings, column: str) -> bool:
-    """Values that are not shares times price have been converted."""
+    """Tell whether a column mixes currencies. Values that are not shares times price have been converted."""
     return len(holdings.currencies(column, with_cash=True)) > 1 and all(holdings.misfits().values())
 
 
 def _from_values(holdings: Holdings, column: str) -> "pd.Series[float]":
+    """Return each value's share of their sum, by line."""
     table = holdings.table
     if not holdings.shares and column in (ranked := holdings.candidates["value"]):
         holdings.only("value", ranked)
