@@ -36,10 +36,12 @@ _SHAPES = "|".join((
     rf"\d{{4}}{_GAP}?{_MONTH}(?:{_GAP}{_DAY})?", rf"{_MONTH}{_GAP}{_YEAR}", rf"{_MONTH}{_FULL_YEAR}",
     rf"{_FULL_YEAR}(?:[-/:年]|[- ]?[mqw])\d{{1,2}}月?", rf"(?:\d{{1,2}}[-/]|q[1-4][-/ ]?){_FULL_YEAR}",
 ))  # fmt: skip
+# Any text that looks like a date, with or without a time. Both Python and Arrow read this pattern.
 DATE_SHAPE = (
     rf"(?i)^'?{_WEEKDAY}(?:(?:{_SHAPES})(?:(?:t|,? +){_CLOCK}{_ZONE}|z|[-+]\d\d:\d\d)?"
     rf"|\d{{8}}[t ]+{_CLOCK}{_ZONE}|\d{{4}}-\d\d-\d\d/\d{{4}}-\d\d-\d\d)$"
 )
+# A year as reports and statistics write it, such as FY2021 or 2021 [YR2021].
 LABELLED_YEAR = re.compile(rf"(?:FY|CY|YR|X) ?{_FULL_YEAR}|{_FULL_YEAR} \[\w+\]")
 _TIME = re.compile(
     r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?[ a-z]*(?:([-+])(\d\d?):?(\d\d)?)?.*"
@@ -49,13 +51,14 @@ _EXCEL_ORIGIN = "1899-12-30"
 
 
 class Texts(NamedTuple):
-    """A column in which each distinct text is kept once, since a long table repeats each date many times."""
+    """This column keeps each distinct text once, since a long table repeats each date many times."""
 
     codes: Ints
     distinct: list[str]
 
     @classmethod
     def of(cls, texts: list[str]) -> "Texts":
+        """Build the column from the text of every row."""
         codes, distinct = pd.factorize(np.array(texts, dtype=object))
         return cls(codes, list(distinct))
 
@@ -69,11 +72,11 @@ def parse_dates(
     place: Callable[[int], str],
     order: str | None,
     notes: list[str],
-    owners: Ints | None = None,
+    row_assets: Ints | None = None,
 ) -> pd.DatetimeIndex:
     """Return each row's date by the local calendar, or its time in UTC if an asset has several rows a day.
 
-    `place` names a row for errors, `order` is the user's order of day, month and year, and `owners` gives
+    `place` names a row for errors, `order` is the user's order of day, month and year, and `row_assets` gives
     each row's asset in a long table.
     """
     codes, distinct = texts
@@ -81,15 +84,14 @@ def parse_dates(
     day_codes, days = pd.factorize(np.array([day for day, _ in split], dtype=object))
     row_days = day_codes[codes]
 
-    def blame(at: int) -> str:
+    def cell_at(at: int) -> str:
         row = int(np.argmax(row_days == at))
         return f"{place(row)}: {quoted(distinct[codes[row]])}"
 
-    stamps = np.array(_read_days(list(days), blame, order, notes), dtype="datetime64[D]").astype(
-        "datetime64[s]"
-    )
+    parsed = _read_days(list(days), cell_at, order, notes)
+    stamps = np.array(parsed, dtype="datetime64[D]").astype("datetime64[s]")
     seconds = np.array([seconds for _, seconds in split], dtype="timedelta64[s]")
-    return _daily_or_timed(stamps[row_days], stamps[row_days] + seconds[codes], owners)
+    return _daily_or_timed(stamps[row_days], stamps[row_days] + seconds[codes], row_assets)
 
 
 def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
@@ -100,9 +102,8 @@ def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
     if all(map(LABELLED_YEAR.fullmatch, texts)):
         texts = [re.sub(r"\D", "", text)[:4] for text in texts]
     if is_headed and all(re.fullmatch(r"\d{4}\.(0[1-9]|1[0-2]?)", text) for text in texts):
-        return [
-            text.ljust(7, "0").replace(".", "-") for text in texts
-        ]  # a spreadsheet cuts 2020.10 to 2020.1
+        # A spreadsheet cuts 2020.10 to 2020.1.
+        return [text.ljust(7, "0").replace(".", "-") for text in texts]
     if is_headed and all(re.fullmatch(r"\d\d?\.\d{4}", text) and 1 <= float(text) < 13 for text in texts):
         return [text.replace(".", "/") for text in texts]
     if not all(re.fullmatch(r"[0-9]{4,19}(\.[0-9]+)?", text) for text in texts):
@@ -131,6 +132,7 @@ def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
         return [f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in whole]
     if not is_headed and not (len(steps) >= 9 and steps.max() <= 5 * np.median(steps)):
         return None
+    # Excel counts days, here from 1927 to 2119. Unix counts seconds or their parts, here from 1973 to 2128.
     if values.min() > 10_000 and values.max() < 80_000 and (is_headed or np.median(steps) <= 31):
         return list(pd.to_datetime(values, unit="D", origin=_EXCEL_ORIGIN).round("s").astype(str))
     for per_second in (1, 1e3, 1e6, 1e9):
@@ -147,12 +149,12 @@ def are_day_numbers(values: Floats) -> bool:
     )
 
 
-def _daily_or_timed(days: np.ndarray, times: np.ndarray, owners: Ints | None) -> pd.DatetimeIndex:
+def _daily_or_timed(days: np.ndarray, times: np.ndarray, row_assets: Ints | None) -> pd.DatetimeIndex:
     """Return the times if an asset usually has several a day, and otherwise the days."""
     is_timed = len(pd.unique(times)) > len(pd.unique(days))
     if is_timed:
-        rows = pd.DataFrame({"owner": 0 if owners is None else owners, "day": days, "time": times})
-        is_timed = len(rows.drop_duplicates()) > 1.5 * len(rows.drop_duplicates(["owner", "day"]))
+        rows = pd.DataFrame({"asset": 0 if row_assets is None else row_assets, "day": days, "time": times})
+        is_timed = len(rows.drop_duplicates()) > 1.5 * len(rows.drop_duplicates(["asset", "day"]))
     return pd.DatetimeIndex(times if is_timed else days, name="date").as_unit("us")
 
 
@@ -169,7 +171,7 @@ def _split_time(text: str) -> tuple[str, int]:
 
 
 def _read_days(
-    texts: list[str], blame: Callable[[int], str], order: str | None, notes: list[str]
+    texts: list[str], cell_at: Callable[[int], str], order: str | None, notes: list[str]
 ) -> list[date]:
     """Read the days in the one order that fits them all, or else in the only one that makes them regular."""
     readings: dict[str, list[date]] = {}
@@ -186,7 +188,7 @@ def _read_days(
                 readings[candidate] = days
     if not readings:
         raise InputError(
-            f"{blame(furthest)} is not a date{f' in the order {order}' if order else ' like the others'}. "
+            f"{cell_at(furthest)} is not a date{f' in the order {order}' if order else ' like the others'}. "
             "Correct it; YYYY-MM-DD is always understood."
         )
     if len(readings) > 1 and all(text.count(".") == 2 for text in texts) and "dmy" in readings:
@@ -196,10 +198,8 @@ def _read_days(
 
     best, second = sorted(readings, key=lambda name: _disorder(readings[name]))[:2]
     at = next(at for at, day in enumerate(readings[best]) if day != readings[second][at])
-    (turns, unevenness), (other_turns, other_unevenness) = (
-        _disorder(readings[best]),
-        _disorder(readings[second]),
-    )
+    turns, unevenness = _disorder(readings[best])
+    other_turns, other_unevenness = _disorder(readings[second])
     if other_turns > 4 * turns + 1 or (turns == 0 and unevenness <= 5 and other_unevenness > 4 * unevenness):
         notes.append(
             f"Read {quoted(texts[at])} as {readings[best][at]}, since only that order gives regular "
@@ -207,7 +207,7 @@ def _read_days(
         )
         return readings[best]
     raise InputError(
-        f"{blame(at)} may be {readings[best][at]} or {readings[second][at]}, and no other date settles it. "
+        f"{cell_at(at)} may be {readings[best][at]} or {readings[second][at]}, and no other date settles it. "
         f"Give --date-order {best} or --date-order {second}."
     )
 
@@ -216,9 +216,8 @@ def _disorder(days: list[date]) -> tuple[int, float]:
     """Return how many steps go against the general direction, and the longest gap over the usual one."""
     backwards = sum(later < earlier for earlier, later in pairwise(days))
     gaps = np.diff(sorted({day.toordinal() for day in days}))
-    return min(backwards, len(days) - 1 - backwards), float(gaps.max() / np.median(gaps)) if len(
-        gaps
-    ) else 1.0
+    unevenness = float(gaps.max() / np.median(gaps)) if len(gaps) else 1.0
+    return min(backwards, len(days) - 1 - backwards), unevenness
 
 
 @lru_cache(maxsize=65_536)  # the files of a folder share their dates

@@ -13,7 +13,7 @@ from mgsbpso.wording import printable
 output = Console(markup=False, highlight=False, emoji=False)
 messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
-_SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_LINES = 5.0  # of progress in a log, which a long run would otherwise flood
 
 
 def say(text: str, error: bool = False) -> None:

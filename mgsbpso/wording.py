@@ -8,7 +8,7 @@ from typing import Self
 
 
 class Note(str):
-    """A sentence for the user, with a code by which the program knows its kind whatever the wording."""
+    """A note is a sentence for the user, with a code by which the program knows it whatever the wording."""
 
     code: str
 

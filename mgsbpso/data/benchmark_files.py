@@ -11,11 +11,13 @@ from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import File, find_table
 from mgsbpso.data.side_values import read_weights
 from mgsbpso.data.sources import combine, gathered_notes, read_files
-from mgsbpso.estimation.benchmark_history import Series, Weights
+from mgsbpso.estimation.benchmark_history import BenchmarkSeries, Weights
 from mgsbpso.wording import listed
 
 
-def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[str]) -> Series | Weights:
+def read_benchmark(
+    path: Path, assets: list[str], options: Options, notes: list[str]
+) -> BenchmarkSeries | Weights:
     """Return the file's weights if it lists assets, and otherwise its one series of prices or returns."""
     if has_weights_by_date(path, assets, options):
         raise InputError(f"{path}: it has weights by date, which only a backtest takes. Keep one date's.")
@@ -36,7 +38,7 @@ def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[
         if reading.frame.shape[1] > 1:
             raise InputError(f"it has several series: {listed(reading.frame.columns)}. Keep the benchmark's.")
     notes += [f"{path.name}: {note}" for note in gathered_notes(found) + own]
-    return Series(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
+    return BenchmarkSeries(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
 
 
 def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool:

@@ -14,11 +14,11 @@ ROLES = (
     "date", "asset", "price", "return", "name", "shares", "value", "weight", "side", "currency", "lot_size",
     "cap", "floor", "change", "cost", "mean", "start", "end", "group", "exposure", "lower", "upper",
 )  # fmt: skip
-_MOST_SHOWN = 30
+_MOST_SHOWN = 30  # headings in an error, since a wide table has thousands
 
 
 class Columns:
-    """The headings that the user gave for each role, with a record of which have been found in a file.
+    """This holds the headings that the user gave for each role, and records which have been found in a file.
 
     Each file takes the first of a role's headings that it has, and some file must have each. An empty heading
     says that no column plays the role.
@@ -27,7 +27,7 @@ class Columns:
     def __init__(self, given: object = None) -> None:
         self.wanted: dict[str, list[str]] = {}
         self.found: dict[str, list[str]] = {}
-        self._seen: dict[str, None] = {}
+        self._seen: dict[str, None] = {}  # the files' headings, from which errors suggest one
         for text, heading in _pairs(given):
             if (role := text.strip().lower().replace("-", "_")) not in ROLES:
                 raise InputError(f"columns has no role {quoted(text)}. The roles are {', '.join(ROLES)}.")
@@ -35,17 +35,20 @@ class Columns:
 
     @classmethod
     def of(cls, given: object) -> "Columns":
+        """Return a `Columns` itself, so that its record is shared, or else a new one."""
         return given if isinstance(given, Columns) else cls(given)
 
     def among(self, headings: Iterable[str], roles: Collection[str] = ROLES) -> dict[str, str]:
         """Return the heading, as one table spells it, of each named role that it has, and record the find."""
         if not (roles := [role for role in self.wanted if role in roles]):
             return {}
-        own, named = dict.fromkeys(filter(None, headings)), dict[str, str]()
+        own = dict.fromkeys(filter(None, headings))
+        named: dict[str, str] = {}
         self._seen |= dict.fromkeys(islice(own, _MOST_SHOWN))
         for role in roles:
             for wanted in self.wanted[role]:
-                if (heading := matching(wanted, own) if wanted else "") is not None:
+                heading = matching(wanted, own) if wanted else ""
+                if heading is not None:
                     named[role] = named.get(role) or heading
                     if wanted not in self.found.setdefault(role, []):
                         self.found[role].append(wanted)
@@ -54,7 +57,8 @@ class Columns:
     def check_found(self) -> None:
         """Refuse a heading that no file had. Call this once every file has been read."""
         for role, headings in self.wanted.items():
-            for heading in (each for each in headings if each and each not in self.found.get(role, ())):
+            if missing := [each for each in headings if each and each not in self.found.get(role, ())]:
+                heading = missing[0]
                 hint = f"{suggestion(heading, self._seen)} " if self._seen else ""
                 raise InputError(
                     f"--columns gives {quoted(heading)} as {role}, but no file that was read has such a "
@@ -89,7 +93,7 @@ def matching(wanted: str, headings: Collection[str]) -> str | None:
     return None
 
 
-def way_out(role: str, headings: Iterable[str], likely: str | None = None) -> str:
+def columns_hint(role: str, headings: Iterable[str], likely: str | None = None) -> str:
     """Return the sentences that end every error about columns: the headings, and a --columns to try."""
     seen = list(dict.fromkeys(filter(None, headings)))
     example = shlex.quote(printable(f"{role}={(likely or (seen[-1] if seen else 'HEADING'))[:200]}"))
@@ -115,4 +119,5 @@ def _pairs(given: object) -> Iterator[tuple[str, str]]:
                     f"columns is {quoted(text)}. Give ROLE=HEADING, such as price=Close, or a dict of them."
                 )
             for pair in re.split(r",\s*(?=[\w-]+=)", text):
-                yield pair.partition("=")[::2]
+                role, _, heading = pair.partition("=")
+                yield role, heading

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import way_out
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
@@ -23,20 +23,20 @@ from mgsbpso.estimation import inputs
 from mgsbpso.sizes import MAX_MAGNITUDE, check_size
 from mgsbpso.wording import listed, quoted
 
-_ASSET_WORDS = words.ASSET_KEYS  # in order of preference
 _STARTS, _ENDS = set(words.ROLES["start"]), set(words.ROLES["end"])
-_TRUTHS = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
+_TRUTH_VALUES = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
     ("false", "no", "n", "falsch"), "0"
 )
 _BLANKS = {"", "-", ".", "na", "n/a", "nan", "nat", "null", "none"}
-_OPEN = r"$|9999.?12.?31|(31.12|12.31).9999"  # a blank, or what databases write for "no end yet"
+_NO_END = r"$|9999.?12.?31|(31.12|12.31).9999"  # a blank, or what databases write for "no end yet"
 _VALUE = r"(?i)[-+]?(\d*[.,]\d+(e[-+]?\d+)?%?|0|1|true|false)?"  # a cell that can be no asset's name
-_ALWAYS = "expected_returns", "members", "risk_free"  # for the others, one date is only a table's "as of"
+# Any column of dates makes these inputs change by date. For the others, one date is only a table's "as of".
+_ALWAYS_DATED = "expected_returns", "members", "risk_free"
 
 
 @dataclass(frozen=True, eq=False)
 class ByDate:
-    """One input as a table of numbers (dates, assets), oldest first, with NaN where none was given."""
+    """An input by date is a table of numbers (dates, assets), oldest first, with NaN where none was given."""
 
     table: pd.DataFrame
     origin: str  # what messages call it
@@ -69,10 +69,11 @@ def fields_by_date(name: str, given: "pd.Series[Any] | pd.DataFrame", origin: st
         start, end, date = (_heading(frame, wanted) for wanted in (_STARTS, _ENDS, {"date"}))
         key = _asset_column(frame)
         if name == "members" and key is not None and start is not None:
-            for other in frame.columns.drop([key, start]) if end is None else ():
+            if end is None and len(others := frame.columns.drop([key, start])):
+                other = others[0]
                 raise InputError(
                     f"no column is headed end. If {quoted(other)} is that, name it; else remove it. "
-                    + way_out("end", map(str, frame.columns), str(other))
+                    + columns_hint("end", map(str, frame.columns), str(other))
                 )
             tables = {"": _spells(frame[key], frame[start], None if end is None else frame[end])}
         else:
@@ -90,7 +91,7 @@ def by_date(name: str, fields: dict[str, ByDate]) -> ByDate:
     )
     if chosen is None:
         remedy = (
-            way_out(role, fields)
+            columns_hint(role, fields)
             if role
             else f"Keep date, asset and the one that holds {name}: {listed(fields)}."
         )
@@ -121,11 +122,11 @@ def _asset_column(frame: pd.DataFrame) -> Any:
     """
     kinds = {heading: dtype.kind for heading, dtype in frame.dtypes.items()}
     headings = [heading for heading, kind in kinds.items() if kind not in "fb" and _is_asset_heading(heading)]
-    return next((each for word in _ASSET_WORDS for each in headings if word in heading_words(each)), None)
+    return next((each for word in words.ASSET_KEYS for each in headings if word in heading_words(each)), None)
 
 
 def _is_asset_heading(heading: object) -> bool:
-    return not heading_words(heading).isdisjoint(_ASSET_WORDS)
+    return not heading_words(heading).isdisjoint(words.ASSET_KEYS)
 
 
 def _pivoted(name: str, frame: pd.DataFrame, key: Any) -> dict[str, pd.DataFrame]:
@@ -157,13 +158,15 @@ def _spells(
     A blank start or end sets no limit.
     """
     cells = pd.Series([*starts, *(() if ends is None else ends)], dtype=object)
-    cells = cells[cells.notna() & ~cells.map(str).str.match(_OPEN)]
+    cells = cells[cells.notna() & ~cells.map(str).str.match(_NO_END)]
     stamps = dates_of(cells.tolist()) if len(cells) else pd.DatetimeIndex([])
-    dates, count = stamps.unique().sort_values(), len(assets)
+    dates = stamps.unique().sort_values()
+    count = len(assets)
     rows = np.repeat([0, len(dates) + 1], count)  # row 0 is the time before any date
     rows[cells.index] = dates.get_indexer(stamps) + 1
     firsts, lasts = rows[:count], rows[count:]
-    for at in np.flatnonzero(lasts < firsts)[:1].tolist():
+    if (is_reversed := lasts < firsts).any():
+        at = int(is_reversed.argmax())
         raise InputError(
             f"{quoted(assets.iloc[at])} ends on {period_name(dates[lasts[at] - 1])}, before its start. "
             "Correct the row."
@@ -173,7 +176,7 @@ def _spells(
     steps = np.zeros((len(dates) + 2, len(names)))
     np.add.at(steps, (firsts, columns), 1)
     np.add.at(steps, (lasts, columns), -1)
-    if not firsts.all():
+    if not firsts.all():  # a spell without a start needs a row before every real date
         dates = dates.insert(
             0, pd.Timestamp("1700", tz=dates.tz) if isinstance(dates, pd.DatetimeIndex) else -np.inf
         )
@@ -197,7 +200,8 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
             raise InputError(
                 f"the {noun} {twice if noun == 'name' else period_name(twice)} is repeated. Keep one."
             )
-    for row, column in np.argwhere(abs(values.to_numpy()) > MAX_MAGNITUDE)[:1].tolist():
+    if (is_absurd := abs(values.to_numpy()) > MAX_MAGNITUDE).any():
+        row, column = np.argwhere(is_absurd)[0].tolist()
         raise InputError(
             f"{values.columns[column]} is {values.iloc[row, column]:g} on {period_name(values.index[row])}. "
             "Give a finite number of ordinary size."
@@ -207,7 +211,8 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
 
 def read_by_date(name: str, path: File, context: Context, date_order: str | None = None) -> dict[str, ByDate]:
     """Read a file's tables as `fields_by_date` gives them. A file without dates gives none."""
-    table = read_side_table(path, replace(context, notes=(notes := list[str]())), is_headed=True)
+    notes: list[str] = []  # kept only if the file has dates, since otherwise it is read again
+    table = read_side_table(path, replace(context, notes=notes), is_headed=True)
     cells, key, date = table.cells, asset_column(table), date_column(name, table)
     spans = [each for each in cells if name == "members" and key and heading_words(each) & (_STARTS | _ENDS)]
     if not spans and date is None:
@@ -222,7 +227,7 @@ def read_by_date(name: str, path: File, context: Context, date_order: str | None
     if key:
         columns["asset"] = pd.Series(dict(table.names(key, unique=False, merged=False)))
     for heading in () if spans else others:
-        texts = cells[heading].str.lower().replace(_TRUTHS if name == "members" else {})
+        texts = cells[heading].str.lower().replace(_TRUTH_VALUES if name == "members" else {})
         texts = texts.mask(texts.isin(_BLANKS), "")
         title = heading if key else table.titles[heading]
         is_words = (texts != "").any() and texts.str.match(r"[^\W\d]|$").all() and title not in context.assets
@@ -262,7 +267,7 @@ def date_column(name: str, table: SideTable) -> str | None:
     date = table.named.get("date") or next(iter(written + numbered), None)
     is_list = (
         key
-        and name not in _ALWAYS
+        and name not in _ALWAYS_DATED
         and date is not None
         and (cells[key].is_unique or cells[date].nunique() < 2)
     )
@@ -275,27 +280,27 @@ def _dates_in(table: SideTable, headings: list[Any], date_order: str | None) -> 
     The columns are read together, since one order of day and month must fit them all.
     """
     cells = pd.concat({heading: table.cells[heading] for heading in headings})
-    cells = cells[~cells.str.lower().isin(_BLANKS) & ~cells.str.match(_OPEN)]
+    cells = cells[~cells.str.lower().isin(_BLANKS) & ~cells.str.match(_NO_END)]
     texts = Texts.of(cells.tolist())
     with blaming(table.path):
         spelled = numeric_dates(texts.distinct, is_headed=True) if len(cells) else None
         if spelled is None and cells.str.fullmatch(r"[0-9]{1,9}").all():  # the data's row numbers
             dates: pd.Index = pd.Index([*map(int, cells)])
         else:
-            texts, notes = texts._replace(distinct=spelled or texts.distinct), list[str]()
+            texts = texts._replace(distinct=spelled or texts.distinct)
+            notes: list[str] = []
             dates = parse_dates(texts, lambda at: f"line {cells.index[at][1]}", date_order, notes)
             for note in notes:
                 table.note(note)
-    owners, lines = (cells.index.get_level_values(level) for level in (0, 1))
+    origins, lines = (cells.index.get_level_values(level) for level in (0, 1))
     return {
-        heading: pd.Series(dates[owners == heading], lines[owners == heading]).reindex(table.cells.index)
+        heading: pd.Series(dates[origins == heading], lines[origins == heading]).reindex(table.cells.index)
         for heading in headings
     }
 
 
 def read_dates(path: Path, context: Context, date_order: str | None) -> pd.Index:
-    """Return the dates in a file's first column, with or without a heading, or in the one that the user named.
-    """
+    """Return the dates in the column that the user named, or else in the first, headed or not."""
     table = read_side_table(path, context, is_headed=True) if "date" in context.columns.wanted else None
     if table is None or not table.named.get("date"):
         table = read_side_table(path, context, is_headed=False)

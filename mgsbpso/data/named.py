@@ -19,7 +19,7 @@ _MAX_DOWNLOAD = 5_000_000  # ten times the largest file
 
 
 class Published(NamedTuple):
-    """One of OR-Library's files, with the digest by which a true copy is known."""
+    """A published file has its name in OR-Library, and the digest by which a true copy is known."""
 
     file: str
     digest: str
@@ -57,7 +57,8 @@ def cache_folder() -> Path:
 
 def find_named(name: str, *, frontier: bool = False) -> Path:
     """Return the file of a named market, or of its true frontier, from MGSBPSO_DATA or the cache."""
-    file = MARKETS[name][frontier].file
+    market, true_frontier = MARKETS[name]
+    file = true_frontier.file if frontier else market.file
     folders = [cache_folder()]
     if given := os.environ.get("MGSBPSO_DATA"):
         folders[:0] = [Path(given).expanduser() / "orlib", Path(given).expanduser()]

@@ -17,7 +17,7 @@ VALUES = ("prices", "returns", "percent")
 
 @dataclass
 class Options(Method):
-    """The options of `load`: how files are read, besides the inherited ones on how a market is estimated."""
+    """These are the options of `load`: how files are read, and the inherited ones on estimation."""
 
     values: str | None = None
     date_order: str | None = None

@@ -35,7 +35,8 @@ def read_side_table(
     `wanted` are the roles that the table should have. Unless `is_headed` says so, the cells tell whether it
     has a header.
     """
-    table, notes = find_table(path, context, is_headed, wanted), list[str]()
+    table = find_table(path, context, is_headed, wanted)
+    notes: list[str] = []
     if totals := _total_lines(table):
         notes.append(f"Left out the total on {listed(f'line {line}' for line in totals)}.")
         table = replace(table.without(totals), totals=table.cells.loc[totals])
@@ -62,14 +63,15 @@ def find_table(
             )
         content = content_of(members[0].content, context.encoding, notes)
         grids = [text_grid(content, DELIMITERS)] if isinstance(content, str) else content
-        known, named = set(context.assets), [each for own in context.columns.wanted.values() for each in own]
+        known = set(context.assets)
+        named = [each for own in context.columns.wanted.values() for each in own]
         sections = [
             each for grid in grids if len(grid.codes) for each in sections_of(grid, known, named, is_headed)
         ]
         if not sections:
             raise InputError("it holds no table. Give a header and a row for each asset.")
-    tables = [_table(section, path, context) for section in sections]
-    table = _chosen(tables, wanted, notes) if len(tables) > 1 else tables[0]
+    tables = [_as_side_table(section, path, context) for section in sections]
+    table = _best_table(tables, wanted, notes) if len(tables) > 1 else tables[0]
     for note in notes:
         table.note(note)
     return table
@@ -88,7 +90,7 @@ def _refuse_side_by_side(table: SideTable) -> None:
                 )
 
 
-def _table(section: Section, path: File, context: Context) -> SideTable:
+def _as_side_table(section: Section, path: File, context: Context) -> SideTable:
     """Return a section as a side table, with the columns that the user named for each role."""
     headings = {title: heading for heading, title in section.titles.items()}
     named = {role: title and headings[title] for role, title in context.columns.among(headings).items()}
@@ -99,7 +101,7 @@ def _table(section: Section, path: File, context: Context) -> SideTable:
     return SideTable(cells, path, context, (section,), titles, named)
 
 
-def _chosen(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) -> SideTable:
+def _best_table(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) -> SideTable:
     """Return the best of a file's tables, joined with those that continue it, and note what was left out."""
     best = max(tables, key=lambda table: _merit(table, wanted))
     parts = {table: cells for table in tables if (cells := _as_part_of(best, table, wanted)) is not None}
@@ -135,19 +137,20 @@ def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
 
     Of equals the first is read. A preamble's labels and values are a table too, but a narrow one.
     """
-    key, is_trades = table.key(), bool(table.playing("trade"))
+    key = table.key()
+    is_trades = bool(table.playing("trade"))
     roles = 0 if key is None else sum(bool(table.playing(role)) for role in wanted)
     return (
         bool(table.lines),
-        sum(map(bool, table.named.values())),
+        sum(map(bool, table.named.values())),  # the user's own headings
         roles > 0,
         key is not None and not (wanted and is_trades),
-        key is not None and not set(table.context.assets).isdisjoint(table.texts[key]),
+        key is not None and not set(table.context.assets).isdisjoint(table.texts[key]),  # the market's assets
         not is_trades,
         roles,
-        min(len({*map(words.role_of, table.texts)} - {""}), 2),
-        min(len(table.texts), 3),
-        min(len(table.lines), 2),
+        min(len({*map(words.role_of, table.texts)} - {""}), 2),  # known headings
+        min(len(table.texts), 3),  # columns
+        min(len(table.lines), 2),  # rows
     )
 
 
@@ -161,7 +164,8 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
         or {*table.playing("trade"), *table.playing("order")} - best.texts.keys()
     ):
         return None
-    own, theirs, key = table.texts.keys(), best.texts.keys(), best.key()
+    own, theirs = table.texts.keys(), best.texts.keys()
+    key = best.key()
     if own == theirs:
         return table.cells
     if key is None or table.key() != key:
@@ -183,17 +187,22 @@ def _total_lines(table: SideTable) -> list[int]:
 
     A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare.
     """
-    key, known, lines = table.key(), set(table.context.assets), []
+    key = table.key()
+    known = set(table.context.assets)
+    lines = []
     for at, row in enumerate(zip(*table.texts.values(), strict=True)):
-        name, labels = "?" if key is None else table.texts[key][at], [cell for cell in row if cell.strip("-")]
+        name = "?" if key is None else table.texts[key][at]
+        labels = [cell for cell in row if cell.strip("-")]
         if not labels or name in known or labels[0] in known:
             continue
         if name.strip("-"):
             # TOTAL has been a ticker.
             may_be_ticker = name.isascii() and name.isalpha() and name.isupper() and at + 1 < len(table.lines)
-            is_total = any(words.TOTAL.fullmatch(each) for each in {labels[0], name} - {name * may_be_ticker})
+            telling = {labels[0]} - {name} if may_be_ticker else {labels[0], name}
+            is_total = any(map(words.TOTAL.fullmatch, telling))
         else:
             is_bare = not _WORD_OR_DATE.search(re.sub(CURRENCY_CODES, "", " ".join(labels)))
             is_total = (is_bare and at + 1 == len(table.lines)) or any(map(words.TOTAL.fullmatch, labels))
-        lines += [table.lines[at]] * is_total
+        if is_total:
+            lines.append(table.lines[at])
     return lines

@@ -20,13 +20,15 @@ Entry = tuple[int, str, float]  # a line, its asset and its value
 
 CASH = "cash"
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?\s*%?")
+# The roles to look for among the tables of a file, where others can supply or check the one that is needed.
 _WANTED = {
     "weight": ("weight", "value"),
     "shares": ("shares", "price", "value"),
     "price": ("price", "shares", "value"),
 }
 _MARKET_VALUES = set(words.of("value"))
-_DENOMINATION, _NEAR_PAR = 1000, (50, 150)  # of nearly all bonds
+_DENOMINATION = 1000  # nearly all bonds are held in multiples of this face value
+_NEAR_PAR = 50, 150  # and are priced in this range
 _BOND_NAME = re.compile(r"(?=.*\d).{9,}")  # a CUSIP, an ISIN, or a name with a coupon or a year
 
 
@@ -44,19 +46,21 @@ def _lone_column(table: SideTable, key: str, role: str) -> str | None:
     """Return the only column besides the assets, unless its heading means something else."""
     if len(others := table.cells.columns.drop(key)) != 1 or role in table.named:
         return None
-    lone, is_amount = str(others[0]), role in ("price", "shares", "lot_size")
-    foreign = {"shares", "price", "lot_size", *["weight"] * is_amount} - {role}
+    lone = str(others[0])
+    amounts = {"shares", "price", "lot_size"}
+    foreign = {*amounts, "weight"} - {role} if role in amounts else amounts
     is_money = bool(words.MONEY.search(lone) or words.ONE_CURRENCY.search(lone) or table.playing("value"))
     if any(lone in table.playing(each) for each in foreign) or heading_words(lone) & _MARKET_VALUES:
         return None
     return None if is_money and role in ("shares", "lot_size") else lone
 
 
-def _headed(table: SideTable, key: str, name: str) -> str:
+def _column_of(table: SideTable, key: str, name: str) -> str:
     """Return the column that is headed like an input, or else the only one besides the assets."""
     role = words.INPUTS[name]
     ranked = table.playing(role, besides=key)
-    for best, rival in zip(list(ranked)[:1], list(ranked)[1:2], strict=False):
+    if len(ranked) > 1:
+        best, rival, *_ = ranked
         if ranked[best] == ranked[rival] and table.figures(best) != table.figures(rival):
             raise table.column_error(
                 f"{quoted(best)} and {quoted(rival)} could both be the {role}.", role, best
@@ -73,7 +77,7 @@ def _headed(table: SideTable, key: str, name: str) -> str:
 def read_figures(name: str, path: File, context: Context) -> list[Entry]:
     """Read one number for each asset. Rows whose cell is empty are left out."""
     table, key = open_table(name, path, context)
-    figures = table.figures(_headed(table, key, name))
+    figures = table.figures(_column_of(table, key, name))
     return [(line, asset, figures[line]) for line, asset in table.names(key) if line in figures]
 
 
@@ -85,22 +89,28 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
     positions = table.without(cash)
     names = list(positions.names(key, unique=False)) if positions.lines or not cash else []
     lone = _lone_column(table, key, "weight")
-    if (weights := weights_of(holdings, lone if lone in holdings.figures else None)) is None or weights.empty:
-        table.figures(column := _headed(table, key, name))
+    weights = weights_of(holdings, lone if lone in holdings.figures else None)
+    if weights is None or weights.empty:
+        column = _column_of(table, key, name)
+        table.figures(column)  # to name a cell that is no number
         raise table.column_error(
             f"the column {quoted(column)} holds no weights. Fill it in.", "weight", "HEADING"
         )
-    figures, entries = weights.to_dict(), dict[str, Entry]()
+    figures = weights.to_dict()
+    entries: dict[str, Entry] = {}
     for line, asset in names:
         if line in figures:
             if asset in entries:
                 table.note(f"Added up the rows of {quoted(asset)}.")
-            entries[asset] = line, asset, figures[line] + entries.get(asset, (0, "", 0.0))[2]
+            earlier = entries[asset][2] if asset in entries else 0.0
+            entries[asset] = line, asset, figures[line] + earlier
     labels = table.labels(key)
     if others := [labels[line] for line in cash if labels[line].strip("-").lower() not in ("", CASH)]:
         table.note(f"Counted as cash: {listed(others)}.")
     in_cash = math.fsum(figures.get(line, 0.0) for line in cash)
-    return [*entries.values(), *([(cash[0], CASH, in_cash)] if in_cash > 0 else [])]
+    if in_cash > 0:
+        return [*entries.values(), (cash[0], CASH, in_cash)]
+    return list(entries.values())
 
 
 def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
@@ -109,11 +119,12 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
     holdings = Holdings(table, key)
     table = holdings.table
     found = {"prices": holdings.price, "current_shares": holdings.shares}.get(name)
-    column = found or _headed(table, key, name)
+    column = found or _column_of(table, key, name)
     if cash := holdings.cash:
         labels = table.labels(key)
         rows = listed(quoted(labels[line] or f"line {line}") for line in cash)
-        table.note(f"Left out as cash: {rows}." + " Count it in cash." * (name == "current_shares"))
+        advice = " Count it in cash." if name == "current_shares" else ""
+        table.note(f"Left out as cash: {rows}.{advice}")
         table = table.without(cash)
     cells = table.cells[column]
     if (percents := cells.str.contains("%", regex=False)).any():
@@ -201,13 +212,15 @@ def _refuse_misfits(holdings: Holdings, wrong: list[int]) -> None:
     table, figures, stated = holdings.table, holdings.figures, holdings.value
     if not (holdings.shares in figures and holdings.price in figures):
         return
-    worth, role, verb = figures[holdings.shares] * figures[holdings.price], "value", "is not"
-    if stated is None and len(holdings.currencies(str(holdings.price))) < 2:
-        for stated in list(holdings.candidates["weight"])[:1]:
-            is_one_account = min(abs(figures[stated].sum() / unit - 1) for unit in (1, 100)) < 0.1
-            wrong = misfits(figures[stated], worth) if is_one_account else []
-            role, verb = "weight", "is out of proportion to"
-    for line in wrong[:1]:
+    worth = figures[holdings.shares] * figures[holdings.price]
+    role, verb = "value", "is not"
+    if stated is None and holdings.candidates["weight"] and len(holdings.currencies(str(holdings.price))) < 2:
+        stated = next(iter(holdings.candidates["weight"]))
+        is_one_account = min(abs(figures[stated].sum() / unit - 1) for unit in (1, 100)) < 0.1
+        wrong = misfits(figures[stated], worth) if is_one_account else []
+        role, verb = "weight", "is out of proportion to"
+    if wrong:
+        line = wrong[0]
         raise table.column_error(
             f"line {line}: {quoted(holdings.shares)} times {quoted(holdings.price)} is {worth[line]:,.2f}, "
             f"which {verb} {quoted(stated)}, {quoted(table.cells[stated][line])}. The price may be for 100 "

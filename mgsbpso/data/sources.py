@@ -33,7 +33,7 @@ _MEANINGS = {"prices": "prices", "returns": "returns as fractions", "percent": "
 
 
 class Found(NamedTuple):
-    """One file or sheet with what it holds: a history, given means or covariance, or an OR-Library market."""
+    """This is what one file or sheet holds: a history, given means or covariance, or an OR-Library market."""
 
     origin: str
     notes: list[str]
@@ -41,12 +41,12 @@ class Found(NamedTuple):
     pieces: tuple[Piece, ...] = ()
     orlib: tuple[Floats, Floats] | None = None
     periods_per_year: float | None = None
-    workbook: str = ""
+    workbook: str = ""  # the stem of the file's name, if this is a sheet
     read_as_list: Callable[[], Table] | None = None  # for one figure by name, which may be means or prices
 
 
 class Reading(NamedTuple):
-    """The joined history of all the files, with phrases that tell the user how it was read."""
+    """A reading is the joined history of all the files, with phrases that tell the user how it was read."""
 
     frame: pd.DataFrame  # prices, or returns as fractions
     is_prices: bool
@@ -77,32 +77,39 @@ def read_files(paths: list[Path], options: Options, notes: list[str]) -> list[Fo
             with suppress(InputError):  # it may have no such column
                 found[file] = _read_file(file, replace(options, id_column=usual))
     with blaming(listed(paths, 2)):
-        return _told_apart(_lists_dated([each for own in found.values() for each in own], options, notes))
+        return _named_by_workbook(
+            _with_dated_lists([each for own in found.values() for each in own], options, notes)
+        )
 
 
-def _is_list(found: Found) -> bool:
+def _is_day_list(found: Found) -> bool:
     return found.table is not None and found.table.layout == day_lists.LAYOUT
 
 
-def _lists_dated(found: list[Found], options: Options, notes: list[str]) -> list[Found]:
+def _with_dated_lists(found: list[Found], options: Options, notes: list[str]) -> list[Found]:
     """Give each one-day list of assets the date in its name.
 
     A single list is refused, as it is no history.
     """
-    if len(found) > 1 and all(each.read_as_list or _is_list(each) for each in found):  # there is no matrix
+    if len(found) > 1 and all(
+        each.read_as_list or _is_day_list(each) for each in found
+    ):  # there is no matrix
         for at, each in enumerate(found):
             if each.read_as_list:
                 with blaming(each.origin):
                     found[at] = each._replace(table=each.read_as_list(), pieces=())
-    lists = {at: each.table for at, each in enumerate(found) if each.table and _is_list(each)}
-    for at, table in lists.items() if len(lists) == 1 else ():
+    lists = {at: each.table for at, each in enumerate(found) if each.table and _is_day_list(each)}
+    if not lists:
+        return found
+    if len(lists) == 1:
+        at, table = lists.popitem()
         raise InputError(
             f"{found[at].origin if len(found) > 1 else 'it'} is one day's list of "
             f"{counted(table.frame.shape[1], 'asset')} ({listed(table.frame.columns, 3)}), and no history. "
             "Give a row for each date, or a folder of such lists with a date in each file's name."
         )
     names = [found[at].origin for at in lists]
-    dates = day_lists.dates_in_names(names, options.date_order, notes) if lists else ()
+    dates = day_lists.dates_in_names(names, options.date_order, notes)
     for date, (at, table) in zip(dates, lists.items(), strict=True):
         index = pd.DatetimeIndex([date], name="date").as_unit("us")
         table = table._replace(
@@ -139,7 +146,8 @@ def _files_in(folder: Path, notes: list[str]) -> list[Path]:
 def _read_file(path: Path, options: Options) -> list[Found]:
     notes: list[str] = []
     with blaming(path):
-        members, found = members_of(path, notes), []
+        members = members_of(path, notes)
+        found = []
         for member in members:
             with blaming(member.name) if len(members) > 1 else nullcontext():
                 found += _read_member(member, options)
@@ -149,22 +157,20 @@ def _read_file(path: Path, options: Options) -> list[Found]:
 
 def _read_member(member: Member, options: Options) -> list[Found]:
     notes: list[str] = []
-    content, sheet = content_of(member.content, options.encoding, notes), options.sheet
+    content = content_of(member.content, options.encoding, notes)
     if not isinstance(content, str):
         return [each._replace(workbook=member.stem) for each in _read_sheets(content, member, options)]
     if is_orlib(content):
         per_year = 52 if is_published(content) else None
         return [Found(member.name, notes, orlib=parse_orlib(content), periods_per_year=per_year)]
+    sheet = options.sheet
     if sheet is not None and not (sheet.isdecimal() and len(sheet) < 9):
         raise InputError(f"a text file has no sheet {quoted(sheet)}. Give a table's number, or no --sheet.")
-    return [
-        _read_grid(
-            text_grid(content), member.name, member.stem, options, int(sheet) if sheet else None, notes
-        )
-    ]
+    number = int(sheet) if sheet else None
+    return [_read_grid(text_grid(content), member.name, member.stem, options, number, notes)]
 
 
-def _told_apart(found: list[Found]) -> list[Found]:
+def _named_by_workbook(found: list[Found]) -> list[Found]:
     """Name assets after their workbooks, where sheets of the same name cover the same dates."""
     named = {
         at: (str(each.table.frame.columns[0]), each.table)
@@ -179,7 +185,8 @@ def _told_apart(found: list[Found]) -> list[Found]:
     if any(len(set(own)) < 0.9 * len(own) for own in dates.values()):
         sheets = Counter(each.workbook for each in found)
         for at, (sheet, table) in named.items():
-            name = {sheet: found[at].workbook + f" {sheet}" * (sheets[found[at].workbook] > 1)}
+            workbook = found[at].workbook
+            name = {sheet: f"{workbook} {sheet}" if sheets[workbook] > 1 else workbook}
             factors = None if table.factors is None else table.factors.rename(columns=name)
             found[at] = found[at]._replace(
                 table=table._replace(frame=table.frame.rename(columns=name), factors=factors)
@@ -191,7 +198,7 @@ def _read_grid(
     grid: Grid, origin: str, name: str, options: Options, number: int | None, notes: list[str]
 ) -> Found:
     """Read a grid as given means or covariance if it holds those, and otherwise as a history."""
-    of_pieces: list[str] = []
+    of_pieces: list[str] = []  # notes that are withdrawn if the grid is read as one day's list after all
 
     def read() -> Table:
         notes[:] = [note for note in notes if note not in of_pieces]
@@ -204,10 +211,10 @@ def _read_grid(
     return Found(origin, notes, read())
 
 
-def _read_sheets(grids: list[Grid], path: Member, options: Options) -> list[Found]:
+def _read_sheets(grids: list[Grid], member: Member, options: Options) -> list[Found]:
     """Read the sheet that the user chose, or else every sheet of one asset, or else the first history."""
     if len(grids) == 1 and (options.sheet is None or not grids[0].title):
-        return [_read_grid(grids[0], path.name, path.stem, options, None, [])]
+        return [_read_grid(grids[0], member.name, member.stem, options, None, [])]
     titles = [grid.title for grid in grids]
     if options.sheet is not None:
         keys = {str(at): at - 1 for at in range(1, len(grids) + 1)} | {
@@ -223,24 +230,25 @@ def _read_sheets(grids: list[Grid], path: Member, options: Options) -> list[Foun
     grids = [grid for grid in grids if len(grid.codes)]
     failure: InputError | None = None
     for grid in grids:
-        name = grid.title if len(grids) > 1 or options.sheet else path.stem
+        name = grid.title if len(grids) > 1 or options.sheet else member.stem
         try:
             found.append(
-                (grid.title, _read_grid(grid, f"{path.name}[{grid.title}]", name, options, None, []))
+                (grid.title, _read_grid(grid, f"{member.name}[{grid.title}]", name, options, None, []))
             )
         except InputError as error:
             failure = InputError(f"sheet {quoted(grid.title)}: {error}")
             sheet_per_asset = all(
                 each.table and each.table.layout == "one asset"
                 for _, each in found
-                if not (each.pieces or _is_list(each))
+                if not (each.pieces or _is_day_list(each))
             )
+            # A faulty sheet is passed over, unless it is long and may be one more asset's.
             if not isinstance(error, NoTableError) and sheet_per_asset and len(grid.codes) > 5:
                 raise failure from None
     if not found:
         raise failure or InputError("every sheet is empty. If it has formulas, open and save it once.")
-    lists = [(title, each) for title, each in found if _is_list(each)]
-    tables = [(title, each) for title, each in found if each.table and not _is_list(each)]
+    lists = [(title, each) for title, each in found if _is_day_list(each)]
+    tables = [(title, each) for title, each in found if each.table and not _is_day_list(each)]
     single = all(each.table and each.table.frame.shape[1] == 1 for _, each in tables)
     pieces = [(title, each) for title, each in found if each.pieces]
     used = (tables if single else tables[:1]) or pieces or lists
@@ -256,9 +264,8 @@ def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
     tables = [each.table for each in found if each.table]
     origins = [each.origin for each in found]
     frames = [table.frame for table in tables]
-    if len(frames) > 1 and all(
-        len(frame) < 3 for frame in frames
-    ):  # a file for each day: judge them together
+    if len(frames) > 1 and all(len(frame) < 3 for frame in frames):
+        # There is a file for each day, so only together do they show what they hold.
         merged = tables[0]._replace(frame=joined_frames(frames, origins))
         meanings = [meaning_of(merged, options.values, notes)] * len(tables)
     else:

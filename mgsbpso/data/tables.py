@@ -12,12 +12,12 @@ from mgsbpso.data.reading.cells import DATE, MISSING, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid, span
 from mgsbpso.wording import counted
 
-MAX_HEADER_ROWS = 8
+MAX_HEADER_ROWS = 8  # anything higher above a table is a preamble
 _TELLING_CELLS = 60  # of a row, enough to know a header by
 
 
 class Block(NamedTuple):
-    """One table of a grid, as the positions of its rows."""
+    """A block is one table of a grid, given by the positions of its rows."""
 
     above: Ints  # rows of titles and headings
     rows: Ints
@@ -39,13 +39,17 @@ def header_rows(grid: Grid, is_asset: Flags | None = None, named: Collection[str
 
     `is_asset` marks the cells that name one of the market's assets, and `named` are the user's headings.
     """
-    kinds, filled = grid.kinds, np.count_nonzero(grid.codes, axis=1)
-    has_figures, is_header = (kinds == NUMBER).any(axis=1), np.zeros(len(kinds), dtype=bool)
+    kinds = grid.kinds
+    filled = np.count_nonzero(grid.codes, axis=1)
+    has_figures = (kinds == NUMBER).any(axis=1)
+    # A table may begin at the widest row so far, or after a blank line, a change of width or a title.
     is_widest = np.r_[True, filled[1:] > np.maximum.accumulate(filled)[:-1]]
     follows_break = (np.diff(grid.lines) > 1) | (np.diff(grid.widths) != 0) | (filled[:-1] == 1)
     begins = is_widest | np.r_[True, follows_break]
     follows_figures, precedes_figures = np.r_[False, has_figures[:-1]], np.r_[has_figures[1:], False]
-    own, seen = {*map(words.word, named)} - {""}, set[bytes]()
+    own = {*map(words.word, named)} - {""}
+    seen: set[bytes] = set()  # the headers so far
+    is_header = np.zeros(len(kinds), dtype=bool)
     for at in np.flatnonzero(~has_figures & (filled > 1)).tolist():
         is_header[at] = grid.codes[at].tobytes() in seen
         if is_header[at] or not (begins[at] or follows_figures[at] or precedes_figures[at]):
@@ -53,7 +57,8 @@ def header_rows(grid: Grid, is_asset: Flags | None = None, named: Collection[str
         cells = [cell for cell in grid.row(at) if cell and not cell.endswith(":")][:_TELLING_CELLS]
         found = [words.word(cell) if words.word(cell) in own else words.role_of(cell) for cell in cells]
         is_over = np.isin(kinds[min(at + 1, len(kinds) - 1)], (NUMBER, DATE)) & (kinds[at] == TEXT)
-        roles, over = len(set(found) - {""}), len(set(grid.codes[at, is_over]))
+        roles = len(set(found) - {""})
+        over = len(set(grid.codes[at, is_over]))  # distinct texts that stand over a figure or a date
         # A ticker or a sector may be a known word too, so a header needs three signs, or the right place.
         signs = roles + min(over, 1) + begins[at]
         is_in_place = not seen or is_widest[at] or follows_figures[at] or found[:1] == ["asset"]

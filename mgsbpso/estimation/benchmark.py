@@ -19,11 +19,11 @@ from mgsbpso.estimation.quotes import compounded, edges_after
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import listed, printable
 
-_MOST_MISSING = 0.05  # of a benchmark's weight
+_MOST_MISSING = 0.05  # of a benchmark's weight: enough for its cash and a few dropped assets
 
 
 class Index(NamedTuple):
-    """A benchmark with returns of its own, in the periods of the market's history."""
+    """An index is a benchmark with returns of its own, in the periods of the market's history."""
 
     name: str
     returns: Floats  # NaN on its own holidays, which its next return covers
@@ -34,25 +34,27 @@ class Index(NamedTuple):
 
     def active_moments(self, moments: Moments, history: Floats) -> Moments:
         """Return the assets' own means, with the covariance of their active returns."""
-        active, _ = estimate(self._beside(history) - self._known[:, None], self.estimator, self.half_life, [])
+        returns = self._on_same_periods(history) - self._known_returns[:, None]
+        active, _ = estimate(returns, self.estimator, self.half_life, [])
         return active._replace(mean=moments.mean)
 
     def variance(self, moments: Moments) -> float:
         """Return the variance of the benchmark's returns."""
-        return float(estimate(self._known[:, None], "sample", self.half_life, [])[0].variances[0])
+        return float(estimate(self._known_returns[:, None], "sample", self.half_life, [])[0].variances[0])
 
     def betas(self, history: Floats) -> Floats:
         """Return each asset's beta, from the assets' returns (periods, assets)."""
-        own, history = self._known, self._beside(history)
+        own = self._known_returns
+        history = self._on_same_periods(history)
         weights = period_weights(len(own), self.half_life)
         tilts = weights * (own - np.sum(weights * own))
         return np.asarray(np.einsum("t,ti->i", tilts, history) / (np.sum(tilts * own) or np.nan))
 
     @property
-    def _known(self) -> Floats:
+    def _known_returns(self) -> Floats:
         return self.returns[~np.isnan(self.returns)]
 
-    def _beside(self, history: Floats) -> Floats:
+    def _on_same_periods(self, history: Floats) -> Floats:
         """Return the assets' returns over the same spans of time as the benchmark's."""
         edges = edges_after(~np.isnan(self.returns))
         return (
@@ -61,20 +63,24 @@ class Index(NamedTuple):
 
 
 class Basket(NamedTuple):
-    """A benchmark made of the market's assets."""
+    """A basket is a benchmark made of the market's own assets, at fixed weights."""
 
     name: str
     weights: Floats
 
     def active_moments(self, moments: Moments) -> Moments:
-        """Since weights sum to one, (w - b)' C (w - b) is a variance too: of each asset less the basket."""
+        """Return the assets' own means, with the covariance of their active returns.
+
+        Since weights sum to one, (w - b)' C (w - b) is a variance too: of each asset less the basket.
+        """
         factors = moments.factors
         if not len(moments.dense) and not moments.specific.any():
             centred = factors - np.einsum("fi,i->f", factors, self.weights)[:, None]
             return factor_moments(moments.mean, centred, moments.specific)
         check_size(cells=len(self.weights) ** 2)
-        matrix = moments.dense if len(moments.dense) else np.einsum("fi,fj->ij", factors, factors)
-        if not len(moments.dense):
+        matrix = moments.dense
+        if not len(matrix):
+            matrix = np.einsum("fi,fj->ij", factors, factors)
             matrix[np.diag_indices_from(matrix)] += moments.specific
         shared = covariance_times(moments, self.weights)
         halves = shared - np.sum(shared * self.weights) / 2
@@ -83,9 +89,11 @@ class Basket(NamedTuple):
         return dense_moments(moments.mean, active)
 
     def variance(self, moments: Moments) -> float:
+        """Return the variance of the benchmark's returns."""
         return float(np.sum(covariance_times(moments, self.weights) * self.weights))
 
     def betas(self, moments: Moments) -> Floats:
+        """Return each asset's beta, or NaN if the benchmark has no risk."""
         return covariance_times(moments, self.weights) / (self.variance(moments) or np.nan)
 
 
@@ -95,7 +103,8 @@ def basket(name: str, given: Mapping[str, float], assets: list[str], notes: list
     A little may be missing, as cash and dropped assets are. The rest is scaled up.
     """
     given = {asset: number(f"The benchmark's weight of {printable(asset)}", x) for asset, x in given.items()}
-    weights, total = np.array([given.get(asset, 0.0) for asset in assets]), math.fsum(given.values())
+    weights = np.array([given.get(asset, 0.0) for asset in assets])
+    total = math.fsum(given.values())
     if weights.min() < 0 or abs(total - 1) > _MOST_MISSING:
         raise InputError(
             f"The benchmark's weights sum to {total:.6g}, and the least is "

@@ -18,8 +18,8 @@ from mgsbpso.wording import Note, counted, listed, printable, quoted
 _PERCENT_FACTOR = 10  # halfway, by ratio, between the assets' size and a hundred times that
 
 
-class Series(NamedTuple):
-    """A benchmark that was given as prices or returns, on its own dates."""
+class BenchmarkSeries(NamedTuple):
+    """This is a benchmark that was given as prices or returns, on its own dates."""
 
     name: str
     values: "pd.Series[float]"
@@ -27,7 +27,7 @@ class Series(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """A benchmark that was given as weights, before they are matched to the market's assets."""
+    """This is a benchmark that was given as weights, before they are matched to the market's assets."""
 
     name: str
     by_asset: dict[str, float]
@@ -57,17 +57,16 @@ def _sums_to_one(values: Any) -> bool:
     return bool(numbers.min() >= 0 and abs(numbers.sum() - 1) < 0.05)
 
 
-def split_off(frame: pd.DataFrame, given: Any, is_prices: bool) -> tuple[pd.DataFrame, Series]:
-    """Return the assets' history and the benchmark's, which is given as a column's name, a Series or an array.
-    """
+def split_off(frame: pd.DataFrame, given: Any, is_prices: bool) -> tuple[pd.DataFrame, BenchmarkSeries]:
+    """Return the assets' history and the benchmark's, which is a column's name, a Series or an array."""
     if isinstance(given, str | int):
         if (name := str(given)) not in frame:
             hint = printable(suggestion(name, frame.columns))
             raise InputError(f"The benchmark {quoted(name)} is neither a column nor a file. {hint}")
         if frame.shape[1] == 1:
             raise InputError(f"{listed([name])} is the benchmark, and there is no other column. Add assets.")
-        frame, given = frame.drop(columns=name), Series(name, frame[[name]].iloc[:, 0], is_prices)
-    elif not isinstance(given, Series):
+        frame, given = frame.drop(columns=name), BenchmarkSeries(name, frame[[name]].iloc[:, 0], is_prices)
+    elif not isinstance(given, BenchmarkSeries):
         is_labelled = isinstance(given, pd.Series | pd.DataFrame)
         own = inputs.history_frame(
             given if is_labelled else inputs.numbers(given, "benchmark", 1)[:, None], "benchmark's values"
@@ -85,7 +84,7 @@ def split_off(frame: pd.DataFrame, given: Any, is_prices: bool) -> tuple[pd.Data
                 )
             own.index = frame.index
         name = own.columns[0] if not own.columns[0].isdecimal() else "benchmark"
-        given = Series(name, own.iloc[:, 0], _are_prices(own.iloc[:, 0], is_prices))
+        given = BenchmarkSeries(name, own.iloc[:, 0], _are_prices(own.iloc[:, 0], is_prices))
     return frame, given
 
 
@@ -93,7 +92,7 @@ def _are_prices(values: "pd.Series[float]", like_the_assets: bool) -> bool:
     return bool(values.min() >= 0 and (like_the_assets or values.median() > 0.5))
 
 
-def in_fractions(series: Series, returns: pd.DataFrame, notes: list[str]) -> Series:
+def in_fractions(series: BenchmarkSeries, returns: pd.DataFrame, notes: list[str]) -> BenchmarkSeries:
     """Return the benchmark with its returns as fractions.
 
     Beside returns that were given in percent, the benchmark's may be in either unit.
@@ -104,7 +103,7 @@ def in_fractions(series: Series, returns: pd.DataFrame, notes: list[str]) -> Ser
     return series._replace(values=series.values / 100)
 
 
-def levels_at(dates: pd.Index, is_prices: bool, series: Series, resample: str | None) -> Floats:
+def levels_at(dates: pd.Index, is_prices: bool, series: BenchmarkSeries, resample: str | None) -> Floats:
     """Return the benchmark's level at each edge of the periods that the assets' rows make, or NaN.
 
     Returns become levels first, so that one on a date that the assets lack counts in their next period.
@@ -124,20 +123,19 @@ def levels_at(dates: pd.Index, is_prices: bool, series: Series, resample: str | 
     else:
         levels = known.reindex(dates).to_numpy()
     # Where the assets' first return began is not stated. It is taken to be a row, or a period, earlier.
-    earlier = known[
-        known.index <= dates[0] - pd.Timedelta(days=spacing) if is_finer else known.index < dates[0]
-    ]
+    is_earlier = known.index <= dates[0] - pd.Timedelta(days=spacing) if is_finer else known.index < dates[0]
+    earlier = known[is_earlier]
     levels = np.r_[earlier.iloc[-1] if len(earlier) else np.nan, levels]
     if not series.is_prices and len(known) and not len(earlier):
         levels[np.sum(dates < known.index[0])] = 1.0
-    return np.asarray(levels[int(is_prices) :])
+    return np.asarray(levels[1:] if is_prices else levels)  # a first price is itself the first edge
 
 
 def _are_row_numbers(labels: pd.Index) -> bool:
     return labels.dtype.kind in "iuf" and labels.is_unique and labels.is_monotonic_increasing
 
 
-def _sorted_values(series: Series, dates: pd.Index, resample: str | None) -> "pd.Series[float]":
+def _sorted_values(series: BenchmarkSeries, dates: pd.Index, resample: str | None) -> "pd.Series[float]":
     """Return the benchmark's values, oldest first and without blanks.
 
     Labels that have no order give way to the positions of the assets' rows.
@@ -174,13 +172,14 @@ def check_shared_dates(levels: Floats, name: str) -> None:
 
 
 def within_benchmark(quotes: Quotes, name: str, notes: list[str]) -> Quotes:
-    """Keep the periods from the benchmark's first level to its last, or to the end if that may be a holiday.
-    """
+    """Keep the periods from the benchmark's first level to its last, or to the end after a short gap."""
     if quotes.levels is None or not np.isnan(quotes.levels).any():
         return quotes
     check_shared_dates(quotes.levels, name)
-    dates, known = quotes.returns.index, np.flatnonzero(~np.isnan(quotes.levels))
-    first, last = known[0], known[-1] if has_stopped(dates, known[-1:] - 1, len(dates) - 1)[0] else len(dates)
+    dates = quotes.returns.index
+    known = np.flatnonzero(~np.isnan(quotes.levels))
+    first = known[0]
+    last = known[-1] if has_stopped(dates, known[-1:] - 1, len(dates) - 1)[0] else len(dates)
     if len(lost := dates.delete(np.arange(first, last))):
         text = (
             f"Dropped {counted(len(lost), 'date')} outside the benchmark's history: "

@@ -52,15 +52,20 @@ def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     is_present = frame.notna().to_numpy()
     if is_present.sum() > 1.5 * frame.notna().groupby(days).any().to_numpy().sum():
         return frame
-    is_eve = _are_eves(dates, is_present) if str(dates.tz) == "UTC" else np.zeros_like(is_present)
-    if days.is_unique and not is_eve.any():
+    is_next_day = (
+        _stand_for_next_day(dates, is_present) if str(dates.tz) == "UTC" else np.zeros_like(is_present)
+    )
+    if days.is_unique and not is_next_day.any():
         return frame
     notes.append("The rows are stamped at several hours or in UTC, and were matched by their local day.")
-    parts = frame.mask(is_eve).set_axis(days), frame.where(is_eve).set_axis(days + pd.Timedelta(days=1))
+    parts = (
+        frame.mask(is_next_day).set_axis(days),
+        frame.where(is_next_day).set_axis(days + pd.Timedelta(days=1)),
+    )
     return pd.concat(parts).groupby(level=0).last().dropna(how="all")
 
 
-def _are_eves(dates: pd.DatetimeIndex, is_present: Flags) -> Flags:
+def _stand_for_next_day(dates: pd.DatetimeIndex, is_present: Flags) -> Flags:
     """Mark the stamps in UTC that are an eastern midnight, and so stand for the next day.
 
     pandas joins series from several time zones in UTC. Asia's midnights are known by a week that runs from
@@ -73,8 +78,7 @@ def _are_eves(dates: pd.DatetimeIndex, is_present: Flags) -> Flags:
 
 
 def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Series[float]":
-    """Return a sorted series of levels, stamped as `clock(dates)` stamps the same moment, day, week or month.
-    """
+    """Return sorted levels, stamped as `clock(dates)` stamps the same moment, day, week or month."""
     own = pd.DatetimeIndex(series.index).as_unit(dates.unit)
     if is_intraday(dates):
         if (own.tz is None) != (dates.tz is None):
@@ -85,7 +89,8 @@ def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Seri
     if own.tz and dates.tz and 2 * own.isin(dates).sum() > min(len(own), len(dates)):
         own = own.tz_convert(dates.tz)
     series = by_day(series.set_axis(own).to_frame(), []).iloc[:, 0]
-    days, own = clock(dates), pd.DatetimeIndex(series.index).tz_localize(None).normalize()
+    days = clock(dates)
+    own = pd.DatetimeIndex(series.index).tz_localize(None).normalize()
     if (name := period_of(days)) and name == period_of(own):
         places = periods(days, name).get_indexer(periods(own, name))
         own = pd.DatetimeIndex(own.where(places < 0, days[places]))

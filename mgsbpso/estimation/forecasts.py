@@ -12,9 +12,10 @@ from mgsbpso.estimation import inputs
 from mgsbpso.wording import Note, counted, listed
 
 # The codes of notes on expected returns, which new ones outdate.
-CODES = SOURCE, LOOKS_ANNUAL = "forecasts", "forecasts-look-annual"
+SOURCE, LOOKS_ANNUAL = "forecasts", "forecasts-look-annual"
+CODES = SOURCE, LOOKS_ANNUAL
 _TOO_GOOD = 2.0  # a Sharpe ratio for a year that the typical asset of no market has
-_TOO_GOOD_A_PERIOD = 0.6
+_TOO_GOOD_A_PERIOD = 0.6  # the same for a month, which is assumed where the frequency is unknown
 
 
 def by_name(given: Any, assets: list[str], labels: list[Any] | None) -> dict[str, Any]:

@@ -20,7 +20,14 @@ from mgsbpso.estimation.benchmark_history import Weights
 from mgsbpso.estimation.calendar import PERIODS, by_day, resampled
 from mgsbpso.estimation.estimators import ESTIMATORS, estimate, period_weights
 from mgsbpso.estimation.gaps import UNEVEN
-from mgsbpso.estimation.history import History, cleaned, describe, history_of, merge_repeats, usable_values
+from mgsbpso.estimation.history import (
+    ReturnHistory,
+    cleaned,
+    describe,
+    history_of,
+    merge_repeats,
+    usable_values,
+)
 from mgsbpso.estimation.inputs import positive_or_none
 from mgsbpso.estimation.logarithm import log_returns_of
 from mgsbpso.estimation.quotes import Quotes, quotes_of, without_closed_start, without_holidays
@@ -30,7 +37,7 @@ from mgsbpso.wording import Note, counted, listed, quoted
 
 @dataclass
 class Method:
-    """The options of `load` that apply once the files have been read."""
+    """These are the options of `load` that apply once the files have been read."""
 
     covariance: str = "auto"
     log_returns: bool = False
@@ -55,8 +62,8 @@ class Method:
         self.periods_per_year = positive_or_none("periods_per_year", self.periods_per_year)
 
 
-class Prepared(NamedTuple):
-    """A whole table as returns on one calendar, before any asset has been dropped."""
+class PreparedHistory(NamedTuple):
+    """This is a whole table as returns on one calendar, before any asset has been dropped."""
 
     quotes: Quotes
     benchmark: str | Weights | None  # the name of the levels in the quotes, or weights
@@ -70,17 +77,19 @@ def prepared(
     benchmark: Any,
     labels: list[Any] | None,
     notes: list[str],
-) -> Prepared:
+) -> PreparedHistory:
     """Put a table and its benchmark on one calendar, as returns.
 
     `values` says what the table was given as: percent has been divided already. `labels` are the caller's own
     for the columns, where those are not text.
     """
     check_size(periods=len(frame), assets=frame.shape[1])
-    is_prices, excluded = values == "prices", list(method.excluded)
+    is_prices = values == "prices"
+    excluded = list(method.excluded)
     if isinstance(benchmark, int) and labels and benchmark in labels:
         benchmark = frame.columns[labels.index(benchmark)]
-    weights, series = benchmark_history.weights_in(benchmark, list(frame.columns), labels), None
+    weights = benchmark_history.weights_in(benchmark, list(frame.columns), labels)
+    series = None
     if benchmark is not None and weights is None:
         frame, series = benchmark_history.split_off(frame, benchmark, is_prices)
         series = benchmark_history.in_fractions(series, frame, notes) if values == "percent" else series
@@ -91,14 +100,15 @@ def prepared(
     if skipped := len(frame) - len(opened):
         notes.append(f"Dropped {counted(skipped, 'row')} at the start, where values were missing.")
     quotes = quotes_of(opened, is_prices, None if levels is None else levels[skipped:])
-    return Prepared(without_holidays(quotes, excluded, notes), series.name if series else weights, table)
+    return PreparedHistory(
+        without_holidays(quotes, excluded, notes), series.name if series else weights, table
+    )
 
 
 class Estimate(NamedTuple):
-    """A market's moments, with the history and benchmark behind them and a line that says how they were made.
-    """
+    """An estimate is a market's moments, with the history and benchmark behind them and a summary line."""
 
-    history: History
+    history: ReturnHistory
     moments: Moments
     benchmark: Index | Basket | None
     summary: str

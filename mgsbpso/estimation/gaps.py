@@ -10,8 +10,8 @@ from mgsbpso.estimation.quotes import Quotes, edges_after, has_stopped, latest_r
 from mgsbpso.wording import Note, counted, listed
 
 UNEVEN = ("auto", "trim", "drop")
-FEWEST_RETURNS = 2
-_MOST_CARRIED = 0.2  # as a share of an asset's prices
+FEWEST_RETURNS = 2  # that a variance needs
+_MOST_CARRIED = 0.2  # the share of an asset's prices that may be filled in, each of which hides some risk
 
 
 def shared_periods(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[pd.Index, Ints]:
@@ -27,14 +27,15 @@ def shared_periods(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[pd.In
 
 def _shared_span(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[Flags, int, int]:
     """Return the assets that cover the chosen periods, the first of those, and the one after the last."""
-    assets, dates, last = quotes.returns.columns, quotes.returns.index, latest_rows(quotes.is_quoted)[-1]
+    assets, dates = quotes.returns.columns, quotes.returns.index
+    last = latest_rows(quotes.is_quoted)[-1]
     starts = quotes.first_periods
     ends = np.where(has_stopped(dates, last, len(dates) - 1), last + 1, len(dates))
-    youngest, oldest = assets[int(starts.argmax())], assets[int(ends.argmin())]
-    clash = f"{youngest} has too few values."
-    if youngest != oldest:
+    last_to_start, first_to_end = assets[int(starts.argmax())], assets[int(ends.argmin())]
+    clash = f"{last_to_start} has too few values."
+    if last_to_start != first_to_end:
         verb = "never overlap" if starts.max() >= ends.min() else "barely overlap"
-        clash = f"{oldest} and {youngest} {verb}."
+        clash = f"{first_to_end} and {last_to_start} {verb}."
     start, end = _best_span(starts, ends, uneven)
     if end - start < FEWEST_RETURNS:
         raise InputError(f"{clash} A covariance needs shared dates: remove one, or supply more history.")
@@ -54,14 +55,14 @@ def _shared_span(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[Flags, 
             "--uneven trim keeps every asset and shortens the history instead."
         )
         notes.append(Note(text, "short-assets"))
-    for lost, side, culprits, verb in (
+    for lost, side, limiting, verb in (
         (start, "first", covers & (starts == start), "starts on " + period_name(quotes.closes[start])),
         (len(dates) - end, "last", covers & (ends == end), "ends on " + period_name(dates[end - 1])),
     ):
         if lost:
             text = (
                 f"Dropped the {side} {lost:,} of {len(dates) + priced:,} dates, because the history of "
-                f"{listed(assets[culprits])} {verb}. --uneven drop drops short histories instead."
+                f"{listed(assets[limiting])} {verb}. --uneven drop drops short histories instead."
             )
             notes.append(Note(text, f"{side}-dates"))
     return covers, start, end
@@ -78,6 +79,7 @@ def _best_span(starts: Ints, ends: Ints, uneven: str) -> tuple[int, int]:
     last, last_of = np.unique(ends, return_inverse=True)
     covering = np.zeros((len(first), len(last)), dtype=np.int64)
     np.add.at(covering, (first_of, last_of), 1)
+    # For each pair of a first and a last period, count the assets that start no later and end no earlier.
     covering = covering.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1]
     lengths = last - first[:, None]
     usable = (lengths >= FEWEST_RETURNS) & (covering >= (1 if uneven == "drop" else min(2, len(starts))))

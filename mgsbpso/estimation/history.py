@@ -16,14 +16,15 @@ from mgsbpso.estimation.suspects import without_frozen, without_stopped, without
 from mgsbpso.sizes import MAX_MAGNITUDE
 from mgsbpso.wording import Note, counted, listed
 
+# The name for each usual number of periods in a year.
 FREQUENCIES = {
     365: "daily", 252: "daily", 52: "weekly", 26: "fortnightly", 12: "monthly", 4: "quarterly",
     2: "half-yearly", 1: "yearly",
 }  # fmt: skip
 
 
-class History(NamedTuple):
-    """The cleaned returns (periods, assets) that a market is estimated from, and their frequency."""
+class ReturnHistory(NamedTuple):
+    """These are the clean returns (periods, assets) behind a market's estimates, and their frequency."""
 
     returns: pd.DataFrame
     periods_per_year: float | None
@@ -51,9 +52,10 @@ def cleaned(
     return given.of(given.returns.columns.isin(assets) | fits).between(edges)
 
 
-def history_of(quotes: Quotes, log_returns: bool, notes: list[str]) -> History:
+def history_of(quotes: Quotes, log_returns: bool, notes: list[str]) -> ReturnHistory:
     """Return the simple or log returns of cleaned quotes, and note those that look wrong."""
-    returns, values = quotes.returns, quotes.returns.to_numpy()
+    returns = quotes.returns
+    values = returns.to_numpy()
     if values.min() <= -1:
         loss = f"A return loses everything or more: {_places(returns, values <= -1)}."
         if log_returns:
@@ -66,7 +68,7 @@ def history_of(quotes: Quotes, log_returns: bool, notes: list[str]) -> History:
         text = f"Kept as riskless, since the return never changes: {listed(returns.columns[riskless])}."
         notes.append(Note(text, "riskless"))
     returns = pd.DataFrame(log_returns_of(values) if log_returns else values, returns.index, returns.columns)
-    return History(returns, frequency(quotes.closes, notes))
+    return ReturnHistory(returns, frequency(quotes.closes, notes))
 
 
 def merge_repeats(frame: pd.DataFrame, notes: list[str], sort: bool = False) -> pd.DataFrame:
@@ -132,13 +134,13 @@ def usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.
             f"Many prices are negative: {_places(frame, values < 0)}. If these are returns, use "
             "--values returns or Market.from_returns."
         )
-    is_ruin = _final_zeros(values)
-    if is_ruin.any():
+    is_total_loss = _final_zeros(values)
+    if is_total_loss.any():
         notes.append(
-            f"Took a last price of zero as the loss of everything: {_places(frame, is_ruin)}. If it only "
+            f"Took a last price of zero as the loss of everything: {_places(frame, is_total_loss)}. If it only "
             "means that there was no price, blank it."
         )
-    if (is_missing := (values <= 0) & ~is_ruin).any():
+    if (is_missing := (values <= 0) & ~is_total_loss).any():
         notes.append(
             f"Treated {counted(is_missing.sum(), 'zero or negative price')} as missing: "
             f"{_places(frame, is_missing)}."
@@ -172,7 +174,7 @@ def frequency(index: pd.Index, notes: list[str]) -> float | None:
         return None
     days = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(days=1))
     usual = float(np.quantile(days, 0.5, method="lower"))
-    breaks = days > max(2.5 * usual, 12)
+    breaks = days > max(2.5 * usual, 12)  # longer than one missed row, and than any exchange's holiday
     if breaks.any():
         longest = int(days.argmax())
         text = (
@@ -186,7 +188,7 @@ def frequency(index: pd.Index, notes: list[str]) -> float | None:
     return next((float(count) for count in FREQUENCIES if abs(usual * count / 365.25 - 1) < 0.15), None)
 
 
-def describe(history: History, log_returns: bool) -> str:
+def describe(history: ReturnHistory, log_returns: bool) -> str:
     """Return a phrase such as "260 weekly simple returns, 2020-01-10 to 2024-12-27"."""
     index = history.returns.index
     spacing = FREQUENCIES.get(round(history.periods_per_year or 0))

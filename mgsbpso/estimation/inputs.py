@@ -125,7 +125,8 @@ def _positions(own: list[str], names: list[str], what: str) -> list[int]:
     """Return where each of `names` is among an input's own. The two must hold the same names."""
     _check_unique(own)
     position = {name: at for at, name in enumerate(own)}
-    missing, extra = [name for name in names if name not in position], sorted(position.keys() - set(names))
+    missing = [name for name in names if name not in position]
+    extra = sorted(position.keys() - set(names))
     if missing or extra:
         faults = [f"{verb} {listed(odd)}" for verb, odd in (("lacks", missing), ("adds", extra)) if odd]
         raise InputError(f"Names do not match: the {what} {' and '.join(faults)}. Use the same in each.")
@@ -146,8 +147,7 @@ def own_labels(values: Any, axis: int, names: list[str]) -> list[Any] | None:
         index = values.axes[axis]
     else:
         return None
-    own = dict(
-        zip(labels(pd.Series(index=index, dtype=float)) or numbered(len(index)), index.tolist(), strict=True)
-    )
+    as_text = labels(pd.Series(index=index, dtype=float)) or numbered(len(index))
+    own = dict(zip(as_text, index.tolist(), strict=True))
     found = [own.get(name, name) for name in names]
     return None if found == names else found

@@ -42,7 +42,8 @@ def sound_covariance(covariance: Floats, names: list[str], notes: list[str]) -> 
         return covariance
     if deficit > min(MAX_DEFICIT, 0.005 * eigenvalues[-1]):
         raise _indefinite(covariance, "That is more than rounding explains.")
-    # Rounded up to two digits, so that the last bits of an eigenvalue cannot reach the result.
+    # Rounded up to two digits, so that the last bits of an eigenvalue cannot reach the result. The odd
+    # offset keeps a round deficit, which round entries give, away from the point where the rounding flips.
     step = 10.0 ** (math.floor(math.log10(deficit)) - 1)
     shrinkage = math.ceil(deficit / step + 0.123) * step
     notes.append(
@@ -55,8 +56,7 @@ def sound_covariance(covariance: Floats, names: list[str], notes: list[str]) -> 
 
 
 def square_root(covariance: Floats) -> Floats:
-    """Return R with R'R = covariance, by pivoted Cholesky steps, which take singular matrices and use no BLAS.
-    """
+    """Return R with R'R = covariance, by pivoted Cholesky steps: fit for singular matrices, and no BLAS."""
     rest = covariance.copy()
     root = np.zeros_like(rest)
     floors = np.diag(covariance) * FLOAT_NOISE

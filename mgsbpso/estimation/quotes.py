@@ -16,15 +16,16 @@ from mgsbpso.dates import period_name
 from mgsbpso.wording import counted, listed
 
 _LONGEST_HOLIDAY = pd.Timedelta(days=10)  # the lunar new year shuts some exchanges for that long
-_LONG_WEEKEND = pd.Timedelta(days=4)
-_SHORT_GAP = pd.Timedelta(days=7)
+_LONG_WEEKEND = pd.Timedelta(days=4)  # from a Friday to the Tuesday after a holiday
+_SHORT_GAP = pd.Timedelta(days=7)  # a price that is missing for no longer has not stopped
 
 
 @dataclass(frozen=True, eq=False)
 class Quotes:
-    """Simple returns (periods, assets). An asset without a price keeps its last, and so returns zero.
+    """Quotes are simple returns (periods, assets), with a record of which rest on a price of their own.
 
-    Edge p is the close at which period p begins, so there is one edge more than there are periods.
+    An asset without a price keeps its last, and so returns zero. Edge p is the close at which period p
+    begins, so there is one edge more than there are periods.
     """
 
     returns: pd.DataFrame  # NaN before an asset's first price
@@ -40,7 +41,8 @@ class Quotes:
 
     def between(self, edges: Ints) -> "Quotes":
         """Return the periods from each of some edges to the next. No return between them is lost."""
-        dates, ends = self.returns.index, edges[1:] - 1
+        dates = self.returns.index
+        ends = edges[1:] - 1
         returns = compounded(self.returns.to_numpy(), edges)
         return Quotes(
             pd.DataFrame(returns, dates[as_slice(ends)], self.returns.columns, copy=False),
@@ -97,10 +99,10 @@ def has_stopped(dates: pd.Index, last_quoted: Ints, row: int) -> Flags:
 
 def is_worthless(returns: Floats) -> Flags:
     """Mark, for each period and asset, whether its last move so far lost everything."""
-    is_ruin = returns == -1
-    if is_ruin.any():
-        return np.asarray(latest_rows(is_ruin) > latest_rows((abs(returns) > 0) & ~is_ruin))
-    return np.asarray(is_ruin)
+    is_total_loss = returns == -1
+    if is_total_loss.any():
+        return np.asarray(latest_rows(is_total_loss) > latest_rows((abs(returns) > 0) & ~is_total_loss))
+    return np.asarray(is_total_loss)
 
 
 def without_closed_start(frame: pd.DataFrame, is_prices: bool, excluded: Collection[str]) -> pd.DataFrame:
@@ -137,7 +139,8 @@ def without_holidays(quotes: Quotes, excluded: Collection[str], notes: list[str]
 
     What an asset returns on such a date counts in the next period.
     """
-    dates, deciding = quotes.returns.index, _deciding(quotes.returns, excluded)
+    dates = quotes.returns.index
+    deciding = _deciding(quotes.returns, excluded)
     is_quoted = quotes.is_quoted[:, deciding]
     if is_quoted.all() or (is_open := _is_open(is_quoted, dates)).all():
         return quotes

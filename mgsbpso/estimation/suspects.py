@@ -21,14 +21,18 @@ _RATE = re.compile(
     r"(?i)rf|rfr|\^irx|.*risk.?free.*|.*t.?bill.*|.*(libor|sofr|euribor|fed ?funds).*|d(gs|tb)\d+\w*"
     r"|.*\d ?(y|yr|year|m|month)\b.*(yield|rate)"
 )
-_NAMED_RUN, _DROPPED_RUN = 5, 8  # periods without a change, at the end
+# A run is the periods without a change at the end of a series. Its chance is that of so long a run, at the
+# rate at which the asset's price stood still before, so that one which seldom trades is not suspected.
+_NOTED_RUN, _NOTED_CHANCE = 5, 1e-3  # a run this much longer than the median, and this unlikely, is noted
+_DROPPED_RUN, _DROPPED_CHANCE = 8, 1e-5  # if it is also this long and this unlikely, the asset is dropped
 
 
 def without_stopped(quotes: Quotes, uneven: str, notes: list[str]) -> Quotes:
     """Drop the assets whose values end well before most others'. A few days is only an older download."""
     if quotes.is_quoted[-1].all():
         return quotes
-    dates, last = quotes.returns.index, latest_rows(quotes.is_quoted)[-1]
+    dates = quotes.returns.index
+    last = latest_rows(quotes.is_quoted)[-1]
     is_stopped = has_stopped(dates, last, int(np.quantile(last, 0.5, method="higher")))
     if not is_stopped.any():
         return quotes
@@ -60,7 +64,8 @@ def without_frozen(quotes: Quotes, drops: bool | Flags, notes: list[str]) -> Quo
 
     `drops` says of all assets, or of each, whether such a price is reason enough to drop it.
     """
-    assets, is_known = quotes.returns.columns, quotes.is_quoted[::-1]
+    assets = quotes.returns.columns
+    is_known = quotes.is_quoted[::-1]  # newest first, like `moves`
     moves = abs(quotes.returns.to_numpy()[::-1]) > 0
     is_constant = ~moves.any(axis=0) & (is_known.sum(axis=0) > 1) & drops
     if is_constant.all():
@@ -71,19 +76,18 @@ def without_frozen(quotes: Quotes, drops: bool | Flags, notes: list[str]) -> Quo
     if not len(moves):
         return quotes
     run = (is_known & (np.arange(len(moves))[:, None] < moves.argmax(axis=0))).sum(axis=0)
-    # The chance of so long a rest, at the rate at which the asset rested before.
-    chance = (
-        1 - (moves.sum(axis=0) + 1) / (np.maximum(is_known.sum(axis=0) - run, moves.sum(axis=0)) + 2)
-    ) ** run
-    is_frozen = (run >= np.median(run[~is_constant]) + _NAMED_RUN) & (chance < 1e-3)
-    is_dropped = is_frozen & (run >= _DROPPED_RUN) & (chance < 1e-5) & drops
-    for marked, verdict, code in (
+    moved = moves.sum(axis=0)
+    move_rate = (moved + 1) / (np.maximum(is_known.sum(axis=0) - run, moved) + 2)  # by Laplace's rule
+    chance = (1 - move_rate) ** run
+    is_frozen = (run >= np.median(run[~is_constant]) + _NOTED_RUN) & (chance < _NOTED_CHANCE)
+    is_dropped = is_frozen & (run >= _DROPPED_RUN) & (chance < _DROPPED_CHANCE) & drops
+    for marked, action, code in (
         (is_dropped, "Dropped, since they", "frozen"),
         (is_frozen & ~is_dropped, "Kept, though they", KEPT_STOPPED),
     ):
         if marked.any():
-            rests = (f"{name} ({count})" for name, count in zip(assets[marked], run[marked], strict=True))
-            text = f"{verdict} may have stopped trading, with no change for so many periods: {listed(rests)}."
+            runs = (f"{name} ({count})" for name, count in zip(assets[marked], run[marked], strict=True))
+            text = f"{action} may have stopped trading, with no change for so many periods: {listed(runs)}."
             notes.append(Note(text, code))
     return quotes.of(~is_constant & ~is_dropped)
 
@@ -95,6 +99,8 @@ def note_jumps(returns: pd.DataFrame, notes: list[str]) -> None:
     rows, columns = np.nonzero(moves > np.log(1.45))
     suspects, place = np.unique(columns, return_inverse=True)
     sizes = moves[rows, columns]
+    # A jump is near a split's ratio or beyond threefold, and far beyond the asset's usual move. A rise must
+    # also be nearly a doubling, since reverse splits of less are rare.
     split_like = (np.abs(sizes[:, None] - np.log(_SPLIT_RATIOS)) < 0.06).any(axis=1) | (sizes > np.log(3))
     split_like &= (growth[rows, columns] < 1) | (sizes > np.log(1.8))
     split_like &= sizes > 10 * pd.DataFrame(moves[:, suspects]).median().to_numpy()[place]

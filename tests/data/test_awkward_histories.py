@@ -93,7 +93,7 @@ def test_a_factor_of_unknown_meaning_is_named(read, prices, heading):
     table = (
         prices["AAA"].rename("Close").to_frame().assign(**{heading: np.where(np.arange(60) == 30, 2.0, 1.0)})
     )
-    assert has_note(read(table.to_csv()), "not appl")
+    assert has_note(read(table.to_csv()), "not appl", "adjustment factor" if heading == "adj_factor" else heading)
 
 
 def test_a_permanent_id_joins_a_renamed_stock_and_parts_a_reused_ticker(read, check, prices):
@@ -109,7 +109,8 @@ def test_a_permanent_id_joins_a_renamed_stock_and_parts_a_reused_ticker(read, ch
         table.assign(permno=table["permno"].mask(is_early & (table["permno"] == 13), 7)).to_csv(index=False)
     )
     assert has_note(market, "share a ticker", "CCC (7)")
-    assert len(market.returns) == 39 or "CCC" not in market.assets
+    assert (market.assets, len(market.returns)) == (["AAA", "BBB"], 59) or market.returns.shape == (39, 3)
+    print("SEEN", market.assets, market.returns.shape)
 
 
 @pytest.mark.parametrize("heading", ["ISIN", "Name"])
@@ -237,6 +238,7 @@ def test_the_quick_way_through_a_large_file_reads_the_same(prices, monkeypatch, 
     content = long_table(prices).to_csv(index=False).replace(*edit)
     slow = text.text_grid(content)
     monkeypatch.setattr(text, "_LARGE", 0)
+    monkeypatch.delattr(text, "grid_from_rows")  # so that the slow way cannot stand in
     quick = text.text_grid(content)
     assert quick.texts(quick.codes.ravel()) == slow.texts(slow.codes.ravel())
     assert quick.lines.tolist() == slow.lines.tolist()

@@ -70,6 +70,9 @@ def test_flags_and_config_files_reach_every_file_and_the_run_repeats(files, tmp_
     assert stored["data"]["columns"] == {"date": ["Nap"], "asset": ["Kód"], "price": ["Záró"]}
     run("solve", "--config", "first/run.json", "--out", "again")
     run("solve", "--config", "first/run.json", "--log-returns", "--out", "read again")
+    first, again, of_logs = (mgsbpso.open_run(tmp_path / name) for name in ("first", "again", "read again"))
+    assert again.weights.equals(first.weights)
+    np.testing.assert_allclose(of_logs.market.returns, np.log1p(first.market.returns))
     with pytest.raises(InputError, match="'Ertek 2' as weight"):
         run("solve", "--config", "job.toml", "--columns", "value=Érték", "--columns", "weight=Ertek 2")
 
@@ -105,7 +108,7 @@ def test_limits_and_inputs_by_date(files, prices, tmp_path):
     result = mgsbpso.backtest(
         prices, window=50, every=20, members="members.csv", columns=named, executor="local"
     )
-    assert result.weights.to_numpy().max() == 1
+    assert (result.weights["AAA"] == 1).all()  # the only member on these dates
 
 
 def test_an_empty_heading_says_that_no_column_plays_a_role(files, tmp_path):

@@ -29,7 +29,7 @@ _IN_A_NAME = re.compile(
     rf"|\d\d?[-. ]?{_MONTH}[-. ]?(?:\d\d)?\d\d|{_MONTH}[-. ](?:\d\d?,?[-. ])?\d{{4}}|\d{{4}}-\d\d)(?!\d)"
 )
 _DISTINCT = 0.9  # of the rows' names, since a list may have an asset twice
-_FIRST_ROWS = 200
+_FIRST_ROWS = 200  # enough to tell names from labels of periods
 _MOST_COLUMNS = 100  # a wider table has a column for each asset
 
 
@@ -72,16 +72,18 @@ def dates_in_names(names: list[str], order: str | None, notes: list[str]) -> pd.
     The date is the part of the names that differs. One order of day and month must fit them all.
     """
     found = [dates_in(name) for name in names]
-    for name in (name for name, own in zip(names, found, strict=True) if not own):
+    if not all(found):
+        name = names[found.index([])]
         raise InputError(
             f"{name} is one day's list of assets, with no date in it or in its name. Add a column of dates, "
             "or put one in the name, as in prices-2024-01-31.csv."
         )
     for texts in map(list, zip(*found, strict=False)):
         spelled = Texts.of(numeric_dates(texts, is_headed=True) or [text.replace(" ", "-") for text in texts])
+        if len(spelled.distinct) < 2 or not all(re.match(DATE_SHAPE, text) for text in spelled.distinct):
+            continue
         readings: dict[tuple[pd.Timestamp, ...], str] = {}
-        is_date = len(spelled.distinct) > 1 and all(re.match(DATE_SHAPE, text) for text in spelled.distinct)
-        for each in ([order] if order else DATE_ORDERS) if is_date else ():
+        for each in [order] if order else DATE_ORDERS:
             with suppress(InputError):
                 readings.setdefault(tuple(parse_dates(spelled, str, each, [])), each)
         # Names do not sort by date, so only the exchange's week can tell 040324 from April the third.

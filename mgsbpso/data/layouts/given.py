@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -38,10 +37,12 @@ def read_pieces(grid: Grid, decimal: str | None, notes: list[str]) -> list[Piece
     is_header |= (grid.kinds[:, 0] == EMPTY) & (np.arange(len(labels)) == 0)
     edges = np.flatnonzero(np.diff(np.r_[True, is_header, True]))
     pieces = []
-    for start, end in list(pairwise(edges.tolist()))[::2]:
+    for start, end in edges.reshape(-1, 2).tolist():  # each run of rows between headers
         rows = np.arange(start, end)
         header = grid.row(start - 1) if start else [""] * grid.codes.shape[1]
-        found = _labelled(grid, rows, header, decimal, notes) or _bare(grid, rows, header, decimal, notes)
+        found = _labelled_pieces(grid, rows, header, decimal, notes) or _unlabelled_pieces(
+            grid, rows, header, decimal, notes
+        )
         if not found and len(rows) > 2:
             return []
         pieces += found
@@ -71,7 +72,7 @@ def _role(heading: str) -> str:
     return "volatility" if words.known(heading, words.DEVIATIONS) else ""
 
 
-def _labelled(
+def _labelled_pieces(
     grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]
 ) -> list[Piece]:
     """Return the pieces of a table whose rows start with an asset's name, or with a word such as mean."""
@@ -114,7 +115,9 @@ def _are_names(labels: list[str]) -> bool:
     return len(stems - {""}) > 1 or any(re.fullmatch(r"\D+|0\d+", label) for label in labels if label)
 
 
-def _bare(grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]) -> list[Piece]:
+def _unlabelled_pieces(
+    grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]
+) -> list[Piece]:
     """Return the pieces of a table without row labels.
 
     It may be one row of means under names, or a symmetric matrix with perhaps a column of means.

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import way_out
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.dates import DATE_SHAPE
@@ -19,7 +19,7 @@ _TELLING_CELLS = 20  # of a row, enough to compare it with the others
 
 
 class Choice(NamedTuple):
-    """The columns to read, with the asset that each holds."""
+    """A choice lists the columns to read, with the asset that each holds."""
 
     columns: list[int]
     names: list[str]  # "" stands for the file's name
@@ -27,15 +27,15 @@ class Choice(NamedTuple):
     layout: str
 
 
-class Wish(NamedTuple):
-    """The user's preference among an asset's fields: one by name, or returns before prices, or neither."""
+class FieldPreference(NamedTuple):
+    """This says which of an asset's fields the user prefers: one by name, or returns, or neither."""
 
     field: str | None
-    returns: bool
+    returns_first: bool
 
     def vocabulary(self) -> set[str]:
         """Return the words that count as fields, with the user's own."""
-        return words.FIELDS | {words.word(self.field)} - {""} if self.field else words.FIELDS
+        return words.FIELDS | ({words.word(self.field)} - {""}) if self.field else words.FIELDS
 
     def pick(self, headings: dict[int, str]) -> int | None:
         """Return the best of one asset's columns, or None if none will do."""
@@ -44,14 +44,14 @@ class Wish(NamedTuple):
             wanted = words.word(self.field)
             alike = [column for column, heading in headings.items() if words.word(heading) == wanted != ""]
             return next(iter(exact + alike), None)
-        order = [*words.RETURNS, *words.PREFERENCE] if self.returns else words.PREFERENCE
+        order = [*words.RETURNS, *words.PREFERENCE] if self.returns_first else words.PREFERENCE
         found = {column: words.known(heading, order) for column, heading in headings.items()}
         ranked = sorted((order.index(word), column) for column, word in found.items() if word)
         if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
-            twins = listed(quoted(headings[column]) for _, column in ranked[:2])
+            rivals = listed(quoted(headings[column]) for _, column in ranked[:2])
             raise InputError(
-                f"two columns could be the price: {twins}. Rename one if they are spelled alike. "
-                + way_out("price", headings.values(), headings[ranked[0][1]])
+                f"two columns could be the price: {rivals}. Rename one if they are spelled alike. "
+                + columns_hint("price", headings.values(), headings[ranked[0][1]])
             )
         return ranked[0][1] if ranked else None
 
@@ -61,41 +61,45 @@ class Wish(NamedTuple):
         if self.field:
             fault = f"no column of numbers is headed {quoted(self.field)}."
             close = get_close_matches(self.field, distinct, 1)
-            return InputError(f"{fault} {way_out('price', distinct, next(iter(close), None))}")
+            return InputError(f"{fault} {columns_hint('price', distinct, next(iter(close), None))}")
         unknown = [
             each for each in distinct if not words.known(each, words.FIELDS) and not words.role_of(each)
         ]
         likely = next(iter(unknown), None)
         kind = InputError if unknown else NoTableError
-        return kind(f"cannot tell which column holds the prices. {way_out('price', distinct, likely)}")
+        return kind(f"cannot tell which column holds the prices. {columns_hint('price', distinct, likely)}")
 
 
-def choose_columns(header: list[list[str]], columns: list[int], wish: Wish, notes: list[str]) -> Choice:
+def choose_columns(
+    header: list[list[str]], columns: list[int], preference: FieldPreference, notes: list[str]
+) -> Choice:
     """Choose a column for each asset of a table that has a row for each date.
 
     `header` has the nearest row first, and `columns` are those that hold numbers.
     """
-    vocabulary = wish.vocabulary()
-    field_rows = [row for row in header if _is_field_row([row[at] for at in columns], vocabulary, wish)]
+    vocabulary = preference.vocabulary()
+    field_rows = [row for row in header if _is_field_row([row[at] for at in columns], vocabulary, preference)]
     if field_rows:
         fields = max(field_rows, key=lambda row: _field_merit([row[at] for at in columns], vocabulary))
         if names := _asset_row(header, fields, columns):
-            return _best_of_each(names, _spread(fields, columns), wish, "multi-row header", notes)
+            return _best_of_each(names, _filled_right(fields, columns), preference, "multi-row header", notes)
         own = {column: fields[column] for column in columns}
         if not _names_many(own, vocabulary):
             labelled = (
                 row[columns[0]] for row in header if row is not fields and words.known(row[0], words.SYMBOLS)
             )
             unknown = [heading for heading in own.values() if not words.known(heading, vocabulary)]
-            if unknown and not wish.field:
+            if unknown and not preference.field:
                 notes.append(f"Read the file as one asset, and ignored: {listed(map(quoted, unknown))}.")
-            return _best_of_each(dict.fromkeys(columns, next(labelled, "")), own, wish, "one asset", notes)
+            return _best_of_each(
+                dict.fromkeys(columns, next(labelled, "")), own, preference, "one asset", notes
+            )
     names_row = main_row(header, columns)
     headings = {column: names_row[column] for column in columns}
-    if splits := _split(headings, vocabulary):
-        return _from_splits(headings, splits, wish, notes)
-    if wish.field:
-        raise wish.failure(list(headings.values()))
+    if splits := _assets_and_fields(headings, vocabulary):
+        return _from_splits(headings, splits, preference, notes)
+    if preference.field:
+        raise preference.failure(list(headings.values()))
     return Choice(columns, list(headings.values()), [], "wide table")
 
 
@@ -122,12 +126,12 @@ def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
     return max(header, key=merit)
 
 
-def _is_field_row(headings: list[str], vocabulary: set[str], wish: Wish) -> bool:
+def _is_field_row(headings: list[str], vocabulary: set[str], preference: FieldPreference) -> bool:
     """Tell whether a header row names fields rather than assets."""
     given = [heading for heading in headings if heading]
     found = [words.known(heading, vocabulary) for heading in given]
     sure = {word for heading, word in zip(given, found, strict=True) if not words.looks_like_ticker(heading)}
-    if wish.field and words.word(wish.field) in set(found) - {""}:
+    if preference.field and words.word(preference.field) in set(found) - {""}:
         return True
     count = sum(map(bool, found))
     if {"open", "high", "low"} <= set(found) or (sure & words.SURE_PRICES and (count > 1 or len(given) < 7)):
@@ -142,7 +146,7 @@ def _field_merit(headings: list[str], vocabulary: set[str]) -> tuple[bool, int]:
     return not words.SURE_PRICES.isdisjoint(found), sum(map(bool, found))
 
 
-def _spread(row: list[str], columns: list[int]) -> dict[int, str]:
+def _filled_right(row: list[str], columns: list[int]) -> dict[int, str]:
     """Return each column's heading, where a heading reaches right over empty cells as a merged cell does."""
     reached, current = [], ""
     for at, cell in enumerate(row):
@@ -156,11 +160,11 @@ def _spread(row: list[str], columns: list[int]) -> dict[int, str]:
 
 def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -> dict[int, str] | None:
     """Return the assets' names from another header row, if that tells apart columns with the same field."""
-    spread_fields = _spread(fields, columns)
+    spread_fields = _filled_right(fields, columns)
     has_repeats = len(set(spread_fields.values())) < len(columns)
     best, most = None, 0
     for row in sorted(header, key=lambda row: not words.known(row[0], words.SYMBOLS)):
-        names = _spread(row, columns)
+        names = _filled_right(row, columns)
         if row is fields or not all(names.values()) or words.known(row[0], words.REMARKS):
             continue
         is_asset_row = has_repeats or words.known(row[0], words.SYMBOLS)
@@ -170,7 +174,7 @@ def _asset_row(header: list[list[str]], fields: list[str], columns: list[int]) -
     return best
 
 
-def _split(headings: dict[int, str], vocabulary: set[str]) -> dict[int, tuple[str, str]]:
+def _assets_and_fields(headings: dict[int, str], vocabulary: set[str]) -> dict[int, tuple[str, str]]:
     """Return the asset and field of each heading that has both, if the header is made that way."""
     telling = {word for word in vocabulary if len(word) > 2}
     splits = {
@@ -194,12 +198,15 @@ def _names_many(headings: dict[int, str], vocabulary: set[str]) -> bool:
 
     Close (USD), Open (USD) name one.
     """
-    splits = _split(headings, vocabulary)
+    splits = _assets_and_fields(headings, vocabulary)
     return len(splits) == len(headings) and len({name for name, _ in splits.values()}) > 1
 
 
 def _from_splits(
-    headings: dict[int, str], splits: dict[int, tuple[str, str]], wish: Wish, notes: list[str]
+    headings: dict[int, str],
+    splits: dict[int, tuple[str, str]],
+    preference: FieldPreference,
+    notes: list[str],
 ) -> Choice:
     rest = [heading for column, heading in headings.items() if column not in splits]
     if rest:
@@ -208,20 +215,20 @@ def _from_splits(
         )
     names = {column: name for column, (name, _) in splits.items()}
     fields = {column: field for column, (_, field) in splits.items()}
-    return _best_of_each(names, fields, wish, "wide table", notes)
+    return _best_of_each(names, fields, preference, "wide table", notes)
 
 
 def _best_of_each(
-    names: dict[int, str], fields: dict[int, str], wish: Wish, layout: str, notes: list[str]
+    names: dict[int, str], fields: dict[int, str], preference: FieldPreference, layout: str, notes: list[str]
 ) -> Choice:
     """Choose the best field of each asset, and note the assets that have none."""
     by_asset: dict[str, dict[int, str]] = {}
     for column, name in names.items():
         by_asset.setdefault(name, {})[column] = fields[column]
-    picks = {name: wish.pick(own) for name, own in by_asset.items()}
+    picks = {name: preference.pick(own) for name, own in by_asset.items()}
     chosen = {name: column for name, column in picks.items() if column is not None}
     if not chosen:
-        raise wish.failure(list(fields.values()))
+        raise preference.failure(list(fields.values()))
     if len(chosen) < len(picks):
         notes.append(
             f"Dropped, with no column of prices: {listed(name for name in picks if name not in chosen)}."

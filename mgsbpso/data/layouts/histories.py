@@ -11,9 +11,9 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.columns import matching
 from mgsbpso.data.layouts import day_lists, table_bounds, words
-from mgsbpso.data.layouts.headings import Choice, Wish, choose_columns, main_row
+from mgsbpso.data.layouts.headings import Choice, FieldPreference, choose_columns, main_row
 from mgsbpso.data.layouts.joining import UNADJUSTED, Table, joined_frames, on_common_dates
-from mgsbpso.data.layouts.long import Pivot, find_owners
+from mgsbpso.data.layouts.long import Pivot, find_row_assets
 from mgsbpso.data.layouts.non_prices import (
     check_not_candles,
     is_counter,
@@ -32,8 +32,9 @@ from mgsbpso.files import unguard_text
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import counted, listed, quoted
 
-MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)
-_MOST_FIELDS = 100
+MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)  # what vendors write for a missing value
+_CRSP_MISSING_CODES = (-44, -55, -66, -77, -88)  # the same, but only under CRSP's headings for returns
+_MOST_FIELDS = 100  # columns of a table that is not wide
 
 
 def read_history(grid: Grid, name: str, options: Options, number: int | None, notes: list[str]) -> Table:
@@ -93,11 +94,13 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
     id_column = options.id_column or named_heading(part, options, "asset", set(titles) - set(key.columns))
     if id_column and (heading := matching(id_column, part.headings(titles))):
         titles = part.titles([heading, *(titles[column] for column in key.columns)])
-    owners = find_owners(grid, rows, titles, key, numeric, id_column)
+    row_assets = find_row_assets(grid, rows, titles, key, numeric, id_column)
     numeric = [
         column
         for column in numeric
-        if not (owners and (column == owners.column or words.known(titles[column], words.PERMANENT_IDS)))
+        if not (
+            row_assets and (column == row_assets.column or words.known(titles[column], words.PERMANENT_IDS))
+        )
     ]
     mark = grid.decimal_mark(grid.codes[span(rows)][:, numeric], options.decimal, notes)
     whole = whole_numbers(part, numeric, mark)
@@ -113,21 +116,25 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
         if (heading := named_heading(part, options, role, numeric))
     }
     stated = None if options.field else next(iter(named), None)
-    wish = Wish(named[stated] if stated else options.field, options.values in ("returns", "percent"))
-    if owners:
-        heading = matching(wish.field or "", part.headings(numeric))
+    preference = FieldPreference(
+        named[stated] if stated else options.field, options.values in ("returns", "percent")
+    )
+    if row_assets:
+        heading = matching(preference.field or "", part.headings(numeric))
         own = titles if heading is None else part.titles([heading])
-        choice = _value_column({column: own[column] for column in numeric}, wish, is_list=not key.columns)
+        choice = _value_column(
+            {column: own[column] for column in numeric}, preference, is_list=not key.columns
+        )
     else:
         check_size(periods=len(key.dates.distinct if key.dates else rows))  # before the dates are parsed
-        choice = choose_columns(part.header, numeric, wish, notes)
+        choice = choose_columns(part.header, numeric, preference, notes)
         index = key.labels(grid, rows, options.date_order, notes)
         if choice.layout == "one asset" or key.repeats():
             check_rows_are_dates(part, titles, key, index, choice)
         if not choice.fields:
             others = {column: title for column, title in titles.items() if column not in key.columns}
             choice = only_assets(choice, whole, others, index, notes)
-    if not wish.field:
+    if not preference.field:
         _check_adjusted_is_readable(part, titles, numeric, mark)
 
     names = [unguard_text(each) or name for each in choice.names]
@@ -137,15 +144,15 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
         pd.DataFrame(), choice.layout, choice.fields, has_percent_signs, hints_percent, stated=stated
     )
     factors = _factors(part, choice, {column: titles[column] for column in numeric}, mark, notes)
-    if owners:
+    if row_assets:
         table = table if key.columns else table._replace(layout=day_lists.LAYOUT)
-        pivot = Pivot(grid, rows, titles, key, owners, options.date_order, notes)
+        pivot = Pivot(grid, rows, titles, key, row_assets, options.date_order, notes)
         frame = pivot.frame(values[:, 0], notes)
-        if melted := _unmelted(frame, name, wish, notes):
-            return table._replace(frame=melted[0], fields=melted[1])
+        if prices := _prices_among_fields(frame, name, preference, notes):
+            return table._replace(frame=prices[0], fields=prices[1])
         by_asset = None if factors is None else pivot.frame(factors, [])
         return table._replace(
-            frame=frame, factors=by_asset, id_column=titles[owners.column], tickers=pivot.ticker_dates()
+            frame=frame, factors=by_asset, id_column=titles[row_assets.column], tickers=pivot.ticker_dates()
         )
     if not choice.fields:
         check_not_candles(values, names, is_headed=not names[0].startswith("column "))
@@ -157,7 +164,8 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
 def _check_count_of_assets(part: Part, dated: list[int]) -> None:
     """Refuse too many assets before every heading is read. The first columns show whether each is one."""
     if len(part.columns) > sizes.MAX_ASSETS and len(dated) < 2:
-        first, fields = part.columns[1:_MOST_FIELDS].tolist(), words.FIELDS | words.MEASURES
+        first = part.columns[1:_MOST_FIELDS].tolist()
+        fields = words.FIELDS | words.MEASURES
         headings = (row[at] for row in part.header for at in first if not words.looks_like_ticker(row[at]))
         if not any(words.known(each, fields) or words.split_heading(each, fields) for each in headings):
             check_size(assets=len(part.numeric(part.columns[:1].tolist())))
@@ -175,9 +183,8 @@ def _factors(
         if words.is_factor(heading):
             values = part.grid.numbers(part.rows, np.array([column]), [heading], mark)[0][:, 0]
             if len(choice.columns) == 1 and (power := words.FACTORS.get(words.word(heading))):
-                product = np.where(values > 0, values, np.nan) ** power * (
-                    1.0 if product is None else product
-                )
+                factor = np.where(values > 0, values, np.nan) ** power
+                product = factor if product is None else factor * product
             elif (np.isfinite(values) & (values != 0) & (values != 1)).any():
                 unknown.append(heading)
     if unknown:
@@ -191,13 +198,12 @@ def _factors(
 def _values(
     part: Part, columns: list[int], titles: dict[int, str], mark: str, notes: list[str]
 ) -> tuple[Floats, bool]:
-    """Return the numbers, with NaN for vendors' codes of missing values, and whether they have percent signs.
-    """
+    """Return the numbers, with NaN for vendors' missing codes, and whether they have percent signs."""
     check_size(assets=len(columns))
     grid = _without_letter_codes(part.grid, part.rows, columns, notes)
     values, percent = grid.numbers(part.rows, np.array(columns), [titles[at] for at in columns], mark)
-    is_ret = all(words.known(titles[at], ["ret", "retx", "dlyret", "mthret"]) for at in columns)
-    coded = np.isin(values, MISSING_CODES + (-44, -55, -66, -77, -88) * is_ret)
+    is_crsp = all(words.known(titles[at], ["ret", "retx", "dlyret", "mthret"]) for at in columns)
+    coded = np.isin(values, MISSING_CODES + _CRSP_MISSING_CODES if is_crsp else MISSING_CODES)
     if coded.any():
         notes.append(f"Treated {counted(coded.sum(), 'cell')} such as {values[coded][0]:g} as missing.")
         values[coded] = np.nan
@@ -221,7 +227,8 @@ def _without_letter_codes(grid: Grid, rows: Ints, columns: list[int], notes: lis
     if not letters:
         return grid
     place = np.ix_(rows, np.array(columns))
-    codes, is_letter = grid.codes.copy(), np.isin(grid.codes[place], [*letters])
+    is_letter = np.isin(grid.codes[place], [*letters])
+    codes = grid.codes.copy()
     codes[place] = np.where(is_letter, 0, codes[place])
     notes.append(
         f"Treated {counted(is_letter.sum(), 'letter code')} ({listed(letters.values())}) as missing."
@@ -229,36 +236,36 @@ def _without_letter_codes(grid: Grid, rows: Ints, columns: list[int], notes: lis
     return replace(grid, codes=codes)
 
 
-def _unmelted(
-    frame: pd.DataFrame, name: str, wish: Wish, notes: list[str]
+def _prices_among_fields(
+    frame: pd.DataFrame, name: str, preference: FieldPreference, notes: list[str]
 ) -> tuple[pd.DataFrame, list[str]] | None:
     """Return the prices and the fields read, if a long table's labels are fields such as Open and Close."""
     labels = list(frame.columns)
     if len(labels) > _MOST_FIELDS and all(map(str.isalnum, labels[:_MOST_FIELDS])):
         return None
-    choice = choose_columns([labels], list(range(len(labels))), wish._replace(field=None), notes)
+    choice = choose_columns([labels], list(range(len(labels))), preference._replace(field=None), notes)
     if not choice.fields:
         return None
     names = [each or name for each in choice.names]
     return frame.iloc[:, choice.columns].set_axis(names, axis="columns"), choice.fields
 
 
-def _value_column(headings: dict[int, str], wish: Wish, is_list: bool) -> Choice:
+def _value_column(headings: dict[int, str], preference: FieldPreference, is_list: bool) -> Choice:
     """Choose the column of a long table that holds the prices or returns."""
-    column = wish.pick(headings)
-    if column is None and not wish.field:  # such as Current Price
+    column = preference.pick(headings)
+    if column is None and not preference.field:  # such as Current Price
         column = next((at for at in headings if words.known(headings[at], words.ROLES["price"])), None)
-    if column is None and len(headings) == 1 and not wish.field:
+    if column is None and len(headings) == 1 and not preference.field:
         ((at, heading),) = headings.items()
         is_other = words.known(heading, words.VOLUMES) or words.role_of(heading) in ("weight", "shares")
         column = None if is_other else at
     if column is None and is_list:
-        fault = wish.failure(list(headings.values()))
+        fault = preference.failure(list(headings.values()))
         raise table_bounds.NoTableError(
             f"it is a list of assets without dates, and no history. As one day's prices: {fault}"
         )
     if column is None:
-        raise wish.failure(list(headings.values()))
+        raise preference.failure(list(headings.values()))
     return Choice([column], [""], [headings[column]], "long table")
 
 

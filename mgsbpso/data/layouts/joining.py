@@ -14,7 +14,7 @@ UNADJUSTED = "A split then looks like a crash: give adjusted prices or returns."
 
 
 class Table(NamedTuple):
-    """A history as one table held it, with the evidence on whether its numbers are prices or returns."""
+    """This is a history as one table held it, with the evidence on whether it is of prices or returns."""
 
     frame: pd.DataFrame  # (periods, assets), oldest first, NaN where missing
     layout: str
@@ -66,9 +66,11 @@ def on_common_dates(frames: list[pd.DataFrame], notes: list[str]) -> list[pd.Dat
 
     Where the files are all monthly, or the like, each period takes the last date that any gives it.
     """
-    names = {period_of(frame.index) for frame in frames} if len(frames) > 1 else {None}
+    name = period_of(frames[0].index) if len(frames) > 1 else None
+    if name is None or any(period_of(frame.index) != name for frame in frames[1:]):
+        return frames
     assets = [asset for frame in frames for asset in frame.columns]
-    if (name := names.pop()) is None or names or len(set(assets)) < len(assets):
+    if len(set(assets)) < len(assets):
         return frames
     dates = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
     keys = periods(dates, name)
@@ -91,7 +93,7 @@ def adjusted(prices: pd.DataFrame, factors: pd.DataFrame, notes: list[str]) -> p
     moves, steps = (
         np.diff(np.log(each.to_numpy()), axis=0) for each in (prices.where(prices > 0).ffill(), factors)
     )
-    marked = (abs(steps) > 0.1) & np.isfinite(moves)
+    marked = (abs(steps) > 0.1) & np.isfinite(moves)  # a dividend's step is lost among ordinary moves
     if abs(moves + steps)[marked].sum() > abs(moves)[marked].sum():
         notes.append(
             f"The adjustment factor was not applied, since it would add jumps to the prices. {UNADJUSTED}"

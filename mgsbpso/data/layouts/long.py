@@ -8,7 +8,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import matching, way_out
+from mgsbpso.data.columns import columns_hint, matching
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.periods import Key
 from mgsbpso.data.reading.cells import DATE, MISSING, TEXT
@@ -18,20 +18,21 @@ from mgsbpso.files import unguard_text
 from mgsbpso.sizes import check_size
 from mgsbpso.wording import counted, listed, quoted
 
+# The headings of columns that may tell apart two securities with one ticker.
 _MARKS = {*words.PERMANENT_IDS, *words.NAMES, *words.of("exchange", "country", "currency")}
 
 
-class Owners(NamedTuple):
-    """The column that says which asset each row belongs to, and its cells."""
+class RowAssets(NamedTuple):
+    """This says which asset each row of a long table belongs to, and from which column that is known."""
 
     column: int
     codes: Codes  # zero where a row does not say
     tickers: Codes | None = None  # where `codes` are permanent ids
 
 
-def find_owners(
+def find_row_assets(
     grid: Grid, rows: Ints, titles: dict[int, str], key: Key, numeric: list[int], wanted: str | None
-) -> Owners | None:
+) -> RowAssets | None:
     """Return the asset of each row, or None if the table is not long. `wanted` is the user's heading.
 
     A permanent id is used where there is one, since tickers change and are used again.
@@ -41,9 +42,9 @@ def find_owners(
         if (heading := matching(wanted, columns)) is None:
             close = next(iter(get_close_matches(wanted, columns, 1)), None)
             raise InputError(
-                f"no column is headed {quoted(wanted)}. {way_out('asset', titles.values(), close)}"
+                f"no column is headed {quoted(wanted)}. {columns_hint('asset', titles.values(), close)}"
             )
-        return Owners(columns[heading], grid.codes[rows, columns[heading]])
+        return RowAssets(columns[heading], grid.codes[rows, columns[heading]])
     if (ticker := _ticker_column(grid, rows, titles, key, numeric)) is None:
         return None
     ids = {words.known(title, words.PERMANENT_IDS): column for column, title in titles.items()}
@@ -52,15 +53,14 @@ def find_owners(
     tickers = grid.codes[rows, ticker]
     for column in (ids[word] for word in words.PERMANENT_IDS if word in ids and ids[word] != ticker):
         stated = pd.Series(grid.codes[rows, column]).where(grid.kinds[rows, column] > MISSING)
-        codes = stated.fillna(stated.groupby(tickers).transform("last").where(tickers > 0)).fillna(
-            pd.Series(tickers)
-        )
-        owners = codes.to_numpy(np.int32)
-        if _clashes(key, owners) <= _clashes(key, tickers) and not words.known(
+        # A row without an id takes the last that its ticker had, or else goes by the ticker.
+        by_ticker = stated.groupby(tickers).transform("last").where(tickers > 0)
+        row_assets = stated.fillna(by_ticker).fillna(pd.Series(tickers)).to_numpy(np.int32)
+        if _clashes(key, row_assets) <= _clashes(key, tickers) and not words.known(
             titles[ticker], words.PERMANENT_IDS
         ):
-            return Owners(column, owners, tickers)
-    return Owners(ticker, tickers)
+            return RowAssets(column, row_assets, tickers)
+    return RowAssets(ticker, tickers)
 
 
 def _clashes(key: Key, codes: Codes) -> float:
@@ -119,61 +119,63 @@ class Pivot:
         rows: Ints,
         titles: dict[int, str],
         key: Key,
-        owners: Owners,
+        row_assets: RowAssets,
         date_order: str | None,
         notes: list[str],
     ) -> None:
-        self.grid, self.rows, self.tickers, self.is_owned = grid, rows, owners.tickers, owners.codes > 0
-        if not self.is_owned.all():
-            first = grid.place(rows[self.is_owned.argmin()])
+        self.grid, self.rows, self.tickers = grid, rows, row_assets.tickers
+        self.has_asset = row_assets.codes > 0
+        if not self.has_asset.all():
+            first = grid.place(rows[self.has_asset.argmin()])
             notes.append(
-                f"Ignored {counted((~self.is_owned).sum(), 'row')} without a ticker, first on {first}."
+                f"Ignored {counted((~self.has_asset).sum(), 'row')} without a ticker, first on {first}."
             )
-        self.owners, distinct = pd.factorize(owners.codes)
+        self.row_assets, distinct = pd.factorize(row_assets.codes)
         check_size(assets=len(distinct))
         self.names = [unguard_text(name) for name in grid.texts(distinct)]
         self.periods, self.index = pd.factorize(
-            key.labels(grid, rows, date_order, notes, self.owners), sort=True
+            key.labels(grid, rows, date_order, notes, self.row_assets), sort=True
         )
         check_size(assets=len(self.names), periods=len(self.index))
         self.titles = titles
-        others = (titles[at] for at in titles if at != owners.column and grid.kinds[rows[0], at] == TEXT)
-        self.likely_id = next(others, titles[owners.column])
-        for column in (at for at in titles if at != owners.column and words.known(titles[at], _MARKS)):
-            if not self._part_namesakes(grid.codes[rows, column], notes):
+        others = (titles[at] for at in titles if at != row_assets.column and grid.kinds[rows[0], at] == TEXT)
+        self.likely_id = next(others, titles[row_assets.column])
+        for column in (at for at in titles if at != row_assets.column and words.known(titles[at], _MARKS)):
+            if not self._split_shared_tickers(grid.codes[rows, column], notes):
                 break
 
-    def _part_namesakes(self, marks: Codes, notes: list[str]) -> bool:
+    def _split_shared_tickers(self, marks: Codes, notes: list[str]) -> bool:
         """Split a ticker whose rows on one date differ in their `marks`, such as their exchanges.
 
         Return False if no date and ticker were repeated, so that other marks need no look.
         """
-        places = self.periods * len(self.names) + self.owners
+        places = self.periods * len(self.names) + self.row_assets
         if not (is_repeat := np.bincount(places)[places] > 1).any():
             return False
-        is_repeat &= (marks > 0) & self.is_owned
+        is_repeat &= (marks > 0) & self.has_asset
         repeats = pd.DataFrame({"place": places[is_repeat], "mark": marks[is_repeat]}).drop_duplicates()
-        parted = []
-        for owner in np.unique(repeats["place"][repeats.duplicated("place")] % len(self.names)).tolist():
-            rows = np.flatnonzero((self.owners == owner) & (marks > 0))
+        split_off = []
+        for asset in np.unique(repeats["place"][repeats.duplicated("place")] % len(self.names)).tolist():
+            rows = np.flatnonzero((self.row_assets == asset) & (marks > 0))
             found, counts = np.unique(marks[rows], return_counts=True)
             ranked = sorted(zip(counts.tolist(), self.grid.texts(found), found, strict=True))
             # The longest history keeps the ticker. In one day's file, one must, to join the other days.
             keeps = ranked[-1][0] > ranked[-2][0] or len(self.index) == 1
-            for _, text, mark in ranked[: len(ranked) - keeps]:
-                parted.append(name := f"{self.names[owner]} ({text})")
-                self.owners[rows[marks[rows] == mark]] = len(self.names)
+            for _, text, mark in ranked[:-1] if keeps else ranked:
+                name = f"{self.names[asset]} ({text})"
+                split_off.append(name)
+                self.row_assets[rows[marks[rows] == mark]] = len(self.names)
                 self.names.append(name)
-        if parted:
-            self.owners, kept = pd.factorize(self.owners)
+        if split_off:
+            self.row_assets, kept = pd.factorize(self.row_assets)
             self.names = [self.names[at] for at in kept]
-            notes.append(f"Kept apart securities that share a ticker: {listed(parted)}.")
+            notes.append(f"Kept apart securities that share a ticker: {listed(split_off)}.")
         return True
 
     def frame(self, values: Floats, notes: list[str]) -> pd.DataFrame:
         """Return one value for each row of the long table as a table (periods, assets)."""
-        kept = np.flatnonzero(self.is_owned & ~np.isnan(values))
-        places = self.periods[kept] * len(self.names) + self.owners[kept]
+        kept = np.flatnonzero(self.has_asset & ~np.isnan(values))
+        places = self.periods[kept] * len(self.names) + self.row_assets[kept]
         if len(places) and np.bincount(places).max() > 1:
             is_last = self._without_repeats(
                 pd.DataFrame({"place": places, "value": values[kept]}, kept), notes
@@ -186,19 +188,17 @@ class Pivot:
 
     def _without_repeats(self, cells: pd.DataFrame, notes: list[str]) -> Flags:
         """Mark the last row of each date and asset. Refuse the table if many repeats differ."""
-        repeated, differing = (
-            cells.duplicated("place", keep="last"),
-            cells.drop_duplicates().duplicated("place"),
-        )
+        repeated = cells.duplicated("place", keep="last")
+        differing = cells.drop_duplicates().duplicated("place")
         marked = differing if differing.any() else repeated
         at = marked.index[marked][0]
         date = period_name(self.index[self.periods[at]])
-        example = f"{self.names[self.owners[at]]} on {date}, {self.grid.place(self.rows[at])}"
+        example = f"{self.names[self.row_assets[at]]} on {date}, {self.grid.place(self.rows[at])}"
         if differing.sum() > max(2, len(cells) / 5):
             raise InputError(
                 f"{counted(differing.sum(), 'row')} repeat a date and ticker with another value ({example}). "
                 "Keep one row for each date and ticker, or go by another column. "
-                + way_out("asset", self.titles.values(), self.likely_id)
+                + columns_hint("asset", self.titles.values(), self.likely_id)
             )
         rule = f"{differing.sum():,} differ, and the last was kept" if differing.any() else "the values agree"
         notes.append(f"Merged {counted(repeated.sum(), 'repeated row')} ({example}): {rule}.")
@@ -210,13 +210,13 @@ class Pivot:
             return None
         last = (
             pd.Series(self.periods)[self.tickers > 0]
-            .groupby([self.owners[self.tickers > 0], self.tickers[self.tickers > 0]])
+            .groupby([self.row_assets[self.tickers > 0], self.tickers[self.tickers > 0]])
             .max()
         )
-        owners, tickers = (last.index.get_level_values(level).to_numpy() for level in (0, 1))
+        row_assets, tickers = (last.index.get_level_values(level).to_numpy() for level in (0, 1))
         names = [*map(unguard_text, self.grid.texts(tickers))]
         return pd.DataFrame(
-            {"id": np.array(self.names)[owners], "ticker": names, "date": self.index[last.to_numpy()]}
+            {"id": np.array(self.names)[row_assets], "ticker": names, "date": self.index[last.to_numpy()]}
         )
 
 

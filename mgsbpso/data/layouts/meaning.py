@@ -12,7 +12,7 @@ from mgsbpso.data.layouts.joining import Table
 from mgsbpso.estimation.history import frequency
 from mgsbpso.wording import listed
 
-_SETTLE = "Give --values prices, --values returns (0.01 is 1%) or --values percent (1.0 is 1%)."
+_REMEDY = "Give --values prices, --values returns (0.01 is 1%) or --values percent (1.0 is 1%)."
 
 # Prices or returns. A step is the usual change from row to row, as a share of the usual size.
 _OFTEN_NEGATIVE = 0.25  # of the values: about half of all returns are, and only a stray price
@@ -21,17 +21,19 @@ _SMALL = 0.2  # few prices are below it, and few returns above
 _PRICE_STEP = 0.3  # a price's step is smaller even from year to year; that of returns is near 1
 _RETURN_STEP = 0.45  # above it, values that are never negative are still no prices
 _SMALL_RETURN_STEP = 0.15  # the same where all are below 1, as interest rates are
-_REACH = 0.95  # the quantile of the returns' sizes that stands for the largest, without outliers
-_DWARFING = 3  # times that reach, a value is a level and not a return
+_LARGE_QUANTILE = 0.95  # the quantile of the returns' sizes that stands for the largest, without outliers
+_LEVEL_OVER_RETURNS = 3  # times a large return, a value is a level and not a return
 _LEAST_LEVEL = 0.5  # no asset returns this much in every period
 _FEWEST_SIGNED = 0.25  # of the columns: where fewer look like returns, the table is mixed
 # Gross returns, such as 1.01:
 _NEAR_ONE = 0.05
-_FEWEST_GROSS = 20  # rows; over fewer, a price near 1 can look as forgetful
-_FORGETFUL = 1.1  # the spread of steps over that of values: 1.41 for independent draws, far less for a price
+_FEWEST_GROSS = 20  # rows; over fewer, a price near 1 can look like independent draws
+_INDEPENDENT_STEPS = (
+    1.1  # the spread of steps over that of values: 1.41 for independent draws, far less for a price
+)
 
 # Fractions or percent. A size is the root mean square of an asset's returns.
-_OFTEN_RUINOUS = 0.002  # of the values are below -1, which is more than slips in fractions
+_OFTEN_BELOW_MINUS_ONE = 0.002  # of the values are below -1, which is more than slips in fractions
 _LEAST_PERCENT = 0.15  # a size below it, with such values, is one of fractions with slips
 _MOST_PERCENT = 60  # a size above it is no return in either unit
 _MOST_FRACTION = 0.6  # a size above it is too large for fractions, even yearly ones
@@ -69,8 +71,8 @@ def without_levels(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Drop index levels from among returns. They are positive, move little, and are far larger."""
     lowest = returns.min()
     signed = returns.loc[:, lowest < 0].abs().to_numpy()
-    reach = float(np.nanquantile(signed, _REACH)) if signed.size else 0.0
-    suspects = returns.loc[:, lowest > max(_DWARFING * reach, _LEAST_LEVEL)]
+    large_return = float(np.nanquantile(signed, _LARGE_QUANTILE)) if signed.size else 0.0
+    suspects = returns.loc[:, lowest > max(_LEVEL_OVER_RETURNS * large_return, _LEAST_LEVEL)]
     levels = suspects.columns[suspects.diff().abs().median() < _PRICE_STEP * suspects.median()]
     if len(levels) == returns.shape[1]:
         raise InputError(
@@ -96,24 +98,25 @@ def _are_returns(frame: pd.DataFrame) -> bool:
     signed = (negative > _OFTEN_NEGATIVE) | ((negative > 0) & (steps > _PRICE_STEP))
     signed |= (negative > _SOMETIMES_NEGATIVE) & (levels < _SMALL)
     if signed.any():
-        reach = np.nanquantile(np.abs(values[:, signed]), _REACH)
-        priced = ~signed & (levels > _DWARFING * reach) & (steps < _PRICE_STEP)
+        large_return = np.nanquantile(np.abs(values[:, signed]), _LARGE_QUANTILE)
+        priced = ~signed & (levels > _LEVEL_OVER_RETURNS * large_return) & (steps < _PRICE_STEP)
         if priced.any() or signed.mean() < _FEWEST_SIGNED:
             others = frame.columns[priced if priced.any() else ~signed]
             raise InputError(
                 f"{listed(frame.columns[signed], 3)} look like returns, but {listed(others, 3)} like prices. "
-                f"Keep one kind in a file. {_SETTLE}"
+                f"Keep one kind in a file. {_REMEDY}"
             )
         return True
     step = np.nanmedian(steps)
     if step > _RETURN_STEP or (np.nanmax(values) < 1 and step > _SMALL_RETURN_STEP):
         raise InputError(
-            f"the values are never negative, like prices, but jump about like returns. {_SETTLE}"
+            f"the values are never negative, like prices, but jump about like returns. {_REMEDY}"
         )
     near_one = len(values) >= _FEWEST_GROSS and (np.abs(levels - 1) < _NEAR_ONE).all()
     if (
         near_one
-        and np.nanmedian(np.nanstd(np.diff(values, axis=0), axis=0) / np.nanstd(values, axis=0)) > _FORGETFUL
+        and np.nanmedian(np.nanstd(np.diff(values, axis=0), axis=0) / np.nanstd(values, axis=0))
+        > _INDEPENDENT_STEPS
     ):
         raise InputError(
             "the values look like gross returns (1.01 for 1%). Subtract 1, or give --values prices."
@@ -127,9 +130,9 @@ def _unit(frame: pd.DataFrame, hints_percent: bool, notes: list[str]) -> str:
     size = float(np.median(np.sqrt(np.nanmean(values**2, axis=0))))
     per_year = frequency(frame.index, []) if len(frame) > 1 else None
     yearly = size * np.sqrt(per_year or _USUAL_PER_YEAR)  # the volatility, if these are fractions
-    ruinous = np.mean(values[~np.isnan(values)] < -1)
-    is_ruinous = ruinous > _OFTEN_RUINOUS and size > _LEAST_PERCENT
-    if size < _MOST_PERCENT and (is_ruinous or (yearly > _VOLATILE and hints_percent)):
+    below_minus_one = np.mean(values[~np.isnan(values)] < -1)
+    loses_too_much = below_minus_one > _OFTEN_BELOW_MINUS_ONE and size > _LEAST_PERCENT
+    if size < _MOST_PERCENT and (loses_too_much or (yearly > _VOLATILE and hints_percent)):
         cause = (
             "the headings say so" if hints_percent else "as fractions they would lose more than everything"
         )
@@ -141,4 +144,4 @@ def _unit(frame: pd.DataFrame, hints_percent: bool, notes: list[str]) -> str:
                 "As fractions, these returns are very volatile. If 1.0 is 1%, give --values percent."
             )
         return "returns"
-    raise InputError(f"the returns are typically {size:.3g}, which may be a fraction or percent. {_SETTLE}")
+    raise InputError(f"the returns are typically {size:.3g}, which may be a fraction or percent. {_REMEDY}")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import way_out
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
@@ -22,7 +22,7 @@ _ROUNDING = 1e-3  # of a total, whose parts may have been rounded
 # Whole numbers without a known heading, among prices with decimals:
 _FEWEST_ROWS = 10  # with fewer, the usual step says little
 _LEAST_VOLUME = 1e4  # smaller ones are as likely prices in yen or won
-_RESTLESS = 1 / 6  # the usual step, as a share of the level, above which they may be volumes
+_VOLUME_STEP = 1 / 6  # the usual step, as a share of the level, above which they may be volumes
 _TOO_VOLATILE = 0.75  # that step over a year, which is a volatility above 110%: no price moves so
 
 # Open, high, low and close:
@@ -63,9 +63,10 @@ def only_assets(
     choice: Choice, whole: dict[int, Floats], others: dict[int, str], index: pd.Index, notes: list[str]
 ) -> Choice:
     """Return a plain wide table's columns, less those that are unnamed, or are volumes or other measures."""
-    named, names = dict(zip(choice.columns, choice.names, strict=True)), set(choice.names)
+    named = dict(zip(choice.columns, choice.names, strict=True))
+    names = set(choice.names)
     steps = {at: _usual_step(whole[at]) for at in whole if at in named} if named.keys() - whole.keys() else {}
-    steps = {at: step for at, step in steps.items() if step > _RESTLESS}
+    steps = {at: step for at, step in steps.items() if step > _VOLUME_STEP}
     per_year = (frequency(index.unique().sort_values(), []) if steps else None) or 252
     measures = words.measures(names)
 
@@ -77,7 +78,9 @@ def only_assets(
 
     kept = {column: name for column, name in named.items() if is_asset(column)}
     if not kept:
-        raise NoTableError(f"no column holds named prices or returns. {way_out('price', others.values())}")
+        raise NoTableError(
+            f"no column holds named prices or returns. {columns_hint('price', others.values())}"
+        )
     if doubted := [name for column, name in kept.items() if column in steps]:
         notes.append(f"Read as prices, though they may be volumes: {listed(doubted)}. If so, remove them.")
     ignored = [
@@ -105,7 +108,9 @@ def check_not_candles(values: Floats, names: list[str], is_headed: bool) -> None
 
     They are known by their numbers: two columns enclose two others that keep crossing.
     """
-    for start in range(len(names) - 3 if len(names) <= _MOST_FIELDS else 0):
+    if len(names) > _MOST_FIELDS:
+        return
+    for start in range(len(names) - 3):
         four = values[:, start : start + 4]
         four = four[((four > 0) & (four < MAX_MAGNITUDE)).all(axis=1)]
         if len(four) < (_FEWEST_ROWS if is_headed else _FEWEST_BARE_ROWS):
@@ -114,12 +119,13 @@ def check_not_candles(values: Floats, names: list[str], is_headed: bool) -> None
         bounded = (low <= np.minimum(first, second)) & (high >= np.maximum(first, second)) & (low < high)
         crossings = np.diff(first > second).mean()
         follows = max(np.mean(one[1:] == other[:-1]) for one, other in ((first, second), (second, first)))
-        share, depth = bounded.mean(), np.median(low / high)
+        share = bounded.mean()
+        depth = np.median(low / high)
         is_sure = (share > _BOUNDED and crossings > _CROSSING) or (follows > _FOLLOWING and np.ptp(first) > 0)
         is_likely = not is_headed and share > _BARE_BOUNDED and depth > _BARE_LOW_TO_HIGH and crossings > 0
         if (is_sure or is_likely) and depth > _LOW_TO_HIGH:
             middle = np.sort(np.argsort(four.sum(axis=0))[1:3])  # the open comes before the close
             raise InputError(
                 f"{listed(names[start : start + 4])} look like one asset's open, high, low and close. "
-                + way_out("price", names, names[start + middle[1]])
+                + columns_hint("price", names, names[start + middle[1]])
             )

@@ -17,7 +17,7 @@ _OMISSIONS = {"...", "..", "…", "⋮", "\\"}  # what pandas and the like print
 
 
 class Part(NamedTuple):
-    """The part of a grid that one table fills: its rows of data, its columns and its header."""
+    """A part is what one table fills of a grid: its rows of data, its columns and its header."""
 
     grid: Grid
     rows: Ints

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import way_out
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import DATE, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
@@ -21,7 +21,7 @@ _MOST_FIELDS = 100  # columns of a table that is not wide
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """The columns that label a history's rows, with the labels: dates as text, or numbers, or neither."""
+    """A key is the columns that label a history's rows, with their dates as text, numbers, or neither."""
 
     columns: list[int]
     dates: Texts | None = None
@@ -40,11 +40,11 @@ class Key:
         return is_labelled and int(self.periods.max()) + 1 < 0.75 * len(self.periods)
 
     def labels(
-        self, grid: Grid, rows: Ints, order: str | None, notes: list[str], owners: Ints | None = None
+        self, grid: Grid, rows: Ints, order: str | None, notes: list[str], row_assets: Ints | None = None
     ) -> pd.Index:
-        """Return each row's date or number. `owners` gives each row's asset in a long table."""
+        """Return each row's date or number. `row_assets` gives each row's asset in a long table."""
         if self.dates is not None:
-            return parse_dates(self.dates, lambda at: grid.place(rows[at]), order, notes, owners)
+            return parse_dates(self.dates, lambda at: grid.place(rows[at]), order, notes, row_assets)
         if self.numbers is not None:
             periods: pd.Index = pd.Index(self.numbers, name="period")
             return periods
@@ -58,7 +58,8 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
     `titles` heads each column, `written` are those with dates that do not look like numbers, and `chosen` is
     the one that the user named.
     """
-    written = written if chosen is None else [chosen] * (chosen in written)
+    if chosen is not None:
+        written = [chosen] if chosen in written else []
     # Where the dates are plain to see, the headings of a very wide table need no look.
     near = {*written, *list(titles)[:_MOST_FIELDS]} if written else titles
     named = {column: words.date_word(title) for column, title in titles.items() if column in near}
@@ -95,9 +96,8 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
 
     headed = sorted(by_word.values(), key=lambda at: words.DATES.index(named[at]))
     numbered = None
-    for column in dict.fromkeys(
-        [*headed, *list(titles)[:2], *[at for at in list(titles)[-2:] if titles[at] in ("", "t")]]
-    ):
+    trailing = [at for at in list(titles)[-2:] if titles[at] in ("", "t")]
+    for column in dict.fromkeys([*headed, *list(titles)[:2], *trailing]):
         is_headed = column in headed and (
             column == min(titles) or not words.looks_like_ticker(titles[column]) or named[column] == "date"
         )
@@ -113,7 +113,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
             odd = rows[np.argmax(grid.kinds[rows, column] != NUMBER)]
             raise InputError(
                 f"{grid.place(odd)}: {quoted(grid.row(odd)[column])} is not a date. "
-                f"Correct it; YYYY-MM-DD is always understood. {way_out('date', titles.values())}"
+                f"Correct it; YYYY-MM-DD is always understood. {columns_hint('date', titles.values())}"
             )
         if numbered is None and numbers is not None:
             numbered = Key([column], numbers=numbers)
@@ -121,7 +121,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
     if numbered is None and np.isin(grid.kinds[rows, first], (TEXT, DATE)).mean() > 0.5:
         raise InputError(
             f"{grid.place(rows[0])}: {quoted(cells(first)[0])} is not a date, and no other column has dates. "
-            f"Give each row one, such as 2024-01-31. {way_out('date', titles.values(), titles[first])}"
+            f"Give each row one, such as 2024-01-31. {columns_hint('date', titles.values(), titles[first])}"
         )
     return numbered or Key([])
 
@@ -138,7 +138,7 @@ def _period_numbers(grid: Grid, rows: Ints, column: int, title: str, is_headed: 
     if not (np.abs(numbers) < 1e18).all():
         return None
     steps = np.diff(numbers)
-    if (numbers % 1).any():
+    if (numbers % 1).any():  # such as 2020.083, which is how R writes a month
         are_years = len(steps) > 3 and numbers.min() > 1800 and numbers.max() < 2200 and np.ptp(steps) < 0.011
         is_ordered = (steps >= 0).all() or (steps <= 0).all()
         return numbers if is_ordered and (is_headed or (are_years and steps.all())) else None

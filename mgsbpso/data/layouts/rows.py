@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import matching, way_out
+from mgsbpso.data.columns import columns_hint, matching
 from mgsbpso.data.layouts import day_lists, table_bounds, words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
@@ -37,7 +37,7 @@ def key_and_titles(part: Part, dated: list[int], options: Options) -> tuple[Key,
     if dated and not heading and len(titles) < _MOST_FIELDS and words.are_trades(titles.values()):
         raise table_bounds.NoTableError(
             "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
-            + way_out("date", titles.values(), titles[dated[0]])
+            + columns_hint("date", titles.values(), titles[dated[0]])
         )
     named = None if dated or heading else options.id_column or named_heading(part, options, "asset", titles)
     named = named and matching(named, titles.values())
@@ -72,11 +72,11 @@ def check_rows_are_dates(
         if len(steps) > 1 and np.median(steps) > _UNRELATED:
             raise InputError(
                 "it has no dates, and its prices jump from row to row as in a list of assets, which is no "
-                f"history. Give a row for each date. {way_out('asset', titles.values(), likely)}"
+                f"history. Give a row for each date. {columns_hint('asset', titles.values(), likely)}"
             )
     # A few dates that come twice are merged later.
     if key.repeats() and 2 * len(np.unique(np.c_[key.periods, codes], axis=0)) > 3 * (key.periods.max() + 1):
         raise InputError(
             "the dates come more than once, with different values, and no column names the assets. "
-            + way_out("asset", titles.values(), likely)
+            + columns_hint("asset", titles.values(), likely)
         )

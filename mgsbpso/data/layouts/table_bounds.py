@@ -12,7 +12,7 @@ from mgsbpso.data.tables import Block, header_rows, split
 from mgsbpso.dates import LABELLED_YEAR, numeric_dates
 from mgsbpso.wording import counted, listed, quoted, shortened
 
-_FIRST_ROWS = 30
+_FIRST_ROWS = 30  # in which a header of years is looked for
 
 
 class NoTableError(InputError):
@@ -25,9 +25,8 @@ def dates_across(grid: Grid) -> int | None:
     if not len(dated) or dated.max() < 3:
         return _numbered_dates_across(grid)
     row = int(dated.argmax())
-    return (
-        row if dated[row + 1 :].sum() < dated[row] / 2 and (grid.kinds[row + 1 :] == NUMBER).any() else None
-    )
+    is_header = dated[row + 1 :].sum() < dated[row] / 2 and (grid.kinds[row + 1 :] == NUMBER).any()
+    return row if is_header else None
 
 
 def _numbered_dates_across(grid: Grid) -> int | None:
@@ -120,20 +119,24 @@ def _blocks(grid: Grid, is_data: Flags) -> list[Block]:
     runs = np.flatnonzero(np.diff(np.r_[False, is_data, False])).reshape(-1, 2).tolist()
     if len(runs) < 2:
         return split(is_data, ~is_data) if (grid.kinds == NUMBER).any() else []
-    has_figures, is_data = (grid.kinds == NUMBER).any(axis=1), is_data.copy()
+    has_figures = (grid.kinds == NUMBER).any(axis=1)
+    is_data = is_data.copy()
     for start, end in runs:  # a title or a footer may be a date
         is_data[start:end] = end - start > 2 or has_figures[start:end].any()
-    is_header, others = header_rows(grid), np.flatnonzero(~is_data)
+    is_header = header_rows(grid)
+    others = np.flatnonzero(~is_data)
     if top := int(is_data.argmax()):  # a header of figures, or of one cell, is known by coming again
         is_header[others] |= (grid.codes[others] == grid.codes[top - 1]).all(axis=1)
     blocks: list[Block] = []
     for block in split(is_data, is_header):
         inside = others[(others > block.rows[0]) & (others < block.rows[-1])]
-        for row in inside[has_figures[inside]][:1]:
-            raise InputError(_stray(grid, row, block.rows[block.rows > row][0]))
+        if len(strays := inside[has_figures[inside]]):
+            row = strays[0]
+            raise InputError(_stray_row_message(grid, row, block.rows[block.rows > row][0]))
         if blocks and _continues(grid, blocks[-1], block):
-            block = Block(blocks[-1].above, np.r_[blocks.pop().rows, block.rows])
-        blocks.append(block)
+            blocks[-1] = Block(blocks[-1].above, np.r_[blocks[-1].rows, block.rows])
+        else:
+            blocks.append(block)
     return blocks
 
 
@@ -152,7 +155,7 @@ def _continues(grid: Grid, table: Block, later: Block) -> bool:
     return (grid.kinds[later.rows[0], key] == DATE or len(lengths) == 1) and not np.isin(dates, earlier).any()
 
 
-def _stray(grid: Grid, row: int, model: int) -> str:
+def _stray_row_message(grid: Grid, row: int, model: int) -> str:
     """Return the message for a row that does not fit, by comparing it with the sound row `model`."""
     odd = (grid.kinds[row] != grid.kinds[model]) & ((grid.kinds[row] > NUMBER) | (grid.kinds[model] == DATE))
     column = int(odd.argmax())
@@ -170,7 +173,7 @@ def _check_edges(grid: Grid, block: Block, is_data: Flags, notes: list[str]) -> 
         if 0 <= row < len(is_data) and has_figures[row] and (grid.kinds[model] == DATE).any():
             label = grid.row(row)[int(np.argmax(grid.kinds[model] == DATE))]
             if label[:1].isdigit() and sum(map(str.isdigit, label)) > len(label) / 2:
-                raise InputError(_stray(grid, row, model))
+                raise InputError(_stray_row_message(grid, row, model))
     at = np.arange(len(is_data))
     outside = np.flatnonzero(has_figures & ((at > last) | (is_data & (at < first))))
     if len(outside):

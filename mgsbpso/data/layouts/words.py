@@ -32,6 +32,7 @@ def of(*roles: str) -> list[str]:
     return [*map(word, phrases(*roles))]
 
 
+# The vocabularies for the headings of a history. Those that are lists are in order of preference.
 DATES = of("date", "period")
 CALENDAR = {*DATES, *of("counter")}
 SYMBOLS = of("symbol")
@@ -87,6 +88,7 @@ _UNIT = re.compile(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b")
 _AS_OF = re.compile(r"(?i) (?:(?:as of|as at|at|on|am|zum|au|al) .*\d|\d+[-/.]\d+[-/.]\d).*")
 _PAST = re.compile("|".join(of("past")))
 
+# Patterns that are looked for in headings and cells as they are written.
 BASIS_POINTS = re.compile(r"(?i)(?<![a-z])(bps?|basis points?)\b")
 PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent(age)?)\b")
 ONE_CURRENCY = re.compile(rf"(?i)(\b(in|en|em|i) )?((?<![a-z])({CURRENCY_CODES}|base)(?![a-z])|[$€£¥])")
@@ -110,7 +112,9 @@ UNNAMED_CASH = re.compile(rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b")
 def known(heading: str, vocabulary: Collection[str]) -> str:
     """Return the word of the vocabulary that a heading is, with or without a unit such as (USD), or ""."""
     whole, unitless = word(heading), word(_UNIT.sub("", heading[:200]))
-    return whole if whole in vocabulary else unitless if unitless in vocabulary else ""
+    if whole in vocabulary:
+        return whole
+    return unitless if unitless in vocabulary else ""
 
 
 @lru_cache(maxsize=4096)

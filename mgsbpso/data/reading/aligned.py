@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-_FIRST_LINES = 300
+_FIRST_LINES = 300  # from which the columns are found
 _NUMBER = re.compile(r"(?<!\S)[-+]?\d*\.?\d+(e[-+]?\d+)?(?!\S)")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
@@ -47,8 +47,7 @@ def aligned_rows(text: str, sample: str) -> Iterator[tuple[int, list[str]]] | No
 
 
 def _are_one(left: tuple[str, list[str]], right: tuple[str, list[str]]) -> bool:
-    """Tell whether two columns, one space apart, are the words of a heading or name, or a date and its time.
-    """
+    """Tell whether two columns, one space apart, are words of one heading or name, or a date and time."""
     if not left[1] or not right[1]:
         return True
     is_rest = all(_CLOCK.match(cell) for cell in right[1]) or all(

@@ -15,14 +15,14 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.wording import listed, shortened
 
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
-OTHERS = (".xls", ".gz", ".zip")
-_CHUNK = 2**22
-_DEEPEST = 2
+OTHERS = (".xls", ".gz", ".zip")  # often backups, so in a folder they count only if there is no table
+_CHUNK = 2**22  # bytes read between checks of the size limit
+_DEEPEST = 2  # archives within archives, since one can be made to hold itself
 _SAMPLE = 2**16  # packed bytes, which show how far a file is compressed
 
 
 class Member(NamedTuple):
-    """A plain file, or one file from an archive, as its name and its bytes."""
+    """A member is a plain file, or one file from an archive, as its name and its bytes."""
 
     name: str
     content: bytes
@@ -86,7 +86,8 @@ def _gunzipped(packed: bytes, file: gzip.GzipFile, taken: int) -> bytes:
     It ends with its size, which is too small if it has several parts or holds over 4 GB. A file that was cut
     short ends with any number, so a large size counts only if the start bears it out.
     """
-    stated, start = int.from_bytes(packed[-4:], "little"), packed[:_SAMPLE]
+    stated = int.from_bytes(packed[-4:], "little")
+    start = packed[:_SAMPLE]
     if stated > (room := sizes.MAX_BYTES - taken):
         likely = len(zlib.decompressobj(wbits=31).decompress(start)) * len(packed) / len(start)
         if 2 * likely > room:

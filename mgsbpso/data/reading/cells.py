@@ -24,6 +24,7 @@ CURRENCY_CODES = (
     "USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|NZD|[SDN][EKO]K|CNY|RMB|HKD|SGD|INR|KRW|BRL|MXN|ZAR|PLN|CZK|HUF|TRY|RUB"
 )
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|TL|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|p|円|元|원)"
+# A number that needs no closer look. One with three decimals does, as 1.234 may have a thousands mark.
 _PLAIN = r"^-?(0|[1-9]\d{0,18})(\.(\d{1,2}|\d{4,}))?$"
 
 
@@ -33,7 +34,7 @@ def _number_shape(decimal: str, thousands: str) -> str:
 
 
 class Cells(NamedTuple):
-    """The distinct texts of a file, each with its kind and its value under either decimal mark."""
+    """These are the distinct texts of a file, each with its kind and its value under either decimal mark."""
 
     text: Any  # an Arrow array of distinct strings
     kinds: NDArray[np.int8]

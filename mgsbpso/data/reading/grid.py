@@ -21,12 +21,12 @@ from mgsbpso.wording import quoted
 
 Codes = NDArray[np.int32]
 DECIMALS = ("point", "comma")
-_BATCH = 100_000
+_BATCH = 100_000  # cells held as Python strings at a time
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows of a file that are not empty. Each distinct text is kept, and parsed, once."""
+    """A grid holds the rows of a file that are not empty. Each distinct text is kept, and parsed, once."""
 
     codes: Codes  # (rows, columns) positions in `cells`
     cells: Cells

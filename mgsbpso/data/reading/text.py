@@ -28,8 +28,10 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb1803
 # Commas come after the others, because they also appear inside numbers.
 DELIMITERS = "\t;|,"
 _FIGURE = re.compile(r"\W{0,3}\d[^;|\t]{0,40}")
-_SAMPLE = 2_000_000
-_LARGE, _NARROW = 100_000, 100  # characters, and columns
+_SAMPLE = 2_000_000  # characters from which the delimiter is found: a few rows even of a very wide table
+# Arrow's reader is worth its set-up only for a file that is this large and narrow.
+_LARGE = 100_000  # characters
+_NARROW = 100  # columns
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -107,9 +109,8 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
     declared = re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text[:200], re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
-    text = (
-        re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '"' in text and '="' in text else text
-    )  # ="0005" keeps zeros in Excel
+    if '"' in text and '="' in text:  # ="0005" keeps zeros in Excel. One character is quicker to rule out.
+        text = re.sub(r'(?<![^,;\t\r\n])="', '"', text)
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
     aligned = aligned_rows(text, text[:_SAMPLE]) if delimiter == " " else None
     grid = _regular_grid(text, delimiter) or grid_from_rows(
@@ -150,17 +151,17 @@ def _regular_grid(text: str, delimiter: str) -> Grid | None:
 
     Return None for any other file, and unless each line is one row of the same width.
     """
-    width = (
-        text[:_SAMPLE].partition("\n")[0].count(delimiter) + 1
-        if len(text) > _LARGE and delimiter != " "
-        else 0
-    )
+    if len(text) <= _LARGE or delimiter == " ":
+        return None
+    width = text[:_SAMPLE].partition("\n")[0].count(delimiter) + 1
     if not 1 < width <= _NARROW or ('"' in text and ' "' in text):
         return None
     from pyarrow import csv as arrow_csv
 
-    names, content = [str(at) for at in range(width)], text.encode()
-    check_size(cells=(height := content.count(b"\n") + (content[-1:] != b"\n")) * width)
+    names = [str(at) for at in range(width)]
+    content = text.encode()
+    height = content.count(b"\n") + (content[-1:] != b"\n")
+    check_size(cells=height * width)
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(content),

@@ -27,14 +27,15 @@ _FACE = 100  # bonds are quoted per 100 of face value, and British shares in pen
 
 
 class Holdings:
-    """A side table read as positions and cash, with the columns of shares, price and value that agree best.
+    """This reads a side table as positions and cash, by the shares, price and value that agree best.
 
     `shares`, `price` and `value` are headings, or None. `cash` and `shorts` are lines of the file. `table`
     and its `figures` are without the rows that are totals or that restate others.
     """
 
     def __init__(self, table: SideTable, key: str) -> None:
-        self.table, self.key, self.cash = table, key, table.cash_lines(key)
+        self.table, self.key = table, key
+        self.cash = table.cash_lines(key)
         whole = (
             table if table.totals is None else replace(table, cells=pd.concat([table.cells, table.totals]))
         )
@@ -55,11 +56,8 @@ class Holdings:
         negative = [line for line in negative if line not in self.cash]
         self.shorts = {*negative, *marked_short(self.table, worded, bool(negative))} - set(self.cash)
 
-        summed = [
-            each
-            for each in ([self.value, *weights] if self.value or weights else [self.shares])
-            if each and each in figures
-        ]
+        amounts = [self.value, *weights] if self.value or weights else [self.shares]
+        summed = [each for each in amounts if each and each in figures]  # the columns that totals may sum
         if summed and (suspects := self._may_be_totals()):
             self._leave_out(
                 unlabelled_totals(self.signed(self.figures[summed[0]]), self.cash, suspects), "the total"
@@ -91,20 +89,19 @@ class Holdings:
         return sorted({name if name == "GBp" else name.upper() for name in found if name.strip("-")})
 
     def misfits(self) -> dict[int, bool]:
-        """Return the lines on which shares times price is not the value, each with whether by a factor of 100.
-        """
+        """Return the lines where shares times price is not the value, each true if off by 100 times."""
         columns = self.shares, self.price, self.value
         if not all(each in self.figures for each in columns):
             return {}
-        is_off = self._is_whole(columns) & ~self._fits(columns, _STALE)
+        is_off = self._has_figures(columns) & ~self._fits(columns, _STALE)
         return dict(zip(self._lines(is_off), self._fits_by_hundred(columns)[is_off].tolist(), strict=True))
 
     def gives_the_cost(self) -> bool:
         """Tell whether shares times price is always a column such as Cost Basis, so that the price is old."""
         costs = filter(words.is_past, self.figures.columns) if self.shares and self.price else ()
-        return any(self._support((self.shares, self.price, each), False) for each in costs)
+        return any(self._fit_score((self.shares, self.price, each)) for each in costs)
 
-    def only(self, role: str, ranked: Ranks) -> str | None:
+    def sole_column(self, role: str, ranked: Ranks) -> str | None:
         """Return the best column for a role. Refuse a rival with other figures under as good a heading."""
         best = next(iter(ranked), None)
         for rival in (each for each in list(ranked)[1:] if best and ranked[each] == ranked[best]):
@@ -119,7 +116,8 @@ class Holdings:
 
     def _candidates(self, role: str) -> Ranks:
         """Return the columns of figures whose headings fit a role. A value in percent is a weight."""
-        table, found = self.table, self.table.playing(role, self.key)
+        table = self.table
+        found = table.playing(role, self.key)
         if role in table.named:
             for column in found.keys() - set(self.figures.columns):
                 table.numbers(column)  # to name a cell that is no number
@@ -152,7 +150,7 @@ class Holdings:
     def _lines(self, is_marked: Flags) -> list[int]:
         return [self.table.lines[at] for at in np.flatnonzero(is_marked)]
 
-    def _is_whole(self, columns: tuple[str | None, ...]) -> Flags:
+    def _has_figures(self, columns: tuple[str | None, ...]) -> Flags:
         """Mark the positions that have a figure in each of the columns."""
         return np.asarray(
             np.isfinite(self._columns(*columns)).all(axis=0) & ~np.isin(self.table.lines, self.cash)
@@ -175,7 +173,8 @@ class Holdings:
 
         Where two of the three have known headings, their product or ratio finds the third.
         """
-        shares, prices, values = known = [self.candidates[role] for role in ("shares", "price", "value")]
+        known = [self.candidates[role] for role in ("shares", "price", "value")]
+        shares, prices, values = known
         taken = {each for role in HOLDING_ROLES for each in self.table.playing(role)}
         others = [
             each
@@ -186,23 +185,24 @@ class Holdings:
             best = max(product(*known), key=lambda columns: self._fits(columns, _STALE).sum())
             # The plain heading Price may stand over what was paid, beside today's price under another.
             rivals = [(best[0], each, best[2]) for each in others if "price" not in self.table.named]
-            return next((each for each in [best, *rivals] if rivals and self._support(each, False)), best)
+            return next((each for each in [best, *rivals] if rivals and self._fit_score(each)), best)
         lacking = [role for role in ("shares", "price", "value") if not self.candidates[role]]
         if len(lacking) == 1 and lacking[0] not in self.table.named:
             options = {
-                each: self._support(each, not values) for each in product(*(own or others for own in known))
+                each: self._fit_score(each, is_check=not values)
+                for each in product(*(own or others for own in known))
             }
             if any(options.values()):
                 return max(options, key=options.__getitem__)
-        return self.only("shares", shares), self.only("price", prices), next(iter(values), None)
+        return self.sole_column("shares", shares), self.sole_column("price", prices), next(iter(values), None)
 
-    def _support(self, columns: tuple[str | None, ...], is_check: bool) -> float:
+    def _fit_score(self, columns: tuple[str | None, ...], is_check: bool = False) -> float:
         """Score how well three columns fit as shares, price and value: 0 if they do not.
 
         A guess at shares or prices must fit on every row. With `is_check` the guess is at values, which need
         fit on only half, since they are there to check the rest.
         """
-        is_whole = self._is_whole(columns)
+        is_whole = self._has_figures(columns)
         fits = self._fits(columns, _EXACT)[is_whole]
         if not is_check or not len(fits):
             return float(fits.any() and fits.all())
@@ -212,14 +212,13 @@ class Holdings:
         return float((fits.mean() >= 0.5 or by_hundred) * (1 + fits.mean()))
 
     def _refuse_two_prices(self) -> None:
-        """Refuse an asset whose rows have different prices, though each is worth its shares times its price.
-        """
-        columns, known = (self.shares, self.price, self.value), self.table.context.assets
+        """Refuse an asset whose rows differ in price, though each is worth its shares times its price."""
         if not (repeated := repeated_rows(self.table, self.key)):
             return
-        prices = np.where(
-            self._is_whole(columns) & self._fits(columns, _STALE), *self._columns(self.price, None)
-        )
+        columns = self.shares, self.price, self.value
+        known = self.table.context.assets
+        agrees = self._has_figures(columns) & self._fits(columns, _STALE)
+        prices = np.where(agrees, self._columns(self.price)[0], np.nan)
         for name, rows in repeated.items():
             rows = sorted((at for at in rows if prices[at] > 0), key=prices.__getitem__)
             if rows and prices[rows[-1]] > (1 + _ACCRUED) * prices[rows[0]] and (not known or name in known):
@@ -229,7 +228,7 @@ class Holdings:
                     "Keep the one that is meant. --columns price= with no heading drops this check."
                 )
 
-    def _strangers(self, is_marked: Flags) -> dict[int, str]:
+    def _unknown_labels(self, is_marked: Flags) -> dict[int, str]:
         """Return the labels of the marked rows that are neither the market's assets nor cash."""
         known, labels = set(self.table.context.assets), self.table.labels(self.key)
         own = {line: labels[line] for line in self._lines(is_marked) if line not in self.cash}
@@ -243,15 +242,14 @@ class Holdings:
         for total in np.nansum(self._columns(None, *self.candidates["weight"]), axis=1):
             if min(abs(total - 1), abs(total / 100 - 1)) < _STALE:
                 return {}
-        names, amounts = self.table.texts[self.key], [*filter(None, (self.shares, self.price))]
+        names = self.table.texts[self.key]
+        amounts = [*filter(None, (self.shares, self.price))]
         lacks = np.isnan(self._columns(*amounts)).any(axis=0) if amounts else [*map(is_blank, names)]
         is_worded = np.array([bool(words.TOTAL_WORD.search(name)) for name in names], dtype=bool)
-        suspects = self._strangers(is_worded | np.array(lacks, dtype=bool))
-        return {
-            line: bool(words.TOTAL_WORD.search(name))
-            for line, name in suspects.items()
-            if len(suspects) <= _MOST_TOTALS
-        }
+        suspects = self._unknown_labels(is_worded | np.array(lacks, dtype=bool))
+        if len(suspects) > _MOST_TOTALS:
+            return {}
+        return {line: bool(words.TOTAL_WORD.search(name)) for line, name in suspects.items()}
 
     def _balances(self) -> list[int]:
         """Return the lines of small amounts without shares or a price, which are as good as cash.
@@ -262,7 +260,7 @@ class Holdings:
             return []
         count, price, value = self._columns(self.shares, self.price, self.value)
         is_small = ~(abs(value) > _SMALL * np.nansum(abs(value)))
-        bare = self._strangers(np.isnan(count) & np.isnan(price) & is_small)
+        bare = self._unknown_labels(np.isnan(count) & np.isnan(price) & is_small)
         return [line for line, name in bare.items() if " " in name or self.table.context.assets]
 
     def _leave_out(self, lines: list[int], what: str) -> None:

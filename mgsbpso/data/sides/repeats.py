@@ -36,7 +36,8 @@ def refuse_several_dates(table: SideTable, key: str) -> None:
     """
     if table.named.get("date") == "" or not (repeated := repeated_rows(table, key)):
         return
-    names, section = table.texts[key], table.sections[0]
+    names = table.texts[key]
+    section = table.sections[0]
     kinds = section.grid.cells.kinds
     written = [each for each, cells in table.texts.items() if kinds[section.codes.get(cells[0], 0)] == DATE]
     for column in [*table.playing("date"), *(each for each in written if not words.is_past(each))]:
@@ -79,10 +80,14 @@ def restating_lines(table: SideTable, key: str, worded: list[str]) -> list[int]:
     `worded` are the columns of words, in which such a row is marked.
     """
     lines: set[int] = set()
-    repeated = repeated_rows(table, key)
-    for cells in (table.texts[column] for column in worded if repeated):
+    if not (repeated := repeated_rows(table, key)):
+        return []
+    for cells in (table.texts[column] for column in worded):
         marks = {each for each in set(cells) if words.word(each) in _TAX_LOTS or words.TOTAL.fullmatch(each)}
-        for rows in repeated.values() if marks else ():
+        if not marks:
+            continue
+        for rows in repeated.values():
             marked = [table.lines[at] for at in rows if cells[at] in marks]
-            lines.update(marked if len(marked) < len(rows) else ())
+            if len(marked) < len(rows):
+                lines.update(marked)
     return sorted(lines)

@@ -22,7 +22,7 @@ _SENTENCE = 8  # spaces, which make a row prose
 
 
 class Section(NamedTuple):
-    """One table of a grid, as text, before it is known which column plays which role."""
+    """A section is one table of a grid, as text, before it is known which column plays which role."""
 
     grid: Grid
     header: int | None
@@ -51,17 +51,22 @@ def sections_of(
     written = grid.cells.text.to_pylist()
     codes = {text: code for code, text in enumerate(written)}
     distinct = np.array([*map(unguard_text, written)], dtype=object)
-    texts, is_asset = distinct[grid.codes], np.array([text in assets for text in distinct])[grid.codes]
-    names_asset, filled = np.asarray(is_asset.any(axis=1)), np.count_nonzero(grid.codes, axis=1)
+    texts = distinct[grid.codes]
+    is_asset = np.array([text in assets for text in distinct])[grid.codes]
+    names_asset = np.asarray(is_asset.any(axis=1))
+    filled = np.count_nonzero(grid.codes, axis=1)
     is_header = tables.header_rows(grid, is_asset, named) & (is_headed is not False)
     blocks = tables.split(~is_header, is_header) or [tables.Block(np.arange(len(texts)), np.arange(0))]
-    is_short, sections = _under_short_title(texts, filled, is_header), []
+    is_short = _under_short_title(texts, filled, is_header)
+    sections = []
     for above, rows in blocks:
         header = max(above[::-1].tolist(), key=lambda row: _merit(texts[row], named), default=None)
         if header is None:
-            rows = rows[int(((filled[rows] > 1) | names_asset[rows] | (filled.max() == 1)).argmax()) :]
+            is_past_titles = (filled[rows] > 1) | names_asset[rows] | (filled.max() == 1)
+            rows = rows[int(is_past_titles.argmax()) :]
             last = grid.kinds[rows[0]][grid.codes[rows[0]] > 0][-1]
-            if not (names_asset[rows[0]] or last == NUMBER) if is_headed is None else is_headed:
+            looks_like_data = names_asset[rows[0]] or last == NUMBER
+            if is_headed or (is_headed is None and not looks_like_data):
                 header, rows = int(rows[0]), rows[1:]
         width = int(filled[rows].max() if header is None else filled[header])
         if header is not None and len(rows) > 1 and not names_asset[rows[0]] and _are_units(grid, *rows[:2]):
@@ -73,10 +78,12 @@ def sections_of(
             rows = rows[1:]
         rows = rows[names_asset[rows] | ~_remarks(grid, texts, rows, width)]
         end = _footer_start(grid, texts, rows, width, names_asset)
-        rows, footer = rows[:end], [row for row in rows[end:].tolist() if NUMBER in grid.kinds[row]]
+        footer = [row for row in rows[end:].tolist() if NUMBER in grid.kinds[row]]
+        rows = rows[:end]
         if header is not None or len(rows):
             cells, titles = _frame(grid, texts, header, rows)
-            shorts, mark = grid.lines[rows[is_short[rows]]].tolist(), grid.evident_mark(grid.codes[rows])
+            shorts = grid.lines[rows[is_short[rows]]].tolist()
+            mark = grid.evident_mark(grid.codes[rows])
             sections.append(Section(grid, header, rows, cells, titles, footer, shorts, codes, mark))
     return sections
 
@@ -165,8 +172,7 @@ def _frame(
 
 
 def check_widths(section: Section, totals: Collection[int], notes: list[str]) -> None:
-    """Refuse a line, other than a total, that has more or fewer cells than the header, unless they are empty.
-    """
+    """Refuse a line, other than a total, whose filled cells do not match the header's in number."""
     grid, rows = section.grid, section.rows[~section.cells.index.isin(totals)]
     if not grid.delimiter or not len(rows):
         return

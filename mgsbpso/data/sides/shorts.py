@@ -14,7 +14,8 @@ def marked_short(table: SideTable, columns: list[str], has_signs: bool) -> set[i
     Unless the table `has_signs` of its own, a column that may or may not mark them is refused.
     """
     lines = {line for section in table.sections for line in section.shorts}
-    sides, is_named = table.playing("side"), "side" in table.named
+    sides = table.playing("side")
+    is_named = "side" in table.named
     for column in (each for each in columns if len(set(table.texts[each])) <= _MOST_KINDS):
         said = {cell: words.word(cell) for cell in set(table.texts[column])}
         kinds = set(said.values()) - {""}

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import Columns, way_out
+from mgsbpso.data.columns import Columns, columns_hint
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import CURRENCY_CODES
 from mgsbpso.data.reading.formats import blaming
@@ -25,8 +25,9 @@ Ranks = dict[str, tuple[int, bool]]  # by column, best first: its word's place, 
 
 HOLDING_ROLES = "weight", "value", "shares", "price"
 _KEY_RANKS = {word: words.ASSET_KEYS.index(word) for word in words.ASSET_KEYS}
-_LONGEST_TICKER = 5
-_SHORTEST_CUT, _LONGEST_ENDING = 10, 4  # letters
+_LONGEST_TICKER = 5  # letters
+_SHORTEST_CUT = 10  # letters: a name that is at least this long may have been cut to fit its column
+_LONGEST_ENDING = 4  # letters, as in Corp, by which two spellings of one name may differ
 
 
 def is_blank(name: str) -> bool:
@@ -36,8 +37,7 @@ def is_blank(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Context:
-    """What a reader of side tables needs besides the file: the market's assets, options, and a list for notes.
-    """
+    """A context is what a reader of side tables needs besides the file, with the list for its notes."""
 
     assets: Collection[str] = ()
     encoding: str | None = None
@@ -47,10 +47,7 @@ class Context:
 
 @dataclass(frozen=True, eq=False)
 class SideTable:
-    """A table that goes beside a market, such as holdings or limits.
-
-    Its rows go by their lines in the file.
-    """
+    """A side table goes beside a market, as holdings or limits do. Its rows go by their lines in the file."""
 
     cells: pd.DataFrame  # trimmed text by line, under headings in lower case, or "1", "2"... without a header
     path: File
@@ -77,7 +74,7 @@ class SideTable:
     def column_error(self, message: str, role: str, likely: str | None = None) -> InputError:
         """Return an error that naming a column settles, with `likely` as the column to try for the role."""
         title = None if likely is None else self.titles.get(likely, likely)
-        return self.error(f"{message} {way_out(role, self.titles.values(), title)}")
+        return self.error(f"{message} {columns_hint(role, self.titles.values(), title)}")
 
     def note(self, message: str) -> None:
         """Add a note that names the file."""
@@ -105,19 +102,21 @@ class SideTable:
         return dict(sorted(ranks.items(), key=lambda pair: pair[1]))
 
     def key(self) -> str | None:
-        """Return the heading of the assets: the column that names most of the market's, or is headed like it.
-        """
+        """Return the column that names most of the market's assets, or else is headed like one of assets."""
         if self.named.get("asset"):
             return self.named["asset"]
-        known, ranked = set(self.context.assets), list[tuple[int, bool, int, bool, int, str]]()
+        known = set(self.context.assets)
+        ranked: list[tuple[int, bool, int, bool, int, str]] = []  # the least is the best
         for heading, cells in self.texts.items():
-            names, exact = set(cells), _KEY_RANKS.keys() & words.heading_words(heading)
+            names = set(cells)
+            exact = _KEY_RANKS.keys() & words.heading_words(heading)
             last = words.word(re.split(r"[\W_]+", heading)[-1])
             own = exact or _KEY_RANKS.keys() & ({last} if 2 * len(names) > len(cells) else ())
             are_numbers = not own and all(map(str.isdecimal, names))  # such as the rows' own
             matches = 0 if are_numbers else len(known & names)
             if own or matches or heading == "":
-                unheaded = len(words.ASSET_KEYS) if are_numbers else -(heading == "")
+                # A first column without a heading is likely to be pandas' index, unless it only counts.
+                unheaded = len(words.ASSET_KEYS) if are_numbers else -1 if heading == "" else 0
                 rank = min((_KEY_RANKS[word] for word in own), default=unheaded)
                 ranked.append((-matches, len(names) == 1, rank, not exact, len(ranked), heading))
         return min(ranked)[-1] if ranked else None
@@ -140,11 +139,9 @@ class SideTable:
         if self.cells.empty:
             raise self.error(f"it has a header but no rows. Give a row for each {noun}.")
         if merged and not unique:
-            self._refuse_namesakes(column)
-        seen, names = (
-            dict[str, int](),
-            self.labels(column).values() if noun == "asset" else self.texts[column],
-        )
+            self._refuse_shared_tickers(column)
+        names = self.labels(column).values() if noun == "asset" else self.texts[column]
+        seen: dict[str, int] = {}
         for line, name in zip(self.lines, names, strict=True):
             if not name:
                 raise self.error(f"line {line} names no {noun}. Fill it in, or delete the line.")
@@ -152,7 +149,7 @@ class SideTable:
                 raise self.error(f"line {line} repeats {quoted(name)} from line {seen[name]}. Keep one.")
             yield line, name
 
-    def _refuse_namesakes(self, key: str) -> None:
+    def _refuse_shared_tickers(self, key: str) -> None:
         """Refuse two securities under one ticker.
 
         The surest identifier that two rows both have decides. Plain groups may give two countries.
@@ -166,13 +163,11 @@ class SideTable:
             *(self.playing("name", key) or self._naming_columns(key, is_held)),
         ]
         columns += [each for role in places for each in self.playing(role, key)]
-        known, firsts = set(self.context.assets), dict[str, int]()
+        known = set(self.context.assets)
+        firsts: dict[str, int] = {}
         for at, name in enumerate(self.texts[key]):
-            if (
-                (first := firsts.setdefault(name, at)) == at
-                or is_blank(name)
-                or (known and name not in known)
-            ):
+            first = firsts.setdefault(name, at)
+            if first == at or is_blank(name) or (known and name not in known):
                 continue
             for column in columns:
                 one, other = self.texts[column][first], self.texts[column][at]
@@ -195,7 +190,9 @@ class SideTable:
 
         Their heading ends like a name's or, among holdings, they have words that no two assets share.
         """
-        for heading, cells in self.texts.items() if "name" not in self.named else ():
+        if "name" in self.named:
+            return
+        for heading, cells in self.texts.items():
             if heading == key or words.role_of(heading) or words.ACCOUNT.search(heading):
                 continue
             is_unshared = len(set(zip(cells, self.texts[key], strict=True))) == len(set(cells)) > 2
@@ -210,7 +207,9 @@ class SideTable:
 
         Where the market is not known, a row with a ticker of its own may be a fund in it, and stays.
         """
-        known, names, lines = set(self.context.assets), self.texts[key], []
+        known = set(self.context.assets)
+        names = self.texts[key]
+        lines = []
         # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
         telling = [
             (cells, {cell for cell, name in zip(cells, names, strict=True) if name in known} if known else ())
@@ -239,9 +238,8 @@ class SideTable:
         except KeyError:  # The cells were edited. A label keeps the rows whose cell is empty.
             rows = ((line, [cell, "label"]) for line, cell in zip(self.lines, cells, strict=True))
             grid = grid_from_rows(rows).columns(0, 1)
-        return replace(grid, delimiter=section.grid.delimiter or ","), grid.evident_mark(
-            grid.codes
-        ) or section.mark
+        mark = grid.evident_mark(grid.codes) or section.mark
+        return replace(grid, delimiter=section.grid.delimiter or ","), mark
 
     def numbers(self, column: str) -> "pd.Series[float]":
         """Return a column's numbers by line: 5% is 0.05, and a missing value is NaN."""
@@ -262,7 +260,8 @@ class SideTable:
 
         A unit in the heading applies where a cell has none of its own.
         """
-        found, unit = {}, self.unit(column)
+        unit = self.unit(column)
+        found = {}
         for line, cell, value in zip(
             self.lines, self.texts[column], self.numbers(column).tolist(), strict=True
         ):

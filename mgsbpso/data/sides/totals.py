@@ -13,17 +13,17 @@ _UNLISTED = 0.02  # of a total, which may include accrued income and the like
 
 
 class Sums:
-    """The sums that a total in one column may state: net, without cash, gross, long or short."""
+    """These are the sums that a total in one column may state: net, without cash, gross, long or short."""
 
     def __init__(self, signed: "pd.Series[float]", cash: Collection[int], breaks: Collection[int]) -> None:
-        """`signed` is by line. A run of rows may begin or end at `breaks`, and where lines were left out."""
-        self.lines, net = signed.index.to_numpy(), np.asarray(signed.fillna(0), dtype=np.float64)
+        """Take figures by line. A run of rows may begin or end at `breaks`, and where lines were left out."""
+        self.lines = signed.index.to_numpy()
+        net = np.asarray(signed.fillna(0), dtype=np.float64)
         ways = net, np.where(signed.index.isin(cash), 0, net), abs(net), net.clip(0), net.clip(None, 0)
         self.running = np.cumsum(np.c_[np.zeros(len(ways)), ways], axis=1)
         gaps = np.flatnonzero(np.diff(self.lines) > 1) + 1
-        self.edges = np.unique(np.r_[0, len(net), gaps, np.searchsorted(self.lines, list(breaks))]).astype(
-            int
-        )
+        at_breaks = np.searchsorted(self.lines, list(breaks))
+        self.edges = np.unique(np.r_[0, len(net), gaps, at_breaks]).astype(int)
         self.digit = _last_digit(net)
 
     def gap(self, line: int, stated: float, fewest: int = 1) -> tuple[float, float]:
@@ -65,7 +65,8 @@ def unlabelled_totals(
     found: list[int] = []
     breaks = [line + step for line in suspects for step in (0, 1)]
     for _ in range(2):  # a total of totals is known only once those are out
-        sums, fewest = Sums(signed.drop(found), cash, breaks), 1 if found else 2
+        sums = Sums(signed.drop(found), cash, breaks)
+        fewest = 1 if found else 2
         found += [
             line
             for line, is_worded in suspects.items()

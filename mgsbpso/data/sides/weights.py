@@ -31,7 +31,7 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
     if not ranked:
         return _from_values(holdings, value) if value else None
     if value is None or _is_in_several_currencies(holdings, value):
-        column = str(holdings.only("weight", ranked))
+        column = str(holdings.sole_column("weight", ranked))
         weights, bounded = _stated(holdings, column, has_values=False)
         if bounded:
             names = listed(map(table.labels(holdings.key).get, bounded))
@@ -43,7 +43,8 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
     if len(ranked) > 1:
         column = next((each for each in ranked if not misfits(holdings.figures[each], values)), column)
     weights, bounded = _stated(holdings, column, has_values=True)
-    total, wrong = math.fsum(weights), misfits(weights, values)
+    total = math.fsum(weights)
+    wrong = misfits(weights, values)
     if total > 1 + _WHOLE and (wrong or abs(total - round(total)) < _WHOLE):
         table.note(f"{quoted(column)} sums to {total:.4g}, as for several accounts.")
         return _from_values(holdings, value)
@@ -72,9 +73,9 @@ def misfits(weights: "pd.Series[float]", values: "pd.Series[float]") -> list[int
     if not len(off := np.flatnonzero(abs(stated - implied) > _ROUNDED + _STALE * stated)):
         return []
     ratios = np.log((implied + _ROUNDED) / (stated + _ROUNDED))
-    return [
-        int(line) for line in weights.index[is_whole][off[np.argsort(-abs(ratios - np.median(ratios))[off])]]
-    ]
+    errors = abs(ratios - np.median(ratios))
+    worst_first = off[np.argsort(-errors[off])]
+    return [int(line) for line in weights.index[is_whole][worst_first]]
 
 
 def _may_be_weights(holdings: Holdings, lone: str, value: str | None) -> bool:
@@ -110,7 +111,7 @@ def _from_values(holdings: Holdings, column: str) -> "pd.Series[float]":
     """Return each value's share of their sum, by line."""
     table = holdings.table
     if not holdings.shares and column in (ranked := holdings.candidates["value"]):
-        holdings.only("value", ranked)
+        holdings.sole_column("value", ranked)
     if _is_in_several_currencies(holdings, column):
         currencies = listed(holdings.currencies(column, with_cash=True))
         raise table.column_error(
