@@ -137,8 +137,8 @@ def usable_values(frame: pd.DataFrame, is_prices: bool, notes: list[str]) -> pd.
     is_total_loss = _final_zeros(values)
     if is_total_loss.any():
         notes.append(
-            f"Took a last price of zero as the loss of everything: {_places(frame, is_total_loss)}. If it only "
-            "means that there was no price, blank it."
+            f"Took a last price of zero as the loss of everything: {_places(frame, is_total_loss)}. "
+            "If it only means that there was no price, blank it."
         )
     if (is_missing := (values <= 0) & ~is_total_loss).any():
         notes.append(

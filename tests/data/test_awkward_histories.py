@@ -88,12 +88,15 @@ def test_a_known_factor_undoes_a_split_across_files(check, prices, tmp_path, hea
     assert market.prices["AAA"] == prices["AAA"].iloc[-1] / 4
 
 
-@pytest.mark.parametrize("heading", ["Split Ratio", "adj_factor", "factor"])
-def test_a_factor_of_unknown_meaning_is_named(read, prices, heading):
+@pytest.mark.parametrize(
+    ("heading", "named"),
+    [("Split Ratio", "'Split Ratio'"), ("adj_factor", "adjustment factor"), ("factor", "'factor'")],
+)
+def test_a_factor_of_unknown_meaning_is_named(read, prices, heading, named):
     table = (
         prices["AAA"].rename("Close").to_frame().assign(**{heading: np.where(np.arange(60) == 30, 2.0, 1.0)})
     )
-    assert has_note(read(table.to_csv()), "not appl", "adjustment factor" if heading == "adj_factor" else heading)
+    assert has_note(read(table.to_csv()), "not appl", named)
 
 
 def test_a_permanent_id_joins_a_renamed_stock_and_parts_a_reused_ticker(read, check, prices):
@@ -109,8 +112,7 @@ def test_a_permanent_id_joins_a_renamed_stock_and_parts_a_reused_ticker(read, ch
         table.assign(permno=table["permno"].mask(is_early & (table["permno"] == 13), 7)).to_csv(index=False)
     )
     assert has_note(market, "share a ticker", "CCC (7)")
-    assert (market.assets, len(market.returns)) == (["AAA", "BBB"], 59) or market.returns.shape == (39, 3)
-    print("SEEN", market.assets, market.returns.shape)
+    np.testing.assert_allclose(market.returns, prices[["AAA", "BBB"]].pct_change()[1:])  # both CCCs are short
 
 
 @pytest.mark.parametrize("heading", ["ISIN", "Name"])

@@ -89,7 +89,7 @@ class Holdings:
         return sorted({name if name == "GBp" else name.upper() for name in found if name.strip("-")})
 
     def misfits(self) -> dict[int, bool]:
-        """Return the lines where shares times price is not the value, each true if off by 100 times."""
+        """Map each line where shares times price is not the value to whether it is 100 times off."""
         columns = self.shares, self.price, self.value
         if not all(each in self.figures for each in columns):
             return {}
