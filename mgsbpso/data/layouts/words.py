@@ -147,6 +147,7 @@ def is_past(heading: str) -> bool:
 
 
 def is_purchase_date(heading: str) -> bool:
+    """Tell whether a heading is that of a date in the past, such as Purchase Date."""
     return is_past(heading) and bool(re.search("(?i)dat[eu]", heading))
 
 

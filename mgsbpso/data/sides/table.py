@@ -81,6 +81,7 @@ class SideTable:
         self.context.notes.append(f"{Path(self.path).name}: {message}")
 
     def without(self, lines: Collection[int]) -> "SideTable":
+        """Return the table without the rows on these lines."""
         return replace(self, cells=self.cells.drop(index=list(lines))) if len(lines) else self
 
     def column(self, wanted: Sequence[str], besides: str | None = None) -> str | None:
