@@ -1,4 +1,4 @@
-"""A benchmark's own file: weights by asset, or one series of prices or returns."""
+"""Read a benchmark's own file, which holds weights by asset, or one series of prices or returns."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -11,11 +11,14 @@ from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import File, find_table
 from mgsbpso.data.side_values import read_weights
 from mgsbpso.data.sources import combine, gathered_notes, read_files
-from mgsbpso.estimation.benchmark_history import Series, Weights
+from mgsbpso.estimation.benchmark_history import BenchmarkSeries, Weights
 from mgsbpso.wording import listed
 
 
-def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[str]) -> Series | Weights:
+def read_benchmark(
+    path: Path, assets: list[str], options: Options, notes: list[str]
+) -> BenchmarkSeries | Weights:
+    """Return the file's weights if it lists assets, and otherwise its one series of prices or returns."""
     if has_weights_by_date(path, assets, options):
         raise InputError(f"{path}: it has weights by date, which only a backtest takes. Keep one date's.")
     if _lists_assets(path, assets, options):
@@ -35,11 +38,11 @@ def read_benchmark(path: Path, assets: list[str], options: Options, notes: list[
         if reading.frame.shape[1] > 1:
             raise InputError(f"it has several series: {listed(reading.frame.columns)}. Keep the benchmark's.")
     notes += [f"{path.name}: {note}" for note in gathered_notes(found) + own]
-    return Series(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
+    return BenchmarkSeries(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
 
 
 def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool:
-    """Whether a file has dates, and several of the market's assets: as headings, or on several rows each."""
+    """Tell whether a file has dates and several of the market's assets, as headings or on many rows each."""
     with suppress(InputError):
         table = find_table(path, options.context((), []), is_headed=True)
         key = asset_column(table)
@@ -49,7 +52,10 @@ def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool
 
 
 def _lists_assets(path: Path, assets: list[str], options: Options) -> bool:
-    """The rows of a history may be numbered as the assets are, so numbers count only under a heading."""
+    """Tell whether a file has a row for each asset, rather than for each date.
+
+    The rows of a history may be numbered as the assets are, so numbers count only under a heading.
+    """
     with suppress(InputError):
         table = find_table(path, options.context(assets, []), wanted=("weight", "value"))
         if (key := table.key()) is not None:

@@ -1,4 +1,4 @@
-"""A user's tables beside the market, from asset,sector to a fund's holdings or a broker's positions.
+"""Find a side table in a file: what goes beside a market, from asset,sector to a broker's positions.
 
 Of the tables in a file, the one that has what is wanted is read, with any others that continue it.
 """
@@ -30,8 +30,13 @@ _WORD_OR_DATE = re.compile(r"[^\W\d]|\d[-/]\d")
 def read_side_table(
     path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
 ) -> SideTable:
-    """Without titles, footers and totals. `wanted` are roles. By default the cells show a header."""
-    table, notes = find_table(path, context, is_headed, wanted), list[str]()
+    """Return a file's side table, checked, and without titles, footers and totals.
+
+    `wanted` are the roles that the table should have. Unless `is_headed` says so, the cells tell whether it
+    has a header.
+    """
+    table = find_table(path, context, is_headed, wanted)
+    notes: list[str] = []
     if totals := _total_lines(table):
         notes.append(f"Left out the total on {listed(f'line {line}' for line in totals)}.")
         table = replace(table.without(totals), totals=table.cells.loc[totals])
@@ -49,7 +54,7 @@ def read_side_table(
 def find_table(
     path: File, context: Context, is_headed: bool | None = None, wanted: Sequence[str] = ()
 ) -> SideTable:
-    """As `read_side_table`, but with its totals, and unchecked."""
+    """Return a file's side table as `read_side_table` does, but with its totals, and unchecked."""
     notes: list[str] = []
     with blaming(path):
         if len(members := members_of(Path(path), notes)) > 1:
@@ -58,21 +63,22 @@ def find_table(
             )
         content = content_of(members[0].content, context.encoding, notes)
         grids = [text_grid(content, DELIMITERS)] if isinstance(content, str) else content
-        known, named = set(context.assets), [each for own in context.columns.wanted.values() for each in own]
+        known = set(context.assets)
+        named = [each for own in context.columns.wanted.values() for each in own]
         sections = [
             each for grid in grids if len(grid.codes) for each in sections_of(grid, known, named, is_headed)
         ]
         if not sections:
             raise InputError("it holds no table. Give a header and a row for each asset.")
-    tables = [_table(section, path, context) for section in sections]
-    table = _chosen(tables, wanted, notes) if len(tables) > 1 else tables[0]
+    tables = [_as_side_table(section, path, context) for section in sections]
+    table = _best_table(tables, wanted, notes) if len(tables) > 1 else tables[0]
     for note in notes:
         table.note(note)
     return table
 
 
 def _refuse_side_by_side(table: SideTable) -> None:
-    """Where the heading of the assets comes again over other names, one of two tables would be lost."""
+    """Refuse a second column of other assets under the same heading, since one table would be lost."""
     if "asset" not in table.named and any(" #" in each for each in table.texts) and (key := table.key()):
         for heading, cells in table.texts.items():
             if heading.partition(" #")[0] == key.partition(" #")[0] and cells != table.texts[key]:
@@ -84,7 +90,8 @@ def _refuse_side_by_side(table: SideTable) -> None:
                 )
 
 
-def _table(section: Section, path: File, context: Context) -> SideTable:
+def _as_side_table(section: Section, path: File, context: Context) -> SideTable:
+    """Return a section as a side table, with the columns that the user named for each role."""
     headings = {title: heading for heading, title in section.titles.items()}
     named = {role: title and headings[title] for role, title in context.columns.among(headings).items()}
     renamed = {named[role]: role for role in _RENAMED_ROLES if named.get(role) and role not in section.cells}
@@ -94,7 +101,8 @@ def _table(section: Section, path: File, context: Context) -> SideTable:
     return SideTable(cells, path, context, (section,), titles, named)
 
 
-def _chosen(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) -> SideTable:
+def _best_table(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) -> SideTable:
+    """Return the best of a file's tables, joined with those that continue it, and note what was left out."""
     best = max(tables, key=lambda table: _merit(table, wanted))
     parts = {table: cells for table in tables if (cells := _as_part_of(best, table, wanted)) is not None}
     rows = {table: set(map(tuple, cells.to_numpy())) for table, cells in parts.items()}
@@ -125,31 +133,39 @@ def _chosen(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) ->
 
 
 def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
-    """Of equals the first is read. A preamble's labels and values are a table too, but a narrow one."""
-    key, is_trades = table.key(), bool(table.playing("trade"))
+    """Return a key by which the table that has what is wanted ranks highest.
+
+    Of equals the first is read. A preamble's labels and values are a table too, but a narrow one.
+    """
+    key = table.key()
+    is_trades = bool(table.playing("trade"))
     roles = 0 if key is None else sum(bool(table.playing(role)) for role in wanted)
     return (
         bool(table.lines),
-        sum(map(bool, table.named.values())),
+        sum(map(bool, table.named.values())),  # the user's own headings
         roles > 0,
         key is not None and not (wanted and is_trades),
-        key is not None and not set(table.context.assets).isdisjoint(table.texts[key]),
+        key is not None and not set(table.context.assets).isdisjoint(table.texts[key]),  # the market's assets
         not is_trades,
         roles,
-        min(len({*map(words.role_of, table.texts)} - {""}), 2),
-        min(len(table.texts), 3),
-        min(len(table.lines), 2),
+        min(len({*map(words.role_of, table.texts)} - {""}), 2),  # known headings
+        min(len(table.texts), 3),  # columns
+        min(len(table.lines), 2),  # rows
     )
 
 
 def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.DataFrame | None:
-    """A table's cells under the best one's headings, if it lists another account or class of assets."""
+    """Return a table's cells under the best one's headings, or None if it does not continue that one.
+
+    It does so if it lists another account or class of assets.
+    """
     if (
         table.sections[0].grid is not best.sections[0].grid
         or {*table.playing("trade"), *table.playing("order")} - best.texts.keys()
     ):
         return None
-    own, theirs, key = table.texts.keys(), best.texts.keys(), best.key()
+    own, theirs = table.texts.keys(), best.texts.keys()
+    key = best.key()
     if own == theirs:
         return table.cells
     if key is None or table.key() != key:
@@ -167,18 +183,26 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
 
 
 def _total_lines(table: SideTable) -> list[int]:
-    """A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare."""
-    key, known, lines = table.key(), set(table.context.assets), []
+    """Return the lines that hold totals.
+
+    A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare.
+    """
+    key = table.key()
+    known = set(table.context.assets)
+    lines = []
     for at, row in enumerate(zip(*table.texts.values(), strict=True)):
-        name, labels = "?" if key is None else table.texts[key][at], [cell for cell in row if cell.strip("-")]
+        name = "?" if key is None else table.texts[key][at]
+        labels = [cell for cell in row if cell.strip("-")]
         if not labels or name in known or labels[0] in known:
             continue
         if name.strip("-"):
             # TOTAL has been a ticker.
             may_be_ticker = name.isascii() and name.isalpha() and name.isupper() and at + 1 < len(table.lines)
-            is_total = any(words.TOTAL.fullmatch(each) for each in {labels[0], name} - {name * may_be_ticker})
+            telling = {labels[0]} - {name} if may_be_ticker else {labels[0], name}
+            is_total = any(map(words.TOTAL.fullmatch, telling))
         else:
             is_bare = not _WORD_OR_DATE.search(re.sub(CURRENCY_CODES, "", " ".join(labels)))
             is_total = (is_bare and at + 1 == len(table.lines)) or any(map(words.TOTAL.fullmatch, labels))
-        lines += [table.lines[at]] * is_total
+        if is_total:
+            lines.append(table.lines[at])
     return lines

@@ -1,4 +1,8 @@
-"""Numbers by asset from a side table: which column holds them, and which rows are cash."""
+"""Read numbers by asset from a side table: find the column that holds them, and the rows that are cash.
+
+Throughout, `name` is the input that is being read, such as "current_weights", and `key` is the heading of the
+column of assets.
+"""
 
 import math
 import re
@@ -16,18 +20,20 @@ Entry = tuple[int, str, float]  # a line, its asset and its value
 
 CASH = "cash"
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?\s*%?")
+# The roles to look for among the tables of a file, where others can supply or check the one that is needed.
 _WANTED = {
     "weight": ("weight", "value"),
     "shares": ("shares", "price", "value"),
     "price": ("price", "shares", "value"),
 }
 _MARKET_VALUES = set(words.of("value"))
-_DENOMINATION, _NEAR_PAR = 1000, (50, 150)  # of nearly all bonds
+_DENOMINATION = 1000  # nearly all bonds are held in multiples of this face value
+_NEAR_PAR = 50, 150  # and are priced in this range
 _BOND_NAME = re.compile(r"(?=.*\d).{9,}")  # a CUSIP, an ISIN, or a name with a coupon or a year
 
 
 def open_table(name: str, path: File, context: Context) -> tuple[SideTable, str]:
-    """The table and its column of assets."""
+    """Return the side table that holds an input, and the heading of its column of assets."""
     if _NUMBER.fullmatch(str(path)) and not Path(path).exists():
         raise InputError(f"{name} is the text {quoted(path)}. Give a fraction, such as 0.05, or a file.")
     role = words.INPUTS.get(name)
@@ -37,22 +43,24 @@ def open_table(name: str, path: File, context: Context) -> tuple[SideTable, str]
 
 
 def _lone_column(table: SideTable, key: str, role: str) -> str | None:
-    """The only column besides the assets, unless its heading means something else."""
+    """Return the only column besides the assets, unless its heading means something else."""
     if len(others := table.cells.columns.drop(key)) != 1 or role in table.named:
         return None
-    lone, is_amount = str(others[0]), role in ("price", "shares", "lot_size")
-    foreign = {"shares", "price", "lot_size", *["weight"] * is_amount} - {role}
+    lone = str(others[0])
+    amounts = {"shares", "price", "lot_size"}
+    foreign = {*amounts, "weight"} - {role} if role in amounts else amounts
     is_money = bool(words.MONEY.search(lone) or words.ONE_CURRENCY.search(lone) or table.playing("value"))
     if any(lone in table.playing(each) for each in foreign) or heading_words(lone) & _MARKET_VALUES:
         return None
     return None if is_money and role in ("shares", "lot_size") else lone
 
 
-def _headed(table: SideTable, key: str, name: str) -> str:
-    """By its heading, whatever it holds; or the only other column."""
+def _column_of(table: SideTable, key: str, name: str) -> str:
+    """Return the column that is headed like an input, or else the only one besides the assets."""
     role = words.INPUTS[name]
     ranked = table.playing(role, besides=key)
-    for best, rival in zip(list(ranked)[:1], list(ranked)[1:2], strict=False):
+    if len(ranked) > 1:
+        best, rival, *_ = ranked
         if ranked[best] == ranked[rival] and table.figures(best) != table.figures(rival):
             raise table.column_error(
                 f"{quoted(best)} and {quoted(rival)} could both be the {role}.", role, best
@@ -67,31 +75,35 @@ def _headed(table: SideTable, key: str, name: str) -> str:
 
 
 def read_figures(name: str, path: File, context: Context) -> list[Entry]:
-    """One number for each asset. Rows whose cell is empty are left out."""
+    """Read one number for each asset. Rows whose cell is empty are left out."""
     table, key = open_table(name, path, context)
-    figures = table.figures(_headed(table, key, name))
+    figures = table.figures(_column_of(table, key, name))
     return [(line, asset, figures[line]) for line, asset in table.names(key) if line in figures]
 
 
 def read_weights(name: str, path: File, context: Context) -> list[Entry]:
-    """Fractions, negative if short, from weights or else from values. Cash rows are named CASH."""
+    """Read weights as fractions, negative if short, from weights or else values. Cash is named CASH."""
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table, cash = holdings.table, holdings.cash
     positions = table.without(cash)
     names = list(positions.names(key, unique=False)) if positions.lines or not cash else []
     lone = _lone_column(table, key, "weight")
-    if (weights := weights_of(holdings, lone if lone in holdings.figures else None)) is None or weights.empty:
-        table.figures(column := _headed(table, key, name))
+    weights = weights_of(holdings, lone if lone in holdings.figures else None)
+    if weights is None or weights.empty:
+        column = _column_of(table, key, name)
+        table.figures(column)  # to name a cell that is no number
         raise table.column_error(
             f"the column {quoted(column)} holds no weights. Fill it in.", "weight", "HEADING"
         )
-    figures, entries = weights.to_dict(), dict[str, Entry]()
+    figures = weights.to_dict()
+    entries: dict[str, Entry] = {}
     for line, asset in names:
         if line in figures:
             if asset in entries:
                 table.note(f"Added up the rows of {quoted(asset)}.")
-            entries[asset] = line, asset, figures[line] + entries.get(asset, (0, "", 0.0))[2]
+            earlier = entries[asset][2] if asset in entries else 0.0
+            entries[asset] = line, asset, figures[line] + earlier
     labels = table.labels(key)
     if others := [labels[line] for line in cash if labels[line].strip("-").lower() not in ("", CASH)]:
         table.note(f"Counted as cash: {listed(others)}.")
@@ -101,16 +113,17 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
 
 
 def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
-    """Prices, lot sizes, or share counts, negative if short. Orders rest on them, so doubt is refused."""
+    """Read prices, lot sizes or share counts, negative if short. Orders rest on them, so doubt is refused."""
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table = holdings.table
     found = {"prices": holdings.price, "current_shares": holdings.shares}.get(name)
-    column = found or _headed(table, key, name)
+    column = found or _column_of(table, key, name)
     if cash := holdings.cash:
         labels = table.labels(key)
         rows = listed(quoted(labels[line] or f"line {line}") for line in cash)
-        table.note(f"Left out as cash: {rows}." + " Count it in cash." * (name == "current_shares"))
+        advice = " Count it in cash." if name == "current_shares" else ""
+        table.note(f"Left out as cash: {rows}.{advice}")
         table = table.without(cash)
     cells = table.cells[column]
     if (percents := cells.str.contains("%", regex=False)).any():
@@ -138,6 +151,7 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
 
 
 def _check_prices(holdings: Holdings, column: str) -> None:
+    """Refuse prices that may not be today's, for one unit, and in one currency."""
     table = holdings.table
     if len(currencies := holdings.currencies(column)) > 1:
         raise table.column_error(
@@ -162,7 +176,10 @@ def _check_prices(holdings: Holdings, column: str) -> None:
 
 
 def _refuse_likely_bonds(holdings: Holdings, shares: str, price: str) -> None:
-    """Without values to check them by: thousands, priced near 100, of something with no ticker."""
+    """Refuse what looks like a bond: held in thousands, priced near 100, and without a ticker.
+
+    This is for lists that have no values to check the prices by.
+    """
     table, figures = holdings.table, holdings.figures.reindex(columns=[shares, price])
     is_likely = (figures[shares] % _DENOMINATION == 0) & figures[price].between(*_NEAR_PAR)
     for line, name in table.labels(holdings.key).items():
@@ -174,7 +191,10 @@ def _refuse_likely_bonds(holdings: Holdings, shares: str, price: str) -> None:
 
 
 def _check_shares(holdings: Holdings, column: str) -> None:
-    """Prices may come from elsewhere, so a value in another currency than its price is no fault here."""
+    """Refuse share counts that disagree with their prices and values.
+
+    Prices may come from elsewhere, so a value in another currency than its price is no fault here.
+    """
     table, wrong = holdings.table, holdings.misfits()
     if len(currencies := holdings.currencies(holdings.price or column)) > 1:
         table.note(f"Its holdings are in {listed(currencies)}. Check that all prices are in one currency.")
@@ -184,17 +204,22 @@ def _check_shares(holdings: Holdings, column: str) -> None:
 
 
 def _refuse_misfits(holdings: Holdings, wrong: list[int]) -> None:
-    """Shares times price must be the value; or, where there is none, be in proportion to the weight."""
+    """Refuse the first of the `wrong` lines.
+
+    Shares times price must be the value; or, where there is none, be in proportion to the weight.
+    """
     table, figures, stated = holdings.table, holdings.figures, holdings.value
     if not (holdings.shares in figures and holdings.price in figures):
         return
-    worth, role, verb = figures[holdings.shares] * figures[holdings.price], "value", "is not"
-    if stated is None and len(holdings.currencies(str(holdings.price))) < 2:
-        for stated in list(holdings.candidates["weight"])[:1]:
-            is_one_account = min(abs(figures[stated].sum() / unit - 1) for unit in (1, 100)) < 0.1
-            wrong = misfits(figures[stated], worth) if is_one_account else []
-            role, verb = "weight", "is out of proportion to"
-    for line in wrong[:1]:
+    worth = figures[holdings.shares] * figures[holdings.price]
+    role, verb = "value", "is not"
+    if stated is None and holdings.candidates["weight"] and len(holdings.currencies(str(holdings.price))) < 2:
+        stated = next(iter(holdings.candidates["weight"]))
+        is_one_account = min(abs(figures[stated].sum() / unit - 1) for unit in (1, 100)) < 0.1
+        wrong = misfits(figures[stated], worth) if is_one_account else []
+        role, verb = "weight", "is out of proportion to"
+    if wrong:
+        line = wrong[0]
         raise table.column_error(
             f"line {line}: {quoted(holdings.shares)} times {quoted(holdings.price)} is {worth[line]:,.2f}, "
             f"which {verb} {quoted(stated)}, {quoted(table.cells[stated][line])}. The price may be for 100 "

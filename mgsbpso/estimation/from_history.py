@@ -1,4 +1,7 @@
-"""From a table of prices or returns, and perhaps a benchmark, to a clean history and its moments."""
+"""Turn a table of prices or returns, and perhaps a benchmark, into a clean history and its moments.
+
+`prepared` runs once on a whole table. `estimated` runs on the result, or on each window of a backtest.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,7 +20,14 @@ from mgsbpso.estimation.benchmark_history import Weights
 from mgsbpso.estimation.calendar import PERIODS, by_day, resampled
 from mgsbpso.estimation.estimators import ESTIMATORS, estimate, period_weights
 from mgsbpso.estimation.gaps import UNEVEN
-from mgsbpso.estimation.history import History, cleaned, describe, history_of, merge_repeats, usable_values
+from mgsbpso.estimation.history import (
+    ReturnHistory,
+    cleaned,
+    describe,
+    history_of,
+    merge_repeats,
+    usable_values,
+)
 from mgsbpso.estimation.inputs import positive_or_none
 from mgsbpso.estimation.logarithm import log_returns_of
 from mgsbpso.estimation.quotes import Quotes, quotes_of, without_closed_start, without_holidays
@@ -27,7 +37,7 @@ from mgsbpso.wording import Note, counted, listed, quoted
 
 @dataclass
 class Method:
-    """The options of `load` that apply once the files have been read."""
+    """These are the options of `load` that apply once the files have been read."""
 
     covariance: str = "auto"
     log_returns: bool = False
@@ -52,7 +62,9 @@ class Method:
         self.periods_per_year = positive_or_none("periods_per_year", self.periods_per_year)
 
 
-class Prepared(NamedTuple):
+class PreparedHistory(NamedTuple):
+    """This is a whole table as returns on one calendar, before any asset has been dropped."""
+
     quotes: Quotes
     benchmark: str | Weights | None  # the name of the levels in the quotes, or weights
     table: pd.DataFrame  # the usable values, oldest first, before any resampling
@@ -65,13 +77,19 @@ def prepared(
     benchmark: Any,
     labels: list[Any] | None,
     notes: list[str],
-) -> Prepared:
-    """A whole table on its calendar. `values` says what it was given as: percent has been divided already."""
+) -> PreparedHistory:
+    """Put a table and its benchmark on one calendar, as returns.
+
+    `values` says what the table was given as: percent has been divided already. `labels` are the caller's own
+    for the columns, where those are not text.
+    """
     check_size(periods=len(frame), assets=frame.shape[1])
-    is_prices, excluded = values == "prices", list(method.excluded)
+    is_prices = values == "prices"
+    excluded = list(method.excluded)
     if isinstance(benchmark, int) and labels and benchmark in labels:
         benchmark = frame.columns[labels.index(benchmark)]
-    weights, series = benchmark_history.weights_in(benchmark, list(frame.columns), labels), None
+    weights = benchmark_history.weights_in(benchmark, list(frame.columns), labels)
+    series = None
     if benchmark is not None and weights is None:
         frame, series = benchmark_history.split_off(frame, benchmark, is_prices)
         series = benchmark_history.in_fractions(series, frame, notes) if values == "percent" else series
@@ -82,11 +100,15 @@ def prepared(
     if skipped := len(frame) - len(opened):
         notes.append(f"Dropped {counted(skipped, 'row')} at the start, where values were missing.")
     quotes = quotes_of(opened, is_prices, None if levels is None else levels[skipped:])
-    return Prepared(without_holidays(quotes, excluded, notes), series.name if series else weights, table)
+    return PreparedHistory(
+        without_holidays(quotes, excluded, notes), series.name if series else weights, table
+    )
 
 
 class Estimate(NamedTuple):
-    history: History
+    """An estimate is a market's moments, with the history and benchmark behind them and a summary line."""
+
+    history: ReturnHistory
     moments: Moments
     benchmark: Index | Basket | None
     summary: str
@@ -99,7 +121,11 @@ def estimated(
     drops_stale: bool | Flags,
     notes: list[str],
 ) -> Estimate:
-    """From all the periods of the quotes. `benchmark` is weights, or the name of the quotes' levels."""
+    """Clean the quotes, and estimate from all their periods.
+
+    `benchmark` is weights, or the name of the quotes' levels. `drops_stale` says of all assets, or of each,
+    whether a price that does not move is reason enough to drop it.
+    """
     name = benchmark if isinstance(benchmark, str) else ""
     quotes = benchmark_history.within_benchmark(quotes, name, notes)
     quotes = cleaned(quotes, method.uneven, list(method.excluded), drops_stale, notes)
@@ -119,6 +145,7 @@ def estimated(
 
 
 def _index(name: str, returns: Floats, method: Method, notes: list[str]) -> Index:
+    """Return a benchmark from its simple returns, estimated in the same way as the assets."""
     if holidays := int(np.isnan(returns).sum()):
         text = (
             f"The benchmark has no value on {counted(holidays, 'date')}. For tracking error and beta, the "
@@ -135,6 +162,7 @@ def _index(name: str, returns: Floats, method: Method, notes: list[str]) -> Inde
 def weights_benchmark(
     given: Any, assets: list[str], labels: list[Any] | None, notes: list[str]
 ) -> Basket | None:
+    """Return the benchmark of a market that has no history, and so can take only weights."""
     if given is None:
         return None
     if (weights := benchmark_history.weights_in(given, assets, labels)) is None:

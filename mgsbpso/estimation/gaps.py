@@ -1,4 +1,4 @@
-"""Which assets and periods an estimate uses, where histories are uneven or have holes."""
+"""Choose the assets and periods that an estimate uses, where histories are uneven or have holes."""
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,12 @@ from mgsbpso.estimation.quotes import Quotes, edges_after, has_stopped, latest_r
 from mgsbpso.wording import Note, counted, listed
 
 UNEVEN = ("auto", "trim", "drop")
-FEWEST_RETURNS = 2
-_MOST_CARRIED = 0.2  # as a share of an asset's prices
+FEWEST_RETURNS = 2  # that a variance needs
+_MOST_CARRIED = 0.2  # the share of an asset's prices that may be filled in, each of which hides some risk
 
 
 def shared_periods(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[pd.Index, Ints]:
-    """The assets that stay, and the edges of periods in which each of them has a return."""
+    """Return the assets that stay, and the edges of periods in which each of them has a return."""
     if quotes.is_quoted.all():
         return quotes.returns.columns, np.arange(len(quotes.returns) + 1)
     covers, start, end = _shared_span(quotes, uneven, notes)
@@ -26,15 +26,16 @@ def shared_periods(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[pd.In
 
 
 def _shared_span(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[Flags, int, int]:
-    """The assets that cover the chosen periods, the first of those, and the one after the last."""
-    assets, dates, last = quotes.returns.columns, quotes.returns.index, latest_rows(quotes.is_quoted)[-1]
+    """Return the assets that cover the chosen periods, the first of those, and the one after the last."""
+    assets, dates = quotes.returns.columns, quotes.returns.index
+    last = latest_rows(quotes.is_quoted)[-1]
     starts = quotes.first_periods
     ends = np.where(has_stopped(dates, last, len(dates) - 1), last + 1, len(dates))
-    youngest, oldest = assets[int(starts.argmax())], assets[int(ends.argmin())]
-    clash = f"{youngest} has too few values."
-    if youngest != oldest:
+    last_to_start, first_to_end = assets[int(starts.argmax())], assets[int(ends.argmin())]
+    clash = f"{last_to_start} has too few values."
+    if last_to_start != first_to_end:
         verb = "never overlap" if starts.max() >= ends.min() else "barely overlap"
-        clash = f"{oldest} and {youngest} {verb}."
+        clash = f"{first_to_end} and {last_to_start} {verb}."
     start, end = _best_span(starts, ends, uneven)
     if end - start < FEWEST_RETURNS:
         raise InputError(f"{clash} A covariance needs shared dates: remove one, or supply more history.")
@@ -54,26 +55,31 @@ def _shared_span(quotes: Quotes, uneven: str, notes: list[str]) -> tuple[Flags, 
             "--uneven trim keeps every asset and shortens the history instead."
         )
         notes.append(Note(text, "short-assets"))
-    for lost, side, culprits, verb in (
+    for lost, side, limiting, verb in (
         (start, "first", covers & (starts == start), "starts on " + period_name(quotes.closes[start])),
         (len(dates) - end, "last", covers & (ends == end), "ends on " + period_name(dates[end - 1])),
     ):
         if lost:
             text = (
                 f"Dropped the {side} {lost:,} of {len(dates) + priced:,} dates, because the history of "
-                f"{listed(assets[culprits])} {verb}. --uneven drop drops short histories instead."
+                f"{listed(assets[limiting])} {verb}. --uneven drop drops short histories instead."
             )
             notes.append(Note(text, f"{side}-dates"))
     return covers, start, end
 
 
 def _best_span(starts: Ints, ends: Ints, uneven: str) -> tuple[int, int]:
+    """Return the first period to use and the one after the last, from each asset's own.
+
+    "trim" takes the span that all assets cover, "drop" the longest, and "auto" the one with most returns.
+    """
     if uneven == "trim":
         return int(starts.max()), int(ends.min())
     first, first_of = np.unique(starts, return_inverse=True)
     last, last_of = np.unique(ends, return_inverse=True)
     covering = np.zeros((len(first), len(last)), dtype=np.int64)
     np.add.at(covering, (first_of, last_of), 1)
+    # For each pair of a first and a last period, count the assets that start no later and end no earlier.
     covering = covering.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1]
     lengths = last - first[:, None]
     usable = (lengths >= FEWEST_RETURNS) & (covering >= (1 if uneven == "drop" else min(2, len(starts))))
@@ -87,7 +93,10 @@ def _best_span(starts: Ints, ends: Ints, uneven: str) -> tuple[int, int]:
 def _with_few_holes(
     returns: pd.DataFrame, holes: Flags, uneven: str, notes: list[str]
 ) -> tuple[pd.Index, Flags]:
-    """The assets and dates that stay. A carried price hides risk, so an asset may have only so many."""
+    """Return the assets and dates that stay.
+
+    A carried price hides risk, so an asset may have only so many.
+    """
     assets, dates = returns.columns, returns.index
     is_kept = 2 * holes.sum(axis=1) < len(assets)
     is_sparse = holes[is_kept].sum(axis=0) > _MOST_CARRIED * (is_kept.sum() + 1)

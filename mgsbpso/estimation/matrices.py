@@ -1,4 +1,4 @@
-"""Checks on a covariance matrix that the user supplies."""
+"""Check, repair and factor a covariance matrix that the user supplies."""
 
 import math
 
@@ -14,7 +14,10 @@ MAX_DEFICIT = 0.05  # about what two printed decimals do to the eigenvalues of a
 
 
 def sound_covariance(covariance: Floats, names: list[str], notes: list[str]) -> Floats:
-    """The matrix, symmetric and positive semi-definite: as given, repaired with a note, or refused."""
+    """Return the matrix symmetric and positive semi-definite: as given, or repaired with a note.
+
+    A fault that is larger than rounding explains is refused.
+    """
     variances = np.diag(covariance)
     if variances.min() < 0:
         worst = int(variances.argmin())
@@ -39,7 +42,8 @@ def sound_covariance(covariance: Floats, names: list[str], notes: list[str]) -> 
         return covariance
     if deficit > min(MAX_DEFICIT, 0.005 * eigenvalues[-1]):
         raise _indefinite(covariance, "That is more than rounding explains.")
-    # Rounded up to two digits, so that the last bits of an eigenvalue cannot reach the result.
+    # Rounded up to two digits, so that the last bits of an eigenvalue cannot reach the result. The odd
+    # offset keeps a round deficit, which round entries give, away from the point where the rounding flips.
     step = 10.0 ** (math.floor(math.log10(deficit)) - 1)
     shrinkage = math.ceil(deficit / step + 0.123) * step
     notes.append(
@@ -52,7 +56,7 @@ def sound_covariance(covariance: Floats, names: list[str], notes: list[str]) -> 
 
 
 def square_root(covariance: Floats) -> Floats:
-    """R with R'R = covariance, by pivoted Cholesky steps: fit for singular matrices, and free of BLAS."""
+    """Return R with R'R = covariance, by pivoted Cholesky steps: fit for singular matrices, and no BLAS."""
     rest = covariance.copy()
     root = np.zeros_like(rest)
     floors = np.diag(covariance) * FLOAT_NOISE

@@ -1,11 +1,11 @@
-"""Columns of numbers that are no asset's prices or returns: counters, volumes, yields and candles."""
+"""Recognise columns that are no asset's prices or returns: counters, volumes, yields, highs and lows."""
 
 import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import way_out
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
@@ -22,7 +22,7 @@ _ROUNDING = 1e-3  # of a total, whose parts may have been rounded
 # Whole numbers without a known heading, among prices with decimals:
 _FEWEST_ROWS = 10  # with fewer, the usual step says little
 _LEAST_VOLUME = 1e4  # smaller ones are as likely prices in yen or won
-_RESTLESS = 1 / 6  # the usual step, as a share of the level, above which they may be volumes
+_VOLUME_STEP = 1 / 6  # the usual step, as a share of the level, above which they may be volumes
 _TOO_VOLATILE = 0.75  # that step over a year, which is a volatility above 110%: no price moves so
 
 # Open, high, low and close:
@@ -36,7 +36,7 @@ _BARE_BOUNDED, _BARE_LOW_TO_HIGH = 0.7, 0.9  # without a header, a narrow range 
 
 
 def whole_numbers(part: Part, columns: list[int], mark: str) -> dict[int, Floats]:
-    """The columns that hold nothing else, as counts, dates and volumes do."""
+    """Return the values of the columns that hold only whole numbers, as counts, dates and volumes do."""
     cells = part.grid.cells
     values = (cells.point if mark == "point" else cells.comma)[part.grid.codes[span(part.rows)][:, columns]]
     is_whole = ((values == np.floor(values)) & np.isfinite(values)).all(axis=0)
@@ -44,7 +44,7 @@ def whole_numbers(part: Part, columns: list[int], mark: str) -> dict[int, Floats
 
 
 def is_counter(values: Floats, title: str, is_first: bool) -> bool:
-    """Whether whole numbers are row numbers, dates or a part of the date."""
+    """Tell whether whole numbers are row numbers, dates or a part of the date."""
     word = words.known(title, words.CALENDAR)
     counts = values.min() in (0, 1) and bool((np.abs(np.diff(values)) == 1).all())
     if counts and (is_first or word or not title):
@@ -53,6 +53,7 @@ def is_counter(values: Floats, title: str, is_first: bool) -> bool:
 
 
 def _usual_step(values: Floats) -> float:
+    """Return the median change as a share of the median, or 0 for values too few or small to judge."""
     level = float(np.median(values))
     is_telling = len(values) >= _FEWEST_ROWS and level > _LEAST_VOLUME
     return float(np.median(np.abs(np.diff(values)))) / level if is_telling else 0.0
@@ -61,10 +62,11 @@ def _usual_step(values: Floats) -> float:
 def only_assets(
     choice: Choice, whole: dict[int, Floats], others: dict[int, str], index: pd.Index, notes: list[str]
 ) -> Choice:
-    """A plain wide table's columns, less those that are unnamed, or are volumes or other measures."""
-    named, names = dict(zip(choice.columns, choice.names, strict=True)), set(choice.names)
+    """Return a plain wide table's columns, less those that are unnamed, or are volumes or other measures."""
+    named = dict(zip(choice.columns, choice.names, strict=True))
+    names = set(choice.names)
     steps = {at: _usual_step(whole[at]) for at in whole if at in named} if named.keys() - whole.keys() else {}
-    steps = {at: step for at, step in steps.items() if step > _RESTLESS}
+    steps = {at: step for at, step in steps.items() if step > _VOLUME_STEP}
     per_year = (frequency(index.unique().sort_values(), []) if steps else None) or 252
     measures = words.measures(names)
 
@@ -76,7 +78,9 @@ def only_assets(
 
     kept = {column: name for column, name in named.items() if is_asset(column)}
     if not kept:
-        raise NoTableError(f"no column holds named prices or returns. {way_out('price', others.values())}")
+        raise NoTableError(
+            f"no column holds named prices or returns. {columns_hint('price', others.values())}"
+        )
     if doubted := [name for column, name in kept.items() if column in steps]:
         notes.append(f"Read as prices, though they may be volumes: {listed(doubted)}. If so, remove them.")
     ignored = [
@@ -90,7 +94,7 @@ def only_assets(
 
 
 def without_totals(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """A series that is named like a total and is the sum of the others is no asset. Total was a company."""
+    """Drop a series that is named like a total and is the sum of the others. Total was also a company."""
     for name in (each for each in frame.columns.tolist() if each.casefold() in _TOTALS):
         others = frame.drop(columns=name)
         if others.shape[1] > 1 and np.allclose(frame[name], others.sum(axis=1), rtol=_ROUNDING):
@@ -100,8 +104,13 @@ def without_totals(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def check_not_candles(values: Floats, names: list[str], is_headed: bool) -> None:
-    """Open, high, low and close give themselves away in any language: two bound two that keep crossing."""
-    for start in range(len(names) - 3 if len(names) <= _MOST_FIELDS else 0):
+    """Refuse columns that are one asset's open, high, low and close, whatever their headings.
+
+    They are known by their numbers: two columns enclose two others that keep crossing.
+    """
+    if len(names) > _MOST_FIELDS:
+        return
+    for start in range(len(names) - 3):
         four = values[:, start : start + 4]
         four = four[((four > 0) & (four < MAX_MAGNITUDE)).all(axis=1)]
         if len(four) < (_FEWEST_ROWS if is_headed else _FEWEST_BARE_ROWS):
@@ -110,12 +119,13 @@ def check_not_candles(values: Floats, names: list[str], is_headed: bool) -> None
         bounded = (low <= np.minimum(first, second)) & (high >= np.maximum(first, second)) & (low < high)
         crossings = np.diff(first > second).mean()
         follows = max(np.mean(one[1:] == other[:-1]) for one, other in ((first, second), (second, first)))
-        share, depth = bounded.mean(), np.median(low / high)
+        share = bounded.mean()
+        depth = np.median(low / high)
         is_sure = (share > _BOUNDED and crossings > _CROSSING) or (follows > _FOLLOWING and np.ptp(first) > 0)
         is_likely = not is_headed and share > _BARE_BOUNDED and depth > _BARE_LOW_TO_HIGH and crossings > 0
         if (is_sure or is_likely) and depth > _LOW_TO_HIGH:
             middle = np.sort(np.argsort(four.sum(axis=0))[1:3])  # the open comes before the close
             raise InputError(
                 f"{listed(names[start : start + 4])} look like one asset's open, high, low and close. "
-                + way_out("price", names, names[start + middle[1]])
+                + columns_hint("price", names, names[start + middle[1]])
             )

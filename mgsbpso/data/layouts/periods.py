@@ -1,4 +1,4 @@
-"""Which column says when each row happened."""
+"""Find the column that says which period each row of a history belongs to."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import way_out
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import DATE, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
@@ -21,7 +21,7 @@ _MOST_FIELDS = 100  # columns of a table that is not wide
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """The rows' dates as text, or their numbers, or neither."""
+    """A key is the columns that label a history's rows, with their dates as text, numbers, or neither."""
 
     columns: list[int]
     dates: Texts | None = None
@@ -29,20 +29,22 @@ class Key:
 
     @cached_property
     def periods(self) -> Ints:
-        """The same number for rows with the same label."""
+        """Return a number for each row, which is the same for rows with the same label."""
         return np.asarray(
             pd.factorize(np.asarray(self.numbers))[0] if self.dates is None else self.dates.codes
         )
 
     def repeats(self) -> bool:
+        """Tell whether many rows share their label with another, as in a long table."""
         is_labelled = self.dates is not None or self.numbers is not None
         return is_labelled and int(self.periods.max()) + 1 < 0.75 * len(self.periods)
 
     def labels(
-        self, grid: Grid, rows: Ints, order: str | None, notes: list[str], owners: Ints | None = None
+        self, grid: Grid, rows: Ints, order: str | None, notes: list[str], row_assets: Ints | None = None
     ) -> pd.Index:
+        """Return each row's date or number. `row_assets` gives each row's asset in a long table."""
         if self.dates is not None:
-            return parse_dates(self.dates, lambda at: grid.place(rows[at]), order, notes, owners)
+            return parse_dates(self.dates, lambda at: grid.place(rows[at]), order, notes, row_assets)
         if self.numbers is not None:
             periods: pd.Index = pd.Index(self.numbers, name="period")
             return periods
@@ -51,8 +53,13 @@ class Key:
 
 
 def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int], chosen: int | None) -> Key:
-    """`titles` heads each column, and `written` are those with dates that do not look like numbers."""
-    written = written if chosen is None else [chosen] * (chosen in written)
+    """Find the rows' labels: written dates, year and month, dates that look like numbers, or a count.
+
+    `titles` heads each column, `written` are those with dates that do not look like numbers, and `chosen` is
+    the one that the user named.
+    """
+    if chosen is not None:
+        written = [chosen] if chosen in written else []
     # Where the dates are plain to see, the headings of a very wide table need no look.
     near = {*written, *list(titles)[:_MOST_FIELDS]} if written else titles
     named = {column: words.date_word(title) for column, title in titles.items() if column in near}
@@ -68,6 +75,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
         return Texts(places, grid.texts(codes))
 
     def timed(key: Key) -> Key:
+        """Add the column of times of day to the dates, if there is one."""
         clock = by_word.get("time")
         if clock is None or clock in key.columns or key.dates is None:
             return key
@@ -88,9 +96,8 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
 
     headed = sorted(by_word.values(), key=lambda at: words.DATES.index(named[at]))
     numbered = None
-    for column in dict.fromkeys(
-        [*headed, *list(titles)[:2], *[at for at in list(titles)[-2:] if titles[at] in ("", "t")]]
-    ):
+    trailing = [at for at in list(titles)[-2:] if titles[at] in ("", "t")]
+    for column in dict.fromkeys([*headed, *list(titles)[:2], *trailing]):
         is_headed = column in headed and (
             column == min(titles) or not words.looks_like_ticker(titles[column]) or named[column] == "date"
         )
@@ -106,7 +113,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
             odd = rows[np.argmax(grid.kinds[rows, column] != NUMBER)]
             raise InputError(
                 f"{grid.place(odd)}: {quoted(grid.row(odd)[column])} is not a date. "
-                f"Correct it; YYYY-MM-DD is always understood. {way_out('date', titles.values())}"
+                f"Correct it; YYYY-MM-DD is always understood. {columns_hint('date', titles.values())}"
             )
         if numbered is None and numbers is not None:
             numbered = Key([column], numbers=numbers)
@@ -114,13 +121,13 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
     if numbered is None and np.isin(grid.kinds[rows, first], (TEXT, DATE)).mean() > 0.5:
         raise InputError(
             f"{grid.place(rows[0])}: {quoted(cells(first)[0])} is not a date, and no other column has dates. "
-            f"Give each row one, such as 2024-01-31. {way_out('date', titles.values(), titles[first])}"
+            f"Give each row one, such as 2024-01-31. {columns_hint('date', titles.values(), titles[first])}"
         )
     return numbered or Key([])
 
 
 def _period_numbers(grid: Grid, rows: Ints, column: int, title: str, is_headed: bool) -> np.ndarray | None:
-    """The labels of a column that counts the rows: 1, 2, 3 or T1, T2, T3."""
+    """Return the labels of a column that counts the rows: 1, 2, 3 or T1, T2, T3."""
     codes = grid.codes[rows, column]
     numbers = grid.cells.point[codes]
     if np.isnan(numbers).any():
@@ -131,7 +138,7 @@ def _period_numbers(grid: Grid, rows: Ints, column: int, title: str, is_headed: 
     if not (np.abs(numbers) < 1e18).all():
         return None
     steps = np.diff(numbers)
-    if (numbers % 1).any():
+    if (numbers % 1).any():  # such as 2020.083, which is how R writes a month
         are_years = len(steps) > 3 and numbers.min() > 1800 and numbers.max() < 2200 and np.ptp(steps) < 0.011
         is_ordered = (steps >= 0).all() or (steps <= 0).all()
         return numbers if is_ordered and (is_headed or (are_years and steps.all())) else None

@@ -1,4 +1,4 @@
-"""What the rows of a table are: periods, one day's assets, or something that is no history."""
+"""Decide what the rows of a table are: periods, one day's assets, or something that is no history."""
 
 from collections.abc import Collection
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.columns import matching, way_out
+from mgsbpso.data.columns import columns_hint, matching
 from mgsbpso.data.layouts import day_lists, table_bounds, words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
@@ -20,7 +20,7 @@ _MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
 
 
 def named_heading(part: Part, options: Options, role: str, columns: Collection[int]) -> str | None:
-    """The heading that the user gave for a role, if one of these columns has it, or all end in it."""
+    """Return the heading that the user gave for a role, if one of these columns has it, or all end in it."""
     if role not in options.columns.wanted:
         return None
     headings = list(part.headings(columns))
@@ -31,13 +31,13 @@ def named_heading(part: Part, options: Options, role: str, columns: Collection[i
 
 
 def key_and_titles(part: Part, dated: list[int], options: Options) -> tuple[Key, dict[int, str]]:
-    """What labels the rows, and each column's heading. A list of assets has one period, not yet dated."""
+    """Return what labels the rows, and each column's heading. A list of assets has one undated period."""
     heading = named_heading(part, options, "date", part.columns.tolist())
     titles = part.titles([heading])
     if dated and not heading and len(titles) < _MOST_FIELDS and words.are_trades(titles.values()):
         raise table_bounds.NoTableError(
             "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
-            + way_out("date", titles.values(), titles[dated[0]])
+            + columns_hint("date", titles.values(), titles[dated[0]])
         )
     named = None if dated or heading else options.id_column or named_heading(part, options, "asset", titles)
     named = named and matching(named, titles.values())
@@ -56,7 +56,7 @@ def key_and_titles(part: Part, dated: list[int], options: Options) -> tuple[Key,
 def check_rows_are_dates(
     part: Part, titles: dict[int, str], key: Key, index: pd.Index, choice: Choice
 ) -> None:
-    """A table that is not long has one row for each date, and no name for each row."""
+    """Refuse a table that was taken to have a row for each date, if its rows look like assets instead."""
     others = {column: title for column, title in titles.items() if column not in key.columns}
     is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
     if not is_ordered and day_lists.rows_are_assets(part.grid, part.rows, others):
@@ -72,11 +72,11 @@ def check_rows_are_dates(
         if len(steps) > 1 and np.median(steps) > _UNRELATED:
             raise InputError(
                 "it has no dates, and its prices jump from row to row as in a list of assets, which is no "
-                f"history. Give a row for each date. {way_out('asset', titles.values(), likely)}"
+                f"history. Give a row for each date. {columns_hint('asset', titles.values(), likely)}"
             )
     # A few dates that come twice are merged later.
     if key.repeats() and 2 * len(np.unique(np.c_[key.periods, codes], axis=0)) > 3 * (key.periods.max() + 1):
         raise InputError(
             "the dates come more than once, with different values, and no column names the assets. "
-            + way_out("asset", titles.values(), likely)
+            + columns_hint("asset", titles.values(), likely)
         )

@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its delimiter and its rows."""
+"""Read delimited text: find its encoding and its delimiter, and split it into rows."""
 
 import codecs
 import csv
@@ -28,11 +28,17 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb1803
 # Commas come after the others, because they also appear inside numbers.
 DELIMITERS = "\t;|,"
 _FIGURE = re.compile(r"\W{0,3}\d[^;|\t]{0,40}")
-_SAMPLE = 2_000_000
-_LARGE, _NARROW = 100_000, 100  # characters, and columns
+_SAMPLE = 2_000_000  # characters from which the delimiter is found: a few rows even of a very wide table
+# Arrow's reader is worth its set-up only for a file that is this large and narrow.
+_LARGE = 100_000  # characters
+_NARROW = 100  # columns
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Return a file's text, in the given encoding or the likeliest.
+
+    Binary files, HTML and JSON are refused.
+    """
     chosen = encoding or _encoding(content, notes)
     try:
         text = content.decode(chosen)
@@ -74,6 +80,7 @@ def _encoding(content: bytes, notes: list[str]) -> str:
 
 
 def _code_page(content: bytes) -> str:
+    """Guess the legacy encoding of text that is not Unicode."""
     western = "cp1252" if _decodes(content, "cp1252") else "latin-1"
     # Western text has lone accents. Whole words of high bytes mean another script.
     words = [
@@ -98,12 +105,12 @@ def _decodes(content: bytes, encoding: str) -> bool:
 
 
 def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
+    """Return a text's cells, split at the delimiter that it declares, or at the likeliest of `delimiters`."""
     declared = re.match(r'"?sep=([,;|\t ])"?[,;]*(?=[\r\n])', text[:200], re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
-    text = (
-        re.sub(r'(?<![^,;\t\r\n])="', '"', text) if '"' in text and '="' in text else text
-    )  # ="0005" keeps zeros in Excel
+    if '"' in text and '="' in text:  # ="0005" keeps zeros in Excel. One character is quicker to rule out.
+        text = re.sub(r'(?<![^,;\t\r\n])="', '"', text)
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
     aligned = aligned_rows(text, text[:_SAMPLE]) if delimiter == " " else None
     grid = _regular_grid(text, delimiter) or grid_from_rows(
@@ -133,25 +140,28 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _is_row(line: str, delimiter: str, width: int) -> bool:
-    """Whether a line inside quotation marks is data, and not a footer's prose."""
+    """Tell whether a line inside quotation marks is data, and not a footer's prose."""
     cells = line.split(delimiter)
     has_number = any(re.fullmatch(r"\W{0,3}\d[-+\d.,eE%]*\W?", cell) for cell in cells[1:])
     return has_number and (len(cells) == width or bool(_FIGURE.match(line)))
 
 
 def _regular_grid(text: str, delimiter: str) -> Grid | None:
-    """Several times quicker, for a long and narrow file in which each line is one row of the same width."""
-    width = (
-        text[:_SAMPLE].partition("\n")[0].count(delimiter) + 1
-        if len(text) > _LARGE and delimiter != " "
-        else 0
-    )
+    """Read a long and narrow file with Arrow, which is several times quicker.
+
+    Return None for any other file, and unless each line is one row of the same width.
+    """
+    if len(text) <= _LARGE or delimiter == " ":
+        return None
+    width = text[:_SAMPLE].partition("\n")[0].count(delimiter) + 1
     if not 1 < width <= _NARROW or ('"' in text and ' "' in text):
         return None
     from pyarrow import csv as arrow_csv
 
-    names, content = [str(at) for at in range(width)], text.encode()
-    check_size(cells=(height := content.count(b"\n") + (content[-1:] != b"\n")) * width)
+    names = [str(at) for at in range(width)]
+    content = text.encode()
+    height = content.count(b"\n") + (content[-1:] != b"\n")
+    check_size(cells=height * width)
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(content),
@@ -178,6 +188,7 @@ def _regular_grid(text: str, delimiter: str) -> Grid | None:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's first line and its cells. Refuse a stray quotation mark that takes in later rows."""
     done = width = 0
     unclosed = "line {}: a quotation mark is never closed, or a cell is far too long. Correct that line."
     try:
@@ -192,7 +203,7 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _delimiter(sample: str, delimiters: str) -> str:
-    """The first delimiter that splits most of the lines with figures, or else most of the lines."""
+    """Return the first delimiter that splits most of the lines with figures, or else most of the lines."""
     with_figures, any_split = dict.fromkeys(delimiters, 0), dict.fromkeys(delimiters, 0)
     for delimiter in (each for each in delimiters if each in sample):
         try:
