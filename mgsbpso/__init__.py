@@ -1,4 +1,8 @@
-"""Efficient frontiers of portfolios you can hold, by multi-guide set-based particle swarms."""
+"""Efficient frontiers of portfolios you can hold, by multi-guide set-based particle swarms.
+
+Start with `load`, `Constraints` and `solve`. `backtest` shows how a strategy would have done, `allocate`
+turns a portfolio into orders, and `select` searches the subsets of anything else.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

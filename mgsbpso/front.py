@@ -28,7 +28,7 @@ class Front:
 
     Attributes:
         table: A row for each portfolio: return (net of costs), variance, volatility, holdings and risk.
-            Under a limit on holdings, gap is the share by which risk exceeds the relaxed lower bound,
+            Under a limit on holdings, gap is the share by which risk exceeds a lower bound,
             or NaN where a note explains that the bound is missing.
             With current weights, turnover is the sum of the absolute changes, and trades their number.
             With max_short or a budget: short (the sum of the short positions), cash and gross (exposure).
@@ -39,6 +39,12 @@ class Front:
         notes: What the user should know about this result. The market has notes of its own.
         info: What run.json holds: settings, evaluations, seconds, executor and so on.
         runs: The front of each independent run, when there were several.
+
+    Example:
+        >>> import mgsbpso
+        >>> front = mgsbpso.solve(mgsbpso.load("demo:30"), mgsbpso.Constraints(max_assets=4))
+        >>> round(float(front.portfolio("best-sharpe").sum()), 9)
+        1.0
     """
 
     table: pd.DataFrame
@@ -51,6 +57,7 @@ class Front:
 
     @property
     def evaluations(self) -> int:
+        """The number of portfolios that all runs together have evaluated."""
         return int(self.info["evaluations"])
 
     @property

@@ -36,7 +36,7 @@ Benchmark = str | os.PathLike[str] | Mapping[Any, float] | Table
 
 
 class Market:
-    """Make one with `mgsbpso.load` or a `from_` method. All figures are per period of the data.
+    """The assets on offer. Make one with `mgsbpso.load` or a `from_` method. All figures are per period.
 
     Attributes:
         assets: The assets' names.
@@ -46,6 +46,12 @@ class Market:
         name: A short title.
         summary: How the data was understood, in a line or two.
         notes: What was dropped, doubted, repaired or shrunk.
+
+    Example:
+        >>> import mgsbpso
+        >>> market = mgsbpso.Market.from_moments([0.01, 0.02], [[0.04, 0.01], [0.01, 0.09]])
+        >>> market.mean.tolist()
+        [0.01, 0.02]
     """
 
     def __init__(
@@ -114,7 +120,7 @@ class Market:
         periods_per_year: float | None = None,
         name: str = "market",
     ) -> Self:
-        """From means (assets,) and a covariance (assets, assets). Labelled inputs are matched by name.
+        """A market from means (assets,) and a covariance (assets, assets). Any labels are matched by name.
 
         A `benchmark` is weights by asset. If it is a file, `columns` is as for `mgsbpso.load`.
         """
@@ -152,7 +158,7 @@ class Market:
         periods_per_year: float | None = None,
         name: str = "market",
     ) -> Self:
-        """From a factor model, whose covariance is B F B' + diag(specific_variance).
+        """A market from a factor model, whose covariance is B F B' + diag(specific_variance).
 
         B is `loadings` (assets, factors) and F is `factor_covariance`, by default the identity.
         A `benchmark` is weights by asset. If it is a file, `columns` is as for `mgsbpso.load`.
@@ -201,7 +207,7 @@ class Market:
         excluded: Iterable[str] = (),
         name: str = "market",
     ) -> Self:
-        """From returns (periods, assets) as fractions, oldest first unless dated.
+        """A market from returns (periods, assets) as fractions, oldest first unless dated.
 
         The options are those of `mgsbpso.load`. `log_returns` turns simple returns into log returns.
         """
@@ -224,13 +230,16 @@ class Market:
         excluded: Iterable[str] = (),
         name: str = "market",
     ) -> Self:
-        """From prices (periods, assets), oldest first unless dated, with the options of `mgsbpso.load`."""
+        """A market from prices (periods, assets), oldest first unless dated.
+
+        The options are those of `mgsbpso.load`.
+        """
         method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
         return from_history(cls, frame, "prices", method, benchmark, name, columns=columns)
 
 
 def details_of(market: Market) -> MarketDetails:
-    """The rest of the package reads a market's arrays through this, so that `Market` stays small."""
+    """The arrays behind a market. They are no attribute of it, so that its public names stay few."""
     return market._details
 
 

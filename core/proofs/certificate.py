@@ -13,7 +13,7 @@ import numpy as np
 from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.compiled import leaf
 from mgsbpso.core.proofs.model import Model
-from mgsbpso.core.proofs.relaxation import Relaxation
+from mgsbpso.core.proofs.relaxation import NodeProgramme
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.vectors import add_scaled, long_dot
 
@@ -22,7 +22,7 @@ _ROUNDING = 2e-13  # of the sizes of the terms, which is taken off a bound
 
 @dataclass
 class Certificate(Struct):
-    """No portfolio has less risk than some constant plus the costs of its options."""
+    """The terms of a bound: no portfolio has less risk than some constant plus the costs of its options."""
 
     costs: Floats  # (options,) a default costs nothing
     cheapest: Floats  # (assets,) of the options that are allowed
@@ -40,9 +40,12 @@ def certificate_for(model: Model) -> Certificate:
 
 @leaf
 def lower_bound(
-    model: Model, relaxation: Relaxation, certificate: Certificate, is_allowed: Flags, with_risk: bool
+    model: Model, relaxation: NodeProgramme, certificate: Certificate, is_allowed: Flags, with_risk: bool
 ) -> float:
-    """From the solver's last values, or without the risk from the ray by which it found no solution."""
+    """A bound on a node's risk, from the solver's last values.
+
+    Without the risk, it is from the ray by which the solver found no solution.
+    """
     programme, slopes, weight = relaxation.programme, certificate.slopes, 1.0 * with_risk
     guesses = (programme.value if with_risk else programme.step)[len(programme.matrix) :]
     constant = size = weight * model.constant
@@ -77,14 +80,14 @@ def lower_bound(
 
 @leaf
 def _least(square: float, slope: float, low: float, high: float) -> float:
-    """Of square * x^2 + slope * x, between low and high."""
+    """The least of square * x^2 + slope * x, between low and high."""
     best = min(max(-slope / (2 * square), low), high) if square > 0.0 else low if slope > 0.0 else high
     return (square * best + slope) * best
 
 
 @leaf
 def _cost(model: Model, certificate: Certificate, option: int, diagonal: float) -> float:
-    """A range's least term, over the stretches between its corners."""
+    """The least that choosing a range adds to the bound, over the stretches between its corners."""
     cost, ranges = np.inf, len(certificate.slopes)
     for corner in range(len(model.corners) - 1):
         low, high = model.corners[corner, option], model.corners[corner + 1, option]
@@ -138,9 +141,9 @@ def keep_counts(model: Model, certificate: Certificate, is_allowed: Flags) -> bo
 
 @leaf
 def outside_gains(
-    model: Model, relaxation: Relaxation, certificate: Certificate, is_allowed: Flags, gains: Floats
+    model: Model, relaxation: NodeProgramme, certificate: Certificate, is_allowed: Flags, gains: Floats
 ) -> float:
-    """How much each range outside the working set lowers the last bound. Returns the total."""
+    """Fill in how much each range outside the working set lowers the last bound, and return the total."""
     inside, total = certificate.scratch, 0.0
     inside.fill(np.inf)
     for option in range(len(is_allowed)):

@@ -52,6 +52,7 @@ class _Rows(NamedTuple):
 
 
 def model_of(universe: Universe, limits: Limits) -> Model:
+    """The model of a problem, from the form in which the exact optimiser has it."""
     mandate, covariance, periods = universe.mandate, universe.covariance, universe.scenarios.shape[1]
     floors, assets = mandate.floors, np.arange(len(limits.ranges.default))
     corners = np.vstack([floors, np.maximum(mandate.caps.cumsum(axis=0), floors)])
@@ -103,7 +104,7 @@ def _weight_rows(mandate: Mandate, corners: Floats) -> _Rows:
 
 
 def _count_rows(limits: Limits, corners: Floats) -> _Rows:
-    """Each side that some set could break."""
+    """A row for each side of a count that some set could break."""
     rows = [
         (sign * count.entries, sign * side)
         for count in limits.counts

@@ -15,7 +15,7 @@ import numpy as np
 from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.fronts.envelope import SHORTFALL
 from mgsbpso.core.fronts.portfolios import Portfolios, Row, stack
-from mgsbpso.core.proofs.prover import Prover, Result, Subtree, Task
+from mgsbpso.core.proofs.prover import Prover, Subtree, Task, TaskResult
 
 TASK_WORK = 30_000_000  # about a tenth of a second
 _AHEAD = 16, 2048  # the fewest and the most tasks that are out at once
@@ -46,13 +46,16 @@ class Order(NamedTuple):
 
 @dataclass
 class Proof:
+    """The proofs of all the listed portfolios, with the tasks that are out."""
+
     prover: Prover
     points: list[Point] = field(default_factory=list)
     orders: deque[Order] = field(default_factory=deque)  # whose results have not counted yet
     nodes: int = 0
-    _early: dict[int, Result] = field(default_factory=dict)  # results that came before their turn
+    _early: dict[int, TaskResult] = field(default_factory=dict)  # results that came before their turn
 
     def add(self, level: float, portfolio: Row) -> None:
+        """Begin to prove a portfolio, against all that have at least the return `level`."""
         self.points.append(Point(level, portfolio, [self.prover.root(portfolio)]))
 
     @property
@@ -64,7 +67,10 @@ class Proof:
         return bool(self.orders) or any(point.subtrees for point in self.points)
 
     def new_orders(self) -> list[Order]:
-        """The points take turns, and each offers its subtree with the lowest bound."""
+        """Hand out as many tasks as may be out.
+
+        The points take turns, and each offers its subtree with the lowest bound.
+        """
         new: list[Order] = []
         number = self.tasks
         while len(self.orders) < min(max(_AHEAD_SHARE * number, _AHEAD[0]), _AHEAD[1]):
@@ -79,7 +85,7 @@ class Proof:
             point.tasks, number = point.tasks + 1, number + 1
         return new
 
-    def take(self, order: Order, result: Result) -> list[Order]:
+    def take(self, order: Order, result: TaskResult) -> list[Order]:
         """Note a result. Returns the tasks that can now be handed out."""
         self._early[order.number], new = result, []
         while self.orders and self.orders[0].number in self._early:
@@ -88,7 +94,8 @@ class Proof:
             new += self.new_orders()
         return new
 
-    def _count(self, point: Point, result: Result) -> None:
+    def _count(self, point: Point, result: TaskResult) -> None:
+        """Apply a result to its point, and split the nodes that it left open in two, while there is room."""
         rest, self.nodes = result.rest, self.nodes + result.nodes
         point.closed_at = min(point.closed_at, result.closed_at)
         if result.better and result.better[0] < point.best[0]:
@@ -113,12 +120,16 @@ class Proof:
         return bounds
 
     def bounds_at(self, gains: Floats) -> Floats:
-        """A bound at one level holds for every higher return too."""
+        """The best bound that is known at each of these returns.
+
+        A bound at one level holds for every higher one.
+        """
         levels = np.array([point.level for point in self.points])
         order = np.argsort(levels, kind="stable")
         rising = np.maximum.accumulate(np.append(-np.inf, self.point_bounds()[order]))
         return rising[np.searchsorted(levels[order], gains + SHORTFALL, side="right")]
 
     def are_proven(self, portfolios: Portfolios) -> Flags:
+        """Whether each of these portfolios is within the gap of the bound at its return."""
         cutoffs = [self.prover.cutoff(risk, with_margin=False) for risk in portfolios.risk.tolist()]
         return self.bounds_at(portfolios.gain) >= np.array(cutoffs)

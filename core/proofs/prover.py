@@ -14,7 +14,7 @@ from mgsbpso.core.model.covariance import fill_entries, store_row
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.proofs.certificate import certificate_for
 from mgsbpso.core.proofs.model import Model, model_of, sides_at
-from mgsbpso.core.proofs.relaxation import Relaxation, price_implied, relaxation_on
+from mgsbpso.core.proofs.relaxation import NodeProgramme, price_implied, relaxation_on
 from mgsbpso.core.proofs.tree import BEST_FIRST_NODES, HAS_CANDIDATE, WANTS_RANGES, Tree, explore, tally
 from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.weights.optimiser import NO_ASSETS, Optimiser
@@ -40,13 +40,17 @@ class Subtree(NamedTuple):
 
 
 class Task(NamedTuple):
+    """A piece of work on one subtree."""
+
     level: float  # the least net return
     risk: float  # of the best portfolio that is known
     subtree: Subtree
     work: int  # entries of matrices that it may read, roughly
 
 
-class Result(NamedTuple):
+class TaskResult(NamedTuple):
+    """What came of a task: the nodes that are still open, and any better portfolio."""
+
     rest: Subtree
     closed_at: float  # the least bound of all that it closed
     better: Row | None
@@ -54,7 +58,7 @@ class Result(NamedTuple):
 
 
 class Prover:
-    """It closes the nodes that cannot beat the best portfolio by more than the share `gap` of their risk."""
+    """Closes the nodes that cannot beat the best portfolio by more than the share `gap` of their risk."""
 
     def __init__(self, problem: Problem, gap: float) -> None:
         self.problem, self.gap = problem, gap
@@ -73,6 +77,7 @@ class Prover:
 
     @cached_property
     def diagonal(self) -> Floats:
+        """Each range's part of the covariance that the perspective bound can use, scaled."""
         return self.optimiser.universe.scale * self.optimiser.diagonal[self.problem.limits.ranges.asset]
 
     @cached_property
@@ -98,17 +103,17 @@ class Prover:
 
     @property
     def rounding(self) -> float:
-        """A smaller difference of risks counts as none, so that a risk of zero can be proven too."""
+        """The difference of risks that counts as none, so that a risk of zero can be proven too."""
         return _ROUNDING / self.optimiser.universe.scale
 
     @property
     def subtree_bytes(self) -> int:
-        """Of a large subtree."""
+        """The memory that a large subtree takes."""
         return 2 * BEST_FIRST_NODES * (len(self.model.asset) // 8 + 9)
 
     @cached_property
     def options_digest(self) -> str:
-        """A stored node means the same only as long as the options come in the same order."""
+        """A digest of the options. A stored node means the same only while their order is the same."""
         ranges = self.problem.limits.ranges
         parts = ranges.asset, ranges.lowest, ranges.highest, ranges.default
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
@@ -124,7 +129,11 @@ class Prover:
         """Compile or load the kernels."""
         self.work_on(Task(-math.inf, portfolio[0], self.root(portfolio), 1))
 
-    def work_on(self, task: Task) -> Result:
+    def work_on(self, task: Task) -> TaskResult:
+        """Explore a subtree until it is closed or the work is spent.
+
+        The kernel returns here whenever it wants a larger working set or has found a portfolio.
+        """
         model, universe, subtree = self.model, self.optimiser.universe, task.subtree
         tree, sides = self._tree(subtree), sides_at(model, universe.mandate, task.level)
         risk, better, work, solves = task.risk, None, task.work, 0
@@ -158,7 +167,7 @@ class Prover:
         rest = Subtree(
             np.packbits(tree.nodes[:count], axis=1), tree.bounds[:count] / universe.scale, used, price
         )
-        return Result(rest, closed_at / universe.scale, better, solves)
+        return TaskResult(rest, closed_at / universe.scale, better, solves)
 
     def _tree(self, subtree: Subtree) -> Tree:
         model, count = self.model, len(subtree.bounds)
@@ -171,7 +180,7 @@ class Prover:
         ranges = len(model.linear)
         return Tree(nodes, bounds, certificate_for(model), np.zeros(ranges), np.zeros(ranges, bool), count)
 
-    def _relaxation(self, ranges: Ints, sides: Floats, price: float) -> Relaxation:
+    def _relaxation(self, ranges: Ints, sides: Floats, price: float) -> NodeProgramme:
         rows = np.array([*map(self._curvature_row, ranges.tolist())]).reshape(len(ranges), len(self.diagonal))
         return relaxation_on(self.model, ranges, sides, rows, self.diagonal, price)
 

@@ -18,8 +18,11 @@ from mgsbpso.core.structs import Struct
 
 
 @dataclass
-class Relaxation(Struct):
-    """Its variables are the shares, then the extras. Its rows are the model's, then one for each asset."""
+class NodeProgramme(Struct):
+    """The programme on one working set.
+
+    Its variables are the shares, then the extras. Its rows are the model's, then one for each asset.
+    """
 
     programme: Programme
     backup: Programme  # the last basis that was sound
@@ -37,8 +40,11 @@ class Relaxation(Struct):
 
 def relaxation_on(
     model: Model, ranges: Ints, sides: Floats, curvature: Floats, diagonal: Floats, price: float
-) -> Relaxation:
-    """The typical sizes are those that are best if each holding costs `price`: where d t^2 is that price."""
+) -> NodeProgramme:
+    """A new programme on these ranges.
+
+    Its typical sizes are the best if each holding costs `price`: those at which d t^2 is that price.
+    """
     corners, own_diagonal = model.corners[:, ranges], diagonal[ranges]
     place, corner = np.nonzero(np.diff(corners, axis=0, prepend=-1).T)
     member, size = ranges[place], corners[corner, place]
@@ -65,13 +71,13 @@ def relaxation_on(
     is_inside = np.arange(len(model.asset)) >= len(diagonal)
     is_inside[ranges] = True
     solution = np.zeros((2, len(ranges)))
-    return Relaxation(
+    return NodeProgramme(
         programme, backup, ranges, is_inside, assets, place, size, sides, diagonal, curvature, *solution
     )
 
 
 @leaf
-def restrict(model: Model, relaxation: Relaxation, is_allowed: Flags) -> None:
+def restrict(model: Model, relaxation: NodeProgramme, is_allowed: Flags) -> None:
     """Leave the programme only the options that a node allows."""
     programme, first_default = relaxation.programme, len(model.linear)
     for share in range(len(relaxation.place)):
@@ -84,7 +90,8 @@ def restrict(model: Model, relaxation: Relaxation, is_allowed: Flags) -> None:
 
 
 @leaf
-def read_solution(relaxation: Relaxation) -> None:
+def read_solution(relaxation: NodeProgramme) -> None:
+    """Work out each range's size and share from the solver's values."""
     relaxation.sizes.fill(0.0)
     relaxation.shares.fill(0.0)
     for share in range(len(relaxation.place)):
@@ -93,7 +100,7 @@ def read_solution(relaxation: Relaxation) -> None:
         relaxation.sizes[place] += value * relaxation.corner_size[share]
 
 
-def price_implied(model: Model, relaxation: Relaxation) -> float:
+def price_implied(model: Model, relaxation: NodeProgramme) -> float:
     """The price of a holding whose typical sizes would have suited the last solution."""
     sizes, shares, ranges = relaxation.sizes, relaxation.shares, relaxation.ranges
     is_above_floor = sizes > 1.001 * model.corners[0, ranges] * shares + 1e-9

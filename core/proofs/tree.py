@@ -8,7 +8,7 @@ from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.proofs.certificate import Certificate, keep_counts, lower_bound, outside_gains, rule_out
 from mgsbpso.core.proofs.model import Model
-from mgsbpso.core.proofs.relaxation import Relaxation, read_solution, restrict
+from mgsbpso.core.proofs.relaxation import NodeProgramme, read_solution, restrict
 from mgsbpso.core.solver.active_set import FAILED, INFEASIBLE, OPTIMAL, solve
 from mgsbpso.core.solver.programme import copy_basis
 from mgsbpso.core.structs import Struct
@@ -22,7 +22,7 @@ BEST_FIRST_NODES = 128  # with more open nodes it goes depth first, which adds f
 
 @dataclass
 class Tree(Struct):
-    """The last open node is the one in hand."""
+    """The open nodes of a subtree, with work space. The last of them is the one in hand."""
 
     nodes: Flags  # (room, options)
     bounds: Floats  # (room,)
@@ -36,6 +36,7 @@ class Tree(Struct):
 
 @leaf
 def tally(tree: Tree) -> tuple[int, int, float]:
+    """The open nodes, the solves and the least closed bound, which Python cannot read from the struct."""
     return tree.open, tree.solves, tree.closed_at
 
 
@@ -65,7 +66,7 @@ def _branch(model: Model, tree: Tree, chosen: int) -> None:
 
 
 @leaf
-def _keeps_rows_when_rounded(model: Model, relaxation: Relaxation, is_allowed: Flags) -> bool:
+def _keeps_rows_when_rounded(model: Model, relaxation: NodeProgramme, is_allowed: Flags) -> bool:
     """Whether the rows would still hold if every range that has a size were chosen whole."""
     programme, ranges = relaxation.programme, len(model.linear)
     for row in range(model.first_period):
@@ -83,7 +84,7 @@ def _keeps_rows_when_rounded(model: Model, relaxation: Relaxation, is_allowed: F
 
 
 @inlined
-def _branching_option(model: Model, relaxation: Relaxation, tree: Tree) -> tuple[int, bool]:
+def _branching_option(model: Model, relaxation: NodeProgramme, tree: Tree) -> tuple[int, bool]:
     """The range that is held in part and brings the most risk, and whether the solution is a portfolio.
 
     Ranges that break a limit go before those that only lower the bound.
@@ -109,7 +110,7 @@ def _branching_option(model: Model, relaxation: Relaxation, tree: Tree) -> tuple
 
 
 @leaf
-def _uses_forbidden(model: Model, relaxation: Relaxation, is_allowed: Flags, totals: Floats) -> bool:
+def _uses_forbidden(model: Model, relaxation: NodeProgramme, is_allowed: Flags, totals: Floats) -> bool:
     """Whether the last solution has a share of an option that has since been ruled out."""
     totals.fill(0.0)
     for place in range(len(relaxation.ranges)):
@@ -138,7 +139,7 @@ def _any_undecided(model: Model, is_allowed: Flags, counts: Floats) -> int:
 @leaf
 def explore(
     model: Model,
-    relaxation: Relaxation,
+    relaxation: NodeProgramme,
     tree: Tree,
     cutoff: float,
     most_solves: int,

@@ -48,7 +48,7 @@ def _interrupt(*_: Any) -> None:
 
 
 def _with_optional_values(words: list[str]) -> list[str]:
-    """`--prove` may stand alone or take a number, which Typer cannot express."""
+    """The command's words, with a value for a `--prove` that has none. Typer has no optional values."""
     return [
         "--prove=true" if word == "--prove" and not re.fullmatch(r"[-+]?[\d.]+(e-?\d+)?%?", after) else word
         for word, after in zip(words, [*words[1:], ""], strict=False)
@@ -56,6 +56,7 @@ def _with_optional_values(words: list[str]) -> list[str]:
 
 
 def main() -> None:
+    """Run the command, and turn the package's errors into a message and an exit status."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     show_log()

@@ -100,6 +100,7 @@ def backtest(flags: Flags) -> None:
 
 
 def show_backtest(result: "Backtest", folder: Path) -> None:
+    """Print a backtest's summary and notes."""
     from mgsbpso.backtests.outputs import summary_text
     from mgsbpso.cli.summary import show_table
 

@@ -20,6 +20,8 @@ from mgsbpso.terminal import say
 
 
 class Request:
+    """What a command was asked for: its flags, and its config file where no flag overrides it."""
+
     def __init__(self, flags: Flags, config: Config | None = None) -> None:
         self.config = config or (read_config(flags["config"]) if "config" in flags else Config())
         self.given = {
@@ -34,6 +36,7 @@ class Request:
         self.settings = _settings(self.config.settings, self.given["settings"])
 
     def market(self) -> Market:
+        """Load the market, and print how it was read."""
         given = self.given["constraints"].get("excluded") or sorted_names(
             self.config.constraints.get("excluded")
         )
@@ -47,7 +50,7 @@ class Request:
         return market
 
     def limits(self, assets: list[str]) -> dict[str, Any]:
-        """Keywords for `Constraints`."""
+        """The keywords for `Constraints`, with the files that they name already read."""
         limits = self.config.constraints | _constraints(dict(self.given["constraints"]), assets)
         encoding = (self.config.data | self.given["data"]).get("encoding")
         limits = with_files_read(limits, Context(assets, encoding, [], self.columns))
@@ -56,11 +59,12 @@ class Request:
         return limits
 
     def folder(self, name: str) -> Path:
+        """The folder for the results: `--out`, or else a new one named after the market."""
         return Path(self.settings.pop("out", None) or _new_folder(name))
 
 
 def counts(texts: list[str]) -> list[Any]:
-    """From 10,20,40 or from 10:60:10, which includes its end."""
+    """The numbers in a list such as 10,20,40, or in a range such as 10:60:10, which includes its end."""
     found: list[Any] = []
     for word in " ".join(texts).replace(",", " ").split():
         if span := re.fullmatch(r"(\d{1,6}):(\d{1,6})(?::0*([1-9]\d{0,5}))?", word):
@@ -94,7 +98,7 @@ def _constraints(flags: dict[str, Any], assets: list[str]) -> dict[str, Any]:
 
 
 def value_of(text: str) -> Any:
-    """A number or truth value where the text is one."""
+    """The number or truth value that the text spells, or else the text itself."""
     for parse in (int, float, json.loads):
         try:
             return parse(text)

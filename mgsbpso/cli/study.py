@@ -70,6 +70,7 @@ def tune(
 
 
 def continue_study(folder: Path, executor: str, address: str | None, cpus: int | None) -> None:
+    """Resume a study, and print its results."""
     from mgsbpso.runs.placement import Placement
     from mgsbpso.studies.runner import resume_study
 
@@ -79,7 +80,7 @@ def continue_study(folder: Path, executor: str, address: str | None, cpus: int |
 
 
 def _show_study(results: "Study") -> None:
-    """Ends the command with status 1 if any run failed."""
+    """Print a study's results, and end the command with status 1 if any run failed."""
     from mgsbpso.studies.outputs.tuned import tuning_table
 
     if results._design.tuning:

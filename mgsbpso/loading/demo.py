@@ -30,7 +30,10 @@ def demo_size(name: str) -> int | None:
 
 
 def demo_market(count: int, name: str) -> Market:
-    """Its moments are those of the model; its history is drawn from them and has the same means."""
+    """A market drawn from a factor model.
+
+    Its moments are the model's own, and its history has the same means.
+    """
     random = np.random.default_rng(2023)
     sector = np.arange(count) % len(SECTORS)
     usual_beta, sector_volatility = np.array(list(SECTORS.values()))[sector].T

@@ -19,7 +19,7 @@ MAX_LISTED = 20
 
 
 def inspection(data: list[str], options: dict[str, Any]) -> str:
-    """Of a market; or else of a side table, if the one file is that."""
+    """A description of how the data is read as a market, or as a side table if the one file is that."""
     benchmark = options.pop("benchmark", None)
     chosen = Options(**options)
     try:

@@ -83,6 +83,12 @@ def load(
 
     Raises:
         InputError: The data is unreadable or ambiguous. The message names the option that settles it.
+
+    Example:
+        >>> import mgsbpso
+        >>> market = mgsbpso.load("demo:20", benchmark="TECH001")  # or load("prices.csv", benchmark="Index")
+        >>> market.returns.shape
+        (208, 19)
     """
     with all_found(columns) as named:
         options = Options(
@@ -206,7 +212,7 @@ def _from_files(
 
 
 def _as_means(found: Found, notes: list[str]) -> Found:
-    """Beside a matrix, a bare row or column of numbers."""
+    """A file that has a bare row or column of numbers, taken as the means that go with a matrix."""
     frame = found.table.frame if found.table else None
     if frame is None or min(frame.shape) > 1 or isinstance(frame.index, pd.DatetimeIndex):
         return found
@@ -215,6 +221,7 @@ def _as_means(found: Found, notes: list[str]) -> Found:
 
 
 def _from_given(found: list[Found], name: str, options: Options, benchmark: Any, notes: list[str]) -> Market:
+    """A market from files that hold means and a covariance, and no history."""
     found = [_as_means(each, notes) for each in found]
     if len(found) == 1 and found[0].orlib:
         given: tuple[ArrayLike, Table] = found[0].orlib
@@ -238,7 +245,7 @@ def _from_given(found: list[Found], name: str, options: Options, benchmark: Any,
 
 
 def load_described(data: Mapping[str, Any], annual: bool = False) -> Market:
-    """From a config file's [data] table: `load`'s keywords, and `expected_returns`."""
+    """A market from a config file's [data] table: `load`'s keywords, and `expected_returns`."""
     options = dict(data)
     mean = options.pop("expected_returns", None)
     with all_found(options.pop("columns", None)) as columns:
@@ -251,6 +258,7 @@ def load_described(data: Mapping[str, Any], annual: bool = False) -> Market:
 def with_forecasts(
     market: Market, mean: Any, encoding: str | None, annual: bool, columns: Columns | None = None
 ) -> Market:
+    """The market with the user's expected returns, given as values or as the name of a file."""
     if not isinstance(mean, str | os.PathLike):
         return market.with_mean(mean, annual=annual)
     context = Context(market.assets, encoding, market.notes, columns or Columns())

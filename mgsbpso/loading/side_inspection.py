@@ -85,7 +85,10 @@ def side_inspection(
 
 
 def _is_side_table(table: SideTable) -> bool:
-    """A faulty history, covariance or day's list of quotes must keep its own error."""
+    """Whether the table lists something by asset.
+
+    A faulty history, covariance or day's list of quotes is none, and so keeps its own error.
+    """
     key, headings = table.key(), list(table.titles.values())
     if key is None:
         key = str(table.cells.columns[0])

@@ -9,6 +9,7 @@ from mgsbpso.reports.view import GRID, HELD, View
 
 
 def plot_front(front: Result, ax: Axes | None = None) -> Axes:
+    """Draw a front on the given axes, or on new ones."""
     if ax is None:
         from matplotlib import pyplot  # only here, since it starts a window system
 

@@ -17,7 +17,10 @@ _ROUNDING = 1e-9
 
 
 def frontier_chart(view: View) -> Figure:
-    """Its first trace is the frontier, and its last the ring around the picked portfolio."""
+    """Return against risk.
+
+    Its first trace is the frontier, and its last the ring around the picked portfolio.
+    """
     points, is_custom = view.points, view.measure.name == "custom"
     place = (
         f"Return %{{y:.3~%}}<br>{view.measure.heading} %{{x:{'.4g' if is_custom else '.3~%'}}}<extra></extra>"
@@ -107,7 +110,7 @@ def weight_colours(weights: Floats) -> dict[str, Any]:
 
 
 def weights_chart(view: View) -> Figure:
-    """A row for each of the main assets, in the order in which they come in as return rises."""
+    """A heatmap of the main assets' weights, in the order in which they come in as return rises."""
     weights = view.front.weights.iloc[view.order]
     main = weights[view.largest_sizes.nlargest(_MOST_ROWS).index]
     centres = np.arange(len(main)) @ main.abs().to_numpy() / main.abs().sum().to_numpy()
@@ -175,7 +178,10 @@ def shortfalls(history: pd.DataFrame) -> "pd.Series[float]":
 
 
 def convergence_chart(history: pd.DataFrame) -> Figure:
-    """Gains shrink by orders of magnitude, so the scale is logarithmic, with a floor that stands for zero."""
+    """Each run's shortfall of hypervolume against its evaluations.
+
+    Gains shrink by orders of magnitude, so the scale is logarithmic, with a floor that stands for zero.
+    """
     shares = shortfalls(history)
     floor = math.floor(math.log10(shares[shares > 0].min())) - 1
     powers = range(floor, math.ceil(math.log10(shares.max())) + 1)

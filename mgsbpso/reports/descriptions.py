@@ -49,7 +49,7 @@ _SHARES = {
 
 
 def described(values: Mapping[str, Any]) -> dict[str, str]:
-    """Without those that were left unset."""
+    """Limits or settings under plain headings, without those that were left unset."""
     return {
         _WORDS.get(name, name.replace("_", " ").capitalize()): _text(value, name in _SHARES)
         for name, value in values.items()
@@ -58,7 +58,7 @@ def described(values: Mapping[str, Any]) -> dict[str, str]:
 
 
 def limits_in_brief(limits: Mapping[str, Any]) -> str:
-    """Such as "Long only and fully invested, with at most 10 holdings, none under 1%"."""
+    """The main limits in a sentence, such as "Long only and fully invested, with at most 10 holdings"."""
     phrases = {
         "max_assets": "at most {} holdings",
         "min_assets": "at least {} holdings",

@@ -1,4 +1,4 @@
-"""A run's risk measure: how it is shown, what single assets score, and whom it is owed to."""
+"""A run's risk measure: how it is shown, and how much of it each asset has or contributes."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,10 @@ from mgsbpso.market import Market, details_of
 
 @dataclass(frozen=True)
 class Measure:
-    """Squares are shown as their roots. Deviations are annualised, but CVaR has no such scaling rule."""
+    """A risk measure as it is shown.
+
+    Squares are shown as their roots. Deviations are annualised, but CVaR has no such scaling rule.
+    """
 
     name: str
     confidence: float
@@ -64,6 +67,7 @@ class Measure:
         return f"{self.heading}, {self.basis if self.is_deviation else 'per period'}"
 
     def shown(self, risk: ArrayLike) -> Floats:
+        """The table's risk in the unit in which it is shown."""
         risk = np.asarray(risk, dtype=float)
         risk = np.sqrt(np.maximum(risk, 0)) if self.is_squared else risk
         return np.asarray(risk * np.sqrt(self.periods_per_year or 1)) if self.is_deviation else risk
@@ -72,7 +76,10 @@ class Measure:
         return f"{shown:.4g}" if self.name == "custom" else percent(shown)
 
     def applies_to(self, market: Market) -> bool:
-        """Whether it can be worked out again. A user's own function is never stored."""
+        """Whether the measure can be worked out again from the market.
+
+        A user's own function is never stored.
+        """
         return (
             self.name == "variance"
             or self.is_tracking
@@ -80,6 +87,7 @@ class Measure:
         )
 
     def of_single_assets(self, market: Market) -> Floats:
+        """The risk of holding each asset alone."""
         if self.name == "variance":
             return details_of(market).moments.variances
         if self.is_tracking:
@@ -138,14 +146,17 @@ class Measure:
 
 
 def relaxed_bound(risk: Floats, gap: Floats, may_be_negative: bool) -> Floats:
-    """Undo gap = (risk - bound) / |bound|. NaN where a bound on either side of zero would give this gap."""
+    """The bounds behind gaps, which are (risk - bound) / |bound|.
+
+    NaN where a bound on either side of zero would give this gap.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         bound = np.where(risk < 0, risk / (1 - gap), risk / (1 + gap))
     return np.where(may_be_negative & (gap >= 1) & np.isfinite(gap), np.nan, bound)
 
 
 def percent(share: float) -> str:
-    """Daily figures need a third decimal."""
+    """A share as a percentage, with the third decimal that daily figures need."""
     if not math.isfinite(share):
         return "n/a"
     return f"{share:.3%}" if 0 < abs(share) < 0.01 else f"{share + 0.0:.2%}"

@@ -14,6 +14,7 @@ _ROWS = 8
 
 
 def front_html(front: Result) -> str:
+    """A front's picture and a few of its rows, as HTML."""
     view = View(front)
     spaced = np.linspace(0, len(front) - 1, _ROWS).round().astype(int)
     rows = np.union1d(spaced, list(view.marks.values()))

@@ -34,6 +34,7 @@ def render_page(template: Path, *, title: str, figures: Mapping[str, Figure], **
 
 
 def render(template: Path, **context: Any) -> str:
+    """Fill a template, escaping every value."""
     environment = Environment(
         loader=FileSystemLoader([template.parent, TEMPLATES]),
         autoescape=True,
@@ -46,7 +47,7 @@ def render(template: Path, **context: Any) -> str:
 
 
 def label(text: object) -> str:
-    """Users' text for a Plotly name, title or hover, where tags, %{fields} and $maths$ are live."""
+    """Users' text made safe for a Plotly name, title or hover, where tags, %{fields} and $maths$ are live."""
     return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 

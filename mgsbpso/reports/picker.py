@@ -16,6 +16,7 @@ _FEWEST_ROWS = 20
 
 
 def picker_data(view: View) -> dict[str, Any]:
+    """The holdings, figures and limited sums of every portfolio, for the page's script."""
     return {
         "holdings": _holdings(view),
         "groups": _limited_sums(view),
@@ -87,7 +88,7 @@ def _holdings(view: View) -> list[list[list[Any]]]:
 
 
 def _risk_shares(view: View) -> Floats:
-    """(portfolios, assets that are held), with a last column for any cash."""
+    """Each holding's share of the risk (portfolios, held assets), with a last column for any cash."""
     weights = view.front.weights.to_numpy()
     if not view.measure.applies_to(view.market):
         return np.full(weights.shape, np.nan)

@@ -21,6 +21,7 @@ _CORNERS = {"D": (4, 45), "s": (4, 0), "^": (3, 0), "v": (3, 180), "o": (24, 0)}
 
 
 def picture_bytes(plot: Plot) -> bytes:
+    """The content of a PNG file that shows the plot."""
     image, png = Image.new("RGB", _SIZE, "white"), io.BytesIO()
     pen = ImageDraw.Draw(image)
     _draw_axes(image, pen, plot)
@@ -35,7 +36,7 @@ def picture_bytes(plot: Plot) -> bytes:
 
 
 def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    """Matplotlib's, which has most alphabets."""
+    """Matplotlib's font, which has most alphabets."""
     spec = find_spec("matplotlib")
     path = Path((spec and spec.origin) or "").parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"
     return (
@@ -46,7 +47,7 @@ def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
 
 
 def _pixels(plot: Plot, x: object, y: object) -> list[Point]:
-    """Of the points that lie within the axes."""
+    """The places in the picture of the points that lie within the axes."""
     across = np.interp(np.asarray(x, float), plot.x.span, (_LEFT, _RIGHT), np.nan, np.nan)
     down = np.interp(np.asarray(y, float), plot.y.span, (_BOTTOM, _TOP), np.nan, np.nan)
     is_inside = np.isfinite(across + down)

@@ -12,6 +12,8 @@ from mgsbpso.wording import printable, shortened
 
 
 class Series(NamedTuple):
+    """One line or one kind of marker."""
+
     label: str
     x: Any
     y: Any
@@ -21,12 +23,16 @@ class Series(NamedTuple):
 
 
 class Axis(NamedTuple):
+    """An axis, with the lowest and highest value that it shows."""
+
     title: str
     span: Span
     is_percent: bool
 
 
 class Plot(NamedTuple):
+    """A whole picture. `names` are labels, each at its place."""
+
     title: str
     x: Axis
     y: Axis
@@ -35,6 +41,7 @@ class Plot(NamedTuple):
 
 
 def frontier_plot(view: View) -> Plot:
+    """The frontier with its bound, the single assets and the named portfolios."""
     points = view.points
     series = [Series(name, some["x"], some["y"], colour, "o") for name, colour, some in view.kinds_of_assets]
     if view.bound is not None:
@@ -54,7 +61,7 @@ def frontier_plot(view: View) -> Plot:
 
 
 def _names(view: View) -> dict[str, tuple[float, float]]:
-    """The largest holdings, except where a name would run into another."""
+    """Labels for the largest holdings, except where one would run into another."""
     clearance, names = np.ptp(view.window, axis=1) * (0.12, 0.04), dict[str, tuple[float, float]]()
     for name, place in zip(view.main_assets.index, view.main_assets.to_numpy(), strict=True):
         if all((abs(other - place) > clearance).any() for other in names.values()):

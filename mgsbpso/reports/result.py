@@ -10,6 +10,8 @@ from mgsbpso.run_info import RunInfo
 
 
 class Result(Protocol):
+    """The attributes of `Front`, which describes them."""
+
     @property
     def table(self) -> pd.DataFrame: ...
 

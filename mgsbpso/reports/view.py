@@ -24,6 +24,8 @@ Span = tuple[float, float]
 
 
 class View:
+    """What is drawn and listed of one front. In every table of points, x is risk and y is return."""
+
     def __init__(self, front: Result, annualised: bool = True) -> None:
         self.front, self.market = front, front.market
         per_year = self.market.periods_per_year if annualised else None
@@ -43,7 +45,7 @@ class View:
 
     @cached_property
     def bound(self) -> Floats | None:
-        """The relaxed frontier's x at each of `points`."""
+        """The lower bound's x at each of `points`, or None if the front has no gaps."""
         if "gap" not in self.front.table:
             return None
         risk, gap = self.front.table[["risk", "gap"]].to_numpy()[self.order].T
@@ -83,6 +85,7 @@ class View:
 
     @cached_property
     def current_point(self) -> tuple[float, float] | None:
+        """The place of the portfolio that is held now, if there is one."""
         weights = self.current_weights
         if weights is None or not self.measure.applies_to(self.market):
             return None
@@ -93,7 +96,7 @@ class View:
 
     @cached_property
     def cash_rate(self) -> float | None:
-        """For a period. None if the budget leaves no cash."""
+        """The rate that cash earns in a period, or None if the budget leaves no cash."""
         settings = self.front.info["settings"]
         periods = self.market.periods_per_year or 1 if settings.get("annual") else 1
         return None if self.constraints.budget == 1 else float(settings["risk_free"]) / periods
@@ -142,7 +145,10 @@ class View:
 
     @cached_property
     def window(self) -> tuple[Span, Span]:
-        """The frontier, its main assets and the bulk of the rest, whose wildest would squash it."""
+        """The spans of x and y.
+
+        They cover the frontier, its main assets and the bulk of the rest, whose wildest would squash it.
+        """
         x, y = [*self.points["x"]], [*self.points["y"]]
         if self.bound is not None:
             x += [*self.bound[np.isfinite(self.bound)]]
@@ -199,6 +205,7 @@ class View:
 
     @cached_property
     def landmarks(self) -> dict[str, tuple[float, float]]:
+        """The places of the current portfolio and of the benchmark, where those are known."""
         points = {"Current portfolio": self.current_point, "Benchmark": self.benchmark_point}
         return {name: point for name, point in points.items() if point}
 
@@ -217,6 +224,7 @@ class View:
 
     @property
     def units(self) -> str:
+        """A sentence on the units of the figures."""
         if not self.market.periods_per_year:
             return "Figures are per period of the data, whose frequency is not known."
         cvar = " CVaR is the loss in one period." if self.measure.name == "cvar" else ""

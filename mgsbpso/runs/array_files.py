@@ -16,6 +16,7 @@ from mgsbpso.files import write_atomically
 
 
 def write_arrays(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Write a header and named arrays to a file, atomically."""
     buffer = io.BytesIO()
     encoded = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
     with zipfile.ZipFile(buffer, "w") as stored:  # NumPy's savez cannot refuse pickles before 2.2
@@ -40,6 +41,7 @@ def reading(path: Path, remedy: str) -> Iterator[None]:
 
 
 def check_format(path: Path, header: Mapping[str, Any], newest: int) -> None:
+    """Refuse a file whose format is newer than this release can read."""
     if not 1 <= header["format_version"] <= newest:
         raise InputError(
             f"{path} has format version {header['format_version']}, and this mgsbpso reads up to {newest}. "
@@ -48,6 +50,7 @@ def check_format(path: Path, header: Mapping[str, Any], newest: int) -> None:
 
 
 def read_arrays(path: Path, newest_format: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays that `write_arrays` stored."""
     with zipfile.ZipFile(path) as stored:
         arrays = {
             name.removesuffix(".npy"): np.lib.format.read_array(

@@ -24,6 +24,8 @@ _CHECKPOINT_SECONDS = 2.0
 
 
 class Checkpoint(NamedTuple):
+    """The state of each of a job's runs, and their history so far."""
+
     states: list[RunState]
     history: list[Status]
 
@@ -62,6 +64,7 @@ def _rebuilt(kind: Any, arrays: Mapping[str, Any], prefix: str, **inner_kinds: A
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, job_digest: str) -> None:
+    """Store a checkpoint, with the digest that says which job it belongs to."""
     parts: dict[str, Any] = {}
     runs = []
     for state in checkpoint.states:
@@ -120,6 +123,8 @@ def read_checkpoint(
 def _state(
     run: dict[str, Any], arrays: Mapping[str, Any], archive_kind: Any, swarm_kind: Any, guidance_kind: Any
 ) -> RunState:
+    """One run's state, from its entry in the header and the stored arrays."""
+
     def part(kind: Any, name: str, number: int, **inner_kinds: Any) -> Any:
         return _rebuilt(kind, arrays, f"{run['run']}/{name}/{number}", **inner_kinds)
 

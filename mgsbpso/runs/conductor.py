@@ -44,7 +44,7 @@ _TRIAL_SECONDS = 0.5  # in process, to learn how long the job will be
 
 
 class Status(NamedTuple):
-    """A row of the history."""
+    """A row of the history: where one run stood after one round."""
 
     run: int
     round: int
@@ -58,7 +58,10 @@ class Status(NamedTuple):
 
 
 class Conductor:
-    """`states` and `history` are whole after every leg, so the job can be saved or stopped at any time."""
+    """Plays a job's runs to their end, in this process or on Ray.
+
+    `states` and `history` are consistent after every leg, so the job can be saved or stopped at any time.
+    """
 
     def __init__(
         self,
@@ -90,6 +93,7 @@ class Conductor:
         self._recoveries = history[-1].recoveries if history else 0
 
     def spread(self) -> Spread:
+        """The function that shares out the work before and after the runs, on the present executor."""
         return self._driver.spread if self._driver else here(self.algorithm)
 
     def dismiss_actors(self) -> None:
@@ -103,7 +107,10 @@ class Conductor:
         self._session.close()
 
     def start(self, placement: Placement) -> float:
-        """Returns the seconds that the opening took."""
+        """Start Ray if it is settled on, and make the runs' first states.
+
+        Returns the seconds that the states took.
+        """
         algorithm = self.algorithm
         needed = costs.STOP_SECONDS + (0 if ray_is_running() else costs.START_SECONDS)
         if placement.is_ray and self.deadline - time.time() < needed:
@@ -118,6 +125,7 @@ class Conductor:
         return time.time() - began
 
     def conduct(self, placement: Placement) -> None:
+        """Play every unfinished run until it ends, or until the deadline."""
         self._done = sum(progress(self.algorithm, state) for state in self.states)
         self._waiting = deque(state.run for state in self.states if progress(self.algorithm, state) < 1)
         if not self._waiting and not self.history:  # the opening left nothing to search for
@@ -141,6 +149,7 @@ class Conductor:
             self._work_here()
 
     def _enter_ray(self, placement: Placement, bearable: type[ClusterError]) -> None:
+        """Start or join Ray. After an error of the `bearable` kind, the job stays in this process."""
         ray_stays = ray_is_running()
         try:
             description = self._session.enter_context(ray_session(placement.address, placement.cpus))
@@ -163,6 +172,7 @@ class Conductor:
         log.warning("%s", self.notes[-1])
 
     def _move_if_ray_pays(self, placement: Placement) -> None:
+        """Search here until the pace shows that Ray would finish sooner, and then start it."""
         first = len(self.history)  # timing starts after this round, which may have had to compile
         began, cpu = time.time(), time.process_time()
 
@@ -177,7 +187,10 @@ class Conductor:
                 self._enter_ray(placement, ClusterError)
 
     def _move_if_jobs_are_slow(self, placement: Placement) -> None:
-        """A round of costly jobs may take hours, so it judges by single jobs, and leaves in mid-round."""
+        """The same for costly jobs.
+
+        A round of those may take hours, so it judges by single jobs, and leaves in mid-round.
+        """
         assert self.journal and isinstance(self.algorithm, CostlyAlgorithm)
         outcomes, most = self.journal.outcomes, self.algorithm.most_jobs
         before, began = len(outcomes), time.time()
@@ -217,7 +230,7 @@ class Conductor:
 
     @contextmanager
     def _searching_in_a_thread(self) -> Iterator[None]:
-        """Ray has to start in the main thread, and mostly waits."""
+        """Go on searching while the block starts Ray, which needs the main thread and mostly waits."""
         import_ray()  # beside a busy thread, an import takes many times as long
         has_ended = threading.Event()
         with ThreadPoolExecutor(1) as thread:
@@ -229,9 +242,11 @@ class Conductor:
         search.result()
 
     def waiting(self) -> int:
+        """The number of unfinished runs that no executor has in hand."""
         return len(self._waiting)
 
     def meanwhile(self, has_help: Callable[[], bool]) -> None:
+        """Search in this process until `has_help` says that an actor is ready, if time is short."""
         # One costly job here could keep a whole cluster waiting.
         if self._searches_meanwhile and not (self.journal and cluster_cpus()):
             self._work_here(has_help)
@@ -268,7 +283,10 @@ class Conductor:
                     self._waiting.appendleft(run)
 
     def _record(self, meeting: Meeting, duration: float) -> None:
-        """A row for each round of a leg. They share its time, rate, workers and recoveries."""
+        """Add a row to the history for each round of a leg.
+
+        The rows share its time, rate, workers and recoveries.
+        """
         state, (before, *marks) = meeting.state, meeting.marks.tolist()
         rate = (meeting.marks[-1, 0] - before[0]) / max(duration, 1e-9)
         with self._lock:

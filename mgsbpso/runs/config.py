@@ -48,7 +48,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def checked_table(path: Path, place: str, table: Any, known: Collection[str]) -> dict[str, Any]:
-    """A table with known keys only. Dashes, as in flags, stand for underscores."""
+    """A table whose keys are all known, or an error. Dashes, as in flags, stand for underscores."""
     if not isinstance(table, Mapping):
         raise InputError(f"{path}: {place} must be a table of keys and values.")
     checked = {key.replace("-", "_"): value for key, value in table.items()}
@@ -66,6 +66,8 @@ def checked_table(path: Path, place: str, table: Any, known: Collection[str]) ->
 
 @dataclass(frozen=True)
 class Config:
+    """The tables of a config file, with their keys checked."""
+
     data: dict[str, Any] = field(default_factory=dict)
     constraints: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
@@ -74,7 +76,10 @@ class Config:
     others: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def market(self, flags: dict[str, Any], annual: bool, excluded: list[str]) -> Market:
-        """A repeated run uses its stored market, which cannot have changed, unless data flags are given."""
+        """The market that the file and the data flags describe.
+
+        A repeated run uses its stored market, which cannot have changed, unless data flags are given.
+        """
         # A market that was made in memory has no files, so any columns are those of other files.
         harmless = {"expected_returns"} if "data" in self.data else {"expected_returns", "columns"}
         if self.stored_market and flags.keys() <= harmless:
@@ -89,7 +94,10 @@ class Config:
 
 
 def read_config(path: Path, other_tables: Mapping[str, list[str] | None] = {}) -> Config:
-    """File names in it are relative to its own folder. A command may allow other tables."""
+    """Read a config file, whose file names are relative to its own folder.
+
+    A command may allow other tables.
+    """
     document = read_document(path)
     is_run = "input_digest" in document  # run.json has results beside the tables
     if not is_run:

@@ -13,7 +13,7 @@ from mgsbpso.core.island_model.stopping import Review
 
 
 def upgrade(header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """In place. The reviews get no guidance: see `reopened`."""
+    """Bring a checkpoint's header and arrays up to date, in place. `reopened` supplies the guidance."""
     for run in header["runs"]:
         if header["format_version"] == 1:
             _from_1(run, header["islands"], arrays)
@@ -21,7 +21,7 @@ def upgrade(header: dict[str, Any], arrays: dict[str, Any]) -> None:
 
 
 def _from_1(run: dict[str, Any], islands: int, arrays: dict[str, Any]) -> None:
-    """Format 1 counted for a whole run, and could have finds in its centre alone."""
+    """Convert format 1, which counted for a whole run, and could have portfolios in its centre alone."""
     counters = {name: run[name] for name in ("round", "improved_in", "exhausted")}
     shares = [equal_share(run["evaluations"], island, islands) for island in range(islands)]
     run |= {"islands": [counters | {"evaluations": share} for share in shares], "migrants": []}
@@ -30,7 +30,10 @@ def _from_1(run: dict[str, Any], islands: int, arrays: dict[str, Any]) -> None:
 
 
 def _from_2(run: dict[str, Any], arrays: dict[str, Any]) -> None:
-    """Format 2 had each island judge itself, and held trials of another kind, which no longer count."""
+    """Convert format 2, in which each island judged itself.
+
+    Its trials were of another kind, and no longer count.
+    """
     islands = run["islands"]
     review = Review(
         round=max(island["round"] for island in islands),
@@ -48,7 +51,7 @@ def _from_2(run: dict[str, Any], arrays: dict[str, Any]) -> None:
 
 
 def reopened(method: AnyPortfolioMethod, states: list[RunState]) -> list[RunState]:
-    """The exact methods now keep the work of their opening in the run, so it is done once more."""
+    """Upgraded states with the results of the opening, which older formats did not keep."""
     if not isinstance(method, ExactMethod):
         return states
     opening = method.open(math.inf, here(method))

@@ -55,6 +55,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def refuse_overwriting(folder: Path) -> None:
+    """Raise an error if the folder already holds any file of a run."""
     for name in _OURS:
         if (folder / name).exists():
             raise InputError(
@@ -64,12 +65,16 @@ def refuse_overwriting(folder: Path) -> None:
 
 
 def clear(folder: Path) -> None:
+    """Remove a run's files from a folder, and leave all others."""
     for name in (_NEXT_RUN, *_OURS):
         _remove(folder / name)
 
 
 def prepare(folder: Path) -> Path:
-    """Where a new run is to work. Earlier results stay in place until `install` replaces them."""
+    """The folder in which a new run is to work.
+
+    Earlier results stay in place until `install` replaces them.
+    """
     if (folder / "front.csv").exists() or (folder / CHECKPOINT).exists():
         _remove(folder / _NEXT_RUN)
         return folder / _NEXT_RUN
@@ -78,7 +83,7 @@ def prepare(folder: Path) -> Path:
 
 
 def workplace(folder: Path) -> Path:
-    """Where the folder's latest run is."""
+    """Where the latest run is: in this folder, or in the one within it for a run that will replace it."""
     return folder / _NEXT_RUN if (folder / _NEXT_RUN / INFO).exists() else folder
 
 
@@ -94,7 +99,7 @@ def install(place: Path, folder: Path) -> None:
 
 
 def _move(source: Path, folder: Path) -> None:
-    """Renaming needs no free space."""
+    """Move a run's files into a folder by renaming them, which needs no free space."""
     with _changing(folder):
         for name in _OURS:
             if (source / name).is_dir():
@@ -123,10 +128,12 @@ def _changing(path: Path) -> Iterator[None]:
 
 
 def write_info(folder: Path, info: RunInfo) -> None:
+    """Write run.json."""
     write_atomically(folder / INFO, json.dumps({"format_version": FORMAT_VERSION, **info}, indent=2) + "\n")
 
 
 def read_info(folder: Path) -> RunInfo:
+    """Read run.json, and check its format."""
     path = folder / INFO
     with reading(path, "Give a folder that `mgsbpso solve --out` made."):
         info: RunInfo = json.loads(path.read_text(encoding="utf-8"))
@@ -137,7 +144,7 @@ def read_info(folder: Path) -> RunInfo:
 
 
 def with_targets_as_given(info: RunInfo, market: Market) -> RunInfo:
-    """Release 0.4.0 stored annual target returns per period. This turns them back."""
+    """run.json with annual target returns per year, since release 0.4.0 stored those per period."""
     settings, targets = info["settings"], info["settings"].get("target_returns")
     if info.get("versions", {}).get("mgsbpso") != "0.4.0" or not (settings.get("annual") and targets):
         return info
@@ -147,7 +154,10 @@ def with_targets_as_given(info: RunInfo, market: Market) -> RunInfo:
 
 
 def write_front(folder: Path, front: Front) -> None:
-    """All files are written before any replaces an earlier one, so a full disk never mixes two fronts."""
+    """Write a front's tables, report and run.json.
+
+    All are written before any replaces an earlier one, so a full disk never mixes two fronts.
+    """
     from mgsbpso.reports import write_reports
 
     draft = folder / _DRAFT
@@ -194,7 +204,17 @@ def _read_tables(folder: Path, market: Market) -> dict[str, Any]:
 
 
 def open_run(folder: str | os.PathLike[str]) -> Front:
-    """The front stored in a run folder, finished or interrupted."""
+    """The front stored in a run folder, finished or interrupted.
+
+    Args:
+        folder: One that `solve` was given as `out`.
+
+    Example:
+        >>> import mgsbpso
+        >>> _ = mgsbpso.solve(mgsbpso.load("demo:20"), points=5, out="five")
+        >>> len(mgsbpso.open_run("five"))
+        5
+    """
     folder = Path(folder)
     info = read_info(folder)
     if "notes" not in info:

@@ -53,6 +53,7 @@ def searched(
 
 
 def _merged(plan: Plan, states: Sequence[RunState]) -> Portfolios:
+    """The best portfolios of all runs' archives."""
     if not (archives := [state.central for state in states if len(state.central.risk)]):
         raise NotFoundError(
             "No portfolio was found within this budget, though one exists. Allow more evaluations or time."
@@ -117,7 +118,7 @@ def make_front(
 
 
 def _about_proof(plan: Plan, proof: Proof, portfolios: Portfolios, status: str, notes: list[str]) -> RunInfo:
-    """For run.json. A proof that is not whole gets the first note."""
+    """What run.json says of a proof. One that is not complete also gets the first note."""
     proven, gap = int(proof.are_proven(portfolios).sum()), plan.question.gap
     about: RunInfo = {"proof": {"gap": gap, "proven": proven, "nodes": proof.nodes}}
     if proven < len(portfolios.risk):
@@ -136,6 +137,7 @@ def _about_proof(plan: Plan, proof: Proof, portfolios: Portfolios, status: str, 
 
 
 def _remarks(plan: Plan, table: pd.DataFrame, is_proven: bool) -> Iterator[str]:
+    """Notes on what may surprise a user in the table, or suggests a mistake in the request."""
     question, settings, per_year = plan.question, plan.settings, plan.market.periods_per_year
     caps, rate = settings.goals.risk_caps, question.risk_free
     if not settings.target_returns and not caps and len(table) < settings.points:
@@ -165,6 +167,7 @@ def _remarks(plan: Plan, table: pd.DataFrame, is_proven: bool) -> Iterator[str]:
 
 
 def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str | None:
+    """The note that a time limit or a budget ended the search, or None if it ended by itself."""
     algorithm, settings = plan.algorithm, plan.settings
     is_late &= isinstance(algorithm, ExactMethod)  # which has work left after its search
     if any(progress(algorithm, state) < 1 for state in states) or is_late:
@@ -179,6 +182,7 @@ def _why_cut_short(plan: Plan, states: Sequence[RunState], is_late: bool) -> str
 
 
 def _doubt(support: Support) -> str:
+    """The note that independent searches disagree."""
     return Note(
         f"The search is not settled: this problem has many local optima, and {support.agreeing} of "
         f"{support.searches} independent searches came within 0.1% of the best that was found. "
@@ -188,7 +192,7 @@ def _doubt(support: Support) -> str:
 
 
 def _weights(limits: Limits, portfolios: Portfolios) -> tuple[Ints, Floats]:
-    """From ranges and their sizes to the assets that some portfolio holds, and (portfolios, those assets)."""
+    """The assets that some portfolio holds, and their weights (portfolios, those assets)."""
     ranges, is_chosen = limits.ranges, portfolios.weights > 0
     members = portfolios.assets[is_chosen]
     assets = np.union1d(ranges.asset[members], np.flatnonzero(ranges.default))
@@ -200,6 +204,7 @@ def _weights(limits: Limits, portfolios: Portfolios) -> tuple[Ints, Floats]:
 
 
 def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A front's table of figures and its table of weights."""
     rules, market, variance = plan.problem.limits.rules, plan.market, portfolios.risk
     assets, weights = _weights(plan.problem.limits, portfolios)
     if plan.question.risk != "variance":
@@ -241,7 +246,10 @@ def _tables(plan: Plan, portfolios: Portfolios) -> tuple[pd.DataFrame, pd.DataFr
 def _gaps(
     plan: Plan, portfolios: Portfolios, proof: Proof | None, deadline: float, spread: Spread, notes: list[str]
 ) -> Floats:
-    """To the proof's bounds, and where those leave a gap, to the relaxation's. NaN where neither is known."""
+    """Each portfolio's gap to the proof's bound, or to the relaxation's if that is higher.
+
+    NaN if none is known.
+    """
     bounds, rows = np.full(len(portfolios.risk), np.nan), np.arange(len(portfolios.risk))
     if proof:
         bounds, rows = proof.bounds_at(portfolios.gain), np.flatnonzero(~proof.are_proven(portfolios))

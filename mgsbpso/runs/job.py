@@ -52,6 +52,7 @@ _WRITING_SECONDS = 1.5  # for the report and picture
 
 @cache
 def library_versions() -> dict[str, str]:
+    """The versions of this package, of Python, and of the libraries that can change a result."""
     libraries = {name: version(name) for name in ("numpy", "numba", "pandas", "scipy", "ray")}
     return {"mgsbpso": __version__, "python": platform.python_version()} | libraries
 
@@ -86,8 +87,10 @@ class ProofInterrupted(KeyboardInterrupt):
 
 
 class Job:
+    """One call of `solve`: its runs, any proof, and the files that keep them."""
+
     def __init__(self, plan: Plan, folder: Path | None, began: float, home: Path | None = None) -> None:
-        """It works in `folder`, and its results end up in `home`, which is usually the same."""
+        """The job works in `folder`, and its results end up in `home`, which is usually the same."""
         self.plan, self.folder, self.home = plan, folder, home or folder
         described = plan.described()
         described["settings"] |= plan.chosen_settings()
@@ -117,6 +120,10 @@ class Job:
         return bool(self.plan.question.prove and self.proving and self.proving.proof.points)
 
     def run(self, placement: Placement, on_status: Callable[[Status], None] | None) -> Front:
+        """Search, prove if that is wanted, and store the front.
+
+        Whatever stops it, progress is saved first.
+        """
         conductor = self.conductor
         if self.folder:
             if not conductor.states:
@@ -169,7 +176,7 @@ class Job:
         return status
 
     def _search(self, placement: Placement) -> float:
-        """Returns when the front is due."""
+        """Play the runs to their end. Returns the time at which the front is due."""
         due = self._start(placement)
         self.conductor.conduct(placement)
         return due
@@ -237,6 +244,7 @@ class Job:
         return pd.DataFrame([row[:-1] for row in self.conductor.history], columns=list(Status._fields[:-1]))
 
     def _front(self, status: str, deadline: float, placement: Placement) -> Front:
+        """The front of the runs as they stand, after as much of a proof as the deadline allows."""
         plan, conductor, proving, notes = self.plan, self.conductor, self.proving, list(self.plan.notes)
         if not (is_under_way := self._has_proof):
             portfolios = searched(plan, conductor.states, deadline, conductor.spread(), notes)
@@ -274,7 +282,7 @@ class Job:
 
 
 def run_quietly(job: Job, on_status: Callable[[Status], None] | None = None) -> Front:
-    """In this process. Each of a thousand runs would otherwise announce its executor."""
+    """Run a job in this process, without announcing its executor, as each of a thousand would."""
     level = log.level
     log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
     try:

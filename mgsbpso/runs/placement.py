@@ -13,6 +13,8 @@ _PRESUMED_CLUSTER_CPUS = 16  # before it has been joined
 
 @dataclass(frozen=True)
 class Placement:
+    """The `executor`, `address` and `cpus` of a call, checked against each other."""
+
     executor: str = "auto"
     address: str | None = None
     cpus: int | None = None
@@ -45,7 +47,7 @@ class Placement:
 
     @property
     def cores(self) -> int:
-        """That a move to Ray would bring."""
+        """The number of cores that a move to Ray would bring."""
         if in_ray_worker():
             return 1
         if address_in_environment() and not self.cpus:

@@ -34,6 +34,8 @@ RISK_SLACK = 1e-9  # as a share of the risk
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A checked request: the market, its limits, what is asked of it, and how to search."""
+
     market: Market
     constraints: Constraints
     settings: Settings
@@ -42,6 +44,7 @@ class Plan:
 
     @cached_property
     def problem(self) -> Problem:
+        """The market, limits and risk as the arrays that the search takes."""
         market, risk, confidence = self.market, self.question.risk, self.question.confidence
         limits = bind(self.constraints, market.assets, self.notes)
         has_cash, rate = limits.rules.has_cash, self.question.risk_free / self.question.periods(market)
@@ -85,7 +88,10 @@ class Plan:
 
     @cached_property
     def algorithm(self) -> AnyPortfolioMethod:
-        """Raises InputError or InfeasibleError before any search."""
+        """The method that will search.
+
+        Asking for it raises any InputError or InfeasibleError, before any search.
+        """
         try:
             algorithm = make_algorithm(self.problem, self.settings, self.notes)
         except ClashError:
@@ -96,6 +102,7 @@ class Plan:
         return algorithm
 
     def _refuse_unreachable(self, algorithm: AnyPortfolioMethod) -> None:
+        """Raise an error for a target that no portfolio can meet."""
         question, highest = self.question, float(algorithm.highest_return.gain[0])
         if max(self.settings.target_returns or [-math.inf]) > highest + _TARGET_SLACK:
             target, highest = max(question.target_returns or ()), highest * question.periods(self.market)
@@ -115,6 +122,7 @@ class Plan:
 
     @property
     def wants_bound(self) -> bool:
+        """Whether the table gets a `gap` column."""
         problem = self.problem
         if self.question.prove:
             return True
@@ -140,7 +148,7 @@ class Plan:
         }
 
     def _search_settings(self) -> dict[str, Any]:
-        """The targets are as they were given, which may be per year."""
+        """The settings to store, with the targets as they were given, which may be per year."""
         settings = {name: value for name, value in asdict(self.settings).items() if name != "goals"}
         return settings | {"target_returns": self.question.described()["target_returns"]}
 

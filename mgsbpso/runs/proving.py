@@ -17,7 +17,7 @@ from mgsbpso.core.fronts.portfolios import Portfolios, efficient, row_of
 from mgsbpso.core.island_model.algorithm import here
 from mgsbpso.core.model.ranges import minds_trades
 from mgsbpso.core.proofs.proof import Order, Proof
-from mgsbpso.core.proofs.prover import Prover, Result
+from mgsbpso.core.proofs.prover import Prover, TaskResult
 from mgsbpso.distributed.signals import uninterrupted
 from mgsbpso.runs.fan_out import fan_out
 from mgsbpso.runs.picks import picked
@@ -33,6 +33,8 @@ _SECONDS_BETWEEN_NEWS = 0.25
 
 
 class ProofProgress(NamedTuple):
+    """How far a proof has come, for a progress line."""
+
     proven: int  # portfolios
     portfolios: int
     worst_gap: float
@@ -44,7 +46,7 @@ class _Enough(Exception):
 
 
 def wanted_prover(plan: Plan) -> Prover | None:
-    """None if there is no choice of assets to prove, or if nobody asked and the problem is not small."""
+    """The prover for a proof that was asked for, or for a small problem. Otherwise None."""
     problem, method = plan.problem, plan.algorithm
     if problem.convex:
         return None
@@ -63,7 +65,7 @@ def wanted_prover(plan: Plan) -> Prover | None:
 
 
 class Proving:
-    """`proof` is whole at every moment at which Ctrl-C can arrive."""
+    """Carries out the proof of a front. `proof` is consistent at every moment at which Ctrl-C can arrive."""
 
     def __init__(self, plan: Plan, proof: Proof) -> None:
         self.plan, self.proof = plan, proof
@@ -71,7 +73,7 @@ class Proving:
         self.used_ray = False
 
     def begin(self, portfolios: Portfolios) -> None:
-        """With a point for each listed portfolio: at its target, or else at its own return."""
+        """Give the proof a point for each listed portfolio: at its target, or else at its own return."""
         settings, levels = self.plan.settings, portfolios.gain.copy()
         if settings.target_returns:
             levels = np.minimum(levels, settings.target_returns)
@@ -82,7 +84,7 @@ class Proving:
                 self.proof.add(float(levels[row]), row_of(portfolios, row))
 
     def run(self, placement: Placement, deadline: float) -> Portfolios:
-        """Returns the portfolios to list. One for a target of risk moves on if a better set turns up."""
+        """Work until the proof or the time ends, and return the portfolios to list."""
         proof = self.proof
         most_tasks = math.inf if self.plan.question.prove else _SMALL_PROBLEM_TASKS * len(proof.points)
         while True:
@@ -95,6 +97,10 @@ class Proving:
                 return portfolios
 
     def _listed(self, deadline: float) -> Portfolios:
+        """The proof's portfolios as they are listed.
+
+        One for a target of risk moves on if its set has changed.
+        """
         front, method = efficient(self.proof.portfolios()), self.plan.algorithm
         is_improved = any(point.is_improved for point in self.proof.points)
         if is_improved and isinstance(method, ExactMethod) and method.goals:
@@ -111,6 +117,7 @@ class Proving:
         return len(proof.points) > before
 
     def _work(self, placement: Placement, deadline: float, most_tasks: float) -> None:
+        """Do the proof's tasks, here or on Ray, until none is left or a limit is reached."""
         proof, began, first, news_due = (
             self.proof,
             time.time(),
@@ -121,7 +128,7 @@ class Proving:
             proof.new_orders()
         waiting = deque(("prover", order) for order in proof.orders)
 
-        def deliver(order: Order, result: Result | BaseException) -> None:
+        def deliver(order: Order, result: TaskResult | BaseException) -> None:
             nonlocal news_due
             if isinstance(result, BaseException):
                 raise result
@@ -162,5 +169,5 @@ def gaps_to(plan: Plan, risk: Floats, bounds: Floats, rounding: float = 0.0) -> 
         return np.where(is_closed, 0.0, (risk - bounds) / abs(bounds))
 
 
-def _work_on(prover: Prover, order: Order) -> Result:
+def _work_on(prover: Prover, order: Order) -> TaskResult:
     return prover.work_on(order.task)

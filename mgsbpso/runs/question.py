@@ -23,6 +23,8 @@ TARGETS = "target_returns", "target_volatilities", "target_risks"
 
 @dataclass(frozen=True)
 class Question:
+    """Which risk is meant, and which portfolios are wanted."""
+
     risk: str | Callable[..., float] = "variance"
     confidence: float = 0.95
     risk_free: float = 0.0
@@ -74,7 +76,10 @@ class Question:
         return self.risk if isinstance(self.risk, str) else "custom"
 
     def described(self) -> dict[str, Any]:
-        """As `solve`'s keywords. `prove` appears only if set, since stored work is keyed by these."""
+        """The question as `solve`'s keywords.
+
+        `prove` appears only if set, since stored work is keyed by these.
+        """
         left_out = "only_least_risk", "only_best_sharpe", *(() if self.prove else ("prove",))
         described = {
             each.name: getattr(self, each.name) for each in fields(self) if each.name not in left_out
@@ -84,20 +89,20 @@ class Question:
 
     @property
     def gap(self) -> float:
-        """That a proof aims at, as a share of the risk that is reported."""
+        """The gap that a proof aims at, as a share of the risk that is reported."""
         return USUAL_GAP if isinstance(self.prove, bool) else self.prove
 
     @property
     def search_gap(self) -> float:
-        """The same, as a share of the search's risk."""
+        """The same gap as a share of the search's risk, which for tracking error is its square."""
         return self.gap * (2 + self.gap) if self.risk == TRACKING else self.gap
 
     def periods(self, market: Market) -> float:
-        """In the span of time that rates and targets are given for."""
+        """The number of periods in the span of time that rates and targets are given for."""
         return periods_in_a_year(market) if self.annual else 1.0
 
     def per_period(self, market: Market) -> dict[str, Any]:
-        """The search's `Settings` that follow from it."""
+        """The fields of the search's `Settings` that follow from the question."""
         periods = self.periods(market)
         caps = np.array(self.target_volatilities or self.target_risks or ())
         caps = (caps**2 if self._caps_are_roots else caps) / self._risk_periods(market)
@@ -110,6 +115,7 @@ class Question:
 
     @property
     def tightest_cap(self) -> str:
+        """The lowest target of risk, in words."""
         noun = "volatility" if self.target_volatilities else self.risk_name.replace("-", " ")
         return f"a {noun} of at most {min(self.target_volatilities or self.target_risks or ()):.10g}"
 
@@ -119,7 +125,7 @@ class Question:
         return math.sqrt(max(risk, 0)) if self._caps_are_roots else risk
 
     def as_reported(self, risk: Floats) -> Floats:
-        """The search works on the square of tracking error."""
+        """The search's risk in the unit of the table. The search works on the square of tracking error."""
         return np.sqrt(np.maximum(risk, 0)) if self.risk == TRACKING else risk
 
     @property
@@ -127,7 +133,10 @@ class Question:
         return self.target_volatilities is not None or self.risk == TRACKING
 
     def _risk_periods(self, market: Market) -> float:
-        """Variances add up over time. CVaR and a user's own measure have no such rule."""
+        """The periods by which a target of risk is divided.
+
+        Variances add up over time, but CVaR has no such rule.
+        """
         return self.periods(market) if self.risk in ("variance", "semivariance", TRACKING) else 1.0
 
 

@@ -87,7 +87,7 @@ def solve(
         target_risks: The same for any risk, in the unit of the table's risk column.
         risk_free: The rate for Sharpe ratios, and for the cash that a budget leaves or borrows.
         annual: The rate and the targets are per year, not per period. The front's tables stay per period.
-        bound: Whether to report gaps to the relaxed frontier. By default, up to 5,000 assets.
+        bound: Whether to report gaps to a lower bound. By default, up to 5,000 assets.
         prove: Go on by branch and bound until every gap is at most 0.01%, or at most this share. That can
             take very long. A time limit or Ctrl-C ends it with the gaps so far, and `resume` continues it.
         evaluations: The budget of each run. By default exact weights stop when the front stops improving,
@@ -107,10 +107,21 @@ def solve(
         out: A run folder for results and checkpoints.
         overwrite: Replace a run that is already in `out`.
         on_status: Called with each round's row of the history. On Ray, rows come a few at a time.
+            During a proof it gets the last row again, with the proof's progress as `proof`.
 
     Raises:
         InputError: The data or settings cannot be used.
         InfeasibleError: No portfolio satisfies the constraints, or reaches a target.
+
+    Returns:
+        A `Front`, with a table of the portfolios' figures and one of their weights.
+
+    Example:
+        >>> import mgsbpso
+        >>> limits = mgsbpso.Constraints(max_assets=5, min_weight=0.05)
+        >>> front = mgsbpso.solve(mgsbpso.load("demo:30"), limits, points=10)
+        >>> int(front.table["holdings"].max())
+        5
     """
     began = time.time()
     placement = Placement(executor, address, cpus)
@@ -153,6 +164,7 @@ def _run(
     overwrite: bool,
     on_status: Callable[[Status], None] | None,
 ) -> Front:
+    """Run a plan, in its folder if it has one."""
     with reliable_interrupts(), announcing_compiles():
         if out is None:
             return Job(plan, None, began).run(placement, on_status)
@@ -170,7 +182,7 @@ def _run(
 
 
 def check_keywords(caller: str, settings: Mapping[str, Any]) -> None:
-    """For functions that pass keywords on to a search."""
+    """Refuse keywords that `solve` does not have, for functions that pass theirs on to a search."""
     known = [
         name for name in signature(solve).parameters if name not in ("market", "constraints", "on_status")
     ]
@@ -189,8 +201,18 @@ def resume(
 ) -> Front:
     """Continue an unfinished run to the front that it would have reached undisturbed.
 
-    An unfinished proof gets its time limit anew.
-    A run on your own `risk` function needs it again, since code is never stored. The rest is as in `solve`.
+    An unfinished proof gets its time limit anew. A finished run is only opened.
+
+    Args:
+        folder: One that `solve` was given as `out`.
+        risk: Your own risk function, if the run used one. Code is never stored.
+        executor: As for `solve`, and so are `address`, `cpus` and `on_status`.
+
+    Example:
+        >>> import mgsbpso
+        >>> _ = mgsbpso.solve(mgsbpso.load("demo:20"), points=5, out="run")  # or one that Ctrl-C has ended
+        >>> mgsbpso.resume("run").info["status"]
+        'finished'
     """
     began, folder, placement = time.time(), Path(folder), Placement(executor, address, cpus)
     if workplace(folder) == folder and read_info(folder)["status"] == "finished":  # it may be read-only
@@ -209,6 +231,7 @@ def resume(
 
 
 def _stored_plan(folder: Path, info: RunInfo, risk: Callable[..., float] | None) -> Plan:
+    """The plan of a stored run, with a note for each library that has changed since it began."""
     market = read_market(folder / MARKET)
     _refuse_changed_input(
         market, info["input_digest"], info.get("versions", {}).get("mgsbpso") == __version__
@@ -230,10 +253,12 @@ def _stored_plan(folder: Path, info: RunInfo, risk: Callable[..., float] | None)
 
 
 def announcing_compiles() -> AbstractContextManager[None]:
+    """A block in which the user is told, once, if kernels have to be compiled."""
     return on_compile(lambda: log.warning("Compiling kernels: first run only, under a minute."))
 
 
 def _refuse_changed_input(market: Market, digest: str, is_same_release: bool) -> None:
+    """Raise an error if the stored market, or the files that it came from, are no longer what they were."""
     from mgsbpso.loading.load import load_described  # the readers are slow to import
 
     if market_digest(market) != digest:

@@ -16,11 +16,15 @@ log = logging.getLogger("mgsbpso")
 
 
 def digest(*parts: Any) -> str:
+    """A short digest of any values that JSON can hold."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
 
 class Store:
-    """A result's key covers all that decides it, so a stored one can never pass for another."""
+    """The folder of a study or a backtest.
+
+    A result's key covers all that decides it, so a stored one can never pass for another.
+    """
 
     kind: ClassVar[str]  # also the command that makes it
     format_version: ClassVar[int]
@@ -32,7 +36,7 @@ class Store:
         return self.info_path.is_file()
 
     def refuse_foreign(self) -> None:
-        """Its files have common names, so it starts only in an empty folder."""
+        """Refuse a folder that holds something else, since a store's files have common names."""
         with reading(self.folder, "Choose another folder."):
             for path in self.folder.iterdir() if self.folder.is_dir() and not self.exists() else ():
                 if not path.name.startswith("."):
@@ -44,12 +48,14 @@ class Store:
         return reading(self.info_path, f"Give a folder that `mgsbpso {self.kind}` made.")
 
     def read_info(self) -> dict[str, Any]:
+        """The design that the folder holds, and the versions that began it."""
         with self.reading_info():
             info = json.loads(self.info_path.read_text(encoding="utf-8"))
             check_format(self.info_path, info, self.format_version)
             return {"design": dict(info["design"]), "versions": dict(info["versions"])}
 
     def write_info(self, design: dict[str, Any]) -> None:
+        """Store a design, and warn if the folder was begun with other versions."""
         if self.exists() and (changed := changes(self.read_info()["versions"], library_versions())):
             log.warning(
                 "%s was begun with other versions: %s. Added runs may not be like the stored ones.",
@@ -81,6 +87,7 @@ class Store:
 
 
 def changes(before: dict[str, Any], after: dict[str, Any]) -> str:
+    """The first few differences between two tables, in words."""
     found = []
     for key in before | after:
         old, new = before.get(key), after.get(key)

@@ -27,7 +27,7 @@ _CODES_BY_OLD_WORDING = {
 
 
 def market_digest(market: Market) -> str:
-    """Of the names and numbers, so that saving a file again with other line endings changes nothing."""
+    """A digest of the names and numbers, which saving a file with other line endings does not change."""
     digest = hashlib.sha256(json.dumps(market.assets).encode())
     for part in details_of(market).moments:
         digest.update(np.ascontiguousarray(part).reshape(-1).data)
@@ -38,17 +38,20 @@ def market_digest(market: Market) -> str:
 
 
 def stored_periods(index: pd.Index) -> Any:
+    """A history's dates or row labels, as an array that needs no pickle."""
     periods = (index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index).to_numpy()
     return periods if periods.dtype.kind in "iufM" else periods.astype(str)
 
 
 def stored_labels(labels: list[Any], names: list[str]) -> list[Any]:
+    """The caller's labels as JSON can hold them: numbers stay numbers, and the rest become the names."""
     return [
         label if isinstance(label, int | float) else name for label, name in zip(labels, names, strict=True)
     ]
 
 
 def write_market(path: Path, market: Market) -> None:
+    """Store a market whole, with its history, benchmark and notes."""
     header = {name: getattr(market, name) for name in _DESCRIPTIONS}
     header |= {"format_version": FORMAT_VERSION, "source": details_of(market).source}
     header |= {"notes": market.notes, "codes": [*map(code_of, market.notes)]}
@@ -68,6 +71,7 @@ def write_market(path: Path, market: Market) -> None:
 
 
 def read_market(path: Path) -> Market:
+    """The market that `write_market` stored, in this or an earlier release."""
     with reading(path, "Restore it, or remove it and repeat the run with `mgsbpso solve --config run.json`."):
         header, arrays = read_arrays(path, FORMAT_VERSION)
         assets = header["assets"]

@@ -17,7 +17,7 @@ _REMEDY = "Delete it, and `mgsbpso resume` will begin the proof again."
 
 
 def write_proof(path: Path, proof: Proof, job_digest: str, seconds: float) -> None:
-    """The subtrees of the tasks that are out come first, and then those that wait."""
+    """Store a proof. The subtrees of the tasks that are out come first, and then those that wait."""
     points, orders = proof.points, proof.orders
     owned = [(order.point, order.task.subtree) for order in orders]
     owned += [(index, subtree) for index, point in enumerate(points) for subtree in point.subtrees]
@@ -38,7 +38,7 @@ def write_proof(path: Path, proof: Proof, job_digest: str, seconds: float) -> No
 
 
 def read_proof(path: Path, job_digest: str, prover: Prover) -> tuple[Proof, float]:
-    """With the seconds that the job has taken so far."""
+    """The stored proof, and the seconds that its job has taken so far."""
     with reading(path, _REMEDY):
         header, arrays = read_arrays(path, FORMAT_VERSION)
         if (header["job"], header["options"]) != (job_digest, prover.options_digest):

@@ -48,7 +48,7 @@ def sweep(
     on_progress: Progress | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """How many holdings are needed? One search for each limit, side by side.
+    """Find the least risk for each of several limits on holdings, to show how many are needed.
 
     Args:
         market: As for `solve`, and so are `constraints`, `executor`, `address` and `cpus`.
@@ -62,6 +62,12 @@ def sweep(
     Returns:
         The columns of a front's table and each search's notes, by max_assets. Where a limit leaves no
         portfolio, the row has only its note.
+
+    Example:
+        >>> import mgsbpso
+        >>> table = mgsbpso.sweep(mgsbpso.load("demo:30"), max_assets=[2, 4, 6])
+        >>> table["holdings"].tolist()
+        [2, 4, 6]
     """
     check_keywords("sweep", settings)
     placement = Placement(executor, address, cpus)
@@ -114,7 +120,7 @@ def sweep(
 def _largest_plan(
     market: Market, constraints: Constraints | None, count: int, settings: dict[str, Any]
 ) -> Plan:
-    """Mistakes surface here, before anything is written."""
+    """The plan for the largest limit. Making it brings out any mistake before anything is written."""
     defaults: dict[str, Any] = {
         "risk": "tracking-error"
         if isinstance(market, Market) and details_of(market).benchmark
