@@ -30,7 +30,7 @@ _BESIDE_SOURCE = os.sep.join([__file__.rpartition(os.sep)[0], "__pycache__", "ke
 
 @cache
 def _source_digest(module: str) -> str:
-    """Covers a module and the core modules it imports: Numba alone would miss a change in a callee."""
+    """A digest of a module and the core modules it imports. Numba alone would miss a change in a callee."""
     spec: Any = find_spec(module)
     source = spec.loader.get_source(module) or ""
     imported = re.findall(r"^from (mgsbpso\.core\.[\w.]+) import", source, flags=re.MULTILINE)
@@ -39,7 +39,10 @@ def _source_digest(module: str) -> str:
 
 @cache
 def _target() -> str:
-    """Processors or Numbas that shared a folder would give their different kernels the same file names."""
+    """A folder name for this processor and this Numba.
+
+    Processors or Numbas that shared a folder would give their different kernels the same file names.
+    """
     name = numba.config.CPU_NAME or binding.get_host_cpu_name()
     features = numba.config.CPU_FEATURES
     with suppress(RuntimeError):  # some platforms do not tell
@@ -48,8 +51,11 @@ def _target() -> str:
 
 
 @cache
-def _sound(folder: str) -> str:
-    """Without the files that a full disk or a power cut has cut short. Numba compiles those kernels again."""
+def _without_truncated_files(folder: str) -> str:
+    """Delete cache files that a full disk or a power cut has cut short, and return the folder.
+
+    Numba then compiles those kernels again.
+    """
     for parent, _, names in os.walk(folder):
         for path in (f"{parent}{os.sep}{name}" for name in names if name.endswith((".nbi", ".nbc"))):
             with suppress(OSError), open(path, "rb") as file:  # noqa: PTH123 (core has no paths)
@@ -63,7 +69,9 @@ def cached(compiler: Callable[..., Any], function: Function, **options: Any) -> 
     """Apply a Numba decorator, caching in the user's folder, or failing that beside the source."""
     users = numba.config.CACHE_DIR or f"{user_cache_dir('mgsbpso')}{os.sep}kernels"
     for base in (users, _BESIDE_SOURCE):
-        folder = _sound(f"{base}{os.sep}{_target()}{os.sep}{_source_digest(function.__module__)}")
+        folder = _without_truncated_files(
+            f"{base}{os.sep}{_target()}{os.sep}{_source_digest(function.__module__)}"
+        )
         with suppress(RuntimeError, OSError), _caching_only_in(folder):  # it is read-only, or full
             return compiler(cache=True, error_model="numpy", **options)(function)
     _warn_of_no_cache("no cache folder can be written")
@@ -72,7 +80,10 @@ def cached(compiler: Callable[..., Any], function: Function, **options: Any) -> 
 
 @contextmanager
 def _caching_only_in(folder: str) -> Iterator[None]:
-    """Numba's own second choices lie outside the digest, where a stale kernel would be taken for new."""
+    """Make Numba cache in this folder or nowhere.
+
+    Numba's own second choices lie outside the digest, where a stale kernel would be taken for new.
+    """
     before = numba.config.CACHE_DIR, CacheImpl._locator_classes
     numba.config.CACHE_DIR, CacheImpl._locator_classes = folder, before[1][:1]
     try:
@@ -101,7 +112,10 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def _load(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
-    """Numba would first import all that it can compile, which takes longer than a small search."""
+    """Load a cached kernel, or return None.
+
+    Numba itself would first import all that it can compile, which takes longer than a small search.
+    """
     rtsys.initialize(context)
     try:
         return load(signature, context)
@@ -110,6 +124,7 @@ def _load(load: Callable[[Any, Any], Any], signature: Any, context: Any) -> Any:
 
 
 def _save(save: Callable[[Any, Any], None], signature: Any, compiled: Any) -> None:
+    """Cache a kernel. A full disk brings a warning, not an error."""
     try:
         save(signature, compiled)
     except OSError as error:
@@ -122,17 +137,17 @@ def kernel(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """A kernel that makes no arrays, and so is spared counting references to those it is given."""
+    """Compile a kernel that makes no arrays, and so is spared counting references to those it is given."""
     return _compile(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """A kernel compiled as part of its one caller. Each level of calls compiles all beneath it again."""
+    """Compile a kernel as part of its one caller. Each level of calls compiles all beneath it again."""
     return _compile(function, _nrt=False, inline="always")
 
 
 class _Compilations(event.Listener):  # type: ignore[misc]
-    """When each of our kernels was compiled rather than loaded. Those that it calls are part of it."""
+    """Records when our kernels are compiled rather than loaded. Those that one calls count as part of it."""
 
     def __init__(self) -> None:
         self.spans: list[tuple[float, float]] = []
@@ -148,7 +163,8 @@ class _Compilations(event.Listener):  # type: ignore[misc]
     def on_end(self, happening: Any) -> None:
         if happening.data["dispatcher"].py_func.__module__.startswith("mgsbpso"):
             start = self.starts.pop()
-            self.spans += [] if self.starts else [(start, time.time())]
+            if not self.starts:  # the outermost kernel's span covers those that it calls
+                self.spans.append((start, time.time()))
 
 
 _compilations = _Compilations()
@@ -156,6 +172,7 @@ event.register("numba:compile", _compilations)
 
 
 def seconds_compiling(since: float) -> float:
+    """The time that this process has spent compiling kernels since `since`, a `time.time()`."""
     return sum(end - start for start, end in _compilations.spans if start >= since)
 
 

@@ -24,10 +24,11 @@ _WORDS_A_FIELD = 4  # a number, or an address and up to three lengths
 
 @dataclass
 class Struct:
-    """Fields are floats, ints, other structs, or arrays of up to three dimensions.
+    """The base of a dataclass that kernels can read and write.
 
-    Python makes a struct and may change its arrays' contents, but never assigns a field again. Kernels may
-    also assign its numbers, which Python does not see.
+    Fields are floats, ints, other structs, or arrays of up to three dimensions. Python makes a struct and may
+    change its arrays' contents, but never assigns a field again. Kernels may also assign its numbers, which
+    Python does not see.
     """
 
     def __post_init__(self) -> None:
@@ -48,11 +49,13 @@ class Struct:
         self._numba_type_: Any = _struct_type(type(self).__name__, tuple(kinds))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy must find its own addresses."""
+        """Copy by calling the constructor, since a copy must find its own addresses."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
 
 class StructType(types.Type):  # type: ignore[misc]
+    """Numba's type for a `Struct`: a pointer, with the Numba type of each field."""
+
     def __init__(self, name: str, kinds: dict[str, Any]) -> None:
         self.kinds = kinds
         super().__init__(name)
@@ -73,6 +76,8 @@ register_model(StructType)(models.OpaqueModel)
 
 @infer_getattr
 class _Fields(AttributeTemplate):  # type: ignore[misc]
+    """Tells Numba's type inference the type of `struct.field`."""
+
     key = StructType
 
     def generic_resolve(self, struct: StructType, name: str) -> Any:
@@ -81,6 +86,7 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
 @unbox(StructType)  # type: ignore[untyped-decorator]
 def _unbox(_: StructType, instance: Any, call: Any) -> Any:
+    """Generate the code that turns a Python `Struct` into its pointer."""
     address = call.pyapi.object_getattr_string(instance, "_address")
     pointer = call.pyapi.long_as_voidptr(address)
     call.pyapi.decref(address)
@@ -88,6 +94,7 @@ def _unbox(_: StructType, instance: Any, call: Any) -> Any:
 
 
 def _word(builder: Any, struct: StructType, pointer: Any, name: str, offset: int, kind: Any) -> Any:
+    """Generate a pointer to one of a field's words, as an LLVM value of type `kind`."""
     index = list(struct.kinds).index(name) * _WORDS_A_FIELD + offset
     return builder.bitcast(
         builder.gep(builder.bitcast(pointer, _WORD.as_pointer()), [_WORD(index)]), kind.as_pointer()
@@ -96,6 +103,7 @@ def _word(builder: Any, struct: StructType, pointer: Any, name: str, offset: int
 
 @lower_getattr_generic(StructType)  # type: ignore[untyped-decorator]
 def _get(context: Any, builder: Any, struct: StructType, pointer: Any, name: str) -> Any:
+    """Generate the code that reads `struct.name` in a kernel."""
     kind = struct.kinds[name]
 
     def load(offset: int, stored_as: Any) -> Any:
@@ -116,6 +124,7 @@ def _get(context: Any, builder: Any, struct: StructType, pointer: Any, name: str
 
 @lower_setattr_generic(StructType)  # type: ignore[untyped-decorator]
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    """Generate the code that assigns `struct.name` in a kernel."""
     struct, given = signature.args
     value = context.cast(builder, arguments[1], given, struct.kinds[name])
     builder.store(value, _word(builder, struct, arguments[0], name, 0, value.type))

@@ -45,7 +45,10 @@ def add_scaled(_: Any, total: Any, scale: Any, row: Any, count: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def long_dot(_: Any, left: Any, right: Any) -> Any:
-    """In sixteen running sums, and so in the same order on every processor. For kernels only."""
+    """The dot product of contiguous floats, for kernels only.
+
+    It is added up in sixteen running sums, and so in the same order on every processor.
+    """
     if left.layout != "C" or right.layout != "C":
         return None
 

@@ -13,11 +13,13 @@ from mgsbpso.core.island_model.costly import AnyOutcome, CostlyAlgorithm
 from mgsbpso.core.island_model.island import Arrivals, Island, Leg, play_leg
 from mgsbpso.core.island_model.run import merge_islands
 from mgsbpso.distributed.job_queue import JobQueue
-from mgsbpso.distributed.messages import Place, Shared, fetch, pack, unpack, whereabouts
+from mgsbpso.distributed.messages import ProcessId, Shared, fetch, pack, this_process, unpack
 from mgsbpso.distributed.weight_tasks import Dispatcher, run_jobs
 
 
-class Order(NamedTuple):
+class LegRequest(NamedTuple):
+    """What the driver sends a swarm actor, so that it plays one leg on each of its islands."""
+
     leg: Leg
     cpus: int  # that the actor and its weight tasks may use
     arrivals: Mapping[int, Arrivals]  # by island
@@ -25,47 +27,60 @@ class Order(NamedTuple):
     known: Mapping[bytes, AnyOutcome]  # with `islands`: the costly jobs that are done
 
 
-class Reply(NamedTuple):
-    played: list[tuple[Island, Floats]]
-    workers: set[Place]
-    recoveries: int
+class LegReply(NamedTuple):
+    """What a swarm actor sends back after a leg."""
+
+    played: list[tuple[Island, Floats]]  # what `play_leg` returned for each island
+    workers: set[ProcessId]  # the processes that searched
+    recoveries: int  # how often lost work was done again
     outcomes: Mapping[bytes, AnyOutcome]  # of the costly jobs that ended during the leg
 
 
 @ray.remote(num_cpus=1)
 class SwarmActor:
-    """The swarms of one island, or of several where there are more islands than CPUs."""
+    """Holds the swarms of one island, or of several where there are more islands than CPUs."""
 
     def __init__(self, shared: Shared) -> None:
         self.shared = shared
         self.islands: Sequence[Island] = ()
 
     def start(self) -> None:
+        """Load the algorithm and its kernels. The actor is ready for work once this has answered."""
         self.algorithm = fetch(self.shared)
         is_costly = isinstance(self.algorithm, CostlyAlgorithm)
         self.dispatcher = JobQueue(self.shared) if is_costly else Dispatcher(self.algorithm, self.shared)
         self.algorithm.warm_up()  # so that it is not handed a run before its kernels are loaded
 
     def play(self, message: bytes, archive: Any = None) -> bytes:
-        """Costly jobs need the archive actor, whose handle only Ray can pack."""
-        order: Order = unpack(message)
+        """Answer a packed `LegRequest` with a packed `LegReply`.
+
+        Costly jobs need the archive actor. Its handle comes apart from the message, since only Ray can pack
+        it.
+        """
+        request: LegRequest = unpack(message)
         dispatcher = self.dispatcher
-        dispatcher.cpus, dispatcher.workers, dispatcher.recoveries = order.cpus, {whereabouts()}, 0
+        dispatcher.cpus = request.cpus
+        dispatcher.workers, dispatcher.recoveries = {this_process()}, 0  # counted afresh in each leg
         outcomes: dict[bytes, AnyOutcome] = {}
         if isinstance(dispatcher, JobQueue):
             dispatcher.archive, dispatcher.new = archive, outcomes
-            dispatcher.journal.outcomes |= order.known
+            dispatcher.journal.outcomes |= request.known
         # If this leg fails, the one that is queued behind it must not try the same jobs again.
-        islands, self.islands = order.islands or self.islands, ()
+        islands, self.islands = request.islands or self.islands, ()
         played = [
-            play_leg(self.algorithm, island, order.leg, order.arrivals[island.number], dispatcher.play_turns)
+            play_leg(
+                self.algorithm, island, request.leg, request.arrivals[island.number], dispatcher.play_turns
+            )
             for island in islands
         ]
         self.islands = [island for island, _ in played]
-        return pack(Reply(played, dispatcher.workers, dispatcher.recoveries, outcomes))
+        return pack(LegReply(played, dispatcher.workers, dispatcher.recoveries, outcomes))
 
     def help(self, shared: Shared, jobs: bytes) -> bytes:
-        """As a weight task would. Before and after a run the actors hold the CPUs, and are warm already."""
+        """Run jobs as a weight task would.
+
+        Before and after a run the idle actors hold the CPUs, and have their kernels loaded already.
+        """
         return run_jobs(shared, jobs)
 
 
@@ -82,14 +97,16 @@ class ArchiveActor:
             fetch(self.shared)
 
     def post(self, outcomes: bytes) -> None:
-        """Outcomes of costly jobs wait here for the driver, which would else learn of them after the leg."""
+        """Keep outcomes of costly jobs for the driver, which would else learn of them after the leg."""
         self.posted.append(outcomes)
 
     def collect(self) -> list[bytes]:
+        """Hand over the outcomes that were posted since the last call."""
         posted, self.posted = self.posted, []
         return posted
 
     def merge(self, message: bytes) -> bytes:
+        """Call `merge_islands` on packed arguments, and pack its result."""
         return pack(merge_islands(fetch(self.shared), *unpack(message)))
 
 

@@ -1,4 +1,4 @@
-"""The driver's line to the one archive actor, which all runs share."""
+"""The driver's access to the one archive actor, which all runs share."""
 
 import threading
 import time
@@ -20,19 +20,24 @@ from mgsbpso.distributed.nodes import beside_the_driver
 from mgsbpso.distributed.retries import Lost, answer
 
 _LONGEST_WAIT = 10**6  # seconds; Ray takes no infinity
-_COLLECTING_SECONDS = 0.2
+_COLLECTING_SECONDS = 0.2  # the longest that collecting outcomes may hold up a lane
 
 
-class Archive:
+class ArchiveClient:
+    """Starts the archive actor, calls it, and replaces it if it dies."""
+
     def __init__(self, algorithm: AnyAlgorithm, shared: Shared, journal: Journal | None) -> None:
         self.algorithm, self.shared, self.journal = algorithm, shared, journal
-        self.collecting: Any = None
+        self.collecting: Any = None  # the call to `collect` that has not answered yet
         self.actor = self._new_actor()
         self.actor.start.remote()
         self.replacing = threading.Lock()
 
     def merge(self, islands: Sequence[Island], last: Review, deadline: float) -> Merged:
-        """As `merge_islands`. If the actor is lost, another is started for the caller's next attempt."""
+        """Run `merge_islands` on the actor, or in this process once the deadline has passed.
+
+        If the actor is lost, this raises Lost, and starts another for the caller's next attempt.
+        """
         actor, was_cut = self.actor, time.time() >= deadline
         if not was_cut:
             try:

@@ -1,4 +1,4 @@
-"""Why a cluster has no workers. Only the autoscaler's log has the cloud's reason: `ray status` drops it."""
+"""Finds why a cluster has no workers. The cloud's reason is only in the autoscaler's log."""
 
 import os
 import re
@@ -7,11 +7,14 @@ from pathlib import Path
 import ray
 
 _LAUNCH = re.compile(r"-- (?:Launched \d+ nodes of type |Failed to launch \d+ nodes of type [^:]*: (.*))")
-_TAIL_BYTES = 2**17
+_TAIL_BYTES = 2**17  # only the end of the log is read, since it grows as long as the cluster runs
 
 
 def launch_failure() -> str:
-    """Why the latest launch of a worker failed. Empty if it did not, or if this is not the head node."""
+    """The reason why the latest launch of a worker failed.
+
+    It is empty if the launch succeeded, or if this is not the head node.
+    """
     try:
         context = ray.get_runtime_context()
         path = Path(context.get_temp_dir(), context.get_session_name(), "logs", "monitor.log")

@@ -1,25 +1,34 @@
-"""What Ray costs, in seconds on a small machine, and what follows from it. None of it changes a front."""
+"""Estimates of Ray's overheads, which decide whether to start Ray and how to batch its work.
+
+The times were measured on a small machine. None of them changes a front.
+"""
 
 import math
 
-START_SECONDS = 3.5  # of an embedded Ray, which cannot be cut short
-STOP_SECONDS = 0.5  # with the wait for the last jobs
+START_SECONDS = 3.5  # to start an embedded Ray, which cannot be cut short
+STOP_SECONDS = 0.5  # to stop it, with the wait for the last jobs
 READY_SECONDS = 7.0  # until its actors and workers have loaded their kernels
-_LOST_SECONDS = 3.5  # to a search that goes on meanwhile
-SHORT_ROUND_SECONDS = 0.1
-_TRIP_SECONDS = 0.003  # of a batch of jobs, to a worker and back
-_QUEUED_JOB_SECONDS = 0.0005  # its share of a trip, of the swarm's move and of the meeting
+_LOST_SECONDS = 3.5  # what starting Ray takes from a search that goes on meanwhile
+SHORT_ROUND_SECONDS = 0.1  # in a shorter round, whole turns are sent in place of single jobs
+_TRIP_SECONDS = 0.003  # for a batch of jobs to reach a worker and come back
+_QUEUED_JOB_SECONDS = 0.0005  # a costly job's share of a trip, of the swarm's move and of the meeting
 _SERIAL_SHARE = 0.25  # of a round: proposing, absorbing, and waiting for the slowest batch
-_MOST_BATCHES = 1024
+_MOST_BATCHES = 1024  # a bound for jobs that have not been timed, whose time counts as infinite
 
 
 def useful_batches(seconds: float) -> int:
-    """For jobs that take so long in all: n batches take seconds / n + n trips."""
+    """The best number of batches for jobs that take `seconds` in all.
+
+    n batches take seconds / n + n trips, which is least at the square root of seconds / trip.
+    """
     return max(int(min(math.sqrt(seconds / _TRIP_SECONDS), _MOST_BATCHES)), 1)
 
 
 def speed_up(cores: int, islands: int, round_seconds: float) -> float:
-    """Over one process, for so many islands of all runs, given the time of the jobs that a round spreads."""
+    """How many times as fast as one process Ray would search on these cores.
+
+    `islands` counts those of all runs. `round_seconds` is the time of the jobs that one round can spread.
+    """
     batches = min(cores // islands, useful_batches(round_seconds))
     if batches < 2:
         return min(cores, islands)
@@ -27,7 +36,7 @@ def speed_up(cores: int, islands: int, round_seconds: float) -> float:
 
 
 def queue_speed_up(cores: int, job_seconds: float) -> float:
-    """Over one process, for costly jobs that all become tasks."""
+    """How many times as fast as one process Ray would be, for costly jobs that all become tasks."""
     return job_seconds / (job_seconds / cores + _QUEUED_JOB_SECONDS)
 
 

@@ -1,4 +1,4 @@
-"""How many CPUs this process may use. Under Slurm or in a container, that is fewer than the machine has."""
+"""Counts the CPUs that this process may use. Slurm or a container may allow fewer than there are."""
 
 import math
 import os

@@ -1,4 +1,7 @@
-"""The conditions under which an embedded Ray runs: on loopback only, and no longer than its driver."""
+"""The conditions under which an embedded Ray runs: on loopback only, and no longer than its driver.
+
+An *embedded* Ray is one that mgsbpso starts on this machine for its own use.
+"""
 
 import os
 import secrets
@@ -30,12 +33,13 @@ _embedded = False
 
 
 def ray_is_embedded() -> bool:
+    """Whether this process is inside `embedding`, and so drives a Ray that it started itself."""
     return _embedded
 
 
 @contextmanager
 def loopback_only() -> Iterator[None]:
-    """Any Ray started inside listens on loopback and contacts nothing. Raises UnguardedError if it might."""
+    """Keep any Ray started inside on loopback, contacting nothing. Raises UnguardedError if it cannot."""
     require(GUARDS | NO_AUTOMATIC_START)
     with _environment(_EMBEDDED_ENVIRONMENT), replaced(GUARDS):
         yield
@@ -43,7 +47,7 @@ def loopback_only() -> Iterator[None]:
 
 @contextmanager
 def embedding() -> Iterator[None]:
-    """A Ray started inside is the embedded one, and its processes end when this one does."""
+    """Make a Ray started inside the embedded one, whose processes end when this one does."""
     global _embedded
     with (
         loopback_only(),
@@ -62,10 +66,14 @@ def embedding() -> Iterator[None]:
 
 @contextmanager
 def _environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    """Set environment variables for the block. None removes one."""
+
     def apply(chosen: Mapping[str, str | None]) -> None:
         for name, value in chosen.items():
-            os.environ.pop(name, None)
-            os.environ.update({} if value is None else {name: value})
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
     before = {name: os.environ.get(name) for name in values}
     apply(values)
@@ -76,7 +84,10 @@ def _environment(values: Mapping[str, str | None]) -> Iterator[None]:
 
 
 def _provide_token() -> None:
-    """Ray would make the same file, but announce it, and abort where the home folder is read-only."""
+    """Make sure that Ray has an authentication token, in its usual file or else in the environment.
+
+    Ray would make the same file, but announce it, and abort where the home folder is read-only.
+    """
     if {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         return
     try:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import ray
 
 from mgsbpso.core.island_model.algorithm import AnyAlgorithm
-from mgsbpso.core.island_model.island import Leg, has_nothing_to_show
+from mgsbpso.core.island_model.island import Leg, needs_first_round
 from mgsbpso.core.island_model.run import (
     Meeting,
     RunState,
@@ -23,100 +23,114 @@ from mgsbpso.core.island_model.run import (
     may_end_after,
     meet,
 )
-from mgsbpso.distributed.actors import Order, Reply, SwarmActor
-from mgsbpso.distributed.archive import Archive
-from mgsbpso.distributed.crew import Crew
+from mgsbpso.distributed.actor_pool import ActorPool
+from mgsbpso.distributed.actors import LegReply, LegRequest, SwarmActor
+from mgsbpso.distributed.archive import ArchiveClient
 from mgsbpso.distributed.messages import Shared, pack, unpack
 from mgsbpso.distributed.nodes import beside_the_driver
 from mgsbpso.distributed.retries import Lost, answer, count_loss
 
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.2  # between checks of the deadline and the cluster, while waiting for actors
 _GRACE_SECONDS = 0.4  # after the deadline, for jobs that began before it
 _STRAGGLER_SECONDS = 1.0  # for actors that began with the first, which would otherwise get all of two legs
-_LEG_SECONDS = 0.5  # what a stop or a fault may cost, and how stale the status may be
-_SECONDS_AN_ISLAND = 0.004  # at least, so that meetings take a small part of the driver's time
+_LEG_SECONDS = 0.5  # the aim for a leg: what a stop or a fault may cost, and how stale the status may be
+# A leg lasts at least this for each island, so that meetings take a small part of the driver's time.
+_SECONDS_AN_ISLAND = 0.004
 
 
-class Room(NamedTuple):
-    """What a run may use just now."""
+class LaneResources(NamedTuple):
+    """The actors that one lane may have just now, and the CPUs that each of them may use."""
 
     actors: int
     cpus_each: int
 
 
-class Dismissed(Exception):
-    """These actors are no longer wanted: the job has stopped, or the cluster has shrunk."""
+class LaneClosed(Exception):
+    """A lane's actors are no longer wanted: the job has stopped, or the cluster has shrunk."""
 
 
 class OnRay:
-    """Plays one run at a time, on actors that it keeps from run to run."""
+    """The executor of one lane. It plays one run at a time, on actors that it keeps from run to run."""
 
     def __init__(
-        self, algorithm: AnyAlgorithm, shared: Shared, archive: Archive, room: Callable[[], Room]
+        self,
+        algorithm: AnyAlgorithm,
+        shared: Shared,
+        archive: ArchiveClient,
+        resources: Callable[[], LaneResources],
     ) -> None:
-        self.algorithm, self.archive, self.room = algorithm, archive, room
+        self.algorithm, self.archive, self.resources = algorithm, archive, resources
         self.journal = archive.journal
         # With costly jobs a swarm actor only waits for its tasks, and leaves its CPU to them.
         options = {"num_cpus": 0, "scheduling_strategy": beside_the_driver()} if self.journal else {}
-        self.crew = Crew(lambda: SwarmActor.options(**options).remote(shared))  # type: ignore[attr-defined]
+        self.pool = ActorPool(lambda: SwarmActor.options(**options).remote(shared))  # type: ignore[attr-defined]
         self._leg_rounds = 1
         self._recoveries = 0
         self._has_played = False
 
     def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
+        """Yield the meeting after each leg. When an actor is lost, play again from the last meeting."""
         losses = 0
         while goes_on(self.algorithm, state, deadline):
             actors = self._actors() or self._actors(_POLL_SECONDS)
             if actors and not self._has_played:
-                self._has_played, due = True, min(time.time() + _STRAGGLER_SECONDS, deadline)
-                while self.crew.starting and time.time() < due:
+                self._has_played = True
+                due = min(time.time() + _STRAGGLER_SECONDS, deadline)
+                while self.pool.starting and time.time() < due:
                     actors = self._actors(max(due - time.time(), 0))
-            for spare in self.crew.ready[self.room().actors :]:
-                self.crew.dismiss(spare)
+            for spare in self.pool.ready[self.resources().actors :]:
+                self.pool.remove(spare)
+            if not actors:
+                continue
             try:
-                for meeting in self._legs(actors, state, deadline) if actors else ():
-                    state, losses, self._recoveries = meeting.state, 0, 0
+                for meeting in self._legs(actors, state, deadline):
+                    state = meeting.state
+                    losses = self._recoveries = 0
                     yield meeting
             except Lost as lost:
-                losses, self._recoveries = count_loss(losses, lost), self._recoveries + 1
+                losses = count_loss(losses, lost)
+                self._recoveries += 1
 
     def _actors(self, seconds: float = 0.0) -> list[Any]:
-        if not (wanted := self.room().actors):
-            raise Dismissed
-        actors = self.crew.muster(wanted, seconds)
+        """The actors that can play now, after waiting up to `seconds` for one more."""
+        if not (wanted := self.resources().actors):
+            raise LaneClosed
+        actors = self.pool.scale_to(wanted, seconds)
         # An island that changed actors would leave costly jobs under way, and those would be done twice.
         return [] if self.journal and len(actors) < wanted else actors
 
     def _legs(self, actors: list[Any], state: RunState, deadline: float) -> Iterator[Meeting]:
-        """Until the run ends, or other actors are to play it."""
+        """Play legs on these actors until the run ends, or other actors are to play it."""
         first = self._leg(state, state.round, deadline)
-        flying = deque([(first, self._send(actors, state, first, with_islands=True))])
+        in_flight = deque([(first, self._send(actors, state, first, with_islands=True))])
         began = time.monotonic()
-        while flying and goes_on(self.algorithm, state, deadline):
-            leg, answers = flying.popleft()
+        while in_flight and goes_on(self.algorithm, state, deadline):
+            leg, answers = in_flight.popleft()
             # A leg beyond the run's end would keep the actors from the finish, or from the next run.
             if not may_end_after(self.algorithm, state, leg.rounds.stop):
-                flying.extend(self._next_leg(actors, state, leg))
-            must_finish = all(map(has_nothing_to_show, state.islands))
+                in_flight.extend(self._next_leg(actors, state, leg))
+            must_finish = all(map(needs_first_round, state.islands))
             replies = self._receive(actors, answers, math.inf if must_finish else deadline)
             if not replies:
                 return
             meeting = self._meet(state, replies, deadline)
-            state, seconds, began = meeting.state, time.monotonic() - began, time.monotonic()
+            state = meeting.state
+            seconds, began = time.monotonic() - began, time.monotonic()
             yield meeting
             if state.round < leg.rounds.stop:  # it has ended, or is out of time
                 return
             self._fit_legs(len(state.islands), seconds / len(leg.rounds))
-            if not flying and goes_on(self.algorithm, state, deadline):
-                flying.extend(self._next_leg(actors, state, leg))
+            if not in_flight and goes_on(self.algorithm, state, deadline):
+                in_flight.extend(self._next_leg(actors, state, leg))
 
     def _next_leg(self, actors: list[Any], state: RunState, last: Leg) -> Iterator[tuple[Leg, list[Any]]]:
-        """Sent on its way, unless other actors are to play it."""
+        """Unless the actors have changed, send the leg after `last`, and yield it with its answers."""
         if self._actors() == actors:
             leg = self._leg(state, last.rounds.stop, last.deadline)
             yield leg, self._send(actors, state, leg, with_islands=False)
 
     def _fit_legs(self, islands: int, round_seconds: float) -> None:
+        """Set the rounds in a leg from the time that a round took, growing at most fourfold at once."""
         aim = max(_LEG_SECONDS, _SECONDS_AN_ISLAND * islands)
         self._leg_rounds = max(min(round(aim / round_seconds), 4 * self._leg_rounds), 1)
 
@@ -126,32 +140,35 @@ class OnRay:
         return Leg(state.run, range(start, start + math.ceil(left / legs)), deadline)
 
     def _send(self, actors: list[Any], state: RunState, leg: Leg, with_islands: bool) -> list[Any]:
-        answers, cpus = [], self.room().cpus_each
+        """Deal the islands out among the actors, start the leg, and return the awaited answers."""
+        answers, cpus = [], self.resources().cpus_each
         known = self.journal.outcomes if self.journal and with_islands else {}
         for place, actor in enumerate(actors):
             islands = state.islands[place :: len(actors)]
             arriving = {island.number: arrivals(state, leg, island.number) for island in islands}
-            order = Order(leg, cpus, arriving, islands if with_islands else None, known)
-            answers.append(actor.play.remote(pack(order), self.archive.actor if self.journal else None))
+            request = LegRequest(leg, cpus, arriving, islands if with_islands else None, known)
+            answers.append(actor.play.remote(pack(request), self.archive.actor if self.journal else None))
         return answers
 
-    def _receive(self, actors: list[Any], answers: list[Any], deadline: float) -> list[Reply]:
-        """None at all, if one is still missing after the deadline."""
-        awaited, replies, faults = dict(zip(answers, actors, strict=True)), list[Reply](), []
+    def _receive(self, actors: list[Any], answers: list[Any], deadline: float) -> list[LegReply]:
+        """Wait for every actor's reply. Returns none at all if one is still missing after the deadline."""
+        awaited = dict(zip(answers, actors, strict=True))
+        replies: list[LegReply] = []
+        faults: list[Lost] = []
         while awaited:
             for reference in ray.wait(list(awaited), num_returns=len(awaited), timeout=_POLL_SECONDS)[0]:
                 actor = awaited.pop(reference)
                 try:
                     replies.append(unpack(answer(reference)))
                 except Lost as lost:
-                    self.crew.dismiss(actor)
+                    self.pool.remove(actor)
                     faults.append(lost)
             self.archive.collect()
-            if not self.room().actors:
-                raise Dismissed
+            if not self.resources().actors:
+                raise LaneClosed
             if awaited and time.time() > deadline + _GRACE_SECONDS:
                 for actor in awaited.values():
-                    self.crew.dismiss(actor)  # or the next run would queue behind this leg
+                    self.pool.remove(actor)  # or the next run would queue behind this leg
                 return []
         if self.journal:
             for reply in replies:
@@ -160,7 +177,7 @@ class OnRay:
             raise faults[0]
         return replies
 
-    def _meet(self, state: RunState, replies: list[Reply], deadline: float) -> Meeting:
+    def _meet(self, state: RunState, replies: list[LegReply], deadline: float) -> Meeting:
         played = sorted((each for reply in replies for each in reply.played), key=lambda each: each[0].number)
         meeting = meet(self.algorithm, state, played, partial(self.archive.merge, deadline=deadline))
         return meeting._replace(

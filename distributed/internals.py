@@ -24,15 +24,16 @@ GUARDS = ON_LOOPBACK | {
     "node:Node.start_api_server": _skip,  # it asks cloud metadata addresses who it is, even with no dashboard
     "utils:get_dashboard_dependency_error": ImportError,  # the full node agent serves metrics
 }
-# Left alone in a Ray that lacks them.
-GOOD_MANNERS = {
+# These two are not needed for safety, so a Ray that lacks them may still start.
+NO_SIGTERM_OR_ERROR_HANDLERS = {
     "utils:set_sigterm_handler": _skip,  # Ray's would exit without a checkpoint
-    "worker:listen_error_messages": _skip,  # pages about faults that are recovered
+    "worker:listen_error_messages": _skip,  # it prints pages about faults that are recovered
 }
-PROCESS_STARTER = "services:ConsolePopen"
+PROCESS_STARTER = "services:ConsolePopen"  # the Popen with which Ray starts its processes
 
 
 def _owner(name: str) -> tuple[Any, str] | None:
+    """The object in `ray._private` that holds "module:name", and the attribute, or None if it is missing."""
     module, path = name.split(":")
     inner, _, attribute = path.rpartition(".")
     try:
@@ -43,6 +44,7 @@ def _owner(name: str) -> tuple[Any, str] | None:
 
 
 def require(names: Mapping[str, Any]) -> None:
+    """Raise UnguardedError unless the installed Ray has all of these private names."""
     import ray
 
     if missing := [name for name in names if not _owner(name)]:
@@ -54,7 +56,7 @@ def require(names: Mapping[str, Any]) -> None:
 
 @contextmanager
 def replaced(values: Mapping[str, Any]) -> Iterator[None]:
-    """Those that exist."""
+    """Give Ray's private names these values during the block. A name that this Ray lacks is skipped."""
     with ExitStack() as stack:
         for name, value in values.items():
             if place := _owner(name):

@@ -1,4 +1,4 @@
-"""Costly jobs as remote tasks. Each is sent once, unless the process or machine that had it is lost."""
+"""Runs costly jobs as remote tasks. Each is sent once, unless the process or machine that had it is lost."""
 
 import math
 import time
@@ -13,13 +13,13 @@ from mgsbpso.core.errors import ClusterError
 from mgsbpso.core.island_model.algorithm import Arrays, Turn
 from mgsbpso.core.island_model.costly import AnyCostlyAlgorithm, AnyOutcome, JobRunner, Journal
 from mgsbpso.distributed import messages
-from mgsbpso.distributed.messages import Place, Shared, pack
+from mgsbpso.distributed.messages import ProcessId, Shared, pack
 from mgsbpso.distributed.nodes import failed_nodes
 from mgsbpso.distributed.retries import Lost, answer, count_loss
 
-_BATCH_SECONDS = 0.03  # many times a task's trip
-_POLL_SECONDS = 0.2
-_SURVEY_SECONDS = 2.0  # of silence, after which it looks for a failed machine
+_BATCH_SECONDS = 0.03  # the work in one task, which is many times its trip
+_POLL_SECONDS = 0.2  # the longest wait for a task, before lost jobs are sent again
+_SILENCE_SECONDS = 2.0  # of silence, after which it looks for a failed machine
 
 
 class Finished(NamedTuple):
@@ -27,12 +27,13 @@ class Finished(NamedTuple):
 
     outcomes: dict[bytes, AnyOutcome]
     seconds: float
-    worker: Place
+    worker: ProcessId
     error: Exception | None
 
 
 @ray.remote(num_cpus=1, max_retries=0)
 def costly_task(shared: Shared, jobs: Sequence[bytes], turn: Turn[Any]) -> Finished:
+    """Do a batch of jobs. An error is returned with the outcomes before it, so that those are kept."""
     algorithm, outcomes, error = messages.fetch(shared), {}, None
     began = time.perf_counter()
     try:
@@ -42,7 +43,7 @@ def costly_task(shared: Shared, jobs: Sequence[bytes], turn: Turn[Any]) -> Finis
     except Exception as raised:
         error = raised  # a traceback cannot travel, so it goes as text
         error.add_note(f"In a Ray worker:\n{''.join(traceback.format_exception(error.__cause__ or error))}")
-    return Finished(outcomes, time.perf_counter() - began, messages.whereabouts(), error)
+    return Finished(outcomes, time.perf_counter() - began, messages.this_process(), error)
 
 
 class JobQueue(JobRunner):
@@ -54,7 +55,7 @@ class JobQueue(JobRunner):
         self.cpus = 1
         self.archive: Any = None  # the archive actor, which passes each outcome on to the driver at once
         self.new: dict[bytes, AnyOutcome] = {}  # since the caller last emptied it
-        self.workers: set[Place] = set()
+        self.workers: set[ProcessId] = set()
         self.recoveries = 0
         self._batches: dict[Any, Sequence[bytes]] = {}  # by their tasks
         self._losses: dict[bytes, int] = {}
@@ -65,7 +66,8 @@ class JobQueue(JobRunner):
     def run(
         self, algorithm: AnyCostlyAlgorithm, jobs: Sequence[bytes], swarm: Arrays | None, turn: Turn[Any]
     ) -> None:
-        wanted, turn = [*jobs, *algorithm.foresee(swarm, turn)], turn._replace(guides=None)
+        wanted = [*jobs, *algorithm.foresee(swarm, turn)]
+        turn = turn._replace(guides=None)  # a costly job does not read the archive, which is large to send
         try:
             self._send(wanted, turn)
             quiet_since = time.monotonic()
@@ -73,7 +75,7 @@ class JobQueue(JobRunner):
                 if ended := ray.wait(list(self._batches), timeout=_POLL_SECONDS)[0]:
                     quiet_since = time.monotonic()
                     self._receive(algorithm, ended[0])
-                elif time.monotonic() > quiet_since + _SURVEY_SECONDS:
+                elif time.monotonic() > quiet_since + _SILENCE_SECONDS:
                     quiet_since = time.monotonic()
                     self._recall_from_failed_nodes()
                 self._send(wanted, turn)
@@ -82,12 +84,17 @@ class JobQueue(JobRunner):
             raise
 
     def _send(self, wanted: Sequence[bytes], turn: Turn[Any]) -> None:
-        """Those that are neither done nor on their way. A lost job goes alone, in case it was to blame."""
+        """Send the jobs that are neither done nor on their way.
+
+        A lost one goes alone, as it may be to blame.
+        """
+        if time.time() >= turn.deadline:
+            return
         sent = {job for batch in self._batches.values() for job in batch}
         jobs = [job for job in wanted if job not in sent and job not in self.journal.outcomes]
         size = max(min(int(_BATCH_SECONDS / self._job_seconds), math.ceil(len(jobs) / self.cpus)), 1)
         size = 1 if self._losses.keys() & jobs else size
-        for start in range(0, len(jobs), size) if time.time() < turn.deadline else ():
+        for start in range(0, len(jobs), size):
             batch = jobs[start : start + size]
             self._batches[costly_task.remote(self.shared, batch, turn)] = batch
 
@@ -119,9 +126,13 @@ class JobQueue(JobRunner):
                 ) from None
 
     def _recall_from_failed_nodes(self) -> None:
-        """A task on a machine that fell silent never ends, and Ray does not say where each task is."""
+        """Cancel all tasks if another machine has failed, so that their jobs are sent again.
+
+        A task on a machine that fell silent never ends, and Ray does not say where each task is.
+        """
         if (failed := failed_nodes()) - self._failed_nodes:
-            self._failed_nodes, self.recoveries = failed, self.recoveries + 1
+            self._failed_nodes = failed
+            self.recoveries += 1
             self._cancel()
 
     def _cancel(self) -> None:
@@ -135,4 +146,4 @@ class JobQueue(JobRunner):
                 self._posted = self.archive.post.remote(pack(answer(task).outcomes))
         self._cancel()
         if self._posted:
-            ray.wait([self._posted], timeout=_SURVEY_SECONDS)
+            ray.wait([self._posted], timeout=_SILENCE_SECONDS)

@@ -9,7 +9,7 @@ import sys
 from mgsbpso.core.errors import ClusterError
 from mgsbpso.distributed.embedded import JOB_CONFIG
 
-_CONNECT_SECONDS, _ANSWER_SECONDS = 5, 15
+_CONNECT_SECONDS, _ANSWER_SECONDS = 5, 15  # for the port to open, and for a trial process to join
 _HOST_AND_PORT = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})")
 _USE_JOBS = "Run on one of the cluster's nodes, or send the run there with scripts/submit."
 _REMEDIES = {
@@ -24,7 +24,7 @@ _REMEDIES = {
     "node's own port, usually 6379, and not the dashboard's. `ray status` on the head shows whether it is "
     "up. " + _USE_JOBS,
 }
-_VERDICT = "\nverdict: "
+_RESULT_MARK = "\nresult: "  # sets the trial process's answer apart from Ray's own output
 
 
 def is_loopback(address: str) -> bool:
@@ -38,26 +38,27 @@ def address_in_environment() -> str | None:
 
 
 def reach(address: str) -> str:
-    """HOST:PORT of a cluster that this process may join."""
+    """Join the cluster in a trial process, and return its HOST:PORT. Raises ClusterError with a remedy."""
     if address == "auto":
         address = address_in_environment() or address
     if address != "auto":
-        _knock(address)
+        _check_connection(address)
     command = [sys.executable, "-P", "-m", __name__, address]
     environment = os.environ | ({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if is_loopback(address) else {})
     environment.pop(JOB_CONFIG, None)
     try:
         trial = subprocess.run(command, env=environment, capture_output=True, timeout=_ANSWER_SECONDS)
-        said = trial.stdout.decode(errors="replace").partition(_VERDICT)[2]
+        said = trial.stdout.decode(errors="replace").partition(_RESULT_MARK)[2]
     except subprocess.TimeoutExpired:
         said = ""
-    verdict, *detail = said.split(maxsplit=1) or ["silent"]  # lines of Ray's own may follow an address
-    if verdict in _REMEDIES:
-        raise ClusterError(_REMEDIES[verdict].format(address=address, detail="".join(detail).strip()))
-    return verdict
+    result, *detail = said.split(maxsplit=1) or ["silent"]  # lines of Ray's own may follow an address
+    if result in _REMEDIES:
+        raise ClusterError(_REMEDIES[result].format(address=address, detail="".join(detail).strip()))
+    return result
 
 
-def _knock(address: str) -> None:
+def _check_connection(address: str) -> None:
+    """Raise ClusterError unless the address is a HOST:PORT that accepts a connection."""
     parts = _HOST_AND_PORT.fullmatch(address)
     if not parts or int(parts[3]) > 65535:
         raise ClusterError(
@@ -73,8 +74,8 @@ def _knock(address: str) -> None:
         ) from None
 
 
-def _verdict(address: str) -> str:
-    """The cluster's HOST:PORT, or a key of the remedies. Runs in a process of its own."""
+def _try_joining(address: str) -> str:
+    """Join, and return the cluster's HOST:PORT or a key of `_REMEDIES`. It runs in the trial process."""
     import ray
 
     try:
@@ -87,4 +88,4 @@ def _verdict(address: str) -> str:
 
 
 if __name__ == "__main__":
-    print(_VERDICT + _verdict(sys.argv[1]), flush=True)
+    print(_RESULT_MARK + _try_joining(sys.argv[1]), flush=True)

@@ -1,4 +1,4 @@
-"""What passes between this program's own processes."""
+"""How algorithms, results and errors travel between the driver and Ray's workers."""
 
 import copy
 import os
@@ -27,10 +27,11 @@ FAULTS = (
     exceptions.OutOfMemoryError,
     exceptions.RuntimeEnvSetupError,  # as when a node goes while it downloads a job's files
 )
-MOST_ATTEMPTS = 5  # at one step, in a row
+MOST_ATTEMPTS = 5  # deaths in a row at one step, after which the work itself is the likely cause
 _KEEPS_FLAGS = 5  # this protocol keeps an array read-only or writable; Numba compiles the two apart
+_MOST_FETCHED = 2  # algorithms that a worker keeps; it outlives jobs, and each holds a whole problem
 
-Place = tuple[str, int]  # node, process id
+ProcessId = tuple[str, int]  # node, process id
 
 
 class Shared(NamedTuple):
@@ -47,11 +48,12 @@ _fetching = threading.Lock()
 
 
 def pack(value: Any) -> bytes:
-    """Many small arrays travel faster as one string."""
+    """Pickle a message for another of our processes. Many small arrays travel faster as one string."""
     return pickle.dumps(value, protocol=_KEEPS_FLAGS)
 
 
 def unpack(message: bytes) -> Any:
+    """Read what `pack` made. It must never be given a user's file."""
     return pickle.loads(message)
 
 
@@ -78,7 +80,7 @@ def fetch(shared: Shared) -> AnyAlgorithm:
     with _fetching:
         if key not in _fetched:
             _fetched[key] = _read(shared)
-            if len(_fetched) > 2:
+            if len(_fetched) > _MOST_FETCHED:
                 _fetched.popitem(last=False)
         return _fetched[key]
 
@@ -102,11 +104,13 @@ def _read(shared: Shared) -> AnyAlgorithm:
     return algorithm
 
 
-def whereabouts() -> Place:
+def this_process() -> ProcessId:
+    """The node and process id of the caller, by which the workers of a leg are counted."""
     return ray.get_runtime_context().get_node_id(), os.getpid()
 
 
-def kept_dying(fault: BaseException) -> ClusterError:
+def too_many_deaths(fault: BaseException) -> ClusterError:
+    """The error for a step whose actor has died `MOST_ATTEMPTS` times in a row."""
     return ClusterError(
         f"An actor died {MOST_ATTEMPTS} times in a row. Check the nodes' memory and Ray's logs, "
         f"usually in /tmp/ray/session_latest/logs. Ray's last report: {fault}"

@@ -1,4 +1,4 @@
-"""What the cluster's nodes offer, whether each has this mgsbpso, and asking for more of them."""
+"""Watches a cluster's nodes: what they offer, whether each has this mgsbpso, and asking for more."""
 
 import logging
 import time
@@ -18,15 +18,17 @@ from mgsbpso.distributed.release import differences, mismatch, release
 
 log = logging.getLogger("mgsbpso")
 
-_ACTOR_BYTES = 250 * 2**20  # measured in docs/scaling.md, with room to spare
-_ANSWER_SECONDS = 20
-_SURVEY_SECONDS = 1.0
-_REMINDER_SECONDS = 60.0
+_ACTOR_BYTES = 250 * 2**20  # an actor's memory, as measured in docs/scaling.md, with room to spare
+_ANSWER_SECONDS = 20  # the wait for nodes to say which release they have
+_REFRESH_SECONDS = 1.0  # between questions to Ray about the cluster's size
+_REMINDER_SECONDS = 60.0  # between warnings that the cluster has no CPUs
 _MOST_ASKED = 1000  # CPUs at a time; the rest are asked for once those have come
 _UNEXPECTED_TERMINATION = 2  # a node's DeathReason, when it was neither stopped nor drained
 
 
 class Capacity(NamedTuple):
+    """How many CPUs the cluster has, and how many actors it can hold."""
+
     cpus: int
     actors: int  # one for each CPU, as far as memory allows
 
@@ -37,12 +39,16 @@ def beside_the_driver() -> NodeAffinitySchedulingStrategy:
 
 
 def failed_nodes() -> set[str]:
+    """The ids of the nodes that died unexpectedly, and were not stopped or drained."""
     nodes = ray.nodes()  # type: ignore[no-untyped-call]
     return {node["NodeID"] for node in nodes if node["DeathReason"] == _UNEXPECTED_TERMINATION}
 
 
-def _question() -> Callable[[str], tuple[str, dict[str, str]]]:
-    """A local function travels as code, so a node can run it without having this package."""
+def _node_probe() -> Callable[[str], tuple[str, dict[str, str]]]:
+    """Make the function that reports a node's release and arithmetic.
+
+    A local function travels as code, so a node can run it without having this package.
+    """
 
     def installed(wanted: str) -> tuple[str, dict[str, str]]:
         try:
@@ -55,7 +61,7 @@ def _question() -> Callable[[str], tuple[str, dict[str, str]]]:
     return installed
 
 
-_ask = ray.remote(num_cpus=0, max_retries=0)(_question())
+_probe = ray.remote(num_cpus=0, max_retries=0)(_node_probe())
 
 
 @cache
@@ -64,7 +70,7 @@ def _warn_once(note: str) -> None:
 
 
 class NodeChecks:
-    """Asks each node once. An embedded Ray runs the driver's own files, and is not asked."""
+    """Checks once that each node runs the driver's code. An embedded Ray needs no check."""
 
     def __init__(self) -> None:
         self.asked: set[str] = set()
@@ -72,12 +78,14 @@ class NodeChecks:
         self.notes: list[str] = []  # one for each kind of node whose arithmetic may differ
 
     def poll(self, seconds: float = 0.0) -> None:
-        """Raises ClusterError if an answer that has come shows other code."""
-        for node in [] if ray_is_embedded() else ray.nodes():  # type: ignore[no-untyped-call]
+        """Ask any new nodes, and read the answers that have come. Raises ClusterError for other code."""
+        if ray_is_embedded():
+            return
+        for node in ray.nodes():  # type: ignore[no-untyped-call]
             if node["Alive"] and node["NodeID"] not in self.asked:
                 self.asked.add(node["NodeID"])
                 there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-                answer = _ask.options(scheduling_strategy=there).remote(release())
+                answer = _probe.options(scheduling_strategy=there).remote(release())
                 self.pending[answer] = node["NodeManagerAddress"]
         if not self.pending:
             return
@@ -102,29 +110,31 @@ class NodeChecks:
             _warn_once(note)
 
     def wait(self) -> None:
+        """Poll until every node has answered, or `_ANSWER_SECONDS` have passed."""
         patience = time.monotonic() + _ANSWER_SECONDS
         self.poll()
         while self.pending and time.monotonic() < patience:
             self.poll(0.2)
 
 
-class Survey:
+class ClusterMonitor:
     """Follows a cluster as nodes come and go."""
 
     def __init__(self) -> None:
         self.checks = NodeChecks()
         self.latest = Capacity(0, 0)
-        self.next_survey = self.next_reminder = 0.0
+        self.next_check = self.next_reminder = 0.0
         self.failure = ""
 
     def capacity(self) -> Capacity:
+        """The cluster's size, refreshed about once a second. New nodes are checked on the way."""
         now = time.monotonic()
-        if now >= self.next_survey:
+        if now >= self.next_check:
             self.checks.poll()
             resources = ray.cluster_resources()
             cpus = int(resources.get("CPU", 0))
             self.latest = Capacity(cpus, min(cpus, max(int(resources.get("memory", 0) / _ACTOR_BYTES), 1)))
-            self.next_survey = now + _SURVEY_SECONDS
+            self.next_check = now + _REFRESH_SECONDS
             if cpus:
                 self.next_reminder = 0.0
             else:
@@ -132,16 +142,21 @@ class Survey:
         return self.latest
 
     def _explain_wait(self, now: float) -> None:
-        """Once a minute, and whenever the reason changes."""
+        """Warn that there are no CPUs: once a minute, and whenever the reason changes."""
         failure = launch_failure()
         if now >= self.next_reminder or failure != self.failure:
             self.next_reminder, self.failure = now + _REMINDER_SECONDS, failure
-            reason = failure and f"The autoscaler could not launch a worker: {failure}"
-            log.warning("The cluster has no CPUs yet. %s", reason or "Waiting for workers: see `ray status`.")
+            reason = "Waiting for workers: see `ray status`."
+            if failure:
+                reason = f"The autoscaler could not launch a worker: {failure}"
+            log.warning("The cluster has no CPUs yet. %s", reason)
 
     @contextmanager
-    def blaming_nodes(self) -> Iterator[None]:
-        """A node that has just joined without this package fails in many ways. Name the real cause."""
+    def reporting_bad_nodes(self) -> Iterator[None]:
+        """If the block fails and some node has other code, raise that as the cause.
+
+        A node that has just joined without this package fails in many ways, none of which names the reason.
+        """
         try:
             yield
         except Exception:
@@ -155,8 +170,8 @@ class Survey:
 _want_a_cpu = ray.remote(num_cpus=1, max_retries=0)(lambda: None)
 
 
-class Demand:
-    """Empty tasks that queue for CPUs, which is what an autoscaler sees.
+class CpuDemand:
+    """Asks the autoscaler for more CPUs, by queueing empty tasks that want one each.
 
     Unlike `request_resources`, they replace nobody's request, and end with their owner, however it ends.
     """
@@ -165,6 +180,7 @@ class Demand:
         self.queued: list[Any] = []
 
     def ask(self, cpus: int) -> None:
+        """Queue tasks until this many are waiting for a CPU."""
         if cpus <= 0 or ray_is_embedded():
             return
         if self.queued:

@@ -1,4 +1,4 @@
-"""Which mgsbpso a process runs, and on what. A node that differs could change the front without a word."""
+"""Identifies the code and libraries of a process. A node that differs could silently change the front."""
 
 import hashlib
 import platform
@@ -41,6 +41,7 @@ def differences(found: dict[str, str]) -> str:
 
 
 def mismatch(host: str, found: str, wanted: str) -> ClusterError:
+    """The error for a node that has another release than the driver."""
     return ClusterError(
         f"The node {host} has {found}, but this run needs {wanted}. Install the same wheel or checkout "
         "on every node, in the Python that runs `ray start`, and restart Ray there."

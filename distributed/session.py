@@ -1,4 +1,4 @@
-"""Getting a Ray: the caller's, a cluster's, or an embedded one that stays on loopback."""
+"""Provides a Ray to run on: the caller's, a cluster's, or an embedded one that stays on loopback."""
 
 import inspect
 import logging
@@ -15,8 +15,8 @@ from mgsbpso.core.errors import ClusterError
 from mgsbpso.distributed.cpus import usable_cpus
 from mgsbpso.distributed.embedded import embedding
 from mgsbpso.distributed.internals import (
-    GOOD_MANNERS,
     NO_AUTOMATIC_START,
+    NO_SIGTERM_OR_ERROR_HANDLERS,
     ON_LOOPBACK,
     UnguardedError,
     replaced,
@@ -26,17 +26,19 @@ from mgsbpso.distributed.signals import uninterrupted
 
 log = logging.getLogger("mgsbpso")
 
-_undoings: list[ExitStack] = []  # one for each open session
+_session_patches: list[ExitStack] = []  # one for each open session
 _sessions_lock = threading.Lock()
 
 
 def cluster_cpus() -> int:
+    """How many CPUs the running Ray has on all of its nodes."""
     import ray
 
     return int(ray.cluster_resources().get("CPU", 0))
 
 
 def in_ray_worker() -> bool:
+    """Whether this code is itself running inside a Ray task or actor."""
     ray = sys.modules.get("ray")
     return ray is not None and ray_is_running() and ray.get_runtime_context().worker.mode == ray.WORKER_MODE
 
@@ -47,6 +49,7 @@ def ray_is_running() -> bool:
 
 
 def import_ray() -> None:
+    """Import Ray, and hold Ctrl-C back until that is done."""
     with uninterrupted():  # half an import of Ray cannot be undone
         import_module("mgsbpso.distributed.nodes")
 
@@ -81,13 +84,13 @@ def _no_automatic_start() -> Iterator[None]:
     Sessions in several threads can end in any order, so only the last one restores Ray's own choice.
     """
     with _sessions_lock:
-        _undoings.append(ExitStack())
-        _undoings[-1].enter_context(replaced(NO_AUTOMATIC_START))
+        _session_patches.append(ExitStack())
+        _session_patches[-1].enter_context(replaced(NO_AUTOMATIC_START))
     try:
         yield
     finally:
         with _sessions_lock:
-            _undoings.pop().close()
+            _session_patches.pop().close()
 
 
 def _embed(stack: ExitStack, cpus: int) -> None:
@@ -119,14 +122,21 @@ def _join(stack: ExitStack, address: str) -> str:
 def _start(stack: ExitStack, **options: Any) -> None:
     import ray
 
-    with uninterrupted(), chdir(sys.prefix) if starts_elsewhere() else nullcontext(), replaced(GOOD_MANNERS):
+    with (
+        uninterrupted(),
+        chdir(sys.prefix) if starts_elsewhere() else nullcontext(),
+        replaced(NO_SIGTERM_OR_ERROR_HANDLERS),
+    ):
         stack.callback(_stop)
         warnings.filterwarnings("ignore", "Tip: In future versions of Ray")  # about GPUs
         ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
 
 
 def starts_elsewhere() -> bool:
-    """Ray puts the current folder first on its workers' path, where a checkout would hide this install."""
+    """Whether the current folder is another checkout of mgsbpso, so that Ray must start outside it.
+
+    Ray puts the current folder first on its workers' path, where a checkout would hide this install.
+    """
     here = Path("mgsbpso", "__init__.py")
     return here.exists() and not here.samefile(str(sys.modules["mgsbpso"].__file__))
 

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM around code that takes them badly: Ray, the compiler, and writing results."""
+"""Handles Ctrl-C and SIGTERM around code that takes them badly: Ray, the compiler, and writing results."""
 
 import ctypes
 import os
@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_RETRY_SECONDS = 0.05
+_RETRY_SECONDS = 0.05  # before a swallowed interrupt is raised again, by when the callback has returned
 
 
 @contextmanager
@@ -121,6 +121,6 @@ def guarded_group() -> Iterator[type[subprocess.Popen[bytes]]]:
 
 
 def _interrupt_main_thread() -> None:
-    """Without a signal, since the command line ignores all but the first."""
+    """Raise KeyboardInterrupt there without a signal, since the command line ignores all but the first."""
     main = ctypes.c_ulong(threading.main_thread().ident or 0)
     ctypes.pythonapi.PyThreadState_SetAsyncExc(main, ctypes.py_object(KeyboardInterrupt))

@@ -1,4 +1,4 @@
-"""Independent pieces of work, such as a study's runs, each played whole by one actor of a pool."""
+"""Runs independent pieces of work, such as a study's runs, each whole on one actor of a pool."""
 
 import time
 from collections import deque
@@ -9,24 +9,25 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import ray
 
 from mgsbpso.core.errors import ClusterError
-from mgsbpso.distributed.crew import Crew
-from mgsbpso.distributed.nodes import Demand, Survey
+from mgsbpso.distributed.actor_pool import ActorPool
+from mgsbpso.distributed.nodes import ClusterMonitor, CpuDemand
 from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 Task = TypeVar("Task")
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.1  # the longest wait for a result, before the pool is fitted to the cluster again
 _BATCH_SECONDS = 0.5  # a trip costs about 6 ms, so short tasks travel together
 
 
 @ray.remote(num_cpus=1)
 class PoolActor:
-    held: tuple[Any, Any] = (
-        None,
-        None,
-    )  # the last shared value, which may have built caches, and its reference
+    """Runs batches of tasks for `run_tasks`."""
+
+    # The last shared value, which may have built caches, and its reference.
+    held: tuple[Any, Any] = (None, None)
 
     def start(self) -> None:
+        """Do nothing: the answer tells the pool that this actor has its CPU."""
         pass
 
     def run(
@@ -44,6 +45,8 @@ class PoolActor:
 
 
 class _Entry(NamedTuple, Generic[Task]):
+    """A task, the key of its shared value, and how often a batch with it has failed."""
+
     key: str
     task: Task
     failures: int = 0
@@ -62,35 +65,35 @@ def run_tasks(
     """
     stored = {key: ray.put(value) for key, value in shared.items()}
     waiting: deque[_Entry[Task]] = deque()
-    flying: dict[Any, tuple[Any, list[_Entry[Task]]]] = {}
+    in_flight: dict[Any, tuple[Any, list[_Entry[Task]]]] = {}  # (actor, batch) by the awaited answer
     batch_size = 1
     ended: list[tuple[Task, Any]] = []
-    survey, crew = Survey(), Crew(PoolActor.remote)  # type: ignore[attr-defined]
-    with survey.blaming_nodes(), closing(crew), closing(Demand()) as demand:
-        while tasks or waiting or flying or ended:
+    monitor, pool = ClusterMonitor(), ActorPool(PoolActor.remote)  # type: ignore[attr-defined]
+    with monitor.reporting_bad_nodes(), closing(pool), closing(CpuDemand()) as demand:
+        while tasks or waiting or in_flight or ended:
             waiting.extend(_Entry(*tasks.popleft()) for _ in range(len(tasks)))
-            capacity, left = survey.capacity(), len(waiting) + len(flying) + len(ended)
+            capacity, left = monitor.capacity(), len(waiting) + len(in_flight) + len(ended)
             demand.ask(left - capacity.cpus)
-            crew.muster(min(left, capacity.actors))
-            busy = {actor for actor, _ in flying.values()}
-            for actor in [actor for actor in crew.ready if actor not in busy]:
+            pool.scale_to(min(left, capacity.actors))
+            busy = {actor for actor, _ in in_flight.values()}
+            for actor in [actor for actor in pool.ready if actor not in busy]:
                 if waiting:
                     # Batches shrink towards the end, so that the actors finish together.
-                    batch = _next_batch(waiting, min(batch_size, len(waiting) // (2 * len(crew.ready))))
+                    batch = _next_batch(waiting, min(batch_size, len(waiting) // (2 * len(pool.ready))))
                     sent = [entry.task for entry in batch]
-                    flying[actor.run.remote(work, [stored[batch[0].key]], sent)] = actor, batch
+                    in_flight[actor.run.remote(work, [stored[batch[0].key]], sent)] = actor, batch
                 elif not ended:  # a result may bring another task
-                    crew.dismiss(actor)
+                    pool.remove(actor)
             while ended:  # only now, so that no actor waits for a result to be stored
                 deliver(*ended.pop(0))
-            for reference in [] if tasks else _answers(list(flying)):
-                actor, batch = flying.pop(reference)
+            for reference in [] if tasks else _answers(list(in_flight)):
+                actor, batch = in_flight.pop(reference)
                 try:
                     results, had_time = answer(reference)
                     batch_size = len(results) + had_time
                 except Exception as error:
                     if isinstance(error, Lost):
-                        crew.dismiss(actor)
+                        pool.remove(actor)
                     results = _failure(batch, error)
                     batch = [entry._replace(failures=entry.failures + 1) for entry in batch]
                 ended += [(entry.task, result) for entry, result in zip(batch, results, strict=False)]
@@ -98,7 +101,7 @@ def run_tasks(
 
 
 def _next_batch(waiting: deque[_Entry[Task]], most: int) -> list[_Entry[Task]]:
-    """Tasks that share a value. One that has failed goes alone, which shows whether it was to blame."""
+    """Take tasks that share a value. One that has failed goes alone, to show whether it was to blame."""
     batch = [waiting.popleft()]
     while (
         len(batch) < most and waiting[0].key == batch[0].key and waiting[0].failures == batch[0].failures == 0
@@ -121,6 +124,7 @@ def _failure(batch: list[_Entry[Task]], error: BaseException) -> list[Any]:
 
 
 def _answers(awaited: list[Any]) -> list[Any]:
+    """The awaited answers that have come, after a short wait for the first."""
     if not awaited:
         time.sleep(_POLL_SECONDS)
     elif ray.wait(awaited, timeout=_POLL_SECONDS)[0]:  # on a large cluster, many more will have come with it

@@ -1,4 +1,7 @@
-"""The set operators of the paper's appendix A."""
+"""The set operators of the paper's appendix A.
+
+A particle's position is a set of assets, and its velocity is a set of additions and removals.
+"""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, repeat
@@ -23,7 +26,10 @@ def difference(goal: Position, start: Position) -> Velocity:
 
 
 def sample(items: Iterable[Item], count: int, random: Random) -> list[Item]:
-    """Like `random.sample`, but quicker, and on the one draw that Python keeps the same in every version."""
+    """Draw `count` items without replacement.
+
+    It is quicker than `random.sample`, and uses the one draw that Python keeps the same in every version.
+    """
     pool = list(items)
     for place in range(count):
         other = place + int(random.random() * (len(pool) - place))
@@ -53,11 +59,13 @@ def attraction(factor: float, goal: Position, start: Position, random: Random) -
 
 
 def apply(position: Position, velocity: Velocity) -> Position:
+    """The position after a velocity's additions and removals."""
     added = {asset for operation, asset in velocity if operation == ADD}
     return (position | added) - {asset for operation, asset in velocity if operation == REMOVE}
 
 
 def only_additions(velocity: Velocity) -> Velocity:
+    """The velocity without its removals."""
     return frozenset(step for step in velocity if step[0] == ADD)
 
 
@@ -81,6 +89,7 @@ def explore(factor: float, universe: Sequence[int], known: Position, bound: int,
 
 
 def scattered(count: int, universe: Sequence[int], random: Random) -> Position:
+    """A position of up to `count` random assets."""
     return frozenset(outsiders(count, universe, frozenset(), random))
 
 

@@ -9,13 +9,14 @@ from mgsbpso.core.compiled import kernel, leaf
 from mgsbpso.core.fronts.portfolios import Portfolios, take
 from mgsbpso.core.streams import Stream, below
 
-TOURNAMENT = 3
+TOURNAMENT = 3  # members drawn to choose an archive guide, as in the paper
 
 
 class Archive(NamedTuple):
-    """Members lie in order of risk. `slots` says where the caller keeps each one's weights.
+    """A bounded set of non-dominated (risk, gain) points, in order of risk.
 
-    The arrays are one longer than the capacity, for the newcomer that overfills it.
+    `slots` says where the caller keeps each member's weights. The arrays are one longer than the capacity,
+    for the newcomer that overfills it.
     """
 
     risk: Floats
@@ -64,7 +65,10 @@ def _remove(archive: Archive, member: int) -> None:
 
 @leaf
 def insert(archive: Archive, risk: float, gain: float) -> int:
-    """The slot for the newcomer's weights, or -1 if it is dominated or is itself the most crowded."""
+    """Offer a point to the archive, and return the slot for its weights.
+
+    Returns -1 if the point is dominated, or is itself the most crowded.
+    """
     place = 0
     for i in range(archive.size[0]):
         place += archive.risk[i] < risk
@@ -102,6 +106,7 @@ def tournament(archive: Archive, stream: Stream) -> int:
 
 @kernel
 def surviving_rows(risk: Floats, gain: Floats, capacity: int) -> Ints:
+    """The rows that an empty archive holds after being offered these points in order, by rising risk."""
     archive = new_archive(capacity)
     row_in_slot = np.zeros(capacity + 1, np.int64)
     for row in range(len(risk)):

@@ -1,4 +1,4 @@
-"""Sparse portfolios with their objectives."""
+"""Collections of portfolios as arrays, which list only the assets held, and the ways to combine them."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -11,6 +11,8 @@ Row = tuple[float, float, Ints, Floats]  # one portfolio's risk, net return, ass
 
 
 class Portfolios(NamedTuple):
+    """Portfolios in rows, each with its two objectives, its assets and their weights."""
+
     risk: Floats  # (portfolios,)
     gain: Floats  # (portfolios,) expected return, net of costs
     assets: Ints  # (portfolios, width) padded with -1
@@ -22,6 +24,7 @@ def no_portfolios() -> Portfolios:
 
 
 def stack(rows: Sequence[Row]) -> Portfolios:
+    """Put single portfolios together as one collection."""
     shape = len(rows), max((len(row[2]) for row in rows), default=0)
     stacked = Portfolios(np.empty(len(rows)), np.empty(len(rows)), np.full(shape, -1), np.zeros(shape))
     for i, (risk, gain, assets, weights) in enumerate(rows):
@@ -36,6 +39,7 @@ def on_one_set(risk: Floats, gain: Floats, assets: Ints, weights: Floats) -> Por
 
 
 def take(portfolios: Portfolios, rows: Ints | Flags | list[int]) -> Portfolios:
+    """The chosen rows, without the columns of padding that none of them needs."""
     assets = portfolios.assets[rows]
     width = int((assets >= 0).any(axis=0).sum())
     weights = portfolios.weights[rows, :width]
@@ -43,6 +47,7 @@ def take(portfolios: Portfolios, rows: Ints | Flags | list[int]) -> Portfolios:
 
 
 def join(parts: Sequence[Portfolios]) -> Portfolios:
+    """The rows of all parts, in order."""
     parts = [part for part in parts if len(part.risk)]
     if len(parts) < 2:
         return parts[0] if parts else no_portfolios()
@@ -65,6 +70,7 @@ def holdings(portfolios: Portfolios, row: int) -> tuple[Ints, Floats]:
 
 
 def row_of(portfolios: Portfolios, row: int) -> Row:
+    """One portfolio of a collection, in the form that `stack` takes."""
     return float(portfolios.risk[row]), float(portfolios.gain[row]), *holdings(portfolios, row)
 
 
@@ -77,6 +83,7 @@ def efficient_rows(risk: Floats, gain: Floats) -> Ints:
 
 
 def efficient(portfolios: Portfolios) -> Portfolios:
+    """The non-dominated portfolios, by rising risk."""
     return take(portfolios, efficient_rows(portfolios.risk, portfolios.gain))
 
 
@@ -88,4 +95,5 @@ def pack_sets(sets: Iterable[Iterable[int]]) -> Ints:
 
 
 def unpack_set(row: Ints) -> frozenset[int]:
+    """The set of assets in one row of `pack_sets`."""
     return frozenset(row.tolist()) - {-1}

@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     seed: int
     runs: int
     islands: int
-    topology: str
+    topology: str  # "ring", "full" or "none": which islands send migrants to which
     migration_interval: int  # in rounds
     migrants: int  # that an island receives at each migration
     review_interval: int  # in rounds
@@ -41,10 +41,12 @@ class Spread(Protocol):
 
 
 def here(method: "AnyMethod") -> Spread:
+    """The `Spread` that calls every job in this process."""
     return lambda jobs: [job(method) for job in jobs]
 
 
 def is_empty(archive: Arrays) -> bool:
+    """Whether an archive has no members."""
     return not len(archive[0])
 
 
@@ -56,7 +58,10 @@ class Opening(NamedTuple, Generic[ArchiveT]):
 
 
 class Turn(NamedTuple, Generic[ArchiveT]):
-    """What one swarm is told for one round."""
+    """A turn is one swarm's part of one round: it proposes jobs, and absorbs their results.
+
+    This is all that the swarm is told for it: where it stands, what it may spend, and what guides it.
+    """
 
     seed: int
     run: int
@@ -70,6 +75,7 @@ class Turn(NamedTuple, Generic[ArchiveT]):
     guidance: Any = None  # from the latest review that has reached the island
 
     def key(self, *parts: int) -> int:
+        """The key of a random stream that belongs to this turn and these parts alone."""
         return stream_key(self.seed, self.run, self.island, self.swarm, self.round, *parts)
 
     def share(self, job: int, jobs: int) -> int:
@@ -78,7 +84,7 @@ class Turn(NamedTuple, Generic[ArchiveT]):
 
 
 def equal_share(total: int, part: int, parts: int) -> int:
-    """The first parts take what is left over."""
+    """One part's share of a total that is divided evenly. The first parts take what is left over."""
     return (total + parts - 1 - part) // parts
 
 
@@ -91,7 +97,10 @@ class Outcome(NamedTuple, Generic[ArchiveT, DetailT]):
 
 
 class Method(ABC, Generic[ArchiveT]):
-    """A way to an archive of non-dominated solutions. One that is no `Algorithm` gets there in `open`."""
+    """Any way to find an archive of non-dominated solutions.
+
+    An `Algorithm` searches in rounds. Any other method does all of its work in `open`.
+    """
 
     problem: Any  # the large data, which goes to each machine once
     layout: Layout
@@ -100,7 +109,7 @@ class Method(ABC, Generic[ArchiveT]):
 
     @abstractmethod
     def open(self, deadline: float, spread: Spread) -> Opening[ArchiveT]:
-        """The work that all runs share."""
+        """Do the work that all runs share, before any of them starts."""
 
     @abstractmethod
     def merge(self, archives: Sequence[ArchiveT]) -> ArchiveT:
@@ -108,7 +117,7 @@ class Method(ABC, Generic[ArchiveT]):
 
     @abstractmethod
     def hypervolume(self, archive: ArchiveT) -> float:
-        """For the history, on a scale that depends on the problem alone."""
+        """The archive's hypervolume for the history, on a scale that depends on the problem alone."""
 
     def warm_up(self) -> None:
         """Call every kernel briefly, so that none is compiled on the search's time, or in each worker."""
@@ -129,7 +138,7 @@ class Algorithm(Method[ArchiveT], Generic[ArchiveT, SwarmT, JobT, DetailT]):
 
     @abstractmethod
     def optimise(self, job: JobT, turn: Turn[ArchiveT]) -> Outcome[ArchiveT, DetailT]:
-        """The weight task."""
+        """Do one job. This is the weight task, which may run in any process."""
 
     @abstractmethod
     def absorb(

@@ -9,11 +9,11 @@ from mgsbpso.core.island_model.algorithm import Algorithm, ArchiveT, Arrays, Det
 from mgsbpso.core.island_model.island import Report, absorbed
 
 AnyOutcome = Outcome[Any, Any]
-_SECONDS_BETWEEN_QUESTIONS = 0.05  # whether to leave a round; asking after every quick job would slow it
+_SECONDS_BETWEEN_CHECKS = 0.05  # of `should_leave`; asking after every quick job would slow the round
 
 
 class CostlyAlgorithm(Algorithm[ArchiveT, SwarmT, bytes, DetailT]):
-    """A job is a string of bytes that decides its outcome, so that the outcome can be looked up."""
+    """An algorithm whose job is a string of bytes that decides its outcome, so that it can be looked up."""
 
     most_jobs: int  # in a whole run, as far as is known beforehand
 
@@ -37,6 +37,7 @@ class Journal:
         self.watchers: list[Callable[[bytes, AnyOutcome], None]] = []  # one that raises refuses the outcome
 
     def record(self, job: bytes, outcome: AnyOutcome) -> None:
+        """Keep an outcome and tell the watchers, unless the job is known already."""
         if job not in self.outcomes:
             for watcher in self.watchers:
                 watcher(job, outcome)
@@ -56,11 +57,12 @@ class JobRunner:
 
     def __init__(self, journal: Journal, should_leave: Callable[[], bool] = lambda: False) -> None:
         self.journal, self.should_leave = journal, should_leave
-        self._next_question = 0.0
+        self._next_check = 0.0
 
     def play_turns(
         self, swarms: Sequence[Arrays | None], turns: Sequence[Turn[Any]], algorithm: Any
     ) -> list[Report]:
+        """Play one round of an island's swarms, taking the outcomes from the journal."""
         reports = []
         for swarm, turn in zip(swarms, turns, strict=True):
             jobs = algorithm.propose(swarm, turn)
@@ -76,8 +78,8 @@ class JobRunner:
             now = time.time()
             if job in self.journal.outcomes or now >= turn.deadline:
                 continue
-            if now >= self._next_question:
-                self._next_question = now + _SECONDS_BETWEEN_QUESTIONS
+            if now >= self._next_check:
+                self._next_check = now + _SECONDS_BETWEEN_CHECKS
                 if self.should_leave():
                     raise RoundAbandoned
             self.journal.record(job, algorithm.optimise(job, turn))

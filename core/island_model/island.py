@@ -25,6 +25,8 @@ from mgsbpso.core.island_model.stopping import Review
 
 
 class Island(NamedTuple):
+    """One part of a run: some swarms, and the archive of the best solutions that they know."""
+
     number: int
     swarms: tuple[Arrays | None, ...]
     archive: Any
@@ -35,6 +37,11 @@ class Island(NamedTuple):
 
 
 class Leg(NamedTuple):
+    """A leg is a stretch of consecutive rounds that each island plays without hearing from the others.
+
+    It is the unit of work that an executor hands out, and that is played again after a fault.
+    """
+
     run: int
     rounds: range  # counted from zero
     deadline: float
@@ -59,17 +66,18 @@ PlayTurns = Callable[[Sequence[Arrays | None], Sequence[Turn[Any]], AnyAlgorithm
 
 
 def island_budget(method: AnyMethod, number: int) -> int:
+    """The evaluations that the island with this number may use."""
     return equal_share(method.stopping.budget, number, method.layout.islands)
 
 
 def budget_spent(method: AnyMethod, island: Island) -> float:
-    """The share of its budget that it has used, or one if it has no use for the rest."""
+    """The share of its budget that an island has used, or one if it has no use for the rest."""
     budget = island_budget(method, island.number)
     return 1.0 if island.exhausted or island.evaluations >= budget else island.evaluations / budget
 
 
-def has_nothing_to_show(island: Island) -> bool:
-    """Such an island plays its first round however late it is."""
+def needs_first_round(island: Island) -> bool:
+    """Whether an island has no solution and has not played. It then plays one round however late it is."""
     return island.round == 0 and is_empty(island.archive)
 
 
@@ -85,11 +93,12 @@ def reviewed(algorithm: AnyAlgorithm, last: Review, islands: Sequence[Island], a
 def play_leg(
     algorithm: AnyAlgorithm, island: Island, leg: Leg, arrivals: Arrivals, play: PlayTurns
 ) -> tuple[Island, Floats]:
-    """The island afterwards, and its (evaluations, progress, hypervolume) before and after each round."""
+    """Play a leg. Returns the island afterwards, and its `mark` before the leg and after each round."""
     marks = [mark(algorithm, island)]
     for number in leg.rounds:
-        deadline = math.inf if has_nothing_to_show(island) else leg.deadline
-        if marks[-1][1] == 1 or time.time() >= deadline:
+        deadline = math.inf if needs_first_round(island) else leg.deadline
+        _, progress, _ = marks[-1]
+        if progress == 1 or time.time() >= deadline:
             break
         if number == leg.rounds[0]:
             island = _received(algorithm, island, arrivals)
@@ -105,6 +114,7 @@ def _received(algorithm: AnyAlgorithm, island: Island, arrivals: Arrivals) -> Is
 
 
 def mark(method: AnyMethod, island: Island) -> tuple[int, float, float]:
+    """An island's (evaluations, progress, hypervolume), for the run's history."""
     progress = method.stopping.progress(island.review, budget_spent(method, island))
     return island.evaluations, progress, method.hypervolume(island.archive)
 
@@ -112,10 +122,9 @@ def mark(method: AnyMethod, island: Island) -> tuple[int, float, float]:
 def turns_of(
     algorithm: AnyAlgorithm, island: Island, run: int, number: int, deadline: float
 ) -> list[Turn[Any]]:
-    left, spent = (
-        island_budget(algorithm, island.number) - island.evaluations,
-        budget_spent(algorithm, island),
-    )
+    """The turn of each of an island's swarms in round `number`."""
+    left = island_budget(algorithm, island.number) - island.evaluations
+    spent = budget_spent(algorithm, island)
     turns = []
     for swarm in range(algorithm.swarms):
         place = algorithm.layout.seed, run, island.number, swarm, number
@@ -130,7 +139,7 @@ def play_turns(
     algorithm: AnyAlgorithm,
     spread: Spread | None = None,
 ) -> list[Report]:
-    """The swarms propose, all their jobs are optimised, and each absorbs its own results."""
+    """Play one round: the swarms propose, all their jobs are optimised, and each absorbs its own results."""
     jobs = [algorithm.propose(swarm, turn) for swarm, turn in zip(swarms, turns, strict=True)]
     tasks = [partial(_optimised, job, turn) for own, turn in zip(jobs, turns, strict=True) for job in own]
     results = iter((spread or here(algorithm))(tasks))
@@ -146,6 +155,7 @@ def absorbed(
     outcomes: Sequence[Outcome[Any, Any] | None],
     turn: Turn[Any],
 ) -> Report:
+    """Let a swarm absorb its outcomes. It stays as it was if none of its jobs was done."""
     if not any(outcomes):
         return Report(swarm)
     spent = sum(outcome.evaluations for outcome in outcomes if outcome)

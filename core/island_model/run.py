@@ -20,7 +20,7 @@ from mgsbpso.core.island_model.island import (
     Island,
     Leg,
     budget_spent,
-    has_nothing_to_show,
+    needs_first_round,
     play_leg,
     play_turns,
     reviewed,
@@ -30,9 +30,11 @@ from mgsbpso.core.settings import ENDLESS
 
 
 class RunState(NamedTuple):
+    """All that is needed to continue a run from its last meeting. A checkpoint stores it."""
+
     run: int
     islands: tuple[Island, ...]
-    central: Any  # the best of all islands
+    central: Any  # the archive that merges those of all islands
     review: Review  # the latest
     # On their way to the islands, by the number of rounds after which they arrive:
     reviews: Mapping[int, Review]
@@ -48,7 +50,11 @@ class RunState(NamedTuple):
 
 
 class Meeting(NamedTuple):
-    """How a run stands after a leg, and how it got there."""
+    """A meeting is the step after each leg, in which the islands' archives are merged.
+
+    If they are due, the run is also reviewed and migrants are chosen. This is the result: how the run stands,
+    and how it got there.
+    """
 
     state: RunState
     marks: Floats  # (evaluations, progress, best island's hypervolume) before the leg and after each round
@@ -57,7 +63,7 @@ class Meeting(NamedTuple):
 
 
 class Merged(NamedTuple):
-    """What the centre makes of the islands: their best, and whichever of the others has fallen due."""
+    """What `merge_islands` returns: the best of all islands, and a review and migrants if they are due."""
 
     central: Any
     review: Review | None = None
@@ -65,11 +71,14 @@ class Merged(NamedTuple):
 
 
 class Executor(Protocol):
+    """Plays runs, in this process or on Ray."""
+
     def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
-        """Leg after leg, while the run `goes_on`."""
+        """Play leg after leg while the run `goes_on`, and yield the meeting after each."""
 
 
 def start_run(method: AnyMethod, run: int, opening: Opening[Any]) -> RunState:
+    """A run before its first round. The opening's evaluations are charged to the first island."""
     first = Island(0, (None,) * method.swarms, *opening, round=opening.review.round)
     islands = [first._replace(number=number) for number in range(1, method.layout.islands)]
     return RunState(run, (first._replace(evaluations=opening.review.evaluations), *islands), *opening, {}, {})
@@ -86,12 +95,13 @@ def progress(method: AnyMethod, state: RunState) -> float:
 
 
 def goes_on(method: AnyMethod, state: RunState, deadline: float) -> bool:
-    has_time = time.time() < deadline or all(map(has_nothing_to_show, state.islands))
+    """Whether a run is unfinished, and has time for another round or has yet to play its first."""
+    has_time = time.time() < deadline or all(map(needs_first_round, state.islands))
     return has_time and progress(method, state) < 1
 
 
 def may_end_after(method: AnyMethod, state: RunState, rounds: int) -> bool:
-    """Whether it will have stalled by then, unless it improves."""
+    """Whether a run will have stalled after so many rounds in all, unless it improves."""
     return method.stopping.progress(state.review._replace(round=rounds), spent=0.0) == 1
 
 
@@ -106,16 +116,22 @@ def longest_leg(layout: Layout, start: int) -> int:
 
 
 def arrivals(state: RunState, leg: Leg, island: int) -> Arrivals:
+    """The migrants and the review that are due at an island as this leg begins."""
     migrants = state.migrants.get(leg.rounds[0])
     return Arrivals(migrants[island] if migrants else None, state.reviews.get(leg.rounds[0]))
 
 
 def merge_islands(algorithm: AnyAlgorithm, islands: Sequence[Island], last: Review, was_cut: bool) -> Merged:
-    """The archive actor's work. `last` is the run's latest review, and `was_cut` means out of time."""
+    """Merge the islands' archives, and review the run and choose migrants if those are due.
+
+    On Ray this is the archive actor's work. `last` is the run's latest review, and `was_cut` means out of
+    time.
+    """
     layout, archives = algorithm.layout, [island.archive for island in islands]
     if len(islands) == 1:
         return Merged(archives[0], islands[0].review)
-    merged, rounds = Merged(algorithm.merge(archives)), max(island.round for island in islands)
+    merged = Merged(algorithm.merge(archives))
+    rounds = max(island.round for island in islands)
     if was_cut:  # a round that was cut short cannot show that there is no more to find
         return merged
     if rounds % layout.review_interval == 0:
@@ -140,7 +156,7 @@ def meet(
     """Put together what the islands did in a leg. `merge` is `merge_islands`, wherever it runs."""
     marks = np.empty((len(played), max(len(own) for _, own in played), 3))
     for row, (_, own) in zip(marks, played, strict=True):
-        row[: len(own)], row[len(own) :] = own, own[-1]
+        row[: len(own)], row[len(own) :] = own, own[-1]  # an island that stopped early keeps its last mark
     overall = np.column_stack(
         [marks[..., 0].sum(axis=0), marks[..., 1].min(axis=0), marks[..., 2].max(axis=0)]
     )
@@ -155,6 +171,7 @@ def meet(
 
 
 def _after_meeting(layout: Layout, state: RunState, merged: Merged) -> RunState:
+    """The run with a meeting's results, whose review and migrants are due one interval later."""
     reviews = {due: review for due, review in state.reviews.items() if due >= state.round}
     migrants = {due: archives for due, archives in state.migrants.items() if due >= state.round}
     if merged.review and layout.islands > 1:
@@ -171,7 +188,8 @@ class InProcess:
 
     def __init__(self, algorithm: AnyAlgorithm, runner: JobRunner | None = None) -> None:
         """The runner is for the jobs of a costly algorithm."""
-        self.algorithm, self.play_turns = algorithm, runner.play_turns if runner else play_turns
+        self.algorithm = algorithm
+        self.play_turns = runner.play_turns if runner else play_turns
 
     def play(self, state: RunState, deadline: float) -> Iterator[Meeting]:
         algorithm = self.algorithm
@@ -191,8 +209,10 @@ class InProcess:
 def run_in_process(
     method: AnyMethod, run: int = 0, watch: Callable[[RunState], None] = lambda state: None
 ) -> RunState:
-    """One whole run, here and now, with no time limit. `watch` sees the state after each round."""
+    """Play one whole run in this process, with no time limit. `watch` sees the state after each round."""
     state = start_run(method, run, method.open(math.inf, here(method)))
-    for meeting in InProcess(method).play(state, math.inf) if isinstance(method, Algorithm) else ():
-        watch(state := meeting.state)
+    if isinstance(method, Algorithm):
+        for meeting in InProcess(method).play(state, math.inf):
+            state = meeting.state
+            watch(state)
     return state

@@ -27,11 +27,17 @@ class Stopping:
     persistence: float = 0  # rounds without a gain that it goes on for, even so
 
     def stall_round(self, review: Review) -> int:
-        """A gain that came late suggests that others are as slow to come."""
+        """The round at which a run counts as stalled, unless it gains again.
+
+        The wait is longer after a late gain, which suggests that others are as slow to come.
+        """
         return review.improved_in + max(self.patience, review.improved_in // 2)
 
     def progress(self, review: Review, spent: float) -> float:
-        """The share of the run that is done if no gain is to come, given that of the budget. One ends it."""
+        """The share of the run that is done if no gain is to come. One ends the run.
+
+        `spent` is the share of the budget that has been used.
+        """
         last = max(
             self.stall_round(review) if self.patience else math.inf,
             review.improved_in + self.persistence,
@@ -40,4 +46,5 @@ class Stopping:
         return 1.0 if review.is_settled else min(max(spent, review.round / last), 1.0)
 
     def was_still_gaining(self, review: Review) -> bool:
+        """Whether a run that ends at this review had not yet stalled, so that more search might help."""
         return bool(self.patience) and not review.is_settled and review.round < self.stall_round(review)

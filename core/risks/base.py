@@ -6,6 +6,8 @@ from mgsbpso.core.arrays import Ints
 
 
 class Risk(Protocol):
+    """A measure of risk that kernels call through a function pointer."""
+
     name: str
     parameter: float
     solvable: bool  # by an exact solver

@@ -14,10 +14,12 @@ from mgsbpso.core.errors import InputError
 
 # The count and the parameter, which kernels also pass, are of no use here and are left unread.
 _Callback = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
-_VOID = 1e100  # the answer after a failure: finite, so that the kernel ends in good order
+_FAILED_RISK = 1e100  # the answer after a failure: finite, so that the kernel ends in good order
 
 
 class CustomRisk:
+    """The `Risk` that calls a user's function on the weights of all `size` assets."""
+
     name = "custom"
     parameter = 0.0
     solvable = False
@@ -42,10 +44,14 @@ class CustomRisk:
             raise failure
 
     def _answers(self, assets: Ints) -> Generator[float, Any, None]:
-        """A generator resumes inside its `try`. A function would meet Ctrl-C on entry, and ctypes drop it."""
+        """Receive pointers to weights, and yield their risks. A failure is kept for `raise_failure`.
+
+        It is a generator because that resumes inside its `try`. A function would meet Ctrl-C on entry, and
+        ctypes would drop it.
+        """
         while True:
             try:
-                pointer = yield _VOID
+                pointer = yield _FAILED_RISK
                 while self.failure is None:
                     pointer = yield self._measure(assets, pointer[: len(assets)])
             except GeneratorExit:

@@ -19,6 +19,8 @@ def cvar(pointer: Any, periods: int, confidence: float) -> float:
 
 
 class Cvar(ScenarioRisk):
+    """Conditional value at risk, as a `Risk`."""
+
     name = "cvar"
     measure = cvar
     solvable = True

@@ -16,7 +16,10 @@ def _compiled(measure: Callable[..., float]) -> Any:
 
 
 class ScenarioRisk:
-    """A subclass gives a name, and a `measure(pointer, periods, confidence)` that Numba can compile."""
+    """A `Risk` of the portfolio's return in each period.
+
+    A subclass gives a name, and a `measure(pointer, periods, confidence)` that Numba can compile.
+    """
 
     name: str
     measure: ClassVar[Callable[..., float]]

@@ -18,6 +18,8 @@ def semivariance(pointer: Any, periods: int, confidence: float) -> float:
 
 
 class Semivariance(ScenarioRisk):
+    """Semivariance, as a `Risk`. It ignores the confidence."""
+
     name = "semivariance"
     measure = semivariance
     solvable = True

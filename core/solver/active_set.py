@@ -1,9 +1,9 @@
 """A dual active-set method that starts from any basis, and needs no strict convexity.
 
-It mends one broken optimality condition at a time: the dual ones first (reduced costs and multipliers), then
-the primal ones (bounds and rows), never breaking a dual one that holds. With curvature this is the method of
-Goldfarb and Idnani, and without it the dual simplex method. An optimum is checked against the matrix itself,
-not its inverse, and so is a proof of infeasibility.
+It restores one broken optimality condition at a time: the dual ones first (reduced costs and multipliers),
+then the primal ones (bounds and rows), never breaking a dual one that holds. With curvature this is the
+method of Goldfarb and Idnani, and without it the dual simplex method. An optimum is checked against the
+matrix itself, not its inverse, and so is a proof of infeasibility.
 """
 
 import numpy as np
@@ -13,23 +13,23 @@ from mgsbpso.core.solver.programme import OUTSIDE, Programme, clear_basis, multi
 from mgsbpso.core.solver.tableau import attach, detach, pivot
 from mgsbpso.core.vectors import add_scaled
 
-OPTIMAL, CUT_OFF, INFEASIBLE, FAILED, _MENDED = range(5)
+OPTIMAL, CUT_OFF, INFEASIBLE, FAILED, _RESTORED = range(5)
 
 BOUND_TOLERANCE = 2e-12  # rounding in a variable
-ROW_TOLERANCE = 1e-11
+ROW_TOLERANCE = 1e-11  # rounding in a row, which sums many variables
 _DUAL_TOLERANCE = 1e-10  # of the objective: a smaller reduced cost cannot lower it noticeably
 _ROUNDING = 1e-14  # of the terms in a sum
 _FLAT = 1e-10  # of the terms in a curvature: a smaller one is taken as none
 _SMALLEST_PIVOT = 1e-11  # of the step's largest part
 _DRIFT = 1e-7  # a smaller breach may only be rounding that has built up since the last refresh
 _LEEWAY = 1e-10  # on every condition in a second attempt, for corners that rounding alone keeps breaking
-_REFINEMENTS = 5
-_MENDS_A_REFRESH = 64
+_REFINEMENTS = 5  # attempts to refine the basic values, before the basis counts as unsound
+_RESTORES_A_REFRESH = 64  # conditions restored before the slopes are worked out afresh, to shed rounding
 
 
 @leaf
 def _lagrangian(programme: Programme) -> float:
-    """A lower bound on the optimum whenever the dual conditions hold."""
+    """The Lagrangian's value, which is a lower bound on the optimum whenever the dual conditions hold."""
     total = 0.0
     for item in range(len(programme.value)):
         total += programme.value[item] * (programme.slope[item] + programme.linear[item])
@@ -74,6 +74,10 @@ def _is_dual(programme: Programme, item: int) -> bool:
 
 @leaf
 def _most_broken(programme: Programme, tolerance: float, leeway: float) -> tuple[int, float]:
+    """The item whose condition is furthest from holding, and by how much, or OUTSIDE if all hold.
+
+    Dual conditions come before primal ones.
+    """
     worst_dual = worst_primal = OUTSIDE
     dual, primal, variables = max(tolerance, leeway), leeway, len(programme.matrix)
     for item in range(len(programme.value)):
@@ -98,7 +102,7 @@ def _most_broken(programme: Programme, tolerance: float, leeway: float) -> tuple
 
 @leaf
 def _find_step(programme: Programme, item: int, change: float) -> float:
-    """What follows from a change in the item's input. Returns the step's largest part."""
+    """Set `step` and `response` for a change in the item's input. Returns the step's largest part."""
     column, largest = programme.place[item], 0.0
     programme.step.fill(0.0)
     for place in range(programme.size):
@@ -178,7 +182,7 @@ def _nearest_bound(programme: Programme, item: int) -> float:
 
 
 @inlined
-def _mend(programme: Programme, item: int, tolerance: float) -> int:
+def _restore_condition(programme: Programme, item: int, tolerance: float) -> int:
     """Change the item's input until its condition holds, pivoting wherever a dual condition would break."""
     sign = 1.0 if item < len(programme.matrix) else -1.0  # variables minimise, multipliers maximise
     was_basic, is_dual = programme.is_basic[item] == 1, _is_dual(programme, item)
@@ -219,20 +223,22 @@ def _mend(programme: Programme, item: int, tolerance: float) -> int:
             rest = bound - programme.value[item] if was_basic else -programme.slope[item]
             _find_step(programme, item, rest)
             _take_step(programme, 1.0)
-        is_mended = is_paired or not is_blocked
-        for each in (blocker, item if is_mended else OUTSIDE):
+        is_restored = is_paired or not is_blocked
+        for each in (blocker, item if is_restored else OUTSIDE):
             if each != OUTSIDE and programme.place[each] != OUTSIDE and not programme.is_basic[each]:
                 if each >= len(programme.matrix) or each == item:
                     programme.value[each] = _nearest_bound(programme, each)
                 detach(programme, each)
-        if is_mended:
-            return _MENDED
+        if is_restored:
+            return _RESTORED
     return FAILED
 
 
 @leaf
 def solve(programme: Programme, cutoff: float) -> int:
-    """Stops early, with CUT_OFF, once the optimum is known to be above `cutoff`.
+    """Solve from the present basis, and return OPTIMAL, CUT_OFF, INFEASIBLE or FAILED.
+
+    Stops early, with CUT_OFF, once the optimum is known to be above `cutoff`.
 
     Unless it returns OPTIMAL, the basis must be cleared or restored before the next solve.
     """
@@ -240,22 +246,23 @@ def solve(programme: Programme, cutoff: float) -> int:
         leeway = _LEEWAY * attempt
         if attempt:
             clear_basis(programme)
-        is_stale, mends, tolerance = True, 0, 0.0
+        is_stale, restores, tolerance = True, 0, 0.0
         for _ in range(100 + 20 * len(programme.value)):
             if is_stale:
-                tolerance, mends = _refresh(programme), 0
+                tolerance, restores = _refresh(programme), 0
             if not tolerance < np.inf:
                 break
             item, breach = _most_broken(programme, tolerance, leeway)
             is_bound = cutoff < np.inf and (item == OUTSIDE or not _is_dual(programme, item))
             if is_bound and _lagrangian(programme) > cutoff:
                 return CUT_OFF
-            is_stale = mends == _MENDS_A_REFRESH or (mends > 0 and breach < _DRIFT)
+            is_stale = restores == _RESTORES_A_REFRESH or (restores > 0 and breach < _DRIFT)
             if is_stale:
                 continue
             if item == OUTSIDE:
                 return OPTIMAL
-            status, mends = _mend(programme, item, max(tolerance, leeway)), mends + 1
+            status = _restore_condition(programme, item, max(tolerance, leeway))
+            restores += 1
             if status == INFEASIBLE:
                 return INFEASIBLE
             if status == FAILED:

@@ -10,6 +10,7 @@ from mgsbpso.core.arrays import Floats
 
 
 def new_highs(**options: Any) -> Any:
+    """A silent HiGHS on one thread, with tight tolerances and any further options."""
     highs = highspy.Highs()
     tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     for name, value in ({"output_flag": False, "parallel": "off"} | tight | options).items():

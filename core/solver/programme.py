@@ -16,12 +16,15 @@ from mgsbpso.core.compiled import leaf
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.vectors import add_scaled
 
-OUTSIDE = -1
+OUTSIDE = -1  # the place of an item that is not in the tableau, and "no item" in a search
 
 
 @dataclass
 class Programme(Struct):
-    """Variables come first among the items. H and the rows should be scaled to about one."""
+    """The data, bounds and basis of one programme.
+
+    Variables come first among the items. H and the rows should be scaled to about one.
+    """
 
     matrix: Floats  # (variables, items) H beside the rows, transposed
     linear: Floats  # (items,) c, then -b
@@ -39,7 +42,7 @@ class Programme(Struct):
 
 
 def programme_on(matrix: Floats) -> Programme:
-    """With every bound at zero, and an empty basis."""
+    """A programme on this matrix, with every bound at zero and an empty basis."""
     variables, items = matrix.shape
     places = min(items, 2 * variables) + 3  # basic rows are independent, so no more than the variables
     linear, lower, upper, value, slope, step, response = np.zeros((7, items))
@@ -77,6 +80,7 @@ def multiply(matrix: Floats, values: Floats, slopes: Floats) -> None:
 
 @leaf
 def clear_basis(programme: Programme) -> None:
+    """Empty the basis and zero the values, so that the next solve starts from nothing."""
     programme.size = 0
     for item in range(len(programme.value)):
         programme.is_basic[item], programme.place[item], programme.value[item] = 0, OUTSIDE, 0.0
@@ -84,7 +88,7 @@ def clear_basis(programme: Programme) -> None:
 
 @leaf
 def copy_basis(source: Programme, copy: Programme) -> None:
-    """Everything that a solve changes, and the bounds."""
+    """Copy the bounds, and everything that a solve changes, to a programme of the same shape."""
     size = copy.size = source.size
     for i in range(len(source.value)):
         copy.lower[i], copy.upper[i], copy.value[i] = source.lower[i], source.upper[i], source.value[i]

@@ -37,12 +37,14 @@ def _swap_places(tableau: Floats, size: int, first: int, second: int) -> None:
 
 @leaf
 def _entry(matrix: Floats, first: int, second: int) -> float:
+    """An entry of the symmetric matrix [[H, A'], [A, 0]], of which only the top rows are stored."""
     low, high = min(first, second), max(first, second)
     return float(matrix[low, high]) if low < len(matrix) else 0.0
 
 
 @leaf
 def attach(programme: Programme, item: int) -> None:
+    """Give a non-basic item the next row and column of the tableau."""
     tableau, last = programme.tableau, programme.size
     row = tableau[last]
     row[:last].fill(0.0)
@@ -64,6 +66,7 @@ def attach(programme: Programme, item: int) -> None:
 
 @leaf
 def detach(programme: Programme, item: int) -> None:
+    """Take a non-basic item out of the tableau. The last item moves to its place."""
     place, last = programme.place[item], programme.size - 1
     _swap_places(programme.tableau, last + 1, place, last)
     moved = programme.item[place] = programme.item[last]

@@ -14,6 +14,8 @@ ARCHIVE_SIZE = 500
 
 
 class Subsets(NamedTuple):
+    """Subsets in rows, with their scores."""
+
     members: Bits
     scores: Floats  # (subsets, objectives), all to be minimised
 
@@ -26,7 +28,7 @@ def joined(parts: Sequence[Subsets]) -> Subsets:
 
 
 def non_dominated(subsets: Subsets) -> Subsets:
-    """Of subsets with equal scores, the first stays."""
+    """The subsets that no other dominates, sorted by their scores. Of equal ones, the first stays."""
     rows = np.flatnonzero(moocore.is_nondominated(subsets.scores, keep_weakly=True))
     rows = rows[np.lexsort(subsets.scores[rows].T[::-1])]
     scores = subsets.scores[rows]

@@ -12,7 +12,7 @@ from mgsbpso.core.compiled import kernel, leaf
 from mgsbpso.core.streams import Stream, uniform
 from mgsbpso.core.subsets.space import Space
 
-_LEAST_DOUBT = 0.05  # an estimate's variance, where that of an untried item is 1
+_LEAST_DOUBT = 0.05  # the floor on a doubt, which is an estimate's variance; that of an untried item is 1
 
 
 @leaf

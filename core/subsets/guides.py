@@ -25,7 +25,7 @@ _REACH = 0.4  # of the way to a guide, at most
 _SMALLEST_WEIGHT = 1e-3  # so that ties in one objective go to the subset that is better in the others
 
 
-class Scale(NamedTuple):
+class MeritScale(NamedTuple):
     """Puts the archive's scores between 0, the worst, and 1."""
 
     worst: Floats
@@ -36,21 +36,29 @@ class Scale(NamedTuple):
 
 
 class Guides(NamedTuple):
+    """Each moving particle's personal, swarm and archive guides, and what its move starts from."""
+
     members: Bits  # (particles, 3, bytes). A move starts at the first.
     start_scores: Floats
     weights: Floats  # of the objectives, by which the particle judges items in this move
 
 
-def scale_of(archive: Subsets, best_scores: Floats) -> Scale:
-    """While the archive is one point, the particles' bests show how much each objective varies."""
+def scale_of(archive: Subsets, best_scores: Floats) -> MeritScale:
+    """The scale of an archive's scores.
+
+    While the archive is one point, the particles' bests show how much each objective varies.
+    """
     worst, best = archive.scores.max(axis=0), archive.scores.min(axis=0)
     wider = np.fmax(np.fmax.reduce(best_scores, axis=0), worst) - best
-    return Scale(worst, np.where(worst > best, worst - best, np.where(wider > 0, wider, 1.0)))
+    return MeritScale(worst, np.where(worst > best, worst - best, np.where(wider > 0, wider, 1.0)))
 
 
 @lru_cache(maxsize=64)
 def directions(key: int, particles: int, objectives: int) -> Floats:
-    """Squaring the draws puts many near the front's edges, which would otherwise be left unexplored."""
+    """A row of objective weights for each particle.
+
+    Squaring the draws puts many near the front's edges, which would otherwise be left unexplored.
+    """
     random = Random(key)
     weights = np.array([math.log(1 - random.random()) ** 2 for _ in range(particles * objectives)])
     weights = weights.reshape(particles, objectives)
@@ -60,9 +68,12 @@ def directions(key: int, particles: int, objectives: int) -> Floats:
 
 
 def choose_guides(
-    particles: Ints, aims: Floats, bests: Subsets, archive: Subsets, scale: Scale, stream: Stream
+    particles: Ints, aims: Floats, bests: Subsets, archive: Subsets, scale: MeritScale, stream: Stream
 ) -> Guides:
-    """`aims` and `bests` have a row for every particle. One that has no best yet has NaN for its scores."""
+    """Choose the three guides of each of `particles`, and the one at which its move starts.
+
+    `aims` and `bests` have a row for every particle. One that has no best yet has NaN for its scores.
+    """
     aim, rows = aims[particles], np.arange(len(particles))
     merits = scale.merit(archive.scores)
 

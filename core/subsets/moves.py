@@ -89,7 +89,9 @@ def _flip(position: Flags, start: Flags, adds: bool, worth: Floats, pool: Ints, 
 
 @leaf
 def _repair(position: Flags, start: Flags, worth: Floats, space: Space, pool: Ints, stream: Stream) -> None:
+    """Add, remove and exchange items in place, to bring a subset within the limits if it can."""
     count, size = _count_and_size(position, space)
+    # `count >= 0` is True and `count < 0` False. For a literal, Numba would compile `_flip` again.
     while count < space.min_items:
         count, size = count + 1, size + space.sizes[_flip(position, start, count >= 0, worth, pool, stream)]
     while count > space.max_items or (size > space.capacity and count > space.min_items):
@@ -127,14 +129,17 @@ def _refill(position: Flags, start: Flags, worth: Floats, space: Space) -> None:
 
 @leaf
 def _steps(items: int, attempt: int, stream: Stream) -> int:
-    """Mostly none. The chance of k or more is 1 / (k + 1)^2, and it grows when attempts keep failing."""
+    """Draw a number of extra additions or removals, which is mostly zero.
+
+    The chance of k or more is 1 / (k + 1)^2, and it grows when attempts keep failing.
+    """
     heavy_tailed = min(1 / math.sqrt(1 - uniform(stream)) - 1, items / 4)
     return int(heavy_tailed) + below(stream, max(attempt - _PATIENT_ATTEMPTS, 0) // 2 + 1)
 
 
 @leaf
 def _scatter(position: Flags, space: Space, stream: Stream) -> None:
-    """A random subset. Small counts are as likely as large, since a front may reach to either."""
+    """Draw a random subset in place. Small counts are as likely as large, as a front may reach to either."""
     spread, items = space.max_items - space.min_items + 1, len(position)
     extra = (spread + 1.0) ** uniform(stream) - 1 if uniform(stream) < 0.5 else spread * uniform(stream)
     wanted = space.min_items + int(extra)

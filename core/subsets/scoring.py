@@ -11,10 +11,12 @@ from mgsbpso.core.subsets.space import unpacked
 
 Values = tuple[float, ...]  # as the function returned them; none if it called the subset infeasible
 FEWEST_OBJECTIVES, MOST_OBJECTIVES = 2, 6
-_MOST_SHOWN = 40
+_MOST_SHOWN = 40  # items of a subset that an error message lists
 
 
 class Scorer:
+    """Calls the user's function on a job, which is a subset's bits, and checks the answer."""
+
     def __init__(
         self, function: Callable[[list[Any]], Any], labels: Sequence[Any], maximize: Sequence[bool] | bool
     ) -> None:
@@ -23,10 +25,12 @@ class Scorer:
         self.labels = np.fromiter(labels, dtype=object, count=len(labels))
 
     def subset(self, job: bytes) -> list[Any]:
+        """The labels of a job's items."""
         labels: list[Any] = self.labels[unpacked(job, len(self.labels))].tolist()
         return labels
 
     def describe(self, job: bytes) -> str:
+        """A phrase that names a job's subset in a message."""
         subset = self.subset(job)
         rest = f", and {len(subset) - _MOST_SHOWN} more" if len(subset) > _MOST_SHOWN else ""
         return f"the subset [{', '.join(f'{label!r:.60}' for label in subset[:_MOST_SHOWN])}{rest}]"
@@ -48,13 +52,16 @@ class Scorer:
         return () if any(map(math.isnan, values)) else values
 
     def check_count(self, job: bytes, values: Values, objectives: int) -> None:
-        """Against the number of objectives that other subsets had, which is zero before the first."""
+        """Raise InputError unless there are as many values as other subsets had.
+
+        Zero means none has any yet.
+        """
         if values and objectives and len(values) != objectives:
             remedy = f"It returned {objectives} for another. Return as many every time."
             raise self._error(job, f"returned {len(values)} objectives", remedy)
 
     def minimised(self, values: Sequence[Values]) -> Any:
-        """As an array in which less is better. Doing it again undoes it."""
+        """The values as an array in which less is better: the maximised objectives change sign."""
         return np.array(values) * np.where(self.maximize, -1.0, 1.0)
 
     def _error(self, job: bytes, what: str, remedy: str) -> InputError:
@@ -64,7 +71,10 @@ class Scorer:
 
 
 def is_feasible(values: Values) -> bool:
-    """An infinite value usually says that a subset failed, and it cannot be weighed against others."""
+    """Whether a subset has values, and all are finite.
+
+    An infinite value usually says that a subset failed, and it cannot be weighed against others.
+    """
     return bool(values) and all(map(math.isfinite, values))
 
 

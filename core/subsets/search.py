@@ -20,13 +20,13 @@ from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.streams import new_stream, stream_key
 from mgsbpso.core.subsets.archive import ARCHIVE_SIZE, NO_SUBSETS, Subsets, merged
 from mgsbpso.core.subsets.effects import learn, worths
-from mgsbpso.core.subsets.guides import Guides, Scale, attracted, choose_guides, directions, scale_of
+from mgsbpso.core.subsets.guides import Guides, attracted, choose_guides, directions, scale_of
 from mgsbpso.core.subsets.moves import Novelty, claim, vary
 from mgsbpso.core.subsets.scoring import Scorer, Values, is_feasible
 from mgsbpso.core.subsets.space import Bits, Space, in_order, most_subsets, packed, unpacked
 
 PARTICLES = 100  # of an island, in all of its swarms
-_ROUND = PARTICLES // 2
+_ROUND = PARTICLES // 2  # particles that one round evaluates; the rest are the next round's, known early
 
 Scored = Outcome[Subsets, Values]
 
@@ -41,12 +41,14 @@ class Swarms(NamedTuple):
     bests: Bits
     best_scores: Floats
     effects: Floats  # (items, objectives)
-    doubts: Floats
+    doubts: Floats  # (items,) the variance of each item's estimated effects
     seen: Ints  # the sorted keys of all subsets that were proposed
     cursor: Flags  # the subset up to which all have been tried, in the order of `in_order`
 
 
 class SubsetSearch(CostlyAlgorithm[Subsets, Swarms, Values]):
+    """The search behind `select`. A job is one subset, and doing it is one call of the user's function."""
+
     Swarm = Swarms
     keeps_archive = False  # the swarms need the new archive for their move, so they make it
     problem: Space
@@ -80,6 +82,7 @@ class SubsetSearch(CostlyAlgorithm[Subsets, Swarms, Values]):
         return self._waiting(swarm, turn)[_round_size(swarm) :]
 
     def _waiting(self, swarm: Swarms | None, turn: Turn[Subsets]) -> list[bytes]:
+        """The subsets in the queue, as far as the turn's allowance reaches."""
         swarm = swarm or self._first_swarms(turn)
         return list(map(bytes, swarm.positions[swarm.queue[: turn.allowance]]))
 
@@ -109,9 +112,9 @@ class SubsetSearch(CostlyAlgorithm[Subsets, Swarms, Values]):
         scale = scale_of(archive, swarm.best_scores)
         aims = directions(stream_key(turn.seed, turn.island), PARTICLES, objectives)
         self._remember(swarm, particles, scores, aims[particles] / scale.span)
-        return self._moved(
-            swarm, movers, self._guides(swarm, movers, aims, archive, scale, turn), turn
-        ), archive
+        bests = Subsets(swarm.bests, swarm.best_scores)
+        guides = choose_guides(movers, aims, bests, archive, scale, new_stream(turn.key(0)))
+        return self._moved(swarm, movers, guides, turn), archive
 
     def _remember(self, swarm: Swarms, particles: Ints, scores: Floats, weights: Floats) -> None:
         """Update the items' effects and the personal bests, in place."""
@@ -122,12 +125,6 @@ class SubsetSearch(CostlyAlgorithm[Subsets, Swarms, Values]):
         is_no_worse = ~(((scores - swarm.best_scores[particles]) * weights).sum(axis=1) > 0)  # or the first
         better = particles[is_no_worse]
         swarm.bests[better], swarm.best_scores[better] = swarm.positions[better], scores[is_no_worse]
-
-    def _guides(
-        self, swarm: Swarms, movers: Ints, aims: Floats, archive: Subsets, scale: Scale, turn: Turn[Subsets]
-    ) -> Guides:
-        bests = Subsets(swarm.bests, swarm.best_scores)
-        return choose_guides(movers, aims, bests, archive, scale, new_stream(turn.key(0)))
 
     def _first_swarms(self, turn: Turn[Subsets]) -> Swarms:
         items, no_scores, none = self.problem.items, np.empty((PARTICLES, 0)), np.empty(0, np.int64)
@@ -183,11 +180,15 @@ def has_tried_all(state: RunState) -> bool:
 
 
 def _round_size(swarm: Swarms | None) -> int:
-    """The first round is played whatever the time limit, so it has one subset."""
+    """How many subsets a round evaluates.
+
+    The first round is played whatever the time limit, so it has one subset.
+    """
     return _ROUND if swarm else 1
 
 
 def _with_objectives(swarm: Swarms, objectives: int) -> Swarms:
+    """The swarms with a column for each objective, once the first feasible subset shows how many."""
     unknown = np.full((PARTICLES, objectives), np.nan)
     effects = np.zeros((len(swarm.doubts), objectives))
     return swarm._replace(start_scores=unknown, best_scores=unknown.copy(), effects=effects)

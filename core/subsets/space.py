@@ -16,6 +16,8 @@ _ROUNDING = 1e-12  # of the capacity, so that sizes of 0.1 and 0.2 fit into 0.3
 
 
 class Space(NamedTuple):
+    """The limits on a subset, with each item's size and hash key."""
+
     min_items: int
     max_items: int  # no more than can fit
     sizes: Floats
@@ -28,6 +30,7 @@ class Space(NamedTuple):
 
 
 def make_space(sizes: Floats, capacity: float, min_items: int, max_items: int) -> Space:
+    """The space within these limits. Raises InfeasibleError if no subset keeps them."""
     if min_items > max_items:
         raise InfeasibleError(
             f"min_items is {min_items}, but a subset can have at most {max_items} items. Lower min_items."
@@ -55,10 +58,12 @@ def most_subsets(space: Space, enough: int) -> int:
 
 
 def packed(flags: Flags) -> Bits:
+    """Subsets with a flag for each item, as bits."""
     return np.packbits(flags, axis=-1)
 
 
 def unpacked(bits: Bits | bytes, items: int) -> Flags:
+    """Subsets held as bits, with a flag for each item."""
     array = np.frombuffer(bits, np.uint8) if isinstance(bits, bytes) else bits
     return np.unpackbits(array, axis=-1, count=items).view(np.bool_)
 

@@ -22,7 +22,7 @@ class Trial(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Covers all that decides the result, so a stored run can never pass for another."""
+        """A digest of all that decides the result, so that a stored run can never pass for another."""
         return digest(*self)
 
     def plan(self, market: Market) -> Plan:
@@ -30,6 +30,7 @@ class Trial(NamedTuple):
 
 
 def plan_of(market: Market, problem: dict[str, Any], settings: dict[str, Any]) -> Plan:
+    """The plan with which `solve` would run a study's stored problem and settings."""
     risk = {name: problem[name] for name in ("risk", "confidence")}
     return make_plan(
         market, Constraints(**problem["constraints"]), is_stored=True, **settings | risk | {"bound": False}
@@ -37,7 +38,9 @@ def plan_of(market: Market, problem: dict[str, Any], settings: dict[str, Any]) -
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
+    """Every market, algorithm and setting of a study, with the defaults written out."""
+
     title: str
     seeds: int
     holm: bool
@@ -51,10 +54,11 @@ class Design:
         return list(next(iter(self.settings.values())))
 
     def too_few_seeds(self, holm: bool) -> str | None:
+        """A warning if no significance test could pass with this many seeds, or else None."""
         return too_few_runs(len(set(self.algorithms) - set(self.unranked)), self.seeds, holm)
 
     def trials(self) -> Iterator[Trial]:
-        """Run by run, so that an interrupted study has about as many runs of everything."""
+        """Yield the trials seed by seed, so that an interrupted study has about as many runs of each."""
         for run in range(self.seeds):
             for market, algorithms in self.settings.items():
                 for algorithm, settings in algorithms.items():

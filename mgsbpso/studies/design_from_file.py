@@ -16,40 +16,45 @@ from mgsbpso.market import Market
 from mgsbpso.runs.config import KEYS, read_document
 from mgsbpso.runs.plan import make_plan
 from mgsbpso.runs.stored_market import market_digest
-from mgsbpso.studies.design import Design, plan_of
+from mgsbpso.studies.design import StudyDesign, plan_of
 from mgsbpso.studies.references import Reference, given_reference
 from mgsbpso.studies.study_file import RISK_KEYS, Entry, StudyFile, free_table, truth
 
 _QUICK_SEEDS = 5  # with fewer than four, no test could reach significance
-_QUICK_DIVISOR = 10
-_EARLIER_DEFAULTS = {"inner_size": 10, "inner_iterations": 20}
+_QUICK_DIVISOR = 10  # a quick study divides each budget by this
+_EARLIER_DEFAULTS = {"inner_size": 10, "inner_iterations": 20}  # those before release 0.3; see `_as_begun`
 
 
-class Prepared(NamedTuple):
-    design: Design
+class PreparedStudy(NamedTuple):
+    """A study's design, with its loaded markets and their known reference fronts."""
+
+    design: StudyDesign
     markets: dict[str, Market]
     references: dict[str, Reference | None]  # None where none is given or published
 
 
 def prepare(
     file: StudyFile, seeds: int | None, quick: bool, tuning: bool, begun: Mapping[str, Any]
-) -> Prepared:
-    """`begun` has the settings that the folder already holds, by market and algorithm."""
+) -> PreparedStudy:
+    """Load a study's markets, and check and complete its settings.
+
+    `begun` has the settings that the folder already holds, by market and algorithm.
+    """
     markets, problems, references = {}, {}, {}
     for entry in file.markets:
         name = entry["name"]
-        with _blaming(file.path, name):
+        with _naming_place(file.path, name):
             markets[name], problems[name] = _market_and_problem(entry)
             references[name] = given_reference(entry.get("true_front"), markets[name], problems[name])
     settings: dict[str, dict[str, Any]] = {name: {} for name in markets}
     unranked = []
     for entry in file.algorithms:
-        with _blaming(file.path, entry["name"]):
+        with _naming_place(file.path, entry["name"]):
             by_market = _market_options(file.path, entry.get("market_options", {}), list(markets))
             if not truth("ranked", entry.get("ranked", True)):
                 unranked.append(entry["name"])
         for name, market in markets.items():
-            with _blaming(file.path, f"{entry['name']} on {name}"):
+            with _naming_place(file.path, f"{entry['name']} on {name}"):
                 given = {key: value for key, value in entry.items() if key in KEYS["settings"]}
                 given["options"] = by_market.get(name, {}) | dict(entry["options"])
                 before = begun.get(name, {}).get(entry["name"], {})
@@ -63,13 +68,14 @@ def prepare(
                 )
     seeds = seeds or (min(file.seeds, _QUICK_SEEDS) if quick else file.seeds)
     title = f"{file.title} (quick)" if quick else file.title
-    return Prepared(
-        Design(title, seeds, file.holm, tuning, unranked, problems, settings), markets, references
+    return PreparedStudy(
+        StudyDesign(title, seeds, file.holm, tuning, unranked, problems, settings), markets, references
     )
 
 
 @contextmanager
-def _blaming(path: Path, place: str) -> Iterator[None]:
+def _naming_place(path: Path, place: str) -> Iterator[None]:
+    """Put the file and the entry in front of any error that the block raises about the input."""
     try:
         yield
     except (InputError, InfeasibleError) as error:
@@ -93,7 +99,7 @@ def _market_and_problem(entry: Entry) -> tuple[Market, dict[str, Any]]:
 
 
 def _market_options(path: Path, given: Any, markets: list[str]) -> dict[str, dict[str, Any]]:
-    """A table of options for each market, or the name of a file that `tune` wrote."""
+    """An algorithm's options by market, given as tables or as the name of a file that `tune` wrote."""
     if isinstance(given, str | Path):
         path = path.parent / given
         given = read_document(path).get("market_options")
@@ -126,7 +132,10 @@ def _resolved(market: Market, problem: dict[str, Any], given: dict[str, Any], qu
 def _as_begun(
     resolved: dict[str, Any], stated: Mapping[str, Any], before: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """An entry from before release 0.3, which brought `whole_guide`, keeps its defaults and so its runs."""
+    """The settings with which an entry continues.
+
+    An entry from before release 0.3, which brought `whole_guide`, keeps its defaults and so its runs.
+    """
     if "whole_guide" not in resolved["options"] or "whole_guide" in {*before, *stated}:
         return resolved
     options = resolved["options"] | {key: old for key, old in _EARLIER_DEFAULTS.items() if key not in stated}
@@ -134,4 +143,5 @@ def _as_begun(
 
 
 def _as_stored(values: dict[str, Any]) -> dict[str, Any]:
+    """The values as they would come back from study.json, so that the two can be compared."""
     return dict(json.loads(json.dumps(values)))

@@ -9,12 +9,13 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Flags, Floats
 
-LEVEL = 0.05
+LEVEL = 0.05  # of significance, as in the paper
 SIGNS = {"gd": 1, "igd": 1, "hypervolume": -1}  # times its sign, each measure is better when lower
 _COUNTS = ["wins", "losses", "draws"]
 
 
 def significant(p_values: Floats, holm: bool) -> Flags:
+    """Which tests pass, each on its own or with Holm's step-down correction."""
     if not holm:
         return p_values < LEVEL
     order = np.argsort(p_values)
@@ -49,7 +50,10 @@ def contest(samples: Mapping[str, Floats], holm: bool) -> pd.DataFrame:
 
 
 def with_ranks(counts: pd.DataFrame) -> pd.DataFrame:
-    """Equal differences share a rank, and the next rank follows at once, as in the paper's tables."""
+    """Add the columns `difference`, which is wins less losses, and `rank`.
+
+    Equal differences share a rank, and the next rank follows at once, as in the paper's tables.
+    """
     difference = counts["wins"] - counts["losses"]
     return counts.assign(
         difference=difference, rank=difference.rank(method="dense", ascending=False).astype(int)
@@ -57,6 +61,7 @@ def with_ranks(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def rankings(runs: pd.DataFrame, holm: bool) -> pd.DataFrame:
+    """A row for each market, algorithm and measure, with its wins, losses, draws and rank."""
     tables = []
     for market, rows in runs.groupby("market", sort=False):
         entrants = list(rows.groupby("algorithm", sort=False))

@@ -23,10 +23,12 @@ POOLED = "the pooled best of all runs"
 
 _EXACT_POINTS = 2000  # as many as OR-Library's
 _SLOW_EXACT_POINTS = 200  # for mandates, other risks and large markets
-_LARGE_MARKET = 1000
+_LARGE_MARKET = 1000  # assets, above which the exact front gets the fewer points
 
 
 class Reference(NamedTuple):
+    """A reference front. `kind` is the phrase that says where it came from."""
+
     kind: str
     risk: Floats
     gain: Floats
@@ -59,7 +61,7 @@ def computed_reference(market: Market, problem: dict[str, Any]) -> Reference:
 
 
 def pooled(fronts: list[Floats]) -> Reference:
-    """`fronts` have rows of (risk, gain, ...)."""
+    """The non-dominated points of all runs' fronts, which have rows of (risk, gain, ...)."""
     risk, gain = np.concatenate(fronts).T[:2]
     rows = efficient_rows(risk, gain)
     return Reference(POOLED, risk[rows], gain[rows])

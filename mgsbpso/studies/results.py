@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.fronts.metrics import hypervolume, quality, scale_of
-from mgsbpso.studies.design import Design, Trial
+from mgsbpso.studies.design import StudyDesign, Trial
 from mgsbpso.studies.ranking import rankings
 from mgsbpso.studies.references import POOLED, Reference, pooled
 from mgsbpso.studies.store import StudyStore
@@ -44,7 +44,7 @@ class Study:
     failures: pd.DataFrame
     unfinished: int
     folder: Path
-    _design: Design
+    _design: StudyDesign
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -66,7 +66,17 @@ class Study:
 
 
 def open_study(folder: str | os.PathLike[str]) -> Study:
-    """The results in a folder that `study` or `tune` made, finished or not."""
+    """Read the results in a folder that `study` or `tune` made, finished or not.
+
+    Example:
+        >>> import mgsbpso
+        >>> _ = mgsbpso.study({"markets": ["demo"], "algorithms": ["mgpso"]}, "one-run", seeds=1)
+        >>> len(open_study("one-run").runs)
+        1
+
+    Args:
+        folder: The folder that was given as `out`.
+    """
     store = StudyStore(Path(folder))
     design = store.read_design()
     order = {name: place for place, name in enumerate(design.algorithms)}
@@ -107,6 +117,7 @@ def open_study(folder: str | os.PathLike[str]) -> Study:
 
 
 def _scores(trial: Trial, record: Record, reference: Reference, best: float) -> tuple[Any, ...]:
+    """One row of `Study.runs`. `best` is the reference front's own hypervolume."""
     risk, gain, variance = record.front.T
     scores = quality(risk, gain, reference.risk, reference.gain)
     evaluations, seconds, _ = record.stages[-1]
@@ -116,6 +127,7 @@ def _scores(trial: Trial, record: Record, reference: Reference, best: float) -> 
 
 
 def _curve(record: Record, reference: Reference) -> list[tuple[int, float, float]]:
+    """A run's (evaluations, seconds, hypervolume) at each of its snapshots."""
     scale = scale_of(reference.risk, reference.gain)
     snapshots = np.split(record.snapshots, np.cumsum(record.stages[:-1, 2]).astype(int))
     return [

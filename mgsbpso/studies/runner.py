@@ -16,14 +16,14 @@ from mgsbpso.runs.fan_out import Progress, fan_out
 from mgsbpso.runs.folder import locked
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.solve import announcing_compiles
-from mgsbpso.studies.design import Design, Trial
-from mgsbpso.studies.design_from_file import Prepared, prepare
+from mgsbpso.studies.design import StudyDesign, Trial
+from mgsbpso.studies.design_from_file import PreparedStudy, prepare
 from mgsbpso.studies.outputs import write_outputs
 from mgsbpso.studies.references import computed_reference
 from mgsbpso.studies.results import Study, open_study
 from mgsbpso.studies.store import StudyStore
 from mgsbpso.studies.study_file import Source, StudyFile, read_study_file, truth
-from mgsbpso.studies.trials import Record, rehearse, run_trial
+from mgsbpso.studies.trials import Record, run_trial, warm_up
 
 log = logging.getLogger("mgsbpso")
 
@@ -44,6 +44,12 @@ def study(
 ) -> Study:
     """Run a grid of markets, algorithms and seeds. Runs that `out` already holds are not repeated.
 
+    Example:
+        >>> grid = {"markets": ["demo"], "algorithms": ["mgpso", "nsga2"], "settings": {"evaluations": 2000}}
+        >>> results = study(grid, "demo-study", seeds=5)
+        >>> results.summary["runs"].tolist()
+        [5, 5]
+
     Args:
         source: "paper", a study file, or its tables as a dict, in which a market may be a `Market`.
         out: The study's folder, unless the file names one.
@@ -51,8 +57,8 @@ def study(
         quick: At most 5 seeds and a tenth of the evaluations.
         holm: Whether to apply Holm's correction, in place of the file's choice.
         executor: "local", "ray", or by default "auto": Ray once the study proves long enough to repay it.
-        address: Of a Ray cluster to join.
-        cpus: For the embedded Ray. By default, all.
+        address: The address of a Ray cluster to join.
+        cpus: How many CPUs the embedded Ray uses. By default, all.
         on_progress: Called with the number of runs that have ended, and the number in all.
 
     Raises:
@@ -74,7 +80,10 @@ def run_file(
     on_progress: Progress | None,
     tuning: bool = False,
 ) -> Study:
-    """`place` has out, executor, address and cpus. Where one is None, the file's own counts."""
+    """Run a study file that has been read, for `study` and `tune`.
+
+    `place` has out, executor, address and cpus. Where one is None, the file's own counts.
+    """
     given = {key: value for key, value in place.items() if value is not None}
     place = ({"out": file.place.get("out")} if given.keys() - {"out"} else file.place) | given
     if (out := place.pop("out", None)) is None:
@@ -91,7 +100,7 @@ def run_file(
 
 
 def resume_study(folder: Path, placement: Placement, on_progress: Progress | None = None) -> Study:
-    """Continue from the folder alone, on its own copies of the markets."""
+    """Continue a study from its folder alone, on the folder's own copies of the markets."""
     store = StudyStore(folder)
     with locked(folder), announcing_compiles():
         design = store.read_design()
@@ -106,7 +115,8 @@ def report_study(folder: Path) -> None:
     write_outputs(open_study(folder))
 
 
-def _set_up(store: StudyStore, prepared: Prepared) -> None:
+def _set_up(store: StudyStore, prepared: PreparedStudy) -> None:
+    """Store the design, the markets and their reference fronts."""
     problems = prepared.design.problems
     references = {
         name: given or computed_reference(prepared.markets[name], problems[name])
@@ -120,11 +130,12 @@ def _set_up(store: StudyStore, prepared: Prepared) -> None:
 
 def _complete(
     store: StudyStore,
-    design: Design,
+    design: StudyDesign,
     markets: Mapping[str, Market],
     placement: Placement,
     on_progress: Progress | None,
 ) -> Study:
+    """Run the trials that have no stored result, and write the study's outputs."""
     store.tidy()
     trials = list(design.trials())
     waiting = [trial for trial in trials if not store.has(trial.key)]
@@ -149,7 +160,7 @@ def _complete(
 
     try:
         for trial in waiting:  # compile here, once, rather than in every worker at the same time
-            rehearse(markets[trial.market], trial)
+            warm_up(markets[trial.market], trial)
         fan_out(run_trial, markets, deque((trial.market, trial) for trial in waiting), deliver, placement)
         results = open_study(store.folder)
         write_outputs(results)

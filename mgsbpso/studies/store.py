@@ -10,28 +10,33 @@ from mgsbpso.market import Market
 from mgsbpso.runs.array_files import reading
 from mgsbpso.runs.store import Store, changes, digest
 from mgsbpso.runs.stored_market import market_digest, read_market, write_market
-from mgsbpso.studies.design import Design, Trial
+from mgsbpso.studies.design import StudyDesign, Trial
 from mgsbpso.studies.references import Reference
 from mgsbpso.studies.trials import Record
 
 
 class StudyStore(Store):
+    """Reads and writes the folder of a study."""
+
     kind, format_version = "study", 1
 
-    def read_design(self) -> Design:
+    def read_design(self) -> StudyDesign:
         with self.reading_info():
-            design = Design(**self.read_info()["design"])
+            design = StudyDesign(**self.read_info()["design"])
             if not all(trial.key for trial in design.trials()) or not design.algorithms:
                 raise ValueError("it lists no runs")
             return design
 
-    def write_design(self, design: Design) -> None:
-        """Markets, algorithms and seeds may come and go, but a name keeps its meaning."""
+    def write_design(self, design: StudyDesign) -> None:
+        """Store the design, unless it changes an entry that has stored runs.
+
+        Markets, algorithms and seeds may come and go, but a name keeps its meaning.
+        """
         if self.exists():
             self._refuse_changes(self.read_design(), design)
         self.write_info(asdict(design))
 
-    def _refuse_changes(self, stored: Design, design: Design) -> None:
+    def _refuse_changes(self, stored: StudyDesign, design: StudyDesign) -> None:
         remedy = "Undo the change, give the changed entry a new name, or choose another folder."
         for trial in stored.trials():
             if trial.market not in design.problems or not self.has(trial.key):
@@ -89,5 +94,6 @@ class StudyStore(Store):
         write_atomically(self.result_path(trial.key, ".failed"), message)
 
     def read_failure(self, trial: Trial) -> str | None:
+        """The error with which a trial last failed, or None."""
         path = self.result_path(trial.key, ".failed")
         return path.read_text(encoding="utf-8", errors="replace") if path.is_file() else None

@@ -31,7 +31,10 @@ Entry = dict[str, Any]
 
 @dataclass(frozen=True)
 class StudyFile:
-    """Each entry is complete: it has a name, and the shared tables are merged into it."""
+    """A study file whose keys have been checked.
+
+    Each entry is complete: it has a name, and the shared tables are merged into it.
+    """
 
     path: Path
     title: str
@@ -44,7 +47,7 @@ class StudyFile:
 
 
 def read_study_file(source: Source) -> StudyFile:
-    """From "paper", a TOML file, or the same tables as a dict. File names are relative to the file."""
+    """Read "paper", a TOML file, or the same tables as a dict. File names are relative to the file."""
     if isinstance(source, Mapping):
         path, document = Path("study"), dict(source)
     elif isinstance(source, str | os.PathLike):
@@ -82,12 +85,14 @@ def read_study_file(source: Source) -> StudyFile:
 
 
 def truth(name: str, value: Any) -> bool:
+    """The value, if it is True or False. Anything else raises InputError."""
     if not isinstance(value, bool):
         raise InputError(f"{name} is {value!r}. Give true or false.")
     return value
 
 
 def _beside(path: Path, key: str, value: Any) -> Any:
+    """The value, with any name of a file beside the study file turned into its path."""
     if key == "data" and isinstance(value, list):
         return [_beside(path, key, item) for item in value]
     names_file = (
@@ -100,6 +105,7 @@ def _beside(path: Path, key: str, value: Any) -> Any:
 
 
 def _entries(path: Path, kind: str, given: Any, shared: Entry) -> list[Entry]:
+    """The complete entries of the markets or of the algorithms, as `kind` says."""
     main, known = ("data", _MARKET_KEYS) if kind == "markets" else ("algorithm", _ALGORITHM_KEYS)
     if not isinstance(given, list | tuple) or not given:
         example = "demo" if kind == "markets" else "nsga2"

@@ -1,4 +1,4 @@
-"""One run of a study, in whichever process it lands."""
+"""Plays one run of a study, in any process, and records how its front grew."""
 
 import time
 from contextlib import suppress
@@ -13,9 +13,9 @@ from mgsbpso.runs.conductor import Status
 from mgsbpso.runs.job import Job, run_quietly
 from mgsbpso.studies.design import Trial
 
-_MOST_SNAPSHOTS = 40
-_REHEARSAL_EVALUATIONS = 200
-_rehearsed: set[tuple[str, str, str]] = set()
+_MOST_SNAPSHOTS = 40  # of a run's front; beyond this every other one is dropped, to keep its file small
+_WARM_UP_EVALUATIONS = 200  # enough to reach an algorithm's kernels
+_warmed_up: set[tuple[str, str, str]] = set()
 
 
 class Record(NamedTuple):
@@ -26,20 +26,20 @@ class Record(NamedTuple):
     snapshots: Floats  # rows of (risk, return): each stage's points, one stage after another
 
 
-def rehearse(market: Market, trial: Trial) -> None:
+def warm_up(market: Market, trial: Trial) -> None:
     """Compile or load an algorithm's kernels, once a process, so that no run's time includes that."""
     kind = trial.market, trial.settings["algorithm"], trial.settings["inner"]
-    if kind not in _rehearsed:
-        _rehearsed.add(kind)
-        brief = {"evaluations": _REHEARSAL_EVALUATIONS, "runs": 1, "islands": 1, "time_limit": None}
+    if kind not in _warmed_up:
+        _warmed_up.add(kind)
+        brief = {"evaluations": _WARM_UP_EVALUATIONS, "runs": 1, "islands": 1, "time_limit": None}
         with suppress(Exception):  # the run itself will report it
             plan = trial._replace(settings=trial.settings | brief).plan(market)
             run_quietly(Job(plan, None, time.time()))
 
 
 def run_trial(market: Market, trial: Trial) -> Record:
-    """The same front as `solve` gives for the trial's settings."""
-    rehearse(market, trial)
+    """Play one run, and record the same front as `solve` gives for the trial's settings."""
+    warm_up(market, trial)
     began = time.process_time()  # unlike the clock, it does not count waiting for a busy machine
     job = Job(trial.plan(market), None, time.time())
     kept: list[tuple[int, float, Floats]] = []
@@ -55,7 +55,8 @@ def run_trial(market: Market, trial: Trial) -> Record:
         spent = sum(state.evaluations for state in states)
         kept.append((spent, time.process_time() - began, points[efficient_rows(*points.T)]))
         if len(kept) > _MOST_SNAPSHOTS:
-            kept[:], stride = kept[::2], 2 * stride
+            kept[:] = kept[::2]
+            stride *= 2
 
     front = run_quietly(job, take_snapshot)
     table = front.table[["risk", "return", "variance"]].to_numpy()

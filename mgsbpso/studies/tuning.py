@@ -34,6 +34,11 @@ def tune(
 ) -> pd.DataFrame:
     """Search the crossover and mutation parameters for each market, and write the best to tuned.toml.
 
+    Example:
+        >>> table = tune("demo", "demo-tuning", sets=4, seeds=2, evaluations=2000)
+        >>> table["rank"].tolist()
+        [1, 2, 3, 4]
+
     Args:
         markets: A market (a name, a file or a `Market`) or a list of them. Or a study, as for `study`, whose
             markets and shared settings are taken.
@@ -63,7 +68,10 @@ def tune(
 
 
 def parameter_sets(count: int) -> list[dict[str, float]]:
-    """The start of one unscrambled sequence, after its point of zeros, so that more sets extend fewer."""
+    """The first `count` points of a Sobol sequence, scaled to the tuned parameters' ranges.
+
+    The sequence is unscrambled, and starts after its point of zeros, so that more sets extend fewer.
+    """
     points = qmc.Sobol(len(TUNED), scramble=False).random_base2(count.bit_length())[1 : count + 1]
     lows, highs = zip(*TUNED.values(), strict=True)
     return [dict(zip(TUNED, row, strict=True)) for row in qmc.scale(points, lows, highs).tolist()]

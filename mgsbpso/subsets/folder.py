@@ -23,7 +23,7 @@ from mgsbpso.runs.array_files import reading
 from mgsbpso.runs.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from mgsbpso.runs.folder import locked
 from mgsbpso.runs.store import Store, changes, digest
-from mgsbpso.subsets.question import Question
+from mgsbpso.subsets.question import SubsetQuestion
 from mgsbpso.subsets.result import Selection, objective_names
 from mgsbpso.wording import counted
 
@@ -31,12 +31,15 @@ _SYNC_SECONDS = 1.0  # of evaluations that a power cut may cost. The end of this
 
 
 class SelectionFolder(Store):
-    """The journal has a line for each evaluation: the subset's bits in hexadecimal, then its values."""
+    """Reads and writes the `out` folder of a `select`.
+
+    The journal has a line for each evaluation: the subset's bits in hexadecimal, then its values.
+    """
 
     kind = "selection"
     format_version = 1
 
-    def __init__(self, folder: Path, question: Question, search: SubsetSearch) -> None:
+    def __init__(self, folder: Path, question: SubsetQuestion, search: SubsetSearch) -> None:
         super().__init__(folder)
         self.question, self.search = question, search
         self.design = question.described() | {"seed": search.layout.seed, "islands": search.layout.islands}
@@ -49,7 +52,7 @@ class SelectionFolder(Store):
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        """For this process alone, if it is empty or holds the same question."""
+        """Lock the folder and open its journal. Raises InputError if it holds another search."""
         self.refuse_foreign()
         with locked(self.folder):
             if not (self.journal_path.exists() and self.journal_path.stat().st_size):
@@ -66,7 +69,10 @@ class SelectionFolder(Store):
                 yield
 
     def read_outcomes(self) -> dict[bytes, AnyOutcome]:
-        """A last line without its end was cut off as it was written, and is removed."""
+        """Read every evaluation in the journal.
+
+        A last line without its end was cut off as it was written, and is removed.
+        """
         whole, ending, _ = self.journal_path.read_bytes().rpartition(b"\n")
         outcomes: dict[bytes, AnyOutcome] = {}
         width, objectives = (len(self.question.labels) + 7) // 8, 0
@@ -86,6 +92,7 @@ class SelectionFolder(Store):
         return outcomes
 
     def append(self, job: bytes, outcome: AnyOutcome) -> None:
+        """Add one evaluation to the journal."""
         line = " ".join([job.hex(), *map(repr, outcome.detail)]).encode() + b"\n"
         with self._writing():
             while line:  # a disk that is nearly full takes a part
@@ -94,7 +101,10 @@ class SelectionFolder(Store):
                 self._sync()
 
     def read_states(self, evaluations: int) -> list[RunState]:
-        """Nothing if the journal lacks some evaluations: the search starts again, and looks up the rest."""
+        """The checkpoint's run, or nothing if it is ahead of the journal's `evaluations`.
+
+        The search then starts again, and looks up what the journal has.
+        """
         if not self.checkpoint_path.exists():
             return []
         remedy = "Delete it, and call select again: the evaluations are kept in the journal."
@@ -104,6 +114,7 @@ class SelectionFolder(Store):
         return states if states[0].evaluations <= evaluations else []
 
     def write_states(self, states: list[RunState]) -> None:
+        """Write a checkpoint, once the journal that it rests on is safely on disk."""
         with self._writing():
             self._sync()
         write_checkpoint(self.checkpoint_path, Checkpoint(states, []), digest(self.design))
@@ -111,6 +122,7 @@ class SelectionFolder(Store):
     def write_results(
         self, found: Selection, outcomes: Mapping[bytes, AnyOutcome], is_finished: bool
     ) -> None:
+        """Write the tables, the notes and the picture that people read."""
         from mgsbpso.subsets.picture import front_picture  # Matplotlib is slow to import
 
         names = self.question.names
@@ -121,10 +133,10 @@ class SelectionFolder(Store):
             items = [json.dumps(subset, ensure_ascii=False, default=_plain) for subset in found.subsets]
             write_csv(self.folder / "front.csv", found.table.reset_index().assign(items=items))
             title = f"{counted(len(items), 'non-dominated subset')}, of {found.evaluations:,} evaluated"
+            if not is_finished:
+                title += " (unfinished)"
             maximize = np.broadcast_to(self.question.maximize, found.table.shape[1]).tolist()
-            picture = front_picture(
-                found.table.to_numpy(), maximize, title + " (unfinished)" * (not is_finished)
-            )
+            picture = front_picture(found.table.to_numpy(), maximize, title)
             write_atomically(self.folder / "front.png", picture)
 
     def _sync(self) -> None:
@@ -143,11 +155,11 @@ class SelectionFolder(Store):
 
 
 def _evaluations(outcomes: Mapping[bytes, AnyOutcome], items: int) -> pd.DataFrame:
-    """In the order in which they ended. An infeasible subset has no values."""
+    """A table of all evaluations, in the order in which they ended. An infeasible subset has no values."""
     objectives = max((len(each.detail) for each in outcomes.values()), default=0)
     rows = [each.detail or (np.nan,) * objectives for each in outcomes.values()]
-    table, words = pd.DataFrame(rows, columns=objective_names(objectives)), np.arange(items).astype(str)
-    words = words.astype(object)  # which are quicker to join
+    table = pd.DataFrame(rows, columns=objective_names(objectives))
+    words = np.arange(items).astype(str).astype(object)  # Python's own strings are quicker to join
     return table.assign(item_numbers=[" ".join(words[unpacked(job, items)].tolist()) for job in outcomes])
 
 

@@ -13,7 +13,7 @@ _MOST_LINES = 1500  # more would only hide each other
 
 
 def front_picture(values: Floats, maximize: list[bool], title: str) -> bytes:
-    """As a PNG file. `values` has a row for each subset."""
+    """Draw a front, and return it as a PNG file. `values` has a row for each subset."""
     figure, png = Figure(figsize=(9, 6), layout="constrained"), io.BytesIO()
     names = [f"Objective {k} ({'more' if more else 'less'} is better)" for k, more in enumerate(maximize, 1)]
     if len(maximize) > 3:

@@ -19,12 +19,14 @@ from mgsbpso.core.subsets.scoring import FEWEST_OBJECTIVES, MOST_OBJECTIVES
 from mgsbpso.core.subsets.space import Space, make_space
 from mgsbpso.wording import listed
 
-MOST_ITEMS = 1_000_000
+MOST_ITEMS = 1_000_000  # every particle has a flag for each item, so memory and time grow with them
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # in an object's text, and another in each process
 
 
 @dataclass(frozen=True)
-class Question:
+class SubsetQuestion:
+    """The items, the direction of each objective, and the limits on a subset."""
+
     labels: list[Any]
     maximize: list[bool] | bool
     space: Space
@@ -32,6 +34,7 @@ class Question:
 
     @property
     def names(self) -> list[str]:
+        """The labels as text that is the same in every process."""
         return [_ADDRESS.sub("", str(label)) for label in self.labels]
 
     def described(self) -> dict[str, Any]:
@@ -46,7 +49,8 @@ class Question:
 
 def make_question(
     items: Any, maximize: Any, min_items: int, max_items: int | None, sizes: Any, capacity: float | None
-) -> Question:
+) -> SubsetQuestion:
+    """Check `select`'s arguments. Raises InputError or InfeasibleError for those that cannot be used."""
     labels = _labels(items)
     if (sizes is None) != (capacity is None):
         raise InputError("sizes and capacity limit a subset's total size together. Give both, or neither.")
@@ -55,7 +59,7 @@ def make_question(
     room = None if capacity is None else number("capacity", capacity, 0)
     space = make_space(_sizes(sizes, labels), math.inf if room is None else room, fewest, most)
     limits = {"min_items": fewest, "max_items": most, "capacity": room}
-    return Question(labels, _directions(maximize), space, limits)
+    return SubsetQuestion(labels, _directions(maximize), space, limits)
 
 
 def _labels(items: Any) -> list[Any]:

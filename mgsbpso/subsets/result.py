@@ -35,11 +35,12 @@ class Selection:
 
 
 def objective_names(count: int) -> list[str]:
+    """The headings of the objectives' columns."""
     return [f"objective_{number}" for number in range(1, count + 1)]
 
 
 def make_selection(outcomes: Mapping[bytes, AnyOutcome], scorer: Scorer, notes: list[str]) -> Selection:
-    """It does not depend on the order in which the evaluations ended."""
+    """The front of all evaluations. It does not depend on the order in which they ended."""
     jobs = [job for job, outcome in outcomes.items() if is_feasible(outcome.detail)]
     if infinite := sum(bool(outcome.detail) for outcome in outcomes.values()) - len(jobs):
         notes = [

@@ -1,4 +1,4 @@
-"""`select`."""
+"""The public function `select`: it checks its arguments, runs the search, and keeps what was found."""
 
 import logging
 import os
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("mgsbpso")
 
 _QUIET_SECONDS = 5.0  # a shorter search shows no progress
-_REFRESH_SECONDS = 0.25
+_REFRESH_SECONDS = 0.25  # between updates of the progress line
 _MOST_ISLANDS = 1000
 
 
@@ -64,19 +64,20 @@ def select(
     Args:
         score: Takes a list of items and returns 2 to 6 numbers, or None or NaN if the subset is infeasible.
             It is called at most once for a subset, and never for one that breaks a limit.
-        items: Their labels, or a count, for the numbers from zero.
+        items: The items' labels, or a count, for the numbers from zero.
         maximize: Whether more is better, for each objective. By default all are minimised.
         min_items: The fewest items in a subset. Zero allows the empty one.
-        max_items: The most.
+        max_items: The most items in a subset. By default, all.
         sizes: A size for each item, in order or by label.
         capacity: The most that a subset's sizes may add up to.
         evaluations: The most calls of `score`, counting those that `out` already holds.
         time_limit: Seconds after which this call starts no more evaluations, and returns with a note.
         seed: Decides every random draw.
-        islands: Each keeps up to 100 evaluations under way, so the default of one suits 50 workers or fewer.
+        islands: How many groups of swarms search side by side. Each keeps up to 100 evaluations under way,
+            so the default of one suits 50 workers or fewer.
         executor: "local", "ray", or "auto", which moves to Ray once `score` proves slow enough to repay it.
-        address: Of a Ray cluster to join.
-        cpus: For the embedded Ray. By default, all.
+        address: The address of a Ray cluster to join.
+        cpus: How many CPUs the embedded Ray uses. By default, all.
         out: A folder for every evaluation and the front. Another call with it continues the search.
         progress: Whether a long search shows its progress on standard error.
 
@@ -158,6 +159,7 @@ class _SelectionJob:
             self.objectives = len(outcome.detail)
 
     def _ending(self, is_finished: bool) -> str:
+        """The note that says why the search ended."""
         if has_tried_all(self.conductor.states[0]):
             return "Every subset within the limits was tried, so the result is exact."
         cause = "The budget ended the search" if is_finished else "The time limit cut the search short"
@@ -167,7 +169,10 @@ class _SelectionJob:
         return make_selection(self.journal.outcomes, self.search.scorer, notes + self.conductor.notes)
 
     def _checkpoint(self) -> None:
-        """Not after a round that a limit cut short: played again whole, it keeps the search on its course."""
+        """Write a checkpoint, unless the run has ended or a limit may have cut its last round short.
+
+        Played again whole, such a round keeps the search on its course.
+        """
         states = self.conductor.states
         if self.folder and states and goes_on(self.search, states[0], self.conductor.deadline):
             self.folder.write_states(states)
@@ -179,7 +184,7 @@ class _SelectionJob:
                 self.folder.write_results(found, self.journal.outcomes, is_finished)
 
     def _keep_progress(self, reason: BaseException) -> None:
-        """Without hiding the reason for stopping."""
+        """Save the front so far, and attach it to the exception. A failure to save must not hide that."""
         done = counted(len(self.journal.outcomes), "evaluation")
         found = self._selection([f"{type(reason).__name__} stopped the search after {done}."])
         reason.found = found  # type: ignore[attr-defined]

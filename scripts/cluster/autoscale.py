@@ -20,7 +20,9 @@ import psutil
 import mgsbpso
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 
-MOST_WORKERS, PATIENCE_SECONDS, PORT = 4, 120, 6379  # the provider knows no other port
+MOST_WORKERS = 4
+PATIENCE_SECONDS = 120  # for each job to reach that many
+PORT = 6379  # the provider knows no other port
 JOBS: dict[str, dict[str, Any]] = {
     "8 islands": {"islands": 8},
     "8 runs": {"runs": 8},
@@ -55,11 +57,11 @@ CLUSTER = {
 
 
 class Grown(Exception):
-    pass
+    """Ends a job once the cluster is at its maximum, or the time for that is up."""
 
 
 def grow(settings: dict[str, Any]) -> list[str]:
-    """When each number of workers was first searching."""
+    """Run a job until the cluster is at its maximum, and say when each number of workers was first seen."""
     began, seen = time.time(), {}
 
     def watch(status: Any) -> None:
@@ -75,6 +77,7 @@ def grow(settings: dict[str, Any]) -> list[str]:
 
 
 def trial(name: str) -> None:
+    """Start a head with no workers, let the named job grow the cluster, and end its processes."""
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
         path = Path(folder, "cluster.json")
         path.write_text(json.dumps(CLUSTER))

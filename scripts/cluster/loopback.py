@@ -16,7 +16,7 @@ from ray.cluster_utils import Cluster
 
 from mgsbpso.distributed.embedded import loopback_only
 
-_RETRIES = 2
+_RETRIES = 2  # of a node that fails to start
 _LAUNCHER_FILE = Path(__file__).resolve().parents[2] / "cluster.yaml"
 
 
@@ -27,7 +27,7 @@ def health_checks() -> dict[str, str]:
 
 
 class LoopbackCluster:
-    """A head without CPUs, as in cluster.yaml. A worker dies with the thread that added it."""
+    """A cluster whose head has no CPUs, as in cluster.yaml. A worker dies with the thread that added it."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
@@ -39,7 +39,10 @@ class LoopbackCluster:
         return sorted(self._cluster.worker_nodes, key=lambda node: _raylet(node).pid)
 
     def add(self, cpus: int = 1, **environment: str) -> Any:
-        """A busy machine can take longer to start a node's agent than Ray allows, so this tries again."""
+        """Start a node.
+
+        A busy machine can take longer to start a node's agent than Ray allows, so this tries again.
+        """
         options = {"num_cpus": cpus, "resources": {"TPU": 0}, "include_dashboard": False}
         with mock.patch.dict(os.environ, environment):
             for _ in range(_RETRIES):
@@ -48,7 +51,7 @@ class LoopbackCluster:
             return self._cluster.add_node(**options)
 
     def kill(self, node: Any) -> None:
-        """As a pre-emption does: every process at once, with no goodbye."""
+        """End a node as a pre-emption does: every process at once, with no warning."""
         raylet = _raylet(node)
         for process in [raylet, *raylet.children(recursive=True)]:
             with suppress(psutil.Error):
@@ -57,7 +60,7 @@ class LoopbackCluster:
 
     @contextmanager
     def silenced(self, node: Any) -> Iterator[None]:
-        """As a cut link does: its connections stay open, and nothing answers. Afterwards it is gone."""
+        """Freeze a node as a cut link does: its connections stay open, and nothing answers. Then kill it."""
         raylet = _raylet(node)
         for process in [raylet, *raylet.children(recursive=True)]:
             with suppress(psutil.Error):
@@ -84,9 +87,9 @@ def _raylet(node: Any) -> psutil.Process:
 
 @contextmanager
 def loopback_cluster() -> Iterator[LoopbackCluster]:
-    with tempfile.TemporaryDirectory(
-        dir="/tmp", ignore_cleanup_errors=True
-    ) as folder:  # sockets need short paths
+    """Yield a new cluster with its own folder and token, and shut it down afterwards."""
+    # Ray's sockets need short paths.
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
         own = {
             "RAY_TMPDIR": folder,
             "RAY_AUTH_TOKEN": secrets.token_hex(32),

@@ -14,6 +14,7 @@ INSTANCE_ID = Path("/var/lib/cloud/data/instance-id")  # written by cloud-init
 
 
 def pin_image(config: dict[str, Any], ec2: Any, head: str) -> None:
+    """Put the head's own image id in every node type of `config` that names the same image as the head."""
     image = ec2.describe_instances(InstanceIds=[head])["Reservations"][0]["Instances"][0]["ImageId"]
     nodes = [kind["node_config"] for kind in config["available_node_types"].values()]
     name = config["available_node_types"][config["head_node_type"]]["node_config"]["ImageId"]

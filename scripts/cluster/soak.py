@@ -28,7 +28,8 @@ def solve(settings: dict[str, Any], **placement: Any) -> mgsbpso.Front:
 
 
 def draw_settings(job: int, random: Random) -> dict[str, Any]:
-    inner, (islands, runs) = list(EVALUATIONS)[job % 2], [(2, 1), (1, 2), (1, 1)][job % 3]
+    inner = list(EVALUATIONS)[job % 2]
+    islands, runs = [(2, 1), (1, 2), (1, 1)][job % 3]
     is_rough = inner == "exact" and job % 4 == 0  # the front keeps changing, so a lost step would show
     return {
         "inner": inner,
@@ -42,8 +43,8 @@ def draw_settings(job: int, random: Random) -> dict[str, Any]:
     }
 
 
-def strike(cluster: LoopbackCluster, victim: str, random: Random) -> bool:
-    """False if there was none to kill just then."""
+def kill_one(cluster: LoopbackCluster, victim: str, random: Random) -> bool:
+    """Kill one process or node of this kind at random. Returns False if there was none just then."""
     if victim == "node":
         cluster.kill(random.choice(cluster.workers))
         cluster.add()
@@ -54,8 +55,13 @@ def strike(cluster: LoopbackCluster, victim: str, random: Random) -> bool:
     return False
 
 
-def harassed(cluster: LoopbackCluster, settings: dict[str, Any], random: Random) -> tuple[Any, Counter[str]]:
-    """One kill at a random moment, then three meetings of peace, since retries at one step are bounded."""
+def solve_under_kills(
+    cluster: LoopbackCluster, settings: dict[str, Any], random: Random
+) -> tuple[Any, Counter[str]]:
+    """Solve on Ray while killing things at random, and return the front and the kills.
+
+    Three quiet meetings follow each kill, since retries at one step are bounded.
+    """
     history: list[Any] = []
     kills: Counter[str] = Counter()
 
@@ -69,7 +75,7 @@ def harassed(cluster: LoopbackCluster, settings: dict[str, Any], random: Random)
             victim = random.choices(list(VICTIMS), list(VICTIMS.values()))[0]
             while not run.done() and meetings() < due + 3:  # a lone island may have no weight task
                 time.sleep(random.uniform(0, 0.03))
-                if meetings() >= due and strike(cluster, victim, random):
+                if meetings() >= due and kill_one(cluster, victim, random):
                     kills[victim] += 1
                     break
             time.sleep(0.01)
@@ -81,7 +87,9 @@ def main() -> int:
     parser.add_argument("--kills", type=int, default=60)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    random, total, job, differences = Random(arguments.seed), Counter[str](), 0, 0
+    random = Random(arguments.seed)
+    total: Counter[str] = Counter()  # kills by victim
+    job = differences = 0
     print("| inner | islands | topology | runs | kills | recoveries | identical |\n" + "| --- " * 7 + "|")
     with loopback_cluster() as cluster, ray_session(cluster.address):
         cluster.add()
@@ -89,10 +97,12 @@ def main() -> int:
         while total.total() < arguments.kills or len(total) < len(VICTIMS) or job < len(EVALUATIONS):
             settings = draw_settings(job, random)
             expected = solve(settings, executor="local")
-            front, kills = harassed(cluster, settings, random)
+            front, kills = solve_under_kills(cluster, settings, random)
             pairs = zip([front, *front.runs], [expected, *expected.runs], strict=True)
             same = all(a.table.equals(b.table) and a.weights.equals(b.weights) for a, b in pairs)
-            job, total, differences = job + 1, total + kills, differences + (not same)
+            job += 1
+            total += kills
+            differences += not same
             cells = [settings[name] for name in ("inner", "islands", "topology", "runs")]
             cells += [kills.total(), front.history["recoveries"].max(), "yes" if same else "NO"]
             print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -41,7 +41,7 @@ Answer = TypeVar("Answer")
 _INPUTS = "mgsbpso-inputs.tar.gz"
 _MOST_UPLOAD_BYTES = 99 * 2**20  # the dashboard refuses a request of 100 MiB
 _RUNS = '"$HOME"/mgsbpso-runs'
-_LINK_PATIENCE_SECONDS = 300
+_LINK_PATIENCE_SECONDS = 300  # how long a broken link to the dashboard is tried again
 _PACKED = "packed:"  # the folder travels in a job's log, the one channel that every kind of cluster has
 # The `python` on a job's path may be another than Ray's. A job's shell is a child of a worker, whose own
 # parent was told on its command line which Python to start workers with. Only Linux shows that.
@@ -102,6 +102,7 @@ def staged(word: str, upload: Path) -> str:
 
 
 def start(client: JobSubmissionClient, arguments: argparse.Namespace) -> str:
+    """Upload the command's inputs and submit it. Returns the new run's name."""
     if {word.partition("=")[0] for word in arguments.words} & {"--out", "--address", "--cpus"}:
         raise InputError("Put --out before the command, and leave out --address and --cpus.")
     run = time.strftime("%Y%m%d-%H%M%S-") + secrets.token_hex(2)
@@ -139,6 +140,10 @@ def packed(folder: Path, archive: Path) -> str:
 def launch(
     client: JobSubmissionClient, run: str, words: str, inputs: dict[str, str], first: str = ""
 ) -> None:
+    """Submit `mgsbpso WORDS` as a Ray job.
+
+    `inputs` is its runtime environment; `first` is shell run before.
+    """
     job = f"mgsbpso-{secrets.token_hex(6)}"
     # Only the driver reads the inputs. Left in its runtime environment, they would go to every worker.
     config = shlex.quote(json.dumps({"runtime_env": {}, "metadata": {"job_submission_id": job}}))
@@ -152,8 +157,8 @@ def launch(
     say(f"Run {run} is Ray job {job}.")
 
 
-def patiently(request: Callable[[], Answer]) -> Answer:
-    """Ask again across breaks in the link and a server's own errors. For requests that change nothing."""
+def with_retries(request: Callable[[], Answer]) -> Answer:
+    """Repeat a request across breaks in the link and a server's own errors. It must change nothing."""
     patience = time.monotonic() + _LINK_PATIENCE_SECONDS
     while True:
         try:
@@ -166,7 +171,8 @@ def patiently(request: Callable[[], Answer]) -> Answer:
 
 
 def latest_job(client: JobSubmissionClient, run: str) -> str | None:
-    jobs = [job for job in patiently(client.list_jobs) if (job.metadata or {}).get("mgsbpso_run") == run]
+    """The id of the last Ray job that worked on this run, if the cluster knows of any."""
+    jobs = [job for job in with_retries(client.list_jobs) if (job.metadata or {}).get("mgsbpso_run") == run]
     return max(jobs, key=lambda job: job.start_time or 0).submission_id if jobs else None
 
 
@@ -174,8 +180,8 @@ def follow(client: JobSubmissionClient, job: str, show: bool = True) -> int:
     """Wait for a job, across breaks in the link. Returns its exit status."""
     shown = 0
     while True:
-        info = patiently(lambda: client.get_job_info(job))
-        lines = patiently(lambda: client.get_job_logs(job)).split("\n")[:-1] if show else []
+        info = with_retries(lambda: client.get_job_info(job))
+        lines = with_retries(lambda: client.get_job_logs(job)).split("\n")[:-1] if show else []
         for line in lines[shown:]:
             if not line.startswith("Running entrypoint for job"):  # Ray's echo of the shell words
                 say(line)
@@ -183,12 +189,17 @@ def follow(client: JobSubmissionClient, job: str, show: bool = True) -> int:
         if info.status.is_terminal():
             if show and info.status == "FAILED" and info.driver_exit_code is None:
                 say(str(info.message), error=True)
-            return 0 if info.status == "SUCCEEDED" else 2 if info.driver_exit_code == 2 else 1
+            if info.status == "SUCCEEDED":
+                return 0
+            return 2 if info.driver_exit_code == 2 else 1  # 2 is mgsbpso's status for an error it explained
         time.sleep(1)
 
 
 def unpack(archive: tarfile.TarFile, folder: Path) -> None:
-    """Plain files only, and none outside `folder`. Before Python 3.11.4, tarfile has no filter for that."""
+    """Extract plain files only, and none outside `folder`.
+
+    Before Python 3.11.4, tarfile has no such filter.
+    """
     folder.mkdir()
     for member in filter(tarfile.TarInfo.isfile, archive):
         path = (folder / member.name).resolve()
@@ -199,12 +210,12 @@ def unpack(archive: tarfile.TarFile, folder: Path) -> None:
 
 
 def download(client: JobSubmissionClient, run: str, out: Path) -> None:
-    """`out` appears whole or not at all. gzip's checksum covers the journey."""
+    """Bring a run's folder from the head node. `out` appears whole or not at all, checked by gzip's sum."""
     # Ray writes to the same log, so each line is marked, and written whole.
     marked = f"""awk '{{ print "{_PACKED}" $0; fflush() }}'"""
     job = client.submit_job(entrypoint=f"cd {_RUNS}/{run} && tar -czf - . | base64 -w 2000 | {marked}")
     failed = follow(client, job, show=False)
-    log = patiently(lambda: client.get_job_logs(job))
+    log = with_retries(lambda: client.get_job_logs(job))
     encoded = "".join(re.findall(rf"^{_PACKED}(\S+)$", log, flags=re.MULTILINE))
     with suppress(OSError, RuntimeError):  # only tidiness
         client.delete_job(job)
@@ -222,6 +233,7 @@ def download(client: JobSubmissionClient, run: str, out: Path) -> None:
 
 
 def submit(arguments: argparse.Namespace) -> int:
+    """Start, resume or fetch a run, follow it, and download its folder. Returns the exit status."""
     out = arguments.out
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} already exists. Give --out a new folder.")

@@ -173,7 +173,7 @@ def test_a_download_is_unpacked_inside_its_folder_only(submit, tmp_path):
 
 def test_submit_asks_again_after_a_servers_error_but_not_after_a_refusal(submit):
     request = mock.Mock(side_effect=[RuntimeError("Request failed with status code 503: busy."), "answer"])
-    assert submit["patiently"](request) == "answer"
+    assert submit["with_retries"](request) == "answer"
     request = mock.Mock(side_effect=[RuntimeError("Request failed with status code 404: no job."), "answer"])
     with pytest.raises(RuntimeError, match="404"):
-        submit["patiently"](request)
+        submit["with_retries"](request)

@@ -47,7 +47,7 @@ def test_a_ray_that_cannot_be_guarded_is_not_started(monkeypatch, tmp_path, capl
 
 
 def test_a_warning_from_ray_is_not_taken_for_part_of_the_address(monkeypatch):
-    said = SimpleNamespace(stdout=b"\nverdict: 127.0.0.1:6379\n(raylet) A worker was slow to start.\n")
+    said = SimpleNamespace(stdout=b"\nresult: 127.0.0.1:6379\n(raylet) A worker was slow to start.\n")
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
     monkeypatch.setattr(joining.subprocess, "run", lambda *_, **__: said)
     assert joining.reach("auto") == "127.0.0.1:6379"

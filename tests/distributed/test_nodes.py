@@ -42,14 +42,14 @@ def test_a_node_with_another_kind_of_cpu_is_noted_once(cluster, caplog):
 
 
 def test_a_waiting_run_shows_the_autoscalers_reason_once(cluster, caplog, monkeypatch):
-    monkeypatch.setattr(nodes, "_SURVEY_SECONDS", 0)
-    survey = nodes.Survey()
-    survey.capacity()
+    monkeypatch.setattr(nodes, "_REFRESH_SECONDS", 0)
+    monitor = nodes.ClusterMonitor()
+    monitor.capacity()
     refused = "Failed to launch 1 nodes of type worker: Node Launch Exception (Quota): exceeded"
     for line in (refused, "Launching 1 nodes of type worker.", refused, "Launched 1 nodes of type worker."):
         with Path(cluster.head.get_logs_dir_path(), "monitor.log").open("a") as log:
             print(f"2026-12-24 18:25:43,742\tINFO node_provider.py:478 -- {line}", file=log)
-        survey.capacity()
+        monitor.capacity()
     assert [message.partition("no CPUs yet. ")[2] for message in caplog.messages] == [
         "Waiting for workers: see `ray status`.",
         "The autoscaler could not launch a worker: Node Launch Exception (Quota): exceeded",

@@ -29,6 +29,8 @@ TUNED = {
 
 @dataclass(frozen=True)
 class Options:
+    """The `options` of NSGA-II and SPEA2. A preset is the paper's tuned values for one market."""
+
     population: int = option(0, 0, 10_000)  # 0 is the paper's 50, or `points` if that is more
     crossover_probability: float = option(0.9, 0, 1)
     crossover_index: float = option(20.0, 0, 1000)
@@ -40,6 +42,8 @@ class Options:
 
 
 class Genetic(WholeMarket[Options, Population]):
+    """A genetic algorithm in which parents and children compete to survive, in the order of `ranked`."""
+
     Options = Options
     Swarm = Population
     presets: ClassVar[Mapping[str, tuple[float, float, float, float]]]
@@ -58,9 +62,9 @@ class Genetic(WholeMarket[Options, Population]):
 
     @abstractmethod
     def ranked(self, risk: Floats, gain: Floats) -> Ints:
-        """Places in feasible objectives that come sorted by risk, then by falling gain: the fittest first."""
+        """The indices of feasible points, fittest first. They come sorted by risk, then by falling gain."""
 
-    def carry_on(
+    def advance(
         self, state: Population | None, subset: Subset, stream: Stream, allowance: int
     ) -> Outcome[Portfolios, Population]:
         size, spent = self.size, 0
@@ -72,7 +76,8 @@ class Genetic(WholeMarket[Options, Population]):
                 values[:size] = survivors
             rows = np.arange(2 * size)
         else:
-            population.weights[:size], spent = self.scattered(size, subset, stream), min(size, allowance)
+            population.weights[:size] = self.scattered(size, subset, stream)
+            spent = min(size, allowance)
             assess(subset, population, np.arange(spent))
             rows = self._fittest_first(population)
         goal = min(allowance, self.round_length)
@@ -82,7 +87,7 @@ class Genetic(WholeMarket[Options, Population]):
             assess(subset, population, children)
             spent += len(children)
             rows = self._fittest_first(population)
-            population.risk[rows[size:]] = np.inf  # the dead must not return after a short last generation
+            population.risk[rows[size:]] = np.inf  # or a short last generation could bring the losers back
         weights, risk, gain = (values[rows[:size]] for values in population)
         front = efficient(on_one_set(risk, gain, subset.assets, weights))
         return Outcome(front, spent, Population(weights, risk, gain))

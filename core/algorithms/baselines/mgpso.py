@@ -13,15 +13,19 @@ from mgsbpso.core.weights.mgpso import Flock, archived_portfolios, fly, new_floc
 
 @dataclass(frozen=True)
 class Options:
+    """The `options` of MGPSO."""
+
     swarm_size: int = option(25, 1, 10_000)  # of each of the two swarms
 
 
 class Mgpso(WholeMarket[Options, Flock]):
+    """One swarm for risk and one for return, which share an archive and weigh every asset."""
+
     label = "MGPSO"
     Options = Options
     Swarm = Flock
 
-    def carry_on(
+    def advance(
         self, flock: Flock | None, subset: Subset, stream: Stream, allowance: int
     ) -> Outcome[Portfolios, Flock]:
         if flock is None:

@@ -10,6 +10,8 @@ from mgsbpso.core.compiled import kernel
 
 
 class Nsga2(Genetic):
+    """The genetic algorithm that ranks by non-dominated front, and within one by crowding distance."""
+
     label = "NSGA-II"
     presets = MappingProxyType(  # the paper's table 3
         {
@@ -28,7 +30,10 @@ class Nsga2(Genetic):
 
 @kernel
 def fronts_and_crowding(risk: Floats, gain: Floats) -> tuple[Ints, Floats]:
-    """For points sorted by risk, then by falling gain. A repeated point falls to the next front."""
+    """Each point's non-dominated front, counted from zero, and its crowding distance in that front.
+
+    The points come sorted by risk, then by falling gain. A repeated point falls to the next front.
+    """
     count = len(risk)
     fronts, distances = np.zeros(count, np.int64), np.zeros(count)
     first, last = np.zeros(count, np.int64), np.zeros(count, np.int64)  # of each front

@@ -9,15 +9,15 @@ from mgsbpso.core.model.repair import repair
 from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.streams import Stream, fill_uniform
 
-INERTIA, ACCELERATION = 0.729844, 1.49618
-PATIENCE = 3
+INERTIA, ACCELERATION = 0.729844, 1.49618  # the standard values, from Clerc's constriction factor
+PATIENCE = 3  # iterations without a better leader, after which it stops
 
 
 @kernel
 def minimise(
     subset: Subset, trade_off: float, positions: Floats, stream: Stream, allowance: int
 ) -> tuple[float, float, Floats, int]:
-    """(risk, gain, weights, evaluations) of the least trade_off * risk - (1 - trade_off) * gain found.
+    """Minimise trade_off * risk - (1 - trade_off) * gain. Returns (risk, gain, weights, evaluations).
 
     It stops after a few iterations without change. The risk is infinite if nothing was feasible.
     """

@@ -31,6 +31,8 @@ _EVALUATIONS_A_JOB = 250  # at least; a job ends with a whole iteration of its s
 
 @dataclass(frozen=True)
 class Options:
+    """The `options` of SBPSO. The inner ones are those of the PSO that finds a set's weights."""
+
     swarm_size: int = option(5, 1, 10_000)  # for each trade-off value
     inner_size: int = option(5, 1, 10_000)
     inner_iterations: int = option(20, 1)
@@ -62,6 +64,8 @@ class Particles(NamedTuple):
 
 
 class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
+    """Set-based PSO on a weighted sum of risk and return. A job advances one trade-off value's swarm."""
+
     label = "SBPSO"
     Options = Options
     Swarm = Particles
@@ -78,11 +82,8 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
     def optimise(self, job: Search, turn: Turn[Portfolios]) -> Outcome[Portfolios, Search]:
         options, points = self.options, self.settings.points
         trade_off = 1 - job.number / max(points - 1, 1)
-        budget, spent, champion = (
-            equal_share(self.stopping.budget, job.number, points),
-            job.spent,
-            job.champion,
-        )
+        budget = equal_share(self.stopping.budget, job.number, points)
+        spent, champion = job.spent, job.champion
         positions, bests, fitness = list(job.positions), list(job.bests), list(job.fitness)
         random, stream = Random(turn.key(job.number)), new_stream(turn.key(job.number, 1))
         record = (trade_off * champion.risk - (1 - trade_off) * champion.gain).min(initial=np.inf)
@@ -114,6 +115,7 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
     def _moved(
         self, here: sets.Position, own: sets.Position, social: sets.Position, spent: float, random: Random
     ) -> sets.Position:
+        """A particle's next set. As `spent` nears one, it follows its guides more and explores less."""
         universe, bound = self.problem.eligible, self.options.max_additions
         if not here:
             first = frozenset(random.sample(universe, min(self.options.first_set_size, len(universe))))
@@ -147,6 +149,7 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
         return packed, efficient(champions)
 
     def _unpacked(self, swarm: Particles | None, number: int) -> Search:
+        """One trade-off value's search, from the arrays or as it is before the first round."""
         size = self.options.swarm_size
         if not swarm:
             nowhere: list[sets.Position] = [frozenset()] * size

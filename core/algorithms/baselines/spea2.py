@@ -13,6 +13,8 @@ from mgsbpso.core.compiled import kernel, leaf
 
 
 class Spea2(Genetic):
+    """The genetic algorithm that ranks by the strength of a point's dominators, and then by density."""
+
     label = "SPEA2"
     presets = MappingProxyType(  # the paper's table 4
         {
@@ -72,6 +74,7 @@ def density(across: Floats, up: Floats) -> Floats:
 
 @leaf
 def _gap(across: Floats, up: Floats, front: Ints, member: int, other: int) -> float:
+    """The squared distance between two members of the front, or infinity if `other` is beyond its ends."""
     if not 0 <= other < len(front):
         return np.inf
     i, j = front[member], front[other]

@@ -12,7 +12,7 @@ from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.streams import Stream, below, uniform
 
 # The bounded operators only ever approach zero, and arithmetic on what they leave can be very slow.
-_DUST = 1e-12
+_NEGLIGIBLE = 1e-12
 _MOST_MATINGS = 20  # for one child that differs from its parent
 
 
@@ -25,6 +25,8 @@ class Population(NamedTuple):
 
 
 class Rates(NamedTuple):
+    """The chances of crossover and mutation. A higher index keeps a child nearer to its parent."""
+
     crossover: float  # chance that a mating crosses its parents
     crossover_index: float
     mutation: float  # chance that a child is open to mutation
@@ -64,7 +66,7 @@ def _mate(first: Floats, second: Floats, child: Floats, rates: Rates, stream: St
         child[i] = first[i]
     if uniform(stream) < rates.crossover:
         for i in range(len(child)):
-            if abs(first[i] - second[i]) > _DUST:
+            if abs(first[i] - second[i]) > _NEGLIGIBLE:
                 side = uniform(stream)  # half the weights cross, and half of those upward
                 if side < 0.5:
                     child[i] = crossed(
@@ -75,11 +77,11 @@ def _mate(first: Floats, second: Floats, child: Floats, rates: Rates, stream: St
         i = _misses(rates.weight_mutation, stream)
         while i < len(child):
             value = mutated(min(max(child[i], 0.0), 1.0), rates.mutation_index, uniform(stream))
-            changed |= abs(value - child[i]) > _DUST
+            changed |= abs(value - child[i]) > _NEGLIGIBLE
             child[i] = value
             i += 1 + _misses(rates.weight_mutation, stream)
     for i in range(len(child)):
-        child[i] = child[i] if child[i] > _DUST else 0.0
+        child[i] = child[i] if child[i] > _NEGLIGIBLE else 0.0
     return changed
 
 

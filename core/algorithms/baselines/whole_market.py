@@ -19,19 +19,23 @@ _OPERATIONS_A_ROUND = 500_000_000
 
 
 class WholeMarket(PaperAlgorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
-    """One population, which one job a round carries forward."""
+    """An algorithm with one population, which one job a round carries forward."""
 
     keeps_archive = False
     spreads = False
 
     @abstractmethod
-    def carry_on(
+    def advance(
         self, state: SwarmT | None, subset: Subset, stream: Stream, allowance: int
     ) -> Outcome[Portfolios, SwarmT]:
-        """Spend a round. `state` is None at first and may be changed; its next value is the detail."""
+        """Search for one round, and return the next state as the outcome's detail.
+
+        `state` is None at first, and may be changed.
+        """
 
     @property
     def round_length(self) -> int:
+        """The evaluations in a round, from a rough count of the operations that each takes."""
         problem = self.problem
         rows = len(problem.moments.dense) + len(problem.moments.factors) + problem.scenarios.shape[1]
         repairing = 0 if problem.convex and problem.plain else 10 * problem.limits.max_assets
@@ -40,7 +44,10 @@ class WholeMarket(PaperAlgorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
         )
 
     def scattered(self, count: int, subset: Subset, stream: Stream) -> Floats:
-        """Random starts. These seldom satisfy a mandate, so under one the first is known to."""
+        """Random weights to start from.
+
+        These seldom satisfy a mandate, so under one the first is known to.
+        """
         starts = np.empty((count, len(subset.assets)))
         fill_uniform(stream, starts.reshape(-1))
         if self.problem.limits.has_mandate:
@@ -54,7 +61,7 @@ class WholeMarket(PaperAlgorithm[OptionsT, SwarmT, SwarmT | None, SwarmT]):
 
     def optimise(self, job: SwarmT | None, turn: Turn[Portfolios]) -> Outcome[Portfolios, SwarmT]:
         subset = self.problem.subset(np.array(self.problem.eligible))
-        outcome = self.carry_on(deepcopy(job), subset, new_stream(turn.key(0)), turn.allowance)
+        outcome = self.advance(deepcopy(job), subset, new_stream(turn.key(0)), turn.allowance)
         self.problem.raise_risk_failure()
         return outcome
 

@@ -5,6 +5,7 @@ from mgsbpso.studies.results import Study
 
 
 def write_outputs(study: Study) -> None:
+    """Write a study's CSV files, tables, picture and report into its folder."""
     from mgsbpso.studies.outputs.page import study_page
     from mgsbpso.studies.outputs.picture import study_picture
     from mgsbpso.studies.outputs.result_tables import as_latex, as_markdown, market_tables

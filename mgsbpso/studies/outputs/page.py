@@ -6,15 +6,16 @@ from typing import Any
 import pandas as pd
 
 from mgsbpso.reports.page import Figure, label, render_page
-from mgsbpso.studies.outputs.result_tables import Table
-from mgsbpso.studies.outputs.series import Series, series_of
+from mgsbpso.studies.outputs.result_tables import CaptionedTable
+from mgsbpso.studies.outputs.series import AlgorithmSeries, series_of
 from mgsbpso.studies.results import Study
 
 _MOST_DOTS = 600  # of one algorithm on one market; more would only slow the page
 _LEGEND_BELOW = {"y": -0.2, "yanchor": "top"}
 
 
-def study_page(study: Study, tables: dict[str, list[Table]]) -> str:
+def study_page(study: Study, tables: dict[str, list[CaptionedTable]]) -> str:
+    """The HTML of the report: each market's tables, fronts and convergence."""
     design, figures = study._design, {}
     for number, market in enumerate(tables):
         series = list(series_of(study, market))
@@ -32,7 +33,7 @@ def study_page(study: Study, tables: dict[str, list[Table]]) -> str:
     )
 
 
-def _fronts(series: list[Series], reference: pd.DataFrame, risk: str) -> Figure:
+def _fronts(series: list[AlgorithmSeries], reference: pd.DataFrame, risk: str) -> Figure:
     def dots(points: pd.DataFrame, name: str, colour: str, size: int) -> dict[str, Any]:
         shown = points.sample(min(len(points), _MOST_DOTS), random_state=0)
         marker = {"color": colour, "size": size, "opacity": 0.7}
@@ -49,7 +50,7 @@ def _fronts(series: list[Series], reference: pd.DataFrame, risk: str) -> Figure:
     return _figure(traces, {"title": {"text": label(risk)}, "exponentformat": "none"}, "return")
 
 
-def _convergence(series: list[Series], axis: str) -> Figure:
+def _convergence(series: list[AlgorithmSeries], axis: str) -> Figure:
     traces = []
     for each in series:
         x, y = each.mean_curve(axis)

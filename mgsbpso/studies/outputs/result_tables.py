@@ -11,7 +11,7 @@ from mgsbpso.studies.ranking import too_few_runs
 from mgsbpso.studies.results import Study
 
 _HEADINGS = {"gd": "GD", "igd": "IGD", "hypervolume": "Hypervolume", "overall": "Overall"}
-_SETS_SHOWN = 10
+_SETS_SHOWN = 10  # the best parameter sets in a table; rankings.csv has them all
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -23,12 +23,15 @@ _LATEX = {
 }
 
 
-class Table(NamedTuple):
+class CaptionedTable(NamedTuple):
+    """A table whose cells are formatted text, with its caption."""
+
     caption: str
     cells: pd.DataFrame
 
 
-def market_tables(study: Study, rankings: pd.DataFrame) -> dict[str, list[Table]]:
+def market_tables(study: Study, rankings: pd.DataFrame) -> dict[str, list[CaptionedTable]]:
+    """Each market's tables: its results and ranks, or after tuning its best parameter sets."""
     design, tables = study._design, {}
     kinds = study.references.groupby("market")["kind"].first()
     tuning = tuning_table(study) if design.tuning else None
@@ -39,10 +42,10 @@ def market_tables(study: Study, rankings: pd.DataFrame) -> dict[str, list[Table]
             best = tuning[tuning["market"] == market].drop(columns="market").head(_SETS_SHOWN)
             cells = best.map(lambda cell: f"{cell:.5g}" if isinstance(cell, float) else str(cell))
             cells = cells.rename(columns=lambda key: _HEADINGS.get(key, key.replace("_", " ").capitalize()))
-            tables[market] = [Table(f"The best parameter sets. {against}", cells)]
+            tables[market] = [CaptionedTable(f"The best parameter sets. {against}", cells)]
             continue
         cells = _results(summary, design.problems[market]["risk"])
-        tables[market] = [Table(f"Mean ± standard deviation over the runs. {against}", cells)]
+        tables[market] = [CaptionedTable(f"Mean ± standard deviation over the runs. {against}", cells)]
         ranks = rankings[rankings["market"] == market]
         if ranks["algorithm"].nunique() > 1:
             correction = ", with Holm's correction" if design.holm else ""
@@ -52,7 +55,7 @@ def market_tables(study: Study, rankings: pd.DataFrame) -> dict[str, list[Table]
             runs = summary["runs"][summary["algorithm"].isin(ranks["algorithm"])]
             if warning := too_few_runs(len(runs), runs.max(), design.holm):
                 caption += f" {warning}"
-            tables[market].append(Table(caption, _ranks(ranks)))
+            tables[market].append(CaptionedTable(caption, _ranks(ranks)))
     return tables
 
 
@@ -71,7 +74,7 @@ def _results(summary: pd.DataFrame, risk: str) -> pd.DataFrame:
 
 
 def _with_deviations(means: "pd.Series[float]", deviations: "pd.Series[float]") -> list[str]:
-    """One number of decimals for a column: four significant digits of its typical value."""
+    """Format a column as mean ± deviation, with decimals for four digits of its typical value."""
     typical = float(means.abs().median()) or 1.0
     decimals = min(max(3 - math.floor(math.log10(typical)), 4), 10)
     return [
@@ -96,7 +99,8 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", " ".join(text.split()))
 
 
-def as_markdown(title: str, tables: dict[str, list[Table]]) -> str:
+def as_markdown(title: str, tables: dict[str, list[CaptionedTable]]) -> str:
+    """The text of tables.md."""
     lines = [f"# {_markdown_text(title)}"]
     for market, own in tables.items():
         lines += ["", f"## {_markdown_text(market)}"]
@@ -110,7 +114,8 @@ def _latex_text(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in " ".join(text.split()))
 
 
-def as_latex(tables: dict[str, list[Table]]) -> str:
+def as_latex(tables: dict[str, list[CaptionedTable]]) -> str:
+    """The text of tables.tex."""
     lines = [r"% Needs \usepackage{booktabs,adjustbox}"]
     for market, own in tables.items():
         for caption, cells in own:

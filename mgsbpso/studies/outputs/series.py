@@ -1,4 +1,4 @@
-"""What the page and the picture draw."""
+"""Each algorithm's fronts, convergence and colour, as the page and the picture draw them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,12 +11,12 @@ from mgsbpso.reports.page import COLOURS
 from mgsbpso.studies.ranking import rank_parameter_sets
 from mgsbpso.studies.results import Study
 
-_SETS_DRAWN = 5
-_CURVE_POINTS = 60
+_SETS_DRAWN = 5  # the best parameter sets of a tuning; more would hide each other
+_CURVE_POINTS = 60  # on a convergence curve, evenly spaced on a log scale
 _DISTINCT_FIRST = (0, 9, 2, 6, 4, 10, 8, 3, 1, 7, 5, 11)  # of COLOURS, whose neighbours are alike
 
 
-class Series(NamedTuple):
+class AlgorithmSeries(NamedTuple):
     """All runs of one algorithm on one market."""
 
     algorithm: str
@@ -34,7 +34,7 @@ class Series(NamedTuple):
         return grid, np.mean([np.interp(grid, run[axis], run["hypervolume"]) for run in runs], axis=0)
 
 
-def series_of(study: Study, market: str) -> Iterator[Series]:
+def series_of(study: Study, market: str) -> Iterator[AlgorithmSeries]:
     """Every algorithm with a finished run, or after tuning the best few parameter sets."""
     names = study._design.algorithms
     fronts, curves, runs = (
@@ -45,4 +45,4 @@ def series_of(study: Study, market: str) -> Iterator[Series]:
     for place, name in enumerate(names):
         if len(own := fronts[fronts["algorithm"] == name]):
             colour = COLOURS[_DISTINCT_FIRST[place % len(_DISTINCT_FIRST)]]
-            yield Series(name, colour, own, curves[curves["algorithm"] == name])
+            yield AlgorithmSeries(name, colour, own, curves[curves["algorithm"] == name])

@@ -11,6 +11,7 @@ from mgsbpso.studies.study_file import FORMAT_VERSION
 
 
 def tuning_table(study: Study) -> pd.DataFrame:
+    """Each market's parameter sets, best first, with their values and mean scores."""
     table, settings = rank_parameter_sets(study.runs), study._design.settings
     entrants = list(zip(table["market"], table["algorithm"], strict=True))
     for place, name in enumerate(TUNED, 2):
@@ -21,6 +22,7 @@ def tuning_table(study: Study) -> pd.DataFrame:
 
 
 def tuned_file(table: pd.DataFrame, title: str) -> str:
+    """The text of tuned.toml: the best parameter set for each market."""
     lines = [
         f'# {title}. In a study file, give that algorithm market_options = "path/to/tuned.toml".',
         f"format_version = {FORMAT_VERSION}",

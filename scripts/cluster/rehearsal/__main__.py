@@ -14,6 +14,7 @@ REHEARSALS = {"on-premises": on_premises.rehearse, "aws": aws.rehearse, "slurm":
 
 
 def prepare(folders: Folders) -> None:
+    """Build the network, install the checkout on a launcher, and compute the expected results there."""
     build_network(folders)
     with new_hosts(folders, "preparation", "launcher") as (launcher,):
         routes = launcher.run("ip -4 route; ip -6 route show default").splitlines()

@@ -31,7 +31,7 @@ def refusal(code: str, message: str) -> ClientError:
 
 
 def spot_cpus(ec2: Any, wanted: str) -> int:
-    """Those of the spot machines launched so far, and of one more."""
+    """The vCPUs of the spot machines launched so far, and of one more of the `wanted` type."""
     launched = map(json.loads, (HOME / "launches").read_text().splitlines())
     kinds = [wanted, *(each["InstanceType"] for each in launched if "InstanceMarketOptions" in each)]
     described = (ec2.describe_instance_types(InstanceTypes=[kind])["InstanceTypes"][0] for kind in kinds)
@@ -39,6 +39,7 @@ def spot_cpus(ec2: Any, wanted: str) -> int:
 
 
 def call_aws(client: Any, operation: str, request: dict[str, Any]) -> Any:
+    """Pass a call to moto, and refuse a launch where AWS would."""
     if operation != "RunInstances":
         return _call_aws(client, operation, request)
     is_head = not (HOME / "launches").exists()  # the first machine, and the only one that the user launches
@@ -67,9 +68,8 @@ def run_over_ssh(runner: SSHCommandRunner, command: str, *arguments: Any, **opti
 def launch_and_scale(head: str) -> None:
     config = yaml.safe_load((HOME / "cluster.yaml").read_text())
     region = config["provider"]["region"]
-    boto3.client("ec2", region).create_key_pair(
-        KeyName=f"ray-autoscaler_{region}"
-    )  # as if by an earlier launch
+    # The key exists, as if from an earlier launch.
+    boto3.client("ec2", region).create_key_pair(KeyName=f"ray-autoscaler_{region}")
     create_or_update_cluster(config)
     create_or_update_cluster(config | {"idle_timeout_minutes": 30}, no_restart=True)
     sys.argv[1:] = [

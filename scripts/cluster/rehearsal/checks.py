@@ -19,22 +19,25 @@ JOBS = {
 _STUDY = 'markets = ["demo:20"]\nalgorithms = ["mgpso"]\nseeds = 6\nsettings.evaluations = 2000\n'
 _PRICES = "import mgsbpso; (100 * (1 + mgsbpso.load('demo:500').returns).cumprod()).to_csv('prices.csv')"
 _RECORDS_OF_TIME = {"history.csv", "convergence.csv"}
-_PATIENCE_SECONDS = 900
+_PATIENCE_SECONDS = 900  # for any one wait; long, since all hosts share one machine
 _BEGAN = time.monotonic()
 
 results: list[bool] = []
 
 
 def note(text: str) -> None:
+    """Print a line with the seconds since the start."""
     print(f"{time.monotonic() - _BEGAN:5.0f} s  {text}", flush=True)
 
 
 def check(claim: str, holds: object) -> None:
+    """Record and print whether a claim holds. The rehearsal goes on either way."""
     results.append(bool(holds))
     note(f"{'passed' if holds else 'FAILED'}  {claim}")
 
 
 def wait_until(what: str, condition: Callable[[], object]) -> None:
+    """Wait for a condition, and raise Failure if it never holds."""
     patience = time.monotonic() + _PATIENCE_SECONDS
     while not condition():
         if time.monotonic() > patience:
@@ -43,11 +46,14 @@ def wait_until(what: str, condition: Callable[[], object]) -> None:
 
 
 def eventually(claim: str, condition: Callable[[], object]) -> None:
+    """Wait for a condition, and record it as a check that passed."""
     wait_until(claim, condition)
     check(claim, True)
 
 
 def await_output(process: Process, pattern: str) -> None:
+    """Wait until a process's output matches the pattern, and raise Failure if it ends first."""
+
     def shows() -> bool:
         has_ended = process.popen.poll() is not None
         if not (found := re.search(pattern, process.output)) and has_ended:
@@ -58,12 +64,13 @@ def await_output(process: Process, pattern: str) -> None:
 
 
 def write_inputs(host: Host) -> None:
+    """Write the prices and the study file that the jobs read."""
     host.run(f'{TOOLS}/python -P -c "{_PRICES}"')
     host.write("study.toml", _STUDY)
 
 
 def run_in_process(host: Host) -> None:
-    """Each job, for the clusters' results to be compared with."""
+    """Run each job without Ray, for the clusters' results to be compared with."""
     write_inputs(host)
     for name, words in JOBS.items():
         host.run(f"{TOOLS}/mgsbpso {words} --executor local --out {SHARED}/expected/{name}")
@@ -82,6 +89,7 @@ def _tables(folder: Path) -> dict[str, list[dict[str, str]]]:
 
 
 def check_results(folders: Folders, job: str, found: Path, claim: str) -> None:
+    """Check that a job's tables in `found` equal those made without Ray."""
     expected = _tables(folders.shared / "expected" / job)
     check(
         f"{claim}: its {len(expected)} tables equal those made in process",

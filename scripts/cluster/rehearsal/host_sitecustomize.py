@@ -11,6 +11,8 @@ _LAUNCHER = "10.77.0.1:9"
 
 
 class _Loader(SourceFileLoader):
+    """Loads Ray's services module, and points its address look-up at the launcher."""
+
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         look_up = module.node_ip_address_from_perspective
@@ -18,6 +20,8 @@ class _Loader(SourceFileLoader):
 
 
 class _Finder:
+    """Has `_Loader` import that one module."""
+
     @staticmethod
     def find_spec(name: str, path: list[str] | None, target: object = None) -> ModuleSpec | None:
         if name != "ray._private.services":

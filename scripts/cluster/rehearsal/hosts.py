@@ -71,6 +71,8 @@ class Failure(Exception):
 
 
 class Folders(NamedTuple):
+    """Where a rehearsal keeps its files on the real machine."""
+
     work: Path
     kept: Path  # from one rehearsal to the next
 
@@ -97,6 +99,7 @@ class Process:
         return Failure("\n".join([f"{what}. {self.log} ends:", *self.output.splitlines()[-25:]]))
 
     def finish(self, seconds: float = 1200) -> str:
+        """Wait for the command, and return its output. Raises Failure if it fails or does not end."""
         try:
             if status := self.popen.wait(seconds):
                 raise self.failure(f"A command ended with status {status}")
@@ -106,6 +109,8 @@ class Process:
 
 
 class Host:
+    """One test host, which boots when it is made."""
+
     def __init__(self, name: str, folder: Path, folders: Folders) -> None:
         self.name, self.address, self.folder = name, ADDRESSES[name], folder
         self.home, self.logs, self.commands = folder / "home" / USER, folders.work / "logs", 0
@@ -128,7 +133,7 @@ class Host:
         self.run(f"ip address add {self.address}/24 dev eth0 && ip link set eth0 up", as_root=True)
 
     def start(self, command: str, as_root: bool = False) -> Process:
-        """In the user's login shell, unless it is root's."""
+        """Start a command in the user's login shell, or as root."""
         pid = self.keeper.pid
         words = f"nsenter --target {pid} --net --uts --ipc --mount --pid=/proc/{pid}/ns/pid_for_children"
         user = f"setpriv --reuid {USER} --regid {USER} --init-groups --reset-env env -C {HOME} bash --login"
@@ -149,6 +154,7 @@ class Host:
 
     @contextmanager
     def unplugged(self) -> Iterator[None]:
+        """Cut the host's network link during the block."""
         _ip(f"link set {self.name} down")
         try:
             yield
@@ -156,7 +162,7 @@ class Host:
             _ip(f"link set {self.name} up")
 
     def close(self) -> None:
-        """The kernel ends every process of a host with its first. Ray's logs are kept with the others."""
+        """End the host's first process, and with it all the others. Ray's logs are kept."""
         _ip(f"link delete {self.name}")
         self.keeper.kill()
         self.keeper.communicate()
@@ -169,7 +175,7 @@ def _ip(words: str) -> None:
 
 
 def build_network(folders: Folders) -> None:
-    """The bridge, and the one SSH key that all hosts know."""
+    """Make the bridge, and the one SSH key that all hosts know."""
     _ip("link add bridge0 up type bridge")
     subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folders.shared / "key"], check=True)
     subprocess.run(["chown", "-R", str(USER_ID), folders.shared / "checkout", folders.kept], check=True)
@@ -178,6 +184,7 @@ def build_network(folders: Folders) -> None:
 
 @contextmanager
 def new_hosts(folders: Folders, purpose: str, *names: str) -> Iterator[list[Host]]:
+    """Boot the named hosts, and close them after the block."""
     with ExitStack() as stack:
         hosts = []
         for name in names:

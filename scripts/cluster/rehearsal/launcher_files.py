@@ -10,7 +10,10 @@ _OWN_ADDRESS = "--node-ip-address=$(echo $SSH_CONNECTION | cut -d ' ' -f 3)"  # 
 
 
 def rehearsed(path: Path) -> dict[str, Any]:
-    """With the hosts' user and addresses, and without `ray stop`, which ends processes by their names."""
+    """Read a launcher file, and give it the test hosts' user and addresses.
+
+    `ray stop` is left out, since it ends processes by their names.
+    """
     config = yaml.safe_load(path.read_text())
     config["auth"]["ssh_user"] = USER
     for key in ("head_start_ray_commands", "worker_start_ray_commands"):

@@ -18,7 +18,7 @@ from checks import (
 from hosts import CHECKOUT, SHARED, USER, Folders, Host, Process, new_hosts
 from launcher_files import rehearsed
 
-_SHORT_CUT_SECONDS = 5
+_SHORT_CUT_SECONDS = 5  # a break in a link that Ray's health checks must forgive
 _LIVE_NODES = (
     "import ray; ray.init('auto'); "
     "print(*(f\\\"node {n['NodeManagerAddress']} {n['NodeID']}\\\" for n in ray.nodes() if n['Alive']))"
@@ -31,6 +31,8 @@ def live_nodes(head: Host) -> dict[str, str]:
 
 
 def await_joining(head: Host, hosts: list[Host], lost: dict[str, str], claim: str) -> None:
+    """Wait until each host has a live node, other than the one that `lost` has for its address."""
+
     def have_joined() -> bool:
         time.sleep(5)  # each look starts a Ray driver
         nodes = live_nodes(head)
@@ -59,9 +61,10 @@ def run_jobs(folders: Folders, launcher: Host, head: Host, workers: list[Host]) 
         check_results(folders, job, launcher.home / job, f"the {job} is downloaded")
     holders = [host for host in (head, *workers) if any(host.folder.glob("tmp/ray/**/working_dir_files/*"))]
     check("only the head receives the jobs' inputs", holders == [head])
-    stranger = launcher.start(f"RAY_AUTH_TOKEN=another {SUBMIT} --out refused {JOBS['solve']}")
+    wrong_token = launcher.start(f"RAY_AUTH_TOKEN=another {SUBMIT} --out refused {JOBS['solve']}")
     check(
-        "another token is refused", stranger.popen.wait() == 2 and "refused this machine's" in stranger.output
+        "another token is refused",
+        wrong_token.popen.wait() == 2 and "refused this machine's" in wrong_token.output,
     )
 
 

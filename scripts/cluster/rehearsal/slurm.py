@@ -37,6 +37,8 @@ def start_slurm(controller: Host, nodes: list[Host]) -> None:
 
 
 class BatchJob:
+    """A mgsbpso command, submitted with `sbatch` to three nodes."""
+
     def __init__(self, folders: Folders, controller: Host, name: str, words: str) -> None:
         self.controller, self.log = controller, folders.shared / "slurm" / f"{name}.log"
         options = f"--parsable --nodes 3 --cpus-per-task 1 --output {name}.log"

@@ -1,4 +1,7 @@
-"""Actors that hold a CPU each. Ray reports an actor's death even on a silent node, but not a task's."""
+"""A pool of actors that grows and shrinks with the cluster.
+
+Long work goes to actors because Ray reports an actor's death even on a silent node, but not a task's.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,19 +11,26 @@ import ray
 from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 
-class Crew:
-    """Only those whose `start` has answered are given work: others may wait long for a CPU."""
+class ActorPool:
+    """Actors of one kind, each either starting or ready.
 
-    def __init__(self, hire: Callable[[], Any]) -> None:
-        self.hire = hire
+    An actor is ready once its `start` has answered. Only then is it given work, as it may wait long for a
+    CPU.
+    """
+
+    def __init__(self, new_actor: Callable[[], Any]) -> None:
+        self.new_actor = new_actor
         self.ready: list[Any] = []
         self.starting: dict[Any, Any] = {}  # by the answer that is awaited
         self.failed_starts = 0
 
-    def muster(self, wanted: int, seconds: float = 0.0) -> list[Any]:
-        """Those that are ready, `wanted` at most, after waiting so long for one more."""
+    def scale_to(self, wanted: int, seconds: float = 0.0) -> list[Any]:
+        """Start actors or cancel starts until there are `wanted`, and return up to that many ready ones.
+
+        It waits up to `seconds` for one more to become ready. Ready actors are never ended here.
+        """
         while len(self.ready) + len(self.starting) < wanted:
-            actor = self.hire()
+            actor = self.new_actor()
             self.starting[actor.start.remote()] = actor
         while self.starting and len(self.ready) + len(self.starting) > wanted:
             ray.kill(self.starting.popitem()[1])
@@ -30,6 +40,7 @@ class Crew:
         return self.ready[:wanted]
 
     def _admit(self, started: Any, wanted: int) -> None:
+        """Count an actor whose `start` has ended as ready, or as a failed start if it died."""
         actor = self.starting.pop(started)
         try:
             answer(started)
@@ -39,7 +50,8 @@ class Crew:
             self.ready.append(actor)
             self.failed_starts = 0
 
-    def dismiss(self, actor: Any) -> None:
+    def remove(self, actor: Any) -> None:
+        """End a ready actor."""
         self.ready.remove(actor)
         ray.kill(actor)
 
