@@ -102,6 +102,8 @@ def guarded_group() -> Iterator[type[subprocess.Popen[bytes]]]:
             os.killpg(guard.pid, signal.SIGKILL)
 
     class Member(subprocess.Popen[bytes]):
+        """A process in the guard's group. Terminating one kills them all."""
+
         def __init__(self, *arguments: Any, **options: Any) -> None:
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])  # inherited
             try:
