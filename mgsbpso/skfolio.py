@@ -1,4 +1,4 @@
-"""The search as an estimator for skfolio and scikit-learn. It needs the skfolio extra."""
+"""Offer the search as an estimator for skfolio and scikit-learn. This needs the skfolio extra."""
 
 import logging
 from dataclasses import fields
@@ -14,7 +14,7 @@ from mgsbpso.mandates.binding import CURRENT_SUM, TRADING_LIMITS, groups_of, res
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.mandate_files import BY_ASSET
 from mgsbpso.mandates.reinvesting import first_purchase, reinvesting
-from mgsbpso.mandates.values import note_strangers
+from mgsbpso.mandates.values import note_unknown_names
 from mgsbpso.market import Market, details_of, with_expected_returns
 from mgsbpso.wording import code_of
 
@@ -32,8 +32,8 @@ __all__ = ["SparsePortfolio"]
 
 log = logging.getLogger("mgsbpso")
 
-_TOLERANCE = 1e-8
-_SEARCH = (
+_TOLERANCE = 1e-8  # a previous weight this close to -1, 0 or 1 is taken to be exactly that
+_SEARCH = (  # the parameters that go to the search unchanged
     "confidence",
     "target_returns",
     "target_volatilities",
@@ -45,7 +45,7 @@ _SEARCH = (
 
 
 class _NoPortfolioError(OptimizationError, InfeasibleError):  # type: ignore[misc]
-    pass
+    """No portfolio was found. skfolio's fallbacks and this package's users can both catch it."""
 
 
 class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
@@ -54,15 +54,30 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
     The limits are those of `mgsbpso.Constraints`. Mind that `max_turnover` binds the sum of all changes:
     skfolio's limit of that name binds each asset, and is `max_change` here.
 
+    Example:
+        >>> import mgsbpso
+        >>> from mgsbpso.skfolio import SparsePortfolio
+        >>> returns = mgsbpso.load("demo:10").returns
+        >>> model = SparsePortfolio(max_assets=3).fit(returns[:104])
+        >>> int((model.weights_ > 0).sum())
+        3
+        >>> out_of_sample = model.predict(returns[104:])
+
     Args:
+        max_assets: The most holdings. It and the limits after it, up to `large_positions`, are described in
+            `help(mgsbpso.Constraints)`.
         risk: "variance", "semivariance", "cvar", or "tracking-error" from the benchmark's returns in `y`.
         pick: "minimum-risk", "best-sharpe", or a target return. Or give one of the three targets.
+        confidence: As for `mgsbpso.solve`, and so are `target_returns`, `target_volatilities`,
+            `target_risks`, `evaluations`, `time_limit` and `seed`.
+        risk_free_rate: What cash earns in a period, and the base of the Sharpe ratio.
         prior_estimator: Any of skfolio's, such as Black-Litterman. For tracking error it is fitted to the
             returns less the benchmark's, and a target return is then above the benchmark's.
         transaction_costs: As in skfolio: for a unit of weight traded, and already spread over the periods.
         previous_weights: What is held. Without any, turnover, changes and the number of trades are free.
         fixed_costs: Already spread over the periods, too. skfolio's own portfolios do not charge these or
             `borrow_costs`, and earn nothing on cash.
+        portfolio_params: As in skfolio, and so are `fallback` and `raise_on_failure`.
 
     Attributes:
         weights_: One for each column of X.
@@ -109,23 +124,26 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         fallback: Any = None,
         raise_on_failure: bool = True,
     ) -> None:
+        # scikit-learn needs every parameter kept unchanged, under its own name.
         for name, value in [*locals().items()]:
             if name != "self":
                 setattr(self, name, value)
 
     @property
     def needs_previous_weights(self) -> bool:
+        """Tell skfolio whether to pass each fold's weights on to the next."""
         reads_them = any(getattr(self, name) is not None for name in (*TRADING_LIMITS, "fixed_costs"))
         return reads_them or bool(super().needs_previous_weights)
 
     def get_metadata_routing(self) -> Any:
+        """Tell scikit-learn to pass the metadata of `fit` on to the prior."""
         mapping = MethodMapping().add(caller="fit", callee="fit")
         return MetadataRouter(owner=type(self).__name__).add(
             prior_estimator=self.prior_estimator, method_mapping=mapping
         )
 
     def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
-        """X has returns (periods, assets)."""
+        """Choose the weights from the returns X (periods, assets). A tracker needs the benchmark's as y."""
         routed = process_routing(self, "fit", **fit_params).prior_estimator.fit if fit_params else {}
         validate_data(self, X, skip_check_array=True)
         names = [str(name) for name in getattr(X, "columns", range(self.n_features_in_))]
@@ -156,21 +174,21 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         except (InfeasibleError, NotFoundError) as error:
             raise _NoPortfolioError(str(error)) from None
         self.notes_ = notes + [note for note in remarks if code_of(note) != CURRENT_SUM]
-        self.weights_ = (
-            front.portfolio(picked_row(front, strategy.pick))
-            .reindex(names, fill_value=0.0)
-            .to_numpy(copy=True)
-        )
+        weights = front.portfolio(picked_row(front, strategy.pick))
+        self.weights_ = weights.reindex(names, fill_value=0.0).to_numpy(copy=True)
         return self
 
     def score(self, X: Any, y: Any = None) -> float:
-        """The Sharpe ratio; or for a tracker, minus the tracking error."""
+        """Return the Sharpe ratio on X; or for a tracker, minus the tracking error from y."""
         if self.risk != "tracking-error":
             return float(super().score(X))
         return -float(np.std(np.asarray(self.predict(X).returns) - _benchmark(X, y)[:, 0], ddof=1))
 
     def _market_with_benchmark(self, X: Any, benchmark: Any, names: list[str]) -> Market:
-        """Returns less the benchmark's give tracking error only for weights that sum to one."""
+        """Return the market for a tracker with a budget, which carries the benchmark itself.
+
+        Returns less the benchmark's would give tracking error only for weights that sum to one.
+        """
         if (
             self.prior_estimator is not None
             or self.pick == "best-sharpe"
@@ -185,7 +203,10 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         return with_expected_returns(market, market.mean - details_of(market).benchmark_mean, annual=False)
 
     def _active_market(self, prior: Any, active: Any, names: list[str], routed: dict[str, Any]) -> Market:
-        """A prior refuses a column without variance, such as the benchmark's own. That is added after."""
+        """Return the market that the prior estimates from the returns less the benchmark's.
+
+        A prior refuses a column without variance, such as the benchmark's own. That is added after.
+        """
         values = np.asarray(active, dtype=float)
         is_exact = np.ptp(values, axis=0) == 0
         others = [name for name, exact in zip(names, is_exact, strict=True) if not exact]
@@ -199,6 +220,7 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         )
 
     def _market(self, distribution: Any, names: list[str]) -> Market:
+        """Return a fitted prior's distribution as a market of its investable assets."""
         distribution = self._prepare_investable_distribution(distribution, slim=True)
         kept = names if self.investable_mask_ is None else np.array(names)[self.investable_mask_].tolist()
         market = Market.from_moments(pd.Series(distribution.mu, kept), distribution.covariance)
@@ -211,7 +233,10 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
         return market
 
     def _constraints(self, names: list[str], kept: list[str], notes: list[str]) -> list[Constraints]:
-        """A selector may have dropped assets from X, and a prior may keep only some of the rest."""
+        """Return the constraints to try, in order, on the kept assets.
+
+        A selector may have dropped assets from X, and a prior may keep only some of the rest.
+        """
         limits: dict[str, Any] = {each.name: getattr(self, each.name, None) for each in fields(Constraints)}
         previous = self._clean_previous_weights(len(names), apply_investable_mask=False)
         limits["costs"] = self._clean_input(
@@ -227,7 +252,7 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
             named.update(limits[name] if isinstance(limits.get(name), dict) else ())
         if not named.issubset(names) and not hasattr(self, "feature_names_in_"):
             return [constraints]  # without names, no selector can be to blame, so the search refuses them
-        note_strangers("the limits", named, names, notes)
+        note_unknown_names("the limits", named, names, notes)
         for note in notes:
             log.warning("%s", note)
         limits = restricted(constraints, names, kept) if notes or kept != names else limits
@@ -238,7 +263,7 @@ class SparsePortfolio(BaseOptimization):  # type: ignore[misc]
 
 
 def _benchmark(X: Any, y: Any) -> Any:
-    """As a column."""
+    """Return the benchmark's returns y as a column, after checking that they match the rows of X."""
     if y is None or np.size(y) != len(X):
         raise InputError("risk='tracking-error' needs the benchmark's returns as y, one for each row of X.")
     if (

@@ -1,1 +1,1 @@
-"""From a portfolio's weights to whole shares and a trade list."""
+"""Turn a portfolio's weights into whole shares and a list of trades."""

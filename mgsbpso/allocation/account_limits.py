@@ -1,4 +1,4 @@
-"""The run's limits on an account: what to keep when rounding, and what rounding broke."""
+"""Carry a run's limits over to an account: keep them when rounding, and report what rounding broke."""
 
 import math
 from collections.abc import Iterator
@@ -17,44 +17,45 @@ from mgsbpso.core.model.rules import Bounds, Row, Rules, Traded, Weight
 from mgsbpso.wording import listed
 
 _DRIFT_FOR_LIMITS = 0.02  # the most extra drift that is accepted to keep them
-_SLACK = 1e-9
+_SLACK = 1e-9  # a limit that is missed by less is missed only by floating point
 
 
 class AccountLimits:
+    """A run's rules, which are given on its market's assets, restated on an account's assets."""
+
     def __init__(self, account: Account, rules: Rules, assets: list[str]) -> None:
-        """`rules` are on `assets`, the run's market."""
         self._places = pd.Index(assets).get_indexer(pd.Index(account.assets))
         self.rules = self._on_account(rules, account)
-        is_same = Traded().at(account.target, self._own(rules.current)) == 0
+        is_same = Traded().at(account.target, self._for_account(rules.current)) == 0
+        are_trades_limited = self._for_account(minds_trades(rules)) > 0
         self.account = replace(
             account,
-            kept=is_same & (account.target * account.current > 0) & (self._own(minds_trades(rules)) > 0),
+            kept=is_same & (account.target * account.current > 0) & are_trades_limited,
             least_cash=round(max(1 - rules.budget[1], min(1 - account.target.sum(), 0.0)), 9),
         )
 
-    def _own(self, values: Floats | Flags, otherwise: float = 0.0) -> Floats:
-        """For the account's assets, some of which the run may not know."""
+    def _for_account(self, values: Floats | Flags, otherwise: float = 0.0) -> Floats:
+        """Reorder values by market asset for the account, with `otherwise` for assets outside the market."""
         return np.where(self._places >= 0, values[self._places], otherwise)
 
     def _on_account(self, rules: Rules, account: Account) -> Rules:
-        """Trades are measured from the shares that are really held."""
+        """Return the rules on the account's assets, with trades measured from the shares really held."""
         pairs: list[tuple[Any, Any]] = list(zip(rules.bounds, Bounds(), strict=True))
-        bounds = Bounds._make(self._own(values, free) for values, free in pairs)
+        bounds = Bounds._make(self._for_account(values, free) for values, free in pairs)
         rows = [
-            row._replace(coefficients=self._own(row.coefficients, float(row.term.reads_current)))
+            row._replace(coefficients=self._for_account(row.coefficients, float(row.term.reads_current)))
             for row in rules.rows
         ]
         if rules.budget[0] < rules.budget[1]:
             rows.append(Row("the sum of the weights", Weight(), np.ones(len(account.assets)), *rules.budget))
-        if (
-            not account.current.any()
-        ):  # a first purchase trades everything, which the limits were not meant for
+        if not account.current.any():
+            # A first purchase trades everything, which the limits on trading were not meant for.
             rows = [row for row in rows if not row.term.reads_current]
             bounds = bounds._replace(max_change=math.inf, min_trade=0.0)
         return Rules(account.current_weights, bounds, tuple(rows))
 
     def lots(self) -> Ints:
-        """The closest lots; or, if those break a limit, nearly as close ones that break fewer."""
+        """Return the closest lots; or, if those break a limit, nearly as close ones that break fewer."""
         account = self.account
         if (closest := best_lots(account)) is None and account.kept.any():
             account = replace(account, kept=np.zeros_like(account.kept))
@@ -62,34 +63,47 @@ class AccountLimits:
         if closest is None:
             raise InputError("The cash and all that can be sold do not cover the fees. Give more cash.")
         broken = len(self.breaches(closest))
-        for limits in self._ever_fewer_limits() if broken else ():
+        if not broken:
+            return closest
+        for limits in self._limits_to_try():
             lots = best_lots(account, limits)
             is_close = lots is not None and account.drift(lots) <= account.drift(closest) + _DRIFT_FOR_LIMITS
             if lots is not None and is_close and len(self.breaches(lots)) < broken:
                 return lots
         return closest
 
-    def _ever_fewer_limits(self) -> list[LinearLimits]:
-        """Whole shares all but never add up to a fixed total, so such a row is not tried."""
+    def _limits_to_try(self) -> list[LinearLimits]:
+        """Return the bounds with the rows, and then the bounds alone.
+
+        Whole shares all but never add up to a fixed total, so such a row is not tried.
+        """
         limits = self._linear()
         has_room = limits.row_lower < limits.row_upper
-        return [limits.with_rows(has_room), limits.with_rows(np.zeros_like(has_room))][
-            : 1 + int(has_room.any())
-        ]
+        bounds_only = limits.with_rows(np.zeros_like(has_room))
+        return [limits.with_rows(has_room), bounds_only] if has_room.any() else [bounds_only]
 
     def _linear(self) -> LinearLimits:
-        """Each weight stays in the range that holds its target. There counts are fixed and rows linear."""
-        target, current, ranges = self.account.target, self.rules.current, ranges_of(self.rules)
-        chosen, rows = ranges.holding(target), [row for row in self.rules.rows if not row.term.is_count]
+        """Return the rules as linear limits, by keeping each weight in the range that holds its target.
+
+        Within those ranges every count is fixed, and every other row is linear.
+        """
+        target, current = self.account.target, self.rules.current
+        ranges = ranges_of(self.rules)
+        chosen = ranges.holding(target)
+        rows = [row for row in self.rules.rows if not row.term.is_count]
         on_weights, on_trades = np.zeros((2, len(rows), len(target)))
         units = np.array([_unit(row) for row in rows])
         for at, row in enumerate(rows):
-            slopes = 1.0 if row.term.reads_current else row.term.line(target, current)[1]
-            (on_trades if row.term.reads_current else on_weights)[at] = row.coefficients * slopes / units[at]
+            if row.term.reads_current:
+                on_trades[at] = row.coefficients / units[at]
+            else:
+                slopes = row.term.line(target, current)[1]
+                on_weights[at] = row.coefficients * slopes / units[at]
         sides = np.array([row.lower for row in rows]) / units, np.array([row.upper for row in rows]) / units
         return LinearLimits(ranges.lowest[chosen], ranges.highest[chosen], on_weights, on_trades, *sides)
 
     def breaches(self, lots: Ints) -> list[str]:
+        """Describe each limit that the account would break after trading these lots."""
         weights = self.account.weights(lots)
         current = np.where(self.account.trades(lots) == 0, weights, self.rules.current)
         found = [*self._broken_bounds(weights, abs(weights - current))]
@@ -126,10 +140,12 @@ class AccountLimits:
 
 
 def _unit(row: Row) -> float:
+    """Return a row's largest coefficient in size, by which it is scaled to suit the tolerances."""
     return float(abs(row.coefficients).max(initial=0)) or 1.0
 
 
 def _outside(what: str, share: float, lower: Floats | float, upper: Floats | float) -> Iterator[str]:
+    """Yield a description of a share of wealth if it is outside its limits."""
     if share < lower - _SLACK:
         yield f"{what} is {share:.4%}, under {100 * lower:g}%"
     if share > upper + _SLACK:

@@ -1,4 +1,4 @@
-"""`allocate` and its result."""
+"""Define `allocate`, which turns one portfolio of a front into trades, and its result `Allocation`."""
 
 from dataclasses import dataclass
 
@@ -18,13 +18,22 @@ from mgsbpso.mandates.binding import rates_of, rules_of
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.wording import code_of, listed
 
-_LEAST_FEE = 1e-4
+_LEAST_REAL_FEE = 1e-4  # costs under a basis point were probably divided by a number of periods
 _MOVED = 0.05  # sum of the absolute differences at which holdings are no longer those of the run
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Allocation:
     """Whole shares for one portfolio. Weights are shares of the wealth before fees.
+
+    `allocate` returns it.
+
+    Example:
+        >>> import mgsbpso
+        >>> front = mgsbpso.solve(mgsbpso.load("demo:10"), mgsbpso.Constraints(max_assets=3), points=5)
+        >>> allocation = mgsbpso.allocate(front, cash=10_000)
+        >>> list(allocation.trades.columns)
+        ['side', 'shares', 'price', 'value', 'fee']
 
     Attributes:
         portfolio: Its number in the front.
@@ -72,9 +81,18 @@ def allocate(
     encoding: str | None = None,
     columns: ByRole = None,
 ) -> Allocation:
-    """The whole lots closest to a portfolio that the cash pays for, fees included.
+    """Return the whole lots closest to a portfolio that the cash pays for, fees included.
 
     Values by asset come as a dict, a Series or the path of a table.
+
+    Example:
+        >>> import mgsbpso
+        >>> front = mgsbpso.solve(mgsbpso.load("demo:10"), mgsbpso.Constraints(max_assets=3), points=5)
+        >>> allocation = mgsbpso.allocate(front, cash=100_000, portfolio="minimum-risk", fee=0.001)
+        >>> allocation.trades["side"].tolist()
+        ['buy', 'buy', 'buy']
+        >>> allocation.cash_left >= 0 and allocation.drift < 0.01
+        True
 
     Args:
         front: From `solve` or `open_run`.
@@ -98,13 +116,14 @@ def allocate(
             "The first argument must be a Front. Get one from mgsbpso.solve or mgsbpso.open_run."
         )
     row, reason = chosen_portfolio(front, portfolio)
-    constraints, assets = Constraints(**front.info["constraints"]), front.market.assets
+    constraints = Constraints(**front.info["constraints"])
+    assets = front.market.assets
     rules = rules_of(constraints, assets, [])
     notes = [] if front.info["status"] == "finished" else ["The run is unfinished, so its front may improve."]
     notes += riskless_notes(front, row)
     notes += [note for note in front.market.notes if code_of(note) == KEPT_STOPPED]
     costs = rates_of("costs", constraints, assets)
-    if fee is None and constraints.holding_periods is None and 0 < costs.max() < _LEAST_FEE:
+    if fee is None and constraints.holding_periods is None and 0 < costs.max() < _LEAST_REAL_FEE:
         notes.append(
             f"The run's costs, at most {costs.max():.2g}, are too small to be a broker's fees. If they were "
             "divided by a number of periods, these trades overdraw the account: give the true fee, and in "
@@ -153,6 +172,7 @@ def allocate(
 
 
 def _rebalancing_notes(account: Account, assumed: Floats, assets: list[str]) -> list[str]:
+    """Return a note if the account does not hold the current weights that the run assumed."""
     if not assumed.any():
         return []
     if not account.current.any():
@@ -172,7 +192,7 @@ def _rebalancing_notes(account: Account, assumed: Floats, assets: list[str]) -> 
 
 def _holdings(account: Account, lots: Ints) -> pd.DataFrame:
     columns = {
-        "shares": _counts(account.shares(lots)),
+        "shares": _integers_if_whole(account.shares(lots)),
         "price": account.price,
         "value": account.values(lots),
         "weight": account.weights(lots),
@@ -185,7 +205,7 @@ def _trades(account: Account, lots: Ints) -> pd.DataFrame:
     shares = account.trades(lots).astype(float)
     columns = {
         "side": np.where(shares > 0, "buy", "sell"),
-        "shares": _counts(abs(shares)),
+        "shares": _integers_if_whole(abs(shares)),
         "price": account.price,
         "value": abs(account.amounts(lots)).astype(float),
         "fee": account.fees(lots).astype(float),
@@ -194,7 +214,7 @@ def _trades(account: Account, lots: Ints) -> pd.DataFrame:
     return trades.sort_values(["side", "value"], ascending=False)  # sales first, since they pay for the rest
 
 
-def _counts(shares: Floats) -> Floats | Ints:
+def _integers_if_whole(shares: Floats) -> Floats | Ints:
     return (
         shares.astype(np.int64) if (shares % 1 == 0).all() and abs(shares).max(initial=0) < 2**63 else shares
     )

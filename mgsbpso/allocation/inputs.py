@@ -1,4 +1,4 @@
-"""Check what the user gave, and gather it into an account."""
+"""Check the arguments of `allocate`, and gather them into an account."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -29,7 +29,7 @@ _MOST_LOTS = 1e14  # floats still count these exactly
 
 
 def chosen_portfolio(front: Front, wanted: int | str | None) -> tuple[int, str]:
-    """Its number, and why it is the one."""
+    """Return the row of the front to allocate, and the reason for taking it."""
     if wanted is not None:
         return row_number(front, wanted), _REASONS[wanted] if isinstance(wanted, str) else "as chosen"
     if front.info["settings"]["risk"] == "tracking-error":
@@ -55,7 +55,10 @@ def open_account(
     encoding: str | None,
     columns: ByRole,
 ) -> Account:
-    """`costs` and `fixed_costs` are the run's, by asset of the market."""
+    """Return the account that `allocate`'s keywords describe.
+
+    `costs` and `fixed_costs` are the run's, by asset of the market. They apply where no fee is given.
+    """
     known = set(market.assets)
     with all_found(columns) as named:
         context = Context(known, encoding, notes, named)
@@ -104,23 +107,23 @@ def _refuse_unknown(what: str, names: Collection[str], known: set[str], remedy: 
 
 
 def _prices(market: Market, assets: list[str], quotes: dict[str, float], notes: list[str]) -> Floats:
+    """Return each asset's price: the user's quote, or else the last in the market's data."""
     stored = {} if market.prices is None else market.prices.dropna().to_dict()
     prices = stored | quotes
     if missing := [asset for asset in assets if not prices.get(asset, 0) > 0]:
         raise InputError(
             f"There is no positive price for {listed(missing)}. Give prices: a table of asset, price."
         )
-    if moved := [
-        asset for asset in assets if not 0.2 < prices[asset] / (stored.get(asset) or prices[asset]) < 5
-    ]:
+    ratios = {asset: prices[asset] / stored[asset] for asset in assets if stored.get(asset)}
+    if moved := [asset for asset, ratio in ratios.items() if not 0.2 < ratio < 5]:
         notes.append(
             "The price is over five times, or under a fifth of, the last in the run's data for "
             f"{listed(moved)}. Check its currency and unit."
         )
     last = None if market.returns is None else market.returns.index[-1]
-    source = "the last in the run's data" + (
-        f" ({period_name(last)})" if isinstance(last, pd.Timestamp) else ""
-    )
+    source = "the last in the run's data"
+    if isinstance(last, pd.Timestamp):
+        source += f" ({period_name(last)})"
     if not quotes:
         notes.append(f"Prices are {source}. Give today's as prices before you trade.")
     elif old := [asset for asset in assets if asset not in quotes]:
@@ -141,6 +144,7 @@ def _lot_sizes(given: "float | ByAsset", context: Context) -> dict[str, float]:
 
 
 def _fees(fee: float | None, costs: "pd.Series[float]", assets: list[str], notes: list[str]) -> Floats:
+    """Return each asset's fee rate: the given fee, or else the run's costs."""
     if fee is None:
         if costs.any():
             notes.append("The run's trading costs are charged as fees. Give fee to replace them.")

@@ -1,4 +1,4 @@
-"""Numbers by asset, from a mapping, a Series or a user's table."""
+"""Read prices, share counts or lot sizes by asset from a mapping, a Series or a user's table."""
 
 import math
 import os
@@ -17,7 +17,10 @@ ByAsset: TypeAlias = "Mapping[str, float] | pd.Series[float] | str | os.PathLike
 
 
 def by_asset(what: str, given: ByAsset, context: Context) -> dict[str, float]:
-    """Only share counts may be negative. Repeated ones add up, as when a broker lists each purchase."""
+    """Return the argument named `what` as checked numbers by asset.
+
+    Only share counts may be negative. Repeated ones add up, as when a broker lists each purchase.
+    """
     if isinstance(given, str | os.PathLike):
         entries = [
             (f"{given}: line {line}", asset, x) for line, asset, x in read_amounts(what, given, context)

@@ -1,4 +1,7 @@
-"""The affordable lots with the least drift plus fees, as an integer programme for HiGHS."""
+"""Find the affordable lots with the least drift plus fees, as an integer programme for HiGHS.
+
+Drift is the sum of |weight - target| over the assets.
+"""
 
 from bisect import bisect_left
 from typing import Any, NamedTuple
@@ -15,7 +18,7 @@ _MOST_TO_PROVE = 40  # holdings; beyond it the last hundredth of the drift is no
 _MOST_TO_SOLVE = 2000  # holdings; beyond it the solver takes minutes
 _TIE_BREAK = 1e-4  # of equal drifts, prefer the one that falls on large holdings
 _MARGINS = (0.0, 1e-5, 1e-3)  # of the dearest lot, held back when the solver's tolerance overspends
-_SLACK = 1e-9  # of a lot
+_SLACK = 1e-9  # of a lot, so that floating point does not round a whole number down
 
 
 class LinearLimits(NamedTuple):
@@ -33,30 +36,37 @@ class LinearLimits(NamedTuple):
     row_upper: Floats
 
     def with_rows(self, kept: Flags) -> "LinearLimits":
+        """Return the same bounds with only the flagged rows."""
         return LinearLimits(self.lower, self.upper, *(by_row[kept] for by_row in self[2:]))
 
 
 class _Rows(NamedTuple):
+    """A block of the programme's rows: lower <= matrix @ variables <= upper."""
+
     matrix: Any  # dense or sparse
     lower: Floats
     upper: Floats
 
 
 def best_lots(account: Account, limits: LinearLimits | None = None) -> Ints | None:
-    """None if nothing affordable was found. What is returned has been checked in exact arithmetic."""
+    """Return the lots to trade of each asset, or None if nothing affordable was found.
+
+    That the cash pays for them has been checked in exact arithmetic.
+    """
     if not account.wanted.any():  # every position is closed, so there is no choice
         none = np.zeros(len(account.assets), np.int64)
         return none if account.cash_left(none) >= 0 else None
     below = _lots_within(account, account.target * account.wealth)
-    least, most = _window(account, limits)
+    least, most = _lot_bounds(account, limits)
     if (least > most).any():
         return None
-    for margin in _MARGINS if len(below) <= _MOST_TO_SOLVE else ():
-        lots = _solve(account, below, least, most, limits, margin)
-        if lots is None:
-            break
-        if account.spare_cash(lots) >= 0:
-            return lots
+    if len(below) <= _MOST_TO_SOLVE:
+        for margin in _MARGINS:
+            lots = _solve(account, below, least, most, limits, margin)
+            if lots is None:
+                break
+            if account.spare_cash(lots) >= 0:
+                return lots
     return _nearest_affordable(account) if limits is None else None
 
 
@@ -67,13 +77,13 @@ def _nearest_affordable(account: Account) -> Ints | None:
         goal = account.target * account.wealth * (1 - cut * (account.target > 0))
         return _lots_within(account, goal + account.price * account.lot_size / 2)
 
-    cuts = [0.0, *np.geomspace(1e-6, 1, 126)]
+    cuts = [0.0, *np.geomspace(1e-6, 1, 126)]  # each about 12% above the last
     first = bisect_left(cuts, True, key=lambda cut: account.spare_cash(nearest(cut)) >= 0)
     return nearest(cuts[first]) if first < len(cuts) else None
 
 
 def _lots_within(account: Account, values: Floats, more: int | Flags = 0) -> Ints:
-    """The most lots that leave each holding worth no more than its value, and so many `more`.
+    """Return the most lots that leave each holding worth no more than its value, plus `more` lots.
 
     No holding passes zero to the other side from its target, and none that is kept is traded.
     """
@@ -84,10 +94,14 @@ def _lots_within(account: Account, values: Floats, more: int | Flags = 0) -> Int
     return np.where(account.wanted & ~account.kept, lots, 0).astype(np.int64)
 
 
-def _window(account: Account, limits: LinearLimits | None) -> tuple[Ints, Ints]:
-    """A holding gives up no more than its part of the fees and what rounding another one up may need."""
+def _lot_bounds(account: Account, limits: LinearLimits | None) -> tuple[Ints, Ints]:
+    """Return the fewest and the most lots of each asset that the programme need consider.
+
+    A holding gives up no more than its part of the fees and what rounding another one up may need.
+    """
     wealth, sizes = account.wealth, abs(account.target)
-    goal, lot_values = account.target * wealth, (account.price * account.lot_size)[account.wanted]
+    goal = account.target * wealth
+    lot_values = (account.price * account.lot_size)[account.wanted]
     now = account.current * account.price
     most_traded = np.maximum(np.maximum(abs(goal), abs(now)), abs(goal - now))
     most_fees = (account.fee * most_traded + account.fixed_fee).sum()
@@ -100,29 +114,29 @@ def _window(account: Account, limits: LinearLimits | None) -> tuple[Ints, Ints]:
     if limits is None:
         return least, most
     floor = _lots_within(account, limits.lower * wealth)
-    floor = _lots_within(
-        account, limits.lower * wealth, account.weights(floor) < limits.lower - _SLACK * abs(limits.lower)
-    )
+    is_under = account.weights(floor) < limits.lower - _SLACK * abs(limits.lower)
+    floor = _lots_within(account, limits.lower * wealth, more=is_under)
     cap = _lots_within(account, limits.upper * wealth)
-    fits = (
-        floor <= cap
-    )  # an asset with no whole lot in its range must not stop the others from keeping theirs
+    # An asset with no whole lot in its range must not stop the others from keeping theirs.
+    fits = floor <= cap
     return np.where(fits, np.maximum(least, floor), least), np.where(fits, np.minimum(most, cap), most)
 
 
 def _solve(
     account: Account, below: Ints, least: Ints, most: Ints, limits: LinearLimits | None, margin: float
 ) -> Ints | None:
-    """Each asset has four variables: distance from target, value traded, lots above `below`, and being idle.
+    """Return the lots that the integer programme chooses, or None if it finds none.
 
-    All are measured from `below`, in units of the dearest lot, so that a large account is no harder.
+    Each asset has four variables: distance from target, value traded, lots above `below`, and being idle. All
+    are measured from `below`, the lots rounded down, in units of the dearest lot, so that a large account is
+    no harder.
     """
     count, wanted = len(below), account.wanted
     lot_value = account.price * account.lot_size * wanted
     unit = lot_value.max()
     step, wealth, fixed_fee = lot_value / unit, account.wealth / unit, account.fixed_fee / unit
     weights = account.weights(below)
-    short = (account.target - weights) * wealth * wanted
+    shortfall = (account.target - weights) * wealth * wanted
     traded = account.amounts(below).astype(float) / unit
     may_idle = wanted & (least <= 0) & (most >= 0) & (fixed_fee > 0)
     one, zero = np.ones(count), np.zeros(count)
@@ -134,16 +148,20 @@ def _solve(
         return _Rows(np.concatenate(factors)[None], np.array([-np.inf]), np.array([at_most]))
 
     spare = (float(account.spare_cash(below)) - account.fixed_fee[traded == 0].sum()) / unit
+    # Each call gives the coefficients of the four variables, in a row for each asset or in one total.
     rows = [
-        each(one, zero, step, zero, at_least=short),
-        each(one, zero, -step, zero, at_least=-short),
+        # The distance from target is at least the shortfall that remains, and at least the excess.
+        each(one, zero, step, zero, at_least=shortfall),
+        each(one, zero, -step, zero, at_least=-shortfall),
         # The chord between the two nearest lots, without which the relaxation sees no drift at all.
-        each(one, zero, abs(short) - abs(step - short), zero, at_least=abs(short)),
+        each(one, zero, abs(shortfall) - abs(step - shortfall), zero, at_least=abs(shortfall)),
+        # The value traded is at least what is bought, and at least what is sold.
         each(zero, one, -step, zero, at_least=traded - abs(traded)),
         each(zero, one, step, zero, at_least=-traded - abs(traded)),
         # Idle means no lots, and saves the fixed fee.
         each(zero, zero, one, 1.0 * least * may_idle, at_least=1.0 * (least - below)),
         each(zero, zero, -one, -1.0 * most * may_idle, at_least=1.0 * (below - most)),
+        # The spare cash pays for the lots and their fees.
         total(zero, account.fee, step, -fixed_fee * one, at_most=spare - margin),
     ]
     if limits is not None:
@@ -152,15 +170,14 @@ def _solve(
         matrix = np.hstack([limits.on_trades, limits.on_weights * step])
         rows.append(_Rows(np.pad(matrix, ((0, 0), (count, count))), *room))
     costs = np.r_[1 + _TIE_BREAK * (1 - abs(account.target)), account.fee, zero, -fixed_fee * one]
-    lower, upper = (
-        np.r_[zero, -abs(traded), least - below, zero],
-        np.r_[np.full(2 * count, np.inf), most - below, may_idle],
-    )
+    lower = np.r_[zero, -abs(traded), least - below, zero]
+    upper = np.r_[np.full(2 * count, np.inf), most - below, may_idle]
     values = _minimise(costs, rows, (lower, upper), count)
     return None if values is None else below + np.round(values[2 * count : 3 * count]).astype(np.int64)
 
 
 def _minimise(costs: Floats, rows: list[_Rows], bounds: tuple[Floats, Floats], assets: int) -> Floats | None:
+    """Return HiGHS's best solution, or None. The last two variables of each asset are integers."""
     highs = new_highs(
         mip_max_nodes=_MOST_NODES,
         mip_rel_gap=1e-6 if assets <= _MOST_TO_PROVE else 1e-2,

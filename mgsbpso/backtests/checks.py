@@ -1,12 +1,12 @@
-"""Every mistake that can be found before the first search."""
+"""Refuse every mistake in a backtest that can be found before the first search."""
 
 import numpy as np
 import pandas as pd
 
 from mgsbpso.backtests.dated import EXPOSURE
 from mgsbpso.backtests.decision import needed_inputs
-from mgsbpso.backtests.design import Design, Strategy
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.design import BacktestDesign, Strategy
+from mgsbpso.backtests.history import BacktestHistory
 from mgsbpso.backtests.schedule import Schedule
 from mgsbpso.core.algorithms.registry import choose_algorithm
 from mgsbpso.core.errors import InputError
@@ -18,8 +18,12 @@ from mgsbpso.runs.plan import make_plan
 from mgsbpso.wording import counted, listed
 
 
-def check_design(history: History, design: Design) -> None:
-    """Limits and settings are tried on a made-up market of the same assets, with made-up holdings."""
+def check_design(history: BacktestHistory, design: BacktestDesign) -> None:
+    """Refuse a design if any strategy's schedule, inputs, limits or settings cannot be used.
+
+    Limits and settings are tried on a made-up market of the same assets, with made-up holdings.
+    """
+    # Any three periods of small returns that differ by asset will do.
     wave = np.sin(np.arange(1.0, 3 * len(history.assets) + 1)).reshape(3, -1) / 1000
     stand_in = Market.from_returns(
         pd.DataFrame(wave, columns=history.assets),
@@ -41,7 +45,8 @@ def check_design(history: History, design: Design) -> None:
         read_options(choose_algorithm(plan.problem, plan.settings).Options, plan.settings.options)
 
 
-def _check_lag(history: History, strategy: Strategy, schedule: Schedule) -> None:
+def _check_lag(history: BacktestHistory, strategy: Strategy, schedule: Schedule) -> None:
+    """Refuse a lag under which a chained strategy would decide before its last trades were made."""
     gaps = np.diff(schedule.decisions(history.dates))
     if strategy.is_chained and len(gaps) and gaps.min() < schedule.lag:
         raise InputError(
@@ -50,7 +55,8 @@ def _check_lag(history: History, strategy: Strategy, schedule: Schedule) -> None
         )
 
 
-def _check_dated(history: History, strategy: Strategy, schedule: Schedule) -> None:
+def _check_dated(history: BacktestHistory, strategy: Strategy, schedule: Schedule) -> None:
+    """Refuse an input by date that starts too late, or never has a value for an asset that needs one."""
     periods, dates = schedule.decisions(history.dates), history.dates
     for name, dated in history.dated.items():
         if (first := int(dated.periods[0])) > periods[0]:

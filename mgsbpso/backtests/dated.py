@@ -1,7 +1,10 @@
-"""Inputs that change by date, on a backtest's periods and assets. A row holds from its date's close."""
+"""Line up the inputs that change by date, such as members and forecasts, with a backtest's periods.
+
+A row holds from its date's close until the next row, so no portfolio rests on what came later.
+"""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,26 +22,36 @@ from mgsbpso.estimation.inputs import aligned
 from mgsbpso.mandates.values import is_path
 from mgsbpso.wording import counted, listed, printable, quoted
 
-MEMBERS, FORECASTS, BENCHMARK_WEIGHTS, RATE = "members", "expected_returns", "benchmark", "risk_free"
+# The inputs by date are stored under these names, which are those of `backtest`'s arguments.
+MEMBERS = "members"
+FORECASTS = "expected_returns"
+BENCHMARK_WEIGHTS = "benchmark"
+RATE: Final = "risk_free"
 EXPOSURE = "exposure "  # followed by its name
 
 
 class Dated(NamedTuple):
+    """An input that changes by date, as rows of values and the period from which each is known."""
+
     periods: Ints  # the first whose portfolio may rest on each row
     values: Floats  # (rows, assets), with NaN where none was given. A rate has one column
 
     @classmethod
     def constant(cls, values: Floats) -> "Dated":
+        """Return an input with a single row, which is known from the start."""
         return cls(np.zeros(1, np.int64), values[None, :])
 
     def at(self, periods: int | Ints) -> Floats:
-        """What is known when a period begins. NaN before the first row."""
+        """Return the latest row that is known when each period begins, or NaN before the first row."""
         rows = np.searchsorted(self.periods, periods, side="right") - 1
         return np.where((rows >= 0)[..., None], self.values[rows], np.nan)
 
 
 def periods_after(stamps: pd.Index, dates: pd.Index, what: str) -> Ints:
-    """For each stamp, the period that begins at the first close from then on. `dates` end the periods."""
+    """Return, for each stamp, the period that begins at the first close from then on.
+
+    `dates` are the closes that end the periods.
+    """
     if isinstance(stamps, pd.PeriodIndex):
         # A month is known at its end. But data with a row for each month may be labelled by its first day.
         is_alike = (
@@ -58,6 +71,7 @@ def periods_after(stamps: pd.Index, dates: pd.Index, what: str) -> Ints:
         closes = np.maximum.accumulate(times.to_numpy())  # an hour repeats when summer time ends
         if (own != own.normalize()).any():
             return np.asarray(closes.searchsorted(own.to_numpy()) + 1)
+        # A plain day among intraday data is known at that day's last close.
         firsts, ends = (closes.searchsorted(own + pd.Timedelta(days=days)) for days in (0, 1))
         is_over = (ends < len(closes)) | (firsts == ends)
         return np.where(is_over, np.maximum(firsts + 1, ends), len(closes))
@@ -69,7 +83,7 @@ def periods_after(stamps: pd.Index, dates: pd.Index, what: str) -> Ints:
 
 
 def local_times(stamps: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """On the clock of the data. A plain day stays that day in any zone."""
+    """Return the stamps on the clock of the data, without a zone. A plain day stays that day in any zone."""
     is_moment = stamps.tz and dates.tz and (stamps != stamps.normalize()).any()
     return (stamps.tz_convert(dates.tz) if is_moment else stamps).tz_localize(None)
 
@@ -77,7 +91,7 @@ def local_times(stamps: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.Datetim
 def given_by_date(
     name: str, given: Any, assets: list[str], options: Options, notes: list[str]
 ) -> ByDate | None:
-    """None if it is the same at every date."""
+    """Return an argument or its file as a table by date, or None if it is the same at every date."""
     if is_path(given):
         fields = read_by_date(name, given, options.context(assets, notes), options.date_order)
         return by_date(name, fields) if fields else None
@@ -95,8 +109,9 @@ def read_inputs(
     options: Options,
     notes: list[str],
 ) -> dict[str, Dated]:
-    """By the names above, for the periods and assets of the returns. A benchmark's column is passed over."""
-    found, assets = {}, list(returns.columns)
+    """Return each given input on the periods and assets of the returns, passing over a benchmark's column."""
+    assets = list(returns.columns)
+    found = {}
     for name, value in given.items():
         table = value if isinstance(value, ByDate) else given_by_date(name, value, assets, options, notes)
         if table:
@@ -116,11 +131,12 @@ def read_inputs(
 def _constant_forecasts(
     given: Any, assets: list[str], labels: list[Any] | None, options: Options, notes: list[str]
 ) -> Floats:
+    """Return expected returns that have no dates as one value for each asset, with NaN for those left out."""
     if is_path(given):
         entries = read_figures(FORECASTS, given, options.context(assets, notes))
         given = {asset: value for _, asset, value in entries}
     named = forecasts.by_name(given, assets, labels)
-    _refuse_strangers(FORECASTS, list(named), assets)
+    _refuse_unknown_assets(FORECASTS, list(named), assets)
     notes.append("The expected returns have no dates, so they count as known from the first date on.")
     values = aligned(list(named.values()), "expected return", list(named))
     return np.asarray(pd.Series(values, list(named)).reindex(assets))
@@ -129,6 +145,7 @@ def _constant_forecasts(
 def _on_periods(
     name: str, given: ByDate, returns: pd.DataFrame, labels: list[Any] | None, notes: list[str]
 ) -> Dated:
+    """Check one input's table as its kind demands, and put it on the periods and assets of the returns."""
     table, assets = given.table, list(returns.columns)
     if name == RATE:
         if table.shape[1] > 1:
@@ -143,7 +160,7 @@ def _on_periods(
         table = table.rename(columns=dict(zip(map(str, labels or assets), assets, strict=True)))
         if name == BENCHMARK_WEIGHTS:
             table = table.loc[:, [each in assets or each.lower() != CASH for each in table.columns]]
-        _refuse_strangers(given.origin, list(table.columns), assets)
+        _refuse_unknown_assets(given.origin, list(table.columns), assets)
         table = table.reindex(columns=assets)
     if name == BENCHMARK_WEIGHTS:
         table = _as_weights(table.dropna(how="all").fillna(0.0), given.origin, assets, notes)
@@ -151,9 +168,10 @@ def _on_periods(
         raise InputError(f"{given.origin} has no values. Give a row for each date.")
     if name == MEMBERS:
         table = table.fillna(0.0)
-        for row, column in np.argwhere(~table.isin([0, 1]).to_numpy())[:1].tolist():
+        if len(wrong := np.argwhere(~table.isin([0, 1]).to_numpy())):
+            row, column = wrong[0]
             raise InputError(
-                f"{given.origin}: {assets[column]} is {table.iloc[row, column]:g} on "
+                f"{given.origin}: {assets[column]} is {table.to_numpy()[row, column]:g} on "
                 f"{period_name(table.index[row])}. Give true or false, or 1 or 0."
             )
         if len(never := table.columns[~table.any()]):
@@ -164,7 +182,7 @@ def _on_periods(
 
 
 def _as_weights(table: pd.DataFrame, origin: str, assets: list[str], notes: list[str]) -> pd.DataFrame:
-    """Each row is checked as a benchmark without dates is."""
+    """Return a benchmark's weights by date, with each row checked as a benchmark without dates is."""
     if len(table) and table.sum(axis=1).between(90, 110).all():
         notes.append(f"Read {origin} as percent, since each date's weights sum to about 100.")
         table = table / 100
@@ -176,16 +194,15 @@ def _as_weights(table: pd.DataFrame, origin: str, assets: list[str], notes: list
             )
         except InputError as error:
             raise InputError(f"{origin}, on {period_name(date)}: {error}") from None
-    notes += [
-        f"On {counted(len(remarks), 'date')} of {origin}, such as this one: {each}" for each in remarks[:1]
-    ]
+    if remarks:
+        notes.append(f"On {counted(len(remarks), 'date')} of {origin}, such as this one: {remarks[0]}")
     return pd.DataFrame(rows, table.index, assets)
 
 
-def _refuse_strangers(origin: str, names: list[str], assets: list[str]) -> None:
+def _refuse_unknown_assets(origin: str, names: list[str], assets: list[str]) -> None:
     known = set(assets)
-    if strangers := [name for name in names if name not in known]:
+    if unknown := [name for name in names if name not in known]:
         raise InputError(
-            f"{origin} names {counted(len(strangers), 'asset')} that the data lacks: {listed(strangers)}. "
-            f"{printable(suggestion(strangers[0], assets))} Add their history, or remove them."
+            f"{origin} names {counted(len(unknown), 'asset')} that the data lacks: {listed(unknown)}. "
+            f"{printable(suggestion(unknown[0], assets))} Add their history, or remove them."
         )

@@ -1,16 +1,16 @@
-"""One date of one strategy, in whichever process it lands."""
+"""Choose one strategy's portfolio at one date, from what was known then. It may run in any process."""
 
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mgsbpso.backtests.dated import BENCHMARK_WEIGHTS, EXPOSURE, FORECASTS, RATE
 from mgsbpso.backtests.design import Strategy
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.history import BacktestHistory
 from mgsbpso.backtests.schedule import Schedule
 from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
@@ -22,15 +22,18 @@ from mgsbpso.mandates.binding import CURRENT_SUM, TRADING_COSTS, restricted
 from mgsbpso.mandates.constraints import Constraints
 from mgsbpso.mandates.reinvesting import first_purchase, from_holdings
 from mgsbpso.market import Market, change_details, details_of, from_estimate, with_expected_returns
+from mgsbpso.run_info import SearchKeywords
 from mgsbpso.runs.front_tables import WHOLE_FRONT
 from mgsbpso.runs.job import Job, run_quietly
 from mgsbpso.runs.plan import make_plan
 from mgsbpso.wording import Note, code_of, listed
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # an asset this close to no risk and to the risk-free rate is cash
 
 
-class Request(NamedTuple):
+class DecisionRequest(NamedTuple):
+    """A request for one strategy's portfolio at one date."""
+
     name: str
     strategy: Strategy
     schedule: Schedule
@@ -39,6 +42,8 @@ class Request(NamedTuple):
 
 
 class Decision(NamedTuple):
+    """The portfolio that was chosen at one date, as the positions of its assets and their weights."""
+
     assets: Ints  # none where no portfolio was found, or it is all cash
     weights: Floats
     predicted_risk: float  # volatility, or tracking error where that is the risk
@@ -46,25 +51,26 @@ class Decision(NamedTuple):
 
     @property
     def is_found(self) -> bool:
+        """Tell whether there is a portfolio. One that is all cash has no assets, but has a risk."""
         return bool(len(self.assets)) or not np.isnan(self.predicted_risk)
 
 
 NO_DECISION = Decision(np.empty(0, np.int64), np.empty(0), np.nan, [])
 
 
-def decide(history: History, request: Request) -> Decision:
-    """The portfolio that `solve` gives on the window."""
+def decide(history: BacktestHistory, request: DecisionRequest) -> Decision:
+    """Return the portfolio that `solve` gives on the window, or an empty decision with the reason."""
     strategy, settings = request.strategy, request.strategy.settings
-    if RATE in history.dated:
-        settings = {RATE: float(history.dated[RATE].at(request.period)[0])} | settings
+    if RATE in history.dated and RATE not in settings:
+        settings = settings | {RATE: float(history.dated[RATE].at(request.period)[0])}
     try:
         market = window_market(history, request)
     except InputError as error:  # the settings have been checked, so this window's data is to blame
-        return _nothing(error)
+        return _no_portfolio(error)
     try:
         front, notes = search(market, _constraints(history, request, market), strategy.pick, settings)
     except (InfeasibleError, NotFoundError) as error:
-        return _nothing(error)
+        return _no_portfolio(error)
     row = picked_row(front, strategy.pick)
     weights = front.weights.iloc[row]
     weights = weights[weights != 0]
@@ -76,9 +82,12 @@ def decide(history: History, request: Request) -> Decision:
 
 
 def search(
-    market: Market, choices: Sequence[Constraints], pick: str | None, settings: dict[str, Any]
+    market: Market, choices: Sequence[Constraints], pick: str | None, settings: SearchKeywords
 ) -> tuple[Front, list[str]]:
-    """For the picked portfolio alone, under the first limits that can be met, with the notes on it."""
+    """Search for the picked portfolio alone, under the first constraints that can be met.
+
+    Returns the front that holds the portfolio, and the notes on it.
+    """
     for constraints in choices[:-1]:
         with suppress(InfeasibleError, NotFoundError):
             return search(market, [constraints], pick, settings)
@@ -91,14 +100,22 @@ def search(
     return front, [note for note in front.notes if code_of(note) != WHOLE_FRONT]
 
 
-def _front(market: Market, constraints: Constraints, pick: str | None, settings: dict[str, Any]) -> Front:
-    wanted: dict[str, Any] = {"bound": bool(settings.get("prove")), "only_best_sharpe": pick == "best-sharpe"}
-    wanted |= {"only_least_risk": pick == "minimum-risk"}
-    return run_quietly(Job(make_plan(market, constraints, **settings | wanted), None, time.time()))
+def _front(market: Market, constraints: Constraints, pick: str | None, settings: SearchKeywords) -> Front:
+    plan = make_plan(
+        market,
+        constraints,
+        only_best_sharpe=pick == "best-sharpe",
+        only_least_risk=pick == "minimum-risk",
+        **settings | {"bound": bool(settings.get("prove"))},
+    )
+    return run_quietly(Job(plan, None, time.time()))
 
 
-def _without_idle_cash(front: Front, constraints: Constraints, settings: dict[str, Any]) -> Front:
-    """Any share of cash that earns the risk-free rate gives the same ratio. Hold none, if that is as good."""
+def _without_idle_cash(front: Front, constraints: Constraints, settings: SearchKeywords) -> Front:
+    """Return a front that holds no cash asset, if its Sharpe ratio is as good.
+
+    Any share of cash that earns the risk-free rate gives the same ratio, so the search may have kept some.
+    """
     market, moments = front.market, details_of(front.market).moments
     is_cash = (moments.variances < _ROUNDING**2) & (abs(moments.mean - risk_free_rate(front)) < _ROUNDING)
     if cash := [market.assets[at] for at in np.flatnonzero(is_cash)]:
@@ -111,11 +128,12 @@ def _without_idle_cash(front: Front, constraints: Constraints, settings: dict[st
 
 
 def picked_row(front: Front, pick: str | None) -> int:
+    """Return the row of the picked portfolio in a front from `search`."""
     return (front.best_sharpe or 0) if pick == "best-sharpe" else 0
 
 
-def needed_inputs(history: History, strategy: Strategy) -> list[str]:
-    """The dated inputs in which an asset needs a value, if it is to be bought."""
+def needed_inputs(history: BacktestHistory, strategy: Strategy) -> list[str]:
+    """Return the names of the dated inputs in which an asset needs a value, if it is to be bought."""
     limited = {name.casefold() for name in strategy.constraints.get("exposure_limits", {})}
     exposures = strategy.constraints.get("exposures", {})
     names = [
@@ -124,8 +142,10 @@ def needed_inputs(history: History, strategy: Strategy) -> list[str]:
     return [name for name in (FORECASTS, *names) if name in history.dated]
 
 
-def window_market(history: History, request: Request) -> Market:
-    schedule, period, strategy, notes = request.schedule, request.period, request.strategy, list[str]()
+def window_market(history: BacktestHistory, request: DecisionRequest) -> Market:
+    """Estimate the market of the assets that may be bought at the request's date, from its window."""
+    schedule, period, strategy = request.schedule, request.period, request.strategy
+    notes: list[str] = []
     names = history.quotes.returns.columns
     chosen = history.universe(period, schedule.window, schedule.write_off_after)
     is_excluded = names.isin(strategy.constraints.get("excluded", []))
@@ -142,7 +162,8 @@ def window_market(history: History, request: Request) -> Market:
         first = int(firsts.min() if strategy.estimation["uneven"] == "drop" else firsts.max())
     quotes = history.quotes.between(np.arange(first, period + 1)).of(chosen)
     tracks_weights = strategy.is_tracker and BENCHMARK_WEIGHTS in history.dated
-    quotes = quotes if strategy.is_tracker and not tracks_weights else replace(quotes, levels=None)
+    if tracks_weights or not strategy.is_tracker:  # only a tracker of an index needs its levels
+        quotes = replace(quotes, levels=None)
     method = Method(
         **strategy.estimation, periods_per_year=history.periods_per_year, excluded=names[is_excluded]
     )
@@ -162,7 +183,7 @@ def window_market(history: History, request: Request) -> Market:
 
 
 def _basket(weights: Floats, is_inside: Flags, assets: list[str], notes: list[str]) -> Basket:
-    """The part of a benchmark that has a window of history stands for the whole."""
+    """Return the part of a benchmark that has a window of history, scaled to stand for the whole."""
     if not (inside := weights[is_inside].sum()) > 0:
         raise InputError("None of the benchmark's assets can be held.")
     if outside := [assets[at] for at in np.flatnonzero(~is_inside & (weights > 0))]:
@@ -171,8 +192,10 @@ def _basket(weights: Floats, is_inside: Flags, assets: list[str], notes: list[st
     return Basket("weights", weights[is_inside] / inside)
 
 
-def _constraints(history: History, request: Request, market: Market) -> list[Constraints]:
-    given, exposures = request.strategy.constraints, {}
+def _constraints(history: BacktestHistory, request: DecisionRequest, market: Market) -> list[Constraints]:
+    """Return the constraints to try at this date, on the window's assets and from what is held."""
+    given = request.strategy.constraints
+    exposures = {}
     for name in needed_inputs(history, request.strategy):
         if name != FORECASTS:
             values = zip(history.assets, history.dated[name].at(request.period).tolist(), strict=True)
@@ -188,5 +211,5 @@ def _constraints(history: History, request: Request, market: Market) -> list[Con
     return from_holdings(limits, market.assets, dict(zip(history.assets, held.tolist(), strict=True)))
 
 
-def _nothing(error: Exception) -> Decision:
+def _no_portfolio(error: Exception) -> Decision:
     return NO_DECISION._replace(notes=[str(error)])

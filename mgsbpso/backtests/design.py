@@ -1,4 +1,4 @@
-"""A backtest as plain data: what backtest.json holds."""
+"""Describe a backtest's strategies as plain data, which is what backtest.json holds."""
 
 import json
 from collections.abc import Mapping
@@ -17,6 +17,7 @@ from mgsbpso.estimation.from_history import Method
 from mgsbpso.mandates.binding import TRADING_COSTS, TRADING_LIMITS
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.values import is_list
+from mgsbpso.run_info import SearchKeywords
 from mgsbpso.runs.config import KEYS
 from mgsbpso.runs.question import TARGETS, TRACKING
 from mgsbpso.runs.store import digest
@@ -27,38 +28,47 @@ ESTIMATION = "covariance", "log_returns", "half_life", "uneven"
 SEARCH = [
     key for key in KEYS["settings"] if key not in ("executor", "address", "cpus", "out", "overwrite", "bound")
 ]
-_MOST_STRATEGIES = 1000
+_MOST_STRATEGIES = 1000  # a larger grid is taken for a mistake
 
 
 @dataclass(frozen=True)
 class Strategy:
+    """A rule for choosing a portfolio: the keywords for `Constraints`, `load` and `solve`, and the pick."""
+
     constraints: dict[str, Any]
     estimation: dict[str, Any]
-    settings: dict[str, Any]  # for `solve`
+    settings: SearchKeywords
     pick: str | None  # None where the settings have a target
 
     @property
     def is_chained(self) -> bool:
-        """Whether a date's portfolio depends on what is held. Costs do not change the least risky one."""
+        """Tell whether a date's portfolio depends on what is held, so that dates must go in order.
+
+        Limits on trading make it so. Costs do too, except that they do not change the least risky portfolio.
+        """
         limits = self.constraints
         return bool(
-            limits.keys() & TRADING_LIMITS or (limits.keys() & TRADING_COSTS and self.pick != PICKS[0])
+            limits.keys() & TRADING_LIMITS or (limits.keys() & TRADING_COSTS and self.pick != "minimum-risk")
         )
 
     @property
     def is_tracker(self) -> bool:
+        """Tell whether the risk to minimise is tracking error."""
         return self.settings.get("risk") == TRACKING
 
 
 @dataclass(frozen=True)
-class Design:
+class BacktestDesign:
+    """A backtest's strategies and their schedules, by name, with a digest of the data they run on."""
+
     input_digest: str
     strategies: dict[str, Strategy]
     schedules: dict[str, Schedule]  # of each strategy
-    is_format_1: bool = False
+    is_format_1: bool = False  # read from a folder in the first stored format
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Design":
+    def from_json(cls, stored: dict[str, Any]) -> "BacktestDesign":
+        """Return the design that backtest.json holds, in either stored format."""
         strategies = {name: Strategy(**each) for name, each in stored["strategies"].items()}
         is_format_1 = "schedule" in stored
         schedules = dict.fromkeys(strategies, stored["schedule"]) if is_format_1 else stored["schedules"]
@@ -66,7 +76,7 @@ class Design:
         return cls(stored["input_digest"], strategies, schedules, is_format_1)
 
     def key(self, name: str) -> str:
-        """Under which a strategy's dates are stored."""
+        """Return the digest under which the named strategy's decisions are stored."""
         schedule = asdict(self.schedules[name])
         if self.is_format_1:
             del schedule["lag"], schedule["write_off_after"]
@@ -74,7 +84,7 @@ class Design:
 
 
 def combinations(vary: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """Each strategy's name, and its values from `vary`."""
+    """Return every combination of the values in `vary`, under the name of the strategy that it makes."""
     known = [*(each.name for each in fields(Constraints)), *ESTIMATION, *SEARCH, *VARIED, "pick"]
     for key, values in vary.items():
         if key not in known:
@@ -99,6 +109,7 @@ def combinations(vary: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _shown(key: str, value: Any) -> Any:
+    """Return a varied value as it appears in a strategy's name."""
     if key != "every" and has_dates(value):
         raise _varied_by_date(key)
     return listed(value, 2) if key == "every" and is_list(value) else value
@@ -111,7 +122,7 @@ def _varied_by_date(key: str) -> InputError:
 
 
 def make_strategy(constraints: Constraints, given: dict[str, Any]) -> Strategy:
-    """`given` has the pick, the options of estimation and search, and any limits to replace."""
+    """Return a checked strategy. `given` has the pick, options of estimation and search, and new limits."""
     varied = {each.name: given[each.name] for each in fields(Constraints) if each.name in given}
     limits = given_limits(replace(constraints, **varied, columns=given.get("columns")))
     if any(isinstance(values, ByDate) for values in limits.get("exposures", {}).values()):
@@ -122,13 +133,17 @@ def make_strategy(constraints: Constraints, given: dict[str, Any]) -> Strategy:
         raise InputError(
             "A backtest stores its settings, and code is never stored. Give a risk measure's name."
         )
-    pick, targets = given["pick"], [name for name in TARGETS if name in settings]
+    pick = given["pick"]
+    targets = [name for name in TARGETS if name in settings]
     if isinstance(pick, Real) and not targets:
-        pick, targets, settings["target_returns"] = None, ["target_returns"], pick
+        settings["target_returns"] = pick
+        targets = ["target_returns"]
+        pick = None
     for name in targets:
         settings[name] = list(settings[name]) if is_list(settings[name]) else [settings[name]]
-        if len(settings[name]) != 1 or pick not in (None, PICKS[0]):
+        if len(settings[name]) != 1 or pick not in (None, "minimum-risk"):
             raise InputError(f"A strategy holds one portfolio. Give one value in {name}, and no other pick.")
-    pick = None if targets else one_of("pick", pick or PICKS[0], PICKS)
+    pick = None if targets else one_of("pick", pick or "minimum-risk", PICKS)
     parts = limits, {key: method[key] for key in ESTIMATION}, settings, pick
+    # A trip through JSON makes a new strategy equal to the same one read from a folder.
     return Strategy(*json.loads(json.dumps(parts, default=lambda value: np.asarray(value).tolist())))

@@ -1,4 +1,4 @@
-"""A backtest's data, and what was known of it when each period began."""
+"""Read a backtest's data, and tell what was known of it when each period began."""
 
 import hashlib
 import json
@@ -30,13 +30,19 @@ from mgsbpso.runs.stored_market import stored_periods
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class BacktestHistory:
+    """The returns, quotes and inputs by date that all of a backtest's strategies share.
+
+    A `period` is a row of the returns, and methods look only at what was known as it began. `wait` is how
+    many periods an asset may be without a price before it is written off.
+    """
+
     name: str
     quotes: Quotes
     dated: dict[str, Dated]
     is_from_files: bool  # where a price that never changes is a stale quote, and not cash
     periods_per_year: float | None  # as the user gave it
-    labels: list[Any] | None
+    labels: list[Any] | None  # the user's own column labels, for the result's tables
     notes: list[str]
     is_halted: Flags | None = None  # after resampling, where a period's last price is from before a halt
 
@@ -46,16 +52,17 @@ class History:
 
     @property
     def dates(self) -> pd.Index:
-        """At which the periods end."""
+        """The dates at which the periods end."""
         return self.quotes.returns.index.rename("date")
 
     @cached_property
     def returns(self) -> Floats:
-        """(periods, assets), and zero before an asset is listed."""
+        """The returns (periods, assets), which are zero before an asset is listed."""
         return np.ascontiguousarray(np.nan_to_num(self.quotes.returns.to_numpy()))
 
     @cached_property
     def first_periods(self) -> Ints:
+        """The first period in which each asset has a return."""
         return self.quotes.first_periods
 
     @cached_property
@@ -67,24 +74,26 @@ class History:
         return is_worthless(self.returns)
 
     def has_price(self, period: int) -> Flags:
-        """Which assets can be traded as a period begins."""
+        """Flag the assets that can be traded as a period begins."""
         is_live = self.quotes.is_quoted[period - 1] & ~self._is_worthless[period - 1]
         return np.asarray(is_live if self.is_halted is None else is_live & ~self.is_halted[period - 1])
 
     def is_gone(self, period: int, wait: int) -> Flags:
-        """Which assets have been without a price for more periods than the wait, or have lost everything."""
+        """Flag the assets that have been without a price for longer than the wait, or lost everything."""
         blanks = period - np.maximum(self._last_quoted[period - 1] + 1, self.first_periods)
         return np.asarray((blanks > wait) | self._is_worthless[period - 1])
 
     def is_listed(self, period: int, wait: int) -> Flags:
+        """Flag the assets whose history has begun, and which are not gone."""
         return np.asarray((self.first_periods <= period) & ~self.is_gone(period, wait))
 
     def is_member(self, period: int) -> Flags:
+        """Flag the assets that `members` allows, or all of them if it was not given."""
         members = self.dated.get(MEMBERS)
         return members.at(period) > 0 if members else np.ones(len(self.assets), dtype=bool)
 
     def universe(self, period: int, window: int, wait: int) -> Flags:
-        """The members that have a window of history, and a price now or before a holiday."""
+        """Flag the members that have a window of history, and a price now or before a holiday."""
         is_stopped = has_stopped(self.dates, self._last_quoted[period - 1], period - 1)
         is_known = self.first_periods <= period - window
         return np.asarray(self.is_member(period) & is_known & ~is_stopped & ~self.is_gone(period, wait))
@@ -94,12 +103,15 @@ class History:
         return self.quotes.levels is not None or BENCHMARK_WEIGHTS in self.dated
 
     def benchmark_weights(self, period: int, wait: int) -> Floats:
-        """Shared among the assets that are listed then. NaN if there are none."""
+        """Return the benchmark's weights, scaled over the assets listed then, or NaN if there are none."""
         weights = self.dated[BENCHMARK_WEIGHTS].at(period) * self.is_listed(period, wait)
         return np.asarray(weights / (weights.sum() or np.nan))
 
     def benchmark_returns(self, first: int, wait: int) -> Floats | None:
-        """From a period on. NaN where the benchmark has no level, and its next return then covers that."""
+        """Return the benchmark's returns from a period on, or None if there is no benchmark.
+
+        A return is NaN where the benchmark has no level, and its next return then covers that period.
+        """
         if self.quotes.levels is not None:
             return benchmark_history.returns_of(self.quotes.levels)[first:]
         if BENCHMARK_WEIGHTS not in self.dated:
@@ -108,7 +120,7 @@ class History:
         return np.array([(self.benchmark_weights(at, wait) * self.returns[at]).sum() for at in periods])
 
     def arrays(self) -> dict[str, Any]:
-        """All of its numbers, by the names under which they are stored."""
+        """Return all of the history's numbers, by the names under which they are stored."""
         quotes = self.quotes
         found = {"returns": quotes.returns.to_numpy(), "is_quoted": quotes.is_quoted}
         found |= {"closes": stored_periods(quotes.closes)}
@@ -119,11 +131,13 @@ class History:
         return found
 
     def digest(self) -> str:
+        """Return a hash that changes if the data does."""
         described = [self.assets, list(self.dated), self.is_from_files, self.periods_per_year]
         return digest_of(described, list(self.arrays().values()))
 
 
 def digest_of(described: list[Any], arrays: list[Any]) -> str:
+    """Return a hash of some JSON values and arrays."""
     digest = hashlib.sha256(json.dumps(described).encode())
     for array in arrays:
         if array.dtype.kind == "f":
@@ -134,15 +148,20 @@ def digest_of(described: list[Any], arrays: list[Any]) -> str:
 
 def read_history(
     data: Any, options: Options, benchmark: Any, is_tracked: bool, dated: Mapping[str, Any]
-) -> History:
-    """A benchmark that is tracked limits the history to its own span. One for comparison changes nothing."""
+) -> BacktestHistory:
+    """Read `backtest`'s data, its benchmark and its inputs by date.
+
+    A benchmark that is tracked limits the history to its own span. One for comparison changes nothing.
+    """
     notes: list[str] = []
     if isinstance(data, Market):
         raise InputError(
             "A Market has been cleaned with hindsight. Give the file, or a frame of prices or returns."
         )
-    if is_in_memory := isinstance(data, pd.DataFrame | np.ndarray):
-        name, frame = "market", inputs.history_frame(data, "data")
+    is_in_memory = isinstance(data, pd.DataFrame | np.ndarray)
+    if is_in_memory:
+        name = "market"
+        frame = inputs.history_frame(data, "data")
         ordered = frame.sort_index() if isinstance(frame.index, pd.DatetimeIndex) else frame
         values = meaning_of(Table(ordered, "", [], False, False), options.values, notes)
         frame = frame / 100 if values == "percent" else frame
@@ -153,7 +172,8 @@ def read_history(
         raise InputError("A return loses more than everything. If 1.0 is 1%, give values percent.")
     columns = list(frame.columns)
     if weights := _weights_by_date(benchmark, columns, options, notes):
-        benchmark, dated = None, {**dated, BENCHMARK_WEIGHTS: weights}
+        dated = {**dated, BENCHMARK_WEIGHTS: weights}
+        benchmark = None
     benchmark = benchmark_from(benchmark, columns, options, notes)
     quotes, benchmark, table = prepared(
         frame, values, options, benchmark, inputs.own_labels(data, 1, columns), notes
@@ -172,10 +192,13 @@ def read_history(
     if values == "prices":
         note_jumps(quotes.returns, notes)
     is_halted = is_halted_at(table, quotes.returns.index) if options.resample else None
-    return History(name, quotes, found, not is_in_memory, options.periods_per_year, labels, notes, is_halted)
+    return BacktestHistory(
+        name, quotes, found, not is_in_memory, options.periods_per_year, labels, notes, is_halted
+    )
 
 
 def _weights_by_date(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> ByDate | None:
+    """Return the benchmark as weights by date, or None if it was given in another form."""
     if isinstance(benchmark, str | os.PathLike):
         is_dated = benchmark not in columns and has_weights_by_date(benchmark, columns, options)
     else:

@@ -1,11 +1,11 @@
-"""What a strategy orders, holds, pays and earns, date by date."""
+"""Keep a strategy's accounts: what it orders, holds, pays and earns, date by date."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mgsbpso.backtests.decision import NO_DECISION, Decision
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.history import BacktestHistory
 from mgsbpso.backtests.schedule import Schedule
 from mgsbpso.core.arrays import Flags, Floats, Ints
 
@@ -13,7 +13,7 @@ NO_TRADE = 1e-12  # a smaller change of weight is rounding
 
 
 class Fill(NamedTuple):
-    """The trades at the start of one period."""
+    """The trades at the start of one period, as the weights of the traded assets before and after."""
 
     period: int
     assets: Ints
@@ -22,6 +22,8 @@ class Fill(NamedTuple):
 
 
 class Rebalancing(NamedTuple):
+    """The record of one decision: the weights that it led to, and what reaching and holding them cost."""
+
     decision: Decision
     weights: Floats  # with the orders that still wait counted as filled
     turnover: float
@@ -31,7 +33,7 @@ class Rebalancing(NamedTuple):
     written_off: Ints
 
 
-class Terms(NamedTuple):
+class CostsAndInterest(NamedTuple):
     """What a strategy pays and earns, beside its assets' returns."""
 
     costs: Floats  # (assets,) for a unit of weight traded
@@ -41,7 +43,7 @@ class Terms(NamedTuple):
 
 
 class Ledger:
-    """Weights are shares of wealth. What they leave short of one is cash.
+    """One strategy's accounts. Weights are shares of wealth, and what they leave short of one is cash.
 
     An order waits for its asset's next price, and lapses when new orders are placed. Nothing is borrowed
     beyond what the portfolio plans, so a purchase also waits for the sales that pay for it. Sales are orders
@@ -49,7 +51,12 @@ class Ledger:
     """
 
     def __init__(
-        self, history: History, schedule: Schedule, held: Floats, terms: Terms, is_chained: bool
+        self,
+        history: BacktestHistory,
+        schedule: Schedule,
+        held: Floats,
+        terms: CostsAndInterest,
+        is_chained: bool,
     ) -> None:
         self.history, self.schedule, self.held, self.terms = history, schedule, held, terms
         self.decided = schedule.decisions(history.dates)
@@ -65,6 +72,7 @@ class Ledger:
 
     @property
     def next_decision(self) -> int | None:
+        """The period of the first decision that has not been entered, or None when all have."""
         count = len(self.rebalancings)
         return self.decided[count] if count < len(self.decided) else None
 
@@ -75,12 +83,14 @@ class Ledger:
 
     @property
     def returns(self) -> Floats:
+        """Each period's return after all costs, from the first start on."""
         paid = self._paid[self.starts[0] :]
         return np.where(paid > 0, (1 - paid) * (1 + self.gains) - 1, self.gains)
 
     def enter(self, decision: Decision) -> None:
         """Place a decision's orders, and go on until the next are due."""
-        history, number, wait = self.history, len(self.rebalancings), self.schedule.write_off_after
+        history, wait = self.history, self.schedule.write_off_after
+        number = len(self.rebalancings)
         placed, start = self._placed[number], self.starts[number]
         end = [*self._placed, len(history.dates)][number + 1]
         decision = decision if self.ruined_in is None else NO_DECISION
@@ -88,15 +98,16 @@ class Ledger:
         target[decision.assets] = decision.weights
         if not decision.is_found:
             target = self.held * (~history.is_gone(placed, wait) & history.is_member(self.decided[number]))
-        ordered, is_from_cash = abs(target - self.held), not self.held.any()
+        ordered = abs(target - self.held)
+        is_from_cash = not self.held.any()
         long = np.maximum(self.held, 0)
         self._sales, self._purchases = self.held - np.minimum(target, long), np.maximum(target - long, 0)
         self._reserve = 0.0 if self.terms.interest is None else 1 - target.sum()
         borrowing = sum(self._hold(period) for period in range(placed, start))
 
-        has_price, is_open = history.has_price(start), abs(self._sales) + self._purchases > NO_TRADE
+        is_open = abs(self._sales) + self._purchases > NO_TRADE
         is_written_off = history.is_gone(start, wait) & (abs(self._sales) > NO_TRADE)
-        can_trade = has_price | is_written_off
+        can_trade = history.has_price(start) | is_written_off
         if placed == start and can_trade[is_open].all():
             self._sales = self._purchases = unfilled = np.zeros(len(target))
             costs = self._trade(start, target, can_trade)
@@ -106,7 +117,8 @@ class Ledger:
         for period in range(start, end):
             if period > start and (self._sales.any() or self._purchases.any()):
                 cost, left = self._fill(period, history.has_price(period))
-                costs, unfilled = costs + cost, unfilled * left
+                costs += cost
+                unfilled = unfilled * left
             borrowing += self._hold(period)
         turnover = float((ordered * (1 - unfilled)).sum())
         delayed, written_off = np.flatnonzero(is_open & ~can_trade), np.flatnonzero(is_written_off)
@@ -115,7 +127,7 @@ class Ledger:
         )
 
     def _fill(self, period: int, can_trade: Flags) -> tuple[float, Floats]:
-        """Fill what can be filled. Gives the cost, and the share of each order that is left."""
+        """Fill what orders can be filled, and return the cost and the share of each order that is left."""
         sold, unsold = self._sales * can_trade, self._sales * ~can_trade
         cash = 1 - self.held.sum() - self._reserve + sold.sum()
         # The purchases share what the sales bring in, which has changed since they were ordered.
@@ -127,7 +139,7 @@ class Ledger:
         return self._trade(period, self.held - sold + bought, can_trade), left
 
     def _trade(self, period: int, weights: Floats, can_trade: Flags) -> float:
-        """Move to new weights, and give the cost."""
+        """Move to new weights, and return the cost."""
         changes = abs(weights - self.held)
         if len(assets := np.flatnonzero(changes > NO_TRADE)):
             self.fills.append(Fill(period, assets, self.held[assets], weights[assets]))
@@ -143,13 +155,11 @@ class Ledger:
         return cost
 
     def _hold(self, period: int) -> float:
-        """Let a period pass, and give the cost of borrowing what is short."""
+        """Let a period pass, and return the cost of borrowing what is short."""
         if self.ruined_in is not None:
             return 0.0
-        returns, rate = (
-            self.history.returns[period],
-            0.0 if self.terms.interest is None else self.terms.interest[period],
-        )
+        returns = self.history.returns[period]
+        rate = 0.0 if self.terms.interest is None else self.terms.interest[period]
         fees = float((np.maximum(-self.held, 0) * self.terms.borrow_costs).sum())
         gain = (self.held * returns).sum() + (1 - self.held.sum()) * rate - fees
         self._gains[period] = max(gain, -1.0)
@@ -163,5 +173,6 @@ class Ledger:
         return fees
 
     def _ruin(self, period: int) -> None:
+        """Record that all wealth was lost, and drop every holding and order."""
         self.ruined_in = period
         self.held = self._sales = self._purchases = np.zeros(len(self.held))

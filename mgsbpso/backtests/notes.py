@@ -1,4 +1,4 @@
-"""What to keep in mind when reading a backtest. No result rests on it, so it may use hindsight."""
+"""Write the notes to keep in mind when reading a backtest. No result rests on them, so they use hindsight."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.backtests.dated import BENCHMARK_WEIGHTS, MEMBERS
-from mgsbpso.backtests.design import Design
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.design import BacktestDesign
+from mgsbpso.backtests.history import BacktestHistory
 from mgsbpso.backtests.ledger import Ledger
 from mgsbpso.dates import period_name
 from mgsbpso.wording import code_of, counted, listed
@@ -20,17 +20,25 @@ EARLIER_RULES = (
 
 
 def result_notes(
-    history: History, design: Design, ledgers: Mapping[str, Ledger], benchmark: "pd.Series[float] | None"
+    history: BacktestHistory,
+    design: BacktestDesign,
+    ledgers: Mapping[str, Ledger],
+    benchmark: "pd.Series[float] | None",
 ) -> Iterator[str]:
+    """Yield a backtest's notes. One that holds for only some strategies begins with their names."""
     if design.is_format_1:
         yield EARLIER_RULES
     owners: dict[str, list[str]] = {}
     for name in design.strategies:
-        for note in (*_on_dates(ledgers[name]), *_on_orders(ledgers[name]), *_on_searches(ledgers[name])):
+        for note in (
+            *_notes_on_dates(ledgers[name]),
+            *_notes_on_orders(ledgers[name]),
+            *_notes_on_searches(ledgers[name]),
+        ):
             owners.setdefault(note, []).append(name)
     for note, names in owners.items():
         yield note if len(names) == len(design.strategies) else f"{'; '.join(names)}: {note}"
-    yield _on_survivors(history)
+    yield _note_on_survivors(history)
     if len(design.strategies) > 1:
         yield (
             f"The best of {len(design.strategies)} strategies is flattered by having been chosen. Expect "
@@ -45,10 +53,13 @@ def result_notes(
     if any(each.expanding for each in design.schedules.values()) and history.first_periods.any():
         yield "The expanding window reaches back only as far as the youngest asset, unless uneven is drop."
     if benchmark is not None:
-        yield from _on_benchmark(history, benchmark, next(iter(design.schedules.values())).write_off_after)
+        yield from _notes_on_benchmark(
+            history, benchmark, next(iter(design.schedules.values())).write_off_after
+        )
 
 
-def _on_dates(ledger: Ledger) -> Iterator[str]:
+def _notes_on_dates(ledger: Ledger) -> Iterator[str]:
+    """Yield notes on a strategy's ruin, and on listed dates that could not be used."""
     every, dates = ledger.schedule.every, ledger.history.dates
     if ledger.ruined_in is not None:
         yield (
@@ -64,13 +75,13 @@ def _on_dates(ledger: Ledger) -> Iterator[str]:
             )
 
 
-def _on_searches(ledger: Ledger) -> Iterator[str]:
-    """Each kind of note once, in the words of its first date."""
-    total, failed = len(ledger.starts), dict[str, str]()
+def _notes_on_searches(ledger: Ledger) -> Iterator[str]:
+    """Yield each kind of note from the searches once, in the words of its first date."""
+    total = len(ledger.starts)
+    failed: dict[str, str] = {}
     kinds: dict[str, dict[str, str]] = {}
-    for date, each in zip(
-        map(period_name, ledger.history.dates[ledger.starts]), ledger.rebalancings, strict=True
-    ):
+    dates = map(period_name, ledger.history.dates[ledger.starts])
+    for date, each in zip(dates, ledger.rebalancings, strict=True):
         for note in each.decision.notes:
             dated = kinds.setdefault(code_of(note) or note, {}) if each.decision.is_found else failed
             dated.setdefault(date, note)
@@ -89,7 +100,8 @@ def _on_searches(ledger: Ledger) -> Iterator[str]:
             yield f"On every date: {note}"
 
 
-def _on_orders(ledger: Ledger) -> Iterator[str]:
+def _notes_on_orders(ledger: Ledger) -> Iterator[str]:
+    """Yield notes on holdings that were written off, and on orders that had to wait for a price."""
     history, wait = ledger.history, ledger.schedule.write_off_after
     delayed, written_off, resumed = [], [], []
     for start, each in zip(ledger.starts, ledger.rebalancings, strict=True):
@@ -97,7 +109,8 @@ def _on_orders(ledger: Ledger) -> Iterator[str]:
         delayed += [f"{history.assets[asset]} ({date})" for asset in each.delayed]
         for asset in each.written_off:
             written_off.append(f"{history.assets[asset]} ({date})")
-            for later in start + np.flatnonzero(history.quotes.is_quoted[start:, asset])[:1]:
+            if len(quoted := np.flatnonzero(history.quotes.is_quoted[start:, asset])):
+                later = start + quoted[0]
                 move = history.returns[later, asset]
                 resumed.append(
                     f"{history.assets[asset]} ({move:+.0%} on {period_name(history.dates[later])})"
@@ -119,7 +132,8 @@ def _on_orders(ledger: Ledger) -> Iterator[str]:
         )
 
 
-def _on_survivors(history: History) -> str:
+def _note_on_survivors(history: BacktestHistory) -> str:
+    """Return the warning about survivorship bias that suits this data."""
     if MEMBERS in history.dated:
         return (
             "Only each date's members were bought. Those that failed must be in the data, with their last "
@@ -136,7 +150,8 @@ def _on_survivors(history: History) -> str:
     )
 
 
-def _on_benchmark(history: History, returns: "pd.Series[float]", wait: int) -> Iterator[str]:
+def _notes_on_benchmark(history: BacktestHistory, returns: "pd.Series[float]", wait: int) -> Iterator[str]:
+    """Yield notes on the periods and assets that the benchmark lacks."""
     count, levels = len(history.dates), history.quotes.levels
     if outside := int(returns.isna().sum()):
         yield (

@@ -1,4 +1,4 @@
-"""A backtest's tables and page."""
+"""Write a backtest's CSV tables and its HTML report."""
 
 from pathlib import Path
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.backtests.design import Design, Strategy
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.design import BacktestDesign, Strategy
+from mgsbpso.backtests.history import BacktestHistory
 from mgsbpso.backtests.result import BENCHMARK, EQUAL, Backtest, drawdowns
 from mgsbpso.backtests.schedule import Schedule
 from mgsbpso.dates import period_name
@@ -18,8 +18,8 @@ from mgsbpso.reports.measures import percent, ratio
 from mgsbpso.reports.page import COLOURS, Figure, label, render_page
 from mgsbpso.wording import counted, shortened
 
-_MOST_DETAILED = 12  # strategies
-_MAIN_ASSETS = 25
+_MOST_DETAILED = 12  # strategies with charts of their own, so that the page stays light
+_MAIN_ASSETS = 25  # rows in a chart of holdings, so that their names stay legible
 _HEADINGS = {
     "return": "Return",
     "volatility": "Volatility",
@@ -31,7 +31,8 @@ _HEADINGS = {
 }
 
 
-def write_outputs(folder: Path, result: Backtest, history: History, design: Design) -> None:
+def write_outputs(folder: Path, result: Backtest, history: BacktestHistory, design: BacktestDesign) -> None:
+    """Write the result's five tables and report.html into the folder."""
     weights = {
         name: result.weights.loc[name] if len(design.strategies) > 1 else result.weights
         for name in design.strategies
@@ -53,6 +54,7 @@ def write_outputs(folder: Path, result: Backtest, history: History, design: Desi
 
 
 def summary_text(result: Backtest) -> pd.DataFrame:
+    """Return the summary as text for people to read, without the columns that are empty."""
     shown = result.summary.dropna(axis="columns", how="all")
     cells = {
         _HEADINGS[name]: shown[name].map(ratio if name == "sharpe" else percent) for name in shown.columns
@@ -60,8 +62,11 @@ def summary_text(result: Backtest) -> pd.DataFrame:
     return pd.DataFrame(cells).replace("n/a", "").rename_axis("Strategy")
 
 
-def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, design: Design) -> str:
-    returns, root = result.returns, np.sqrt(result.periods_per_year or 1)
+def _page(
+    result: Backtest, weights: dict[str, pd.DataFrame], history: BacktestHistory, design: BacktestDesign
+) -> str:
+    returns = result.returns
+    root = np.sqrt(result.periods_per_year or 1)
     timings = {name: _timing(schedule) for name, schedule in design.schedules.items()}
     is_shared = len(set(timings.values())) == 1
     figures = {
@@ -96,7 +101,7 @@ def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, 
                 "name": name,
                 "has_exposure": "gross" in rows,
                 "timing": "" if is_shared else timings[name],
-                "verdict": f"{noun} was predicted at {percent(predicted)}, and was {percent(realised)}.",
+                "risk_text": f"{noun} was predicted at {percent(predicted)}, and was {percent(realised)}.",
                 "settings": described(
                     _limits(strategy) | {"pick": strategy.pick} | strategy.estimation | strategy.settings
                 ),
@@ -119,34 +124,34 @@ def _page(result: Backtest, weights: dict[str, pd.DataFrame], history: History, 
 
 
 def _limits(strategy: Strategy) -> dict[str, Any]:
+    """Return a strategy's limits for display, with exposures that change by date marked as such."""
     exposures = strategy.constraints.get("exposures", {})
     return strategy.constraints | {"exposures": {name: each or "by date" for name, each in exposures.items()}}
 
 
 def _timing(schedule: Schedule) -> str:
+    """Describe a schedule in one sentence."""
     every, window = schedule.every, schedule.window
     if isinstance(every, list):
         every = "on the given dates"
-    return (
-        f"Rebalanced {every if isinstance(every, str) else 'every ' + counted(every, 'period')}, on "
-        + (
-            f"all returns so far (at least {window})"
-            if schedule.expanding
-            else f"the {window} returns before"
-        )
-        + (f", and traded {counted(schedule.lag, 'period')} after deciding." if schedule.lag else ".")
+    elif not isinstance(every, str):
+        every = f"every {counted(every, 'period')}"
+    basis = (
+        f"all returns so far (at least {window})" if schedule.expanding else f"the {window} returns before"
     )
+    lag = f", and traded {counted(schedule.lag, 'period')} after deciding" if schedule.lag else ""
+    return f"Rebalanced {every}, on {basis}{lag}."
 
 
 def _dates(index: pd.Index) -> list[Any]:
-    return (
-        [*map(period_name, index)]
-        if isinstance(index, pd.DatetimeIndex)
-        else [label(each) if isinstance(each, str) else each for each in index.tolist()]
-    )
+    """Return the index as values for a chart's axis."""
+    if isinstance(index, pd.DatetimeIndex):
+        return [*map(period_name, index)]
+    return [label(each) if isinstance(each, str) else each for each in index.tolist()]
 
 
 def _lines(table: pd.DataFrame, yaxis: dict[str, Any], shape: str = "linear") -> Figure:
+    """Return a chart with a line for each column of the table."""
     styles: dict[str, dict[str, Any]] = {
         EQUAL: {"color": "#8a94a3", "dash": "dot"},
         BENCHMARK: {"color": "black", "width": 1},
@@ -167,7 +172,7 @@ def _lines(table: pd.DataFrame, yaxis: dict[str, Any], shape: str = "linear") ->
 
 
 def _holdings(weights: pd.DataFrame) -> Figure:
-    """A row for each of the assets that were held most, in the order in which they came and went."""
+    """Return a heat map of the assets that were held most, in the order in which they came and went."""
     main = weights[weights.abs().sum().loc[lambda total: total > 0].nlargest(_MAIN_ASSETS).index]
     sizes = main.abs().to_numpy()
     main = main.iloc[:, np.argsort(np.arange(len(main)) @ sizes / sizes.sum(axis=0), kind="stable")]

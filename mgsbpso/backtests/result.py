@@ -1,4 +1,4 @@
-"""The result of a backtest."""
+"""Define `Backtest`, and build its tables and summary figures from the strategies' ledgers."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.backtests.dated import RATE
-from mgsbpso.backtests.design import Design, Strategy
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.design import BacktestDesign, Strategy
+from mgsbpso.backtests.history import BacktestHistory
 from mgsbpso.backtests.ledger import Fill, Ledger
 from mgsbpso.backtests.notes import result_notes
 from mgsbpso.core.arrays import Flags, Floats
@@ -17,12 +17,21 @@ from mgsbpso.estimation.quotes import compounded
 from mgsbpso.mandates.cash import cash_of
 
 EQUAL, BENCHMARK = "equal weight", "benchmark"
-_SAMPLE = 60  # periods, at each end of a backtest, from which its frequency is told
+_FREQUENCY_SAMPLE = 60  # periods, at each end of a backtest, from which its frequency is told
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Backtest:
     """How strategies would have done. A portfolio's date is that of the first period in which it is held.
+
+    `backtest` and `open_backtest` return it.
+
+    Example:
+        >>> import mgsbpso
+        >>> result = mgsbpso.backtest("demo:10", window=104, every=52, max_assets=3, executor="local")
+        >>> wealth = (1 + result.returns).cumprod()
+        >>> list(wealth.columns)
+        ['portfolio', 'equal weight']
 
     Attributes:
         returns: Simple returns after costs, by date. A column for each strategy ("portfolio" if there is
@@ -53,9 +62,10 @@ class Backtest:
         return "\n".join([f"<Backtest, figures {basis}>", self.summary.to_string(), *self.notes])
 
 
-def make_result(history: History, design: Design, ledgers: dict[str, Ledger]) -> Backtest:
-    """`ledgers` has the strategies', and last that of equal weights."""
-    first, assets = ledgers[EQUAL].starts[0], pd.Index(history.labels or history.assets, name="asset")
+def make_result(history: BacktestHistory, design: BacktestDesign, ledgers: dict[str, Ledger]) -> Backtest:
+    """Return the result from finished ledgers: those of the strategies, and last that of equal weights."""
+    first = ledgers[EQUAL].starts[0]
+    assets = pd.Index(history.labels or history.assets, name="asset")
     dates, wait = history.dates, ledgers[EQUAL].schedule.write_off_after
     returns = pd.DataFrame(
         {name: each.returns[first - len(dates) :] for name, each in ledgers.items()}, dates[first:]
@@ -93,19 +103,23 @@ def make_result(history: History, design: Design, ledgers: dict[str, Ledger]) ->
 
 
 def drawdowns(returns: pd.DataFrame) -> pd.DataFrame:
+    """Return how far each column's wealth is below its last peak at each date, as a share of that peak."""
     wealth = (1 + returns).cumprod()
     return 1 - wealth / wealth.cummax().clip(lower=1)
 
 
-def _periods_per_year(history: History, ledger: Ledger) -> tuple[float | None, list[str]]:
-    """With a note, unless it is plain. Coins lose their weekends when the first stock is listed."""
+def _periods_per_year(history: BacktestHistory, ledger: Ledger) -> tuple[float | None, list[str]]:
+    """Return the periods a year by which to annualise, with a note if that is unknown or an average.
+
+    The frequency can change: a file of coins loses its weekends when the first stock is listed.
+    """
     per_year, closes = ledger.schedule.periods_per_year, history.dates[ledger.starts[0] - 1 :]
     if not per_year:
         return None, [
             "The frequency is not known, so the summary is per period. periods_per_year makes it annual."
         ]
-    ends = {frequency(closes[:_SAMPLE], []), frequency(closes[-_SAMPLE:], [])}
-    if history.periods_per_year or len(closes) < _SAMPLE or ends == {per_year}:
+    ends = {frequency(closes[:_FREQUENCY_SAMPLE], []), frequency(closes[-_FREQUENCY_SAMPLE:], [])}
+    if history.periods_per_year or len(closes) < _FREQUENCY_SAMPLE or ends == {per_year}:
         return per_year, []
     per_year = round((len(closes) - 1) / ((closes[-1] - closes[0]) / pd.Timedelta(days=365.25)), 1)
     return per_year, [
@@ -114,21 +128,23 @@ def _periods_per_year(history: History, ledger: Ledger) -> tuple[float | None, l
 
 
 def _is_within(benchmark: Floats) -> Flags:
-    """From the benchmark's first return to its last, or to the end if only one is missing there."""
+    """Flag the periods from the benchmark's first return to its last, or to the end if one is missing."""
     is_known = ~np.isnan(benchmark)
     is_open = np.r_[is_known[:-1], is_known[-2:].any()]
     return np.asarray(np.logical_or.accumulate(is_known) & np.logical_or.accumulate(is_open[::-1])[::-1])
 
 
 def _active(returns: Floats, benchmark: Floats) -> Floats:
-    """Returns less the benchmark's. Those on its holidays count in the next period, as its own do."""
+    """Return the returns less the benchmark's. Those on its holidays count in the next period."""
     if not len(known := np.flatnonzero(~np.isnan(benchmark))):
         return np.full(1, np.nan)
     return np.asarray(compounded(returns, np.r_[known[0], known + 1]) - benchmark[known])
 
 
 def _rebalances(ledger: Ledger, tracked: Floats | None, is_geared: bool) -> pd.DataFrame:
-    rows, count = [], len(ledger.history.dates)
+    """Return a row for each of a ledger's rebalancings. With `tracked` returns, risk is tracking error."""
+    count = len(ledger.history.dates)
+    rows = []
     for each, (start, end) in zip(ledger.rebalancings, pairwise([*ledger.starts, count]), strict=True):
         held = slice(start - count, end - count or None)  # counted from the end, which all series share
         gains = ledger.gains[held] if tracked is None else _active(ledger.gains[held], tracked[held])
@@ -160,9 +176,10 @@ def _trades(name: str, ledger: Ledger, assets: pd.Index) -> pd.DataFrame:
     return pd.DataFrame({"strategy": name, "date": dates, "asset": assets[np.concatenate(places)]} | sides)
 
 
-def risk_free_rates(history: History, strategy: Strategy, per_year: float) -> Floats:
-    """For each period. Before a dated rate's first row it is zero."""
-    rate, periods = strategy.settings.get(RATE), np.arange(len(history.dates))
+def risk_free_rates(history: BacktestHistory, strategy: Strategy, per_year: float) -> Floats:
+    """Return the risk-free rate of each period. Before a dated rate's first row it is zero."""
+    rate = strategy.settings.get(RATE)
+    periods = np.arange(len(history.dates))
     rates = np.full(len(periods), float(rate or 0.0))
     if rate is None and RATE in history.dated:
         rates = np.nan_to_num(history.dated[RATE].at(periods)[:, 0])
@@ -173,23 +190,25 @@ def _summary(
     returns: pd.DataFrame,
     benchmark: Floats | None,
     ledgers: dict[str, Ledger],
-    design: Design,
+    design: BacktestDesign,
     per_year: float,
 ) -> pd.DataFrame:
-    """Over the periods that all strategies share. Equal weights and the benchmark take the first's rate."""
-    years, root, equal = returns.count() / per_year, np.sqrt(per_year), ledgers[EQUAL]
+    """Return the summary figures over the periods that all strategies share.
+
+    Equal weights and the benchmark take the first strategy's risk-free rate.
+    """
+    years, root = returns.count() / per_year, np.sqrt(per_year)
+    history, shared_start = ledgers[EQUAL].history, ledgers[EQUAL].starts[0]
     first = next(iter(design.strategies.values()))
     rates = pd.Series(
         {
-            name: risk_free_rates(equal.history, design.strategies.get(name, first), per_year)[
-                equal.starts[0] :
-            ].mean()
+            name: risk_free_rates(history, design.strategies.get(name, first), per_year)[shared_start:].mean()
             for name in returns.columns
         }
     )
     shared = {
         name: [
-            row for row, start in zip(each.rebalancings, each.starts, strict=True) if start >= equal.starts[0]
+            row for row, start in zip(each.rebalancings, each.starts, strict=True) if start >= shared_start
         ]
         for name, each in ledgers.items()
     }

@@ -1,4 +1,4 @@
-"""`backtest` and `open_backtest`."""
+"""Define `backtest` and `open_backtest`, and what the `resume` and `report` commands do for a backtest."""
 
 import logging
 import os
@@ -12,13 +12,13 @@ import pandas as pd
 
 from mgsbpso.backtests.checks import check_design
 from mgsbpso.backtests.dated import EXPOSURE, FORECASTS, MEMBERS, RATE
-from mgsbpso.backtests.design import ESTIMATION, SEARCH, Design, combinations, make_strategy
+from mgsbpso.backtests.design import ESTIMATION, SEARCH, BacktestDesign, combinations, make_strategy
 from mgsbpso.backtests.history import read_history
 from mgsbpso.backtests.outputs import write_outputs
 from mgsbpso.backtests.result import Backtest
 from mgsbpso.backtests.schedule import make_schedule
 from mgsbpso.backtests.store import BacktestStore
-from mgsbpso.backtests.walk import Walk
+from mgsbpso.backtests.walk import WalkForward
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.dated_tables import ByDate
 from mgsbpso.data.options import Options
@@ -64,6 +64,13 @@ def backtest(
     An input by date is a DataFrame or a file: with a row for each date and a column for each asset, or with
     the columns date, asset and value. Each row holds from its date's close until the next row.
 
+    Example:
+        >>> import mgsbpso
+        >>> limits = mgsbpso.Constraints(costs=0.001)
+        >>> result = mgsbpso.backtest("demo:10", limits, window=104, every="yearly", max_assets=[2, 4])
+        >>> list(result.summary.index)
+        ['max_assets=2', 'max_assets=4', 'equal weight']
+
     Args:
         data: What `load` takes, or a DataFrame of prices or returns.
         constraints: As for `solve`. Turnover and costs are measured from the drifted weights.
@@ -94,11 +101,14 @@ def backtest(
         InputError: The data or settings cannot be used. A date without a portfolio raises nothing: the
             holdings are kept, with a note.
     """
-    for name in options.keys() - {*READING, *SEARCH}:
-        raise InputError(f"backtest has no argument {name!r}. {suggestion(name, [*READING, *SEARCH])}")
+    known = [*READING, *SEARCH]
+    for name in options:
+        if name not in known:
+            raise InputError(f"backtest has no argument {name!r}. {suggestion(name, known)}")
     if not isinstance(constraints, Constraints | None) or not isinstance(vary, Mapping | None):
         raise InputError("Give constraints as mgsbpso.Constraints(...), and vary as a dict of lists.")
-    placement, constraints = Placement(executor, address, cpus), constraints or Constraints()
+    placement = Placement(executor, address, cpus)
+    constraints = constraints or Constraints()
     vary = {str(key).replace("-", "_"): values for key, values in (vary or {}).items()}
     if max_assets is not None:
         counts: Any = (
@@ -122,18 +132,19 @@ def backtest(
     history = read_history(data, reading, benchmark, is_tracked, dated)
     schedules = {name: make_schedule(history, own, reading) for name, own in grid.items()}
     reading.columns.check_found()
-    design = Design(history.digest(), strategies, schedules)
+    design = BacktestDesign(history.digest(), strategies, schedules)
     check_design(history, design)
     if out is None:
-        return _complete(Walk(history, design, None), placement, on_progress)
+        return _complete(WalkForward(history, design, None), placement, on_progress)
     store = BacktestStore(Path(out))
     store.refuse_foreign()
     with locked(store.folder):
         store.set_up(design, history, overwrite)
-        return _complete(Walk(history, design, store), placement, on_progress)
+        return _complete(WalkForward(history, design, store), placement, on_progress)
 
 
 def resume_backtest(folder: Path, placement: Placement, on_progress: Progress | None) -> Backtest:
+    """Search the dates that a backtest's folder still lacks, and return the result."""
     with locked(folder):
         walk = _stored_walk(folder)
         if walk.design.is_format_1 and walk.waiting:
@@ -147,22 +158,36 @@ def resume_backtest(folder: Path, placement: Placement, on_progress: Progress | 
 
 
 def open_backtest(folder: str | os.PathLike[str]) -> Backtest:
-    """The result of a finished backtest."""
+    """Return the result of a finished backtest from its folder, without searching again.
+
+    Example:
+        >>> import mgsbpso
+        >>> result = mgsbpso.backtest("demo:10", window=104, every=52, out="my-backtest")
+        >>> mgsbpso.open_backtest("my-backtest").returns.equals(result.returns)
+        True
+
+    Args:
+        folder: The `out` of a backtest. The original data is not needed.
+
+    Raises:
+        InputError: The folder has no backtest, or one that is damaged or unfinished.
+    """
     return _finished_walk(Path(folder)).result()
 
 
 def report_backtest(folder: Path) -> None:
+    """Write a finished backtest's tables and report again."""
     walk = _finished_walk(folder)
     write_outputs(folder, walk.result(), walk.history, walk.design)
 
 
-def _stored_walk(folder: Path) -> Walk:
+def _stored_walk(folder: Path) -> WalkForward:
     store = BacktestStore(folder)
     design = store.read_design()
-    return Walk(store.read_history(design), design, store)
+    return WalkForward(store.read_history(design), design, store)
 
 
-def _finished_walk(folder: Path) -> Walk:
+def _finished_walk(folder: Path) -> WalkForward:
     if (walk := _stored_walk(folder)).waiting:
         raise InputError(
             f"{folder} has {len(walk.decisions)} of its {walk.total} dates. Continue with `mgsbpso resume`."
@@ -171,7 +196,7 @@ def _finished_walk(folder: Path) -> Walk:
 
 
 def _without_dated_exposures(constraints: Constraints, dated: dict[str, Any]) -> Constraints:
-    """Those go to the other inputs by date, and leave an empty place that each date fills."""
+    """Move exposures by date into `dated`, and return constraints with empty ones for each date to fill."""
     exposures = dict(given_limits(constraints).get("exposures", {}))
     for name, values in exposures.items():
         if isinstance(values, ByDate):
@@ -179,7 +204,8 @@ def _without_dated_exposures(constraints: Constraints, dated: dict[str, Any]) ->
     return replace(constraints, exposures=exposures)
 
 
-def _complete(walk: Walk, placement: Placement, on_progress: Progress | None) -> Backtest:
+def _complete(walk: WalkForward, placement: Placement, on_progress: Progress | None) -> Backtest:
+    """Run the searches that are left, and write the outputs if there is a folder."""
     if walk.store:
         walk.store.tidy()
         log.info("%d searches in all, %d already stored.", walk.total, len(walk.decisions))

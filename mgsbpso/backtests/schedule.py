@@ -1,4 +1,4 @@
-"""When a strategy decides and trades, and how far back it looks."""
+"""Work out when a strategy decides and trades, and how far back it looks."""
 
 import math
 import os
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.backtests.dated import local_times, periods_after
-from mgsbpso.backtests.history import History
+from mgsbpso.backtests.history import BacktestHistory
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of, whole_number
@@ -26,13 +26,18 @@ from mgsbpso.estimation.history import frequency
 from mgsbpso.mandates.values import is_list
 from mgsbpso.wording import counted
 
-VARIED = "window", "every", "lag"
-_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}
-_WAIT_DAYS, _LEAST_WAIT, _UNDATED_WAIT = 30, 2, 5
+VARIED = "window", "every", "lag"  # the parts of a schedule that `vary` may list
+_TIMES_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}
+# By default an asset without a price is written off after a wait that outlasts holidays and short halts.
+_WAIT_DAYS = 30
+_LEAST_WAIT = 2  # periods, so that one missing price in monthly data is not enough
+_UNDATED_WAIT = 5  # periods, where the rows have no dates
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """A strategy's timing, from the checked arguments of `backtest` that have the same names."""
+
     window: int
     every: int | str | list[Any]  # a list has dates as text, or row labels
     expanding: bool
@@ -42,7 +47,7 @@ class Schedule:
     write_off_after: int = 0
 
     def decisions(self, dates: pd.Index) -> list[int]:
-        """The periods at whose start a portfolio is chosen. It is first held `lag` periods later."""
+        """Return the periods at whose start a portfolio is chosen. It is held from `lag` periods later."""
         if isinstance(self.every, int):
             found = list(range(self.window, len(dates), self.every))
         elif isinstance(self.every, str):
@@ -53,6 +58,7 @@ class Schedule:
         return [period for period in found if self.window <= period < len(dates) - self.lag]
 
     def listed_periods(self, dates: pd.Index) -> Ints:
+        """Return the period that follows each date, where `every` is a list of dates."""
         return periods_after(self._listed(dates), dates, "every")
 
     def _listed(self, dates: pd.Index) -> pd.Index:
@@ -61,12 +67,12 @@ class Schedule:
         return pd.to_datetime(self.every, format="ISO8601") if is_dated else pd.Index(self.every)
 
     def holding_periods(self, dates: pd.Index, period: int) -> float:
-        """How many periods there are to the next date, as far as that can be told in advance."""
+        """Return how many periods there are to the next date, as far as that can be told in advance."""
         if isinstance(self.every, int):
             return self.every
         if isinstance(self.every, str):
             if self.periods_per_year:
-                return max(self.periods_per_year / _A_YEAR[self.every], 1)
+                return max(self.periods_per_year / _TIMES_A_YEAR[self.every], 1)
             return max(DAYS[self.every] * self._periods_a_day(dates, period), 1)
         if len(self.every) == 1:
             return self.window
@@ -74,19 +80,17 @@ class Schedule:
         listed = self.listed_periods(dates)
         at = min(int(np.sum(listed <= period)), len(listed) - 1)
         if not isinstance(stamps := self._listed(dates), pd.DatetimeIndex):
-            return max(
-                int(stamps[at] - stamps[at - 1] if stamps.dtype.kind in "iuf" else np.diff(listed)[at - 1]), 1
-            )
-        return max(
-            (stamps[at] - stamps[at - 1]) / pd.Timedelta(days=1) * self._periods_a_day(dates, period), 1
-        )
+            gap = stamps[at] - stamps[at - 1] if stamps.dtype.kind in "iuf" else np.diff(listed)[at - 1]
+            return max(int(gap), 1)
+        days = (stamps[at] - stamps[at - 1]) / pd.Timedelta(days=1)
+        return max(days * self._periods_a_day(dates, period), 1)
 
     def _periods_a_day(self, dates: pd.Index, period: int) -> float:
         return float((period - 1) / ((dates[period - 1] - dates[0]) / pd.Timedelta(days=1)))
 
 
-def make_schedule(history: History, given: Mapping[str, Any], options: Options) -> Schedule:
-    """From `backtest`'s keywords."""
+def make_schedule(history: BacktestHistory, given: Mapping[str, Any], options: Options) -> Schedule:
+    """Return a schedule from `backtest`'s keywords, or refuse one that leaves no date to decide on."""
     if missing := [name for name in ("window", "every") if given[name] is None]:
         raise InputError(f"Give {' and '.join(missing)}, as in window=52, every=13, or list them in vary.")
     for name in ("expanding", "drift"):
@@ -122,6 +126,7 @@ def make_schedule(history: History, given: Mapping[str, Any], options: Options) 
 
 
 def _every(given: Any, dates: pd.Index, options: Options) -> int | str | list[Any]:
+    """Return the `every` argument as a number of periods, a calendar word, or a sorted list of dates."""
     if isinstance(given, str) and given in PERIODS:
         if not isinstance(dates, pd.DatetimeIndex):
             raise InputError(f"every is {given}, but the rows have no dates. Give a number of periods.")

@@ -1,4 +1,4 @@
-"""Backtest folders: a design, its data, and a file for each date of each strategy."""
+"""Read and write backtest folders, which hold a design, its data, and a file for each decision."""
 
 import shutil
 from dataclasses import asdict, replace
@@ -9,8 +9,8 @@ import pandas as pd
 
 from mgsbpso.backtests.dated import BENCHMARK_WEIGHTS, Dated
 from mgsbpso.backtests.decision import Decision
-from mgsbpso.backtests.design import Design
-from mgsbpso.backtests.history import History, digest_of
+from mgsbpso.backtests.design import BacktestDesign
+from mgsbpso.backtests.history import BacktestHistory, digest_of
 from mgsbpso.core.errors import InputError
 from mgsbpso.estimation.quotes import Quotes, quotes_of
 from mgsbpso.runs.array_files import reading
@@ -22,10 +22,15 @@ _DESCRIPTIONS = "name", "is_from_files", "periods_per_year", "labels", "notes"
 
 
 class BacktestStore(Store):
+    """A backtest's folder, from which it can be resumed or opened without the original data."""
+
     kind, format_version = "backtest", 2
 
-    def set_up(self, design: Design, history: History, overwrite: bool) -> None:
-        """Strategies may be added to a stored backtest. Any other change needs `overwrite`."""
+    def set_up(self, design: BacktestDesign, history: BacktestHistory, overwrite: bool) -> None:
+        """Write the design and its data.
+
+        Strategies may be added to a stored backtest. Any other change needs `overwrite`.
+        """
         if self.exists() and overwrite:
             shutil.rmtree(self.folder / "runs", ignore_errors=True)
         elif self.exists() and (what := _difference(self.read_design(), design)):
@@ -37,11 +42,12 @@ class BacktestStore(Store):
         header["labels"] = history.labels and stored_labels(history.labels, history.assets)
         self.write(self.folder / "history.npz", header | {"dated": list(history.dated)}, history.arrays())
 
-    def read_design(self) -> Design:
+    def read_design(self) -> BacktestDesign:
         with self.reading_info():
-            return Design.from_json(self.read_info()["design"])
+            return BacktestDesign.from_json(self.read_info()["design"])
 
-    def read_history(self, design: Design) -> History:
+    def read_history(self, design: BacktestDesign) -> BacktestHistory:
+        """Read the stored data, and refuse it if it is not what the design was made for."""
         path = self.folder / "history.npz"
         with reading(path, "Run the backtest from its data again to restore it."):
             header, arrays = self.read(path)
@@ -68,8 +74,8 @@ class BacktestStore(Store):
             return Decision(arrays["assets"], arrays["weights"], float(arrays["predicted_risk"]), notes)
 
 
-def _difference(stored: Design, design: Design) -> str | None:
-    """Other than added strategies."""
+def _difference(stored: BacktestDesign, design: BacktestDesign) -> str | None:
+    """Describe how a design differs from the stored one, or return None if it only adds strategies."""
     if stored.is_format_1:
         return "earlier rules for gaps and calendars"
     if stored.input_digest != design.input_digest:
@@ -82,7 +88,7 @@ def _difference(stored: Design, design: Design) -> str | None:
     return None
 
 
-def _history(header: dict[str, Any], arrays: dict[str, Any]) -> History:
+def _history(header: dict[str, Any], arrays: dict[str, Any]) -> BacktestHistory:
     closes, count = pd.Index(arrays["closes"]), len(arrays["returns"])
     returns = pd.DataFrame(arrays["returns"], closes[-count:], header["assets"])
     quotes = Quotes(
@@ -93,11 +99,16 @@ def _history(header: dict[str, Any], arrays: dict[str, Any]) -> History:
         for number, name in enumerate(header["dated"])
     }
     described = {name: header[name] for name in _DESCRIPTIONS}
-    return History(quotes=quotes, dated=dated, is_halted=arrays.get("is_halted"), **described)
+    return BacktestHistory(quotes=quotes, dated=dated, is_halted=arrays.get("is_halted"), **described)
 
 
-def _format_1_history(header: dict[str, Any], arrays: dict[str, Any], design: Design) -> tuple[History, str]:
-    """With its digest. It holds prices or returns, and its schedule waits for no price."""
+def _format_1_history(
+    header: dict[str, Any], arrays: dict[str, Any], design: BacktestDesign
+) -> tuple[BacktestHistory, str]:
+    """Return the history in a folder of format 1, and its digest.
+
+    That format holds prices or returns, and its schedule waits for no price.
+    """
     assets, is_prices, basket = (header[name] for name in ("assets", "is_prices", "basket"))
     index = arrays.get("index")
     parts = [arrays["values"], arrays["dates"].astype(str), *([] if index is None else [index])]
@@ -110,5 +121,7 @@ def _format_1_history(header: dict[str, Any], arrays: dict[str, Any], design: De
     if gains is not None:
         quotes = replace(quotes, levels=np.cumprod(np.r_[1.0, 1 + gains], dtype=np.float64))
     per_year = next(iter(design.schedules.values())).periods_per_year
-    history = History(header["name"], quotes, dated, True, per_year, header["labels"], header["notes"])
+    history = BacktestHistory(
+        header["name"], quotes, dated, True, per_year, header["labels"], header["notes"]
+    )
     return history, digest_of([assets, is_prices, basket], parts)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgsbpso.backtests.decision import Decision, Request, decide
-from mgsbpso.backtests.design import Design
-from mgsbpso.backtests.history import History
-from mgsbpso.backtests.ledger import Ledger, Terms
+from mgsbpso.backtests.decision import Decision, DecisionRequest, decide
+from mgsbpso.backtests.design import BacktestDesign
+from mgsbpso.backtests.history import BacktestHistory
+from mgsbpso.backtests.ledger import CostsAndInterest, Ledger
 from mgsbpso.backtests.result import EQUAL, Backtest, make_result, risk_free_rates
 from mgsbpso.backtests.store import BacktestStore
 from mgsbpso.core.arrays import Floats
@@ -18,8 +18,10 @@ from mgsbpso.runs.fan_out import Progress, fan_out
 from mgsbpso.runs.placement import Placement
 
 
-class Walk:
-    def __init__(self, history: History, design: Design, store: BacktestStore | None) -> None:
+class WalkForward:
+    """A backtest in progress: the decisions made or stored so far, their ledgers, and the searches due."""
+
+    def __init__(self, history: BacktestHistory, design: BacktestDesign, store: BacktestStore | None) -> None:
         self.history, self.design, self.store = history, design, store
         self.ledgers = {name: self._ledger(name, each.is_chained) for name, each in design.strategies.items()}
         self.keys = {name: design.key(name) for name in design.strategies}
@@ -29,54 +31,59 @@ class Walk:
             for period in ledger.decided
             if store and store.has(self._key(name, period))
         }
-        self.waiting: deque[tuple[str, Request]] = deque()
+        # Each search that is due comes with the name under which `fan_out` shares its data.
+        self.waiting: deque[tuple[str, DecisionRequest]] = deque()
         for name, strategy in design.strategies.items():
-            self._catch_up(name)
-            for period in () if strategy.is_chained else self.ledgers[name].decided:
+            self._enter_decisions(name)
+            if strategy.is_chained:
+                continue
+            for period in self.ledgers[name].decided:
                 if (name, period) not in self.decisions:
-                    self._ask(name, period, None)
+                    self._queue_search(name, period, None)
 
     def _key(self, name: str, period: int) -> str:
         return f"{self.keys[name]}-{period}"
 
     def _ledger(self, name: str, is_chained: bool) -> Ledger:
-        strategy, assets, schedule = (
-            self.design.strategies[name],
-            self.history.assets,
-            self.design.schedules[name],
-        )
-        costs = Terms._fields[:3]
+        strategy, schedule = self.design.strategies[name], self.design.schedules[name]
+        assets = self.history.assets
+        costs = "costs", "fixed_costs", "borrow_costs"
         used = strategy.constraints.keys() & {"current_weights", "max_short", "budget", *costs}
         constraints = Constraints(**{key: strategy.constraints[key] for key in used})
         interest = risk_free_rates(self.history, strategy, schedule.periods_per_year or 1)
-        terms = Terms(*(rates_of(cost, constraints, assets) for cost in costs))
+        terms = CostsAndInterest(*(rates_of(cost, constraints, assets) for cost in costs))
         terms = terms._replace(interest=interest) if is_geared(constraints) else terms
         return Ledger(self.history, schedule, current_weights(constraints, assets, []), terms, is_chained)
 
-    def _ask(self, name: str, period: int, held: Floats | None) -> None:
-        request = Request(name, self.design.strategies[name], self.design.schedules[name], period, held)
+    def _queue_search(self, name: str, period: int, held: Floats | None) -> None:
+        request = DecisionRequest(
+            name, self.design.strategies[name], self.design.schedules[name], period, held
+        )
         self.waiting.append(("history", request))
 
-    def _catch_up(self, name: str) -> None:
-        """Enter the decisions that are in. A chained strategy then asks for its next."""
+    def _enter_decisions(self, name: str) -> None:
+        """Enter a strategy's decisions as far as they are made. A chained one then queues its next."""
         ledger = self.ledgers[name]
         while (period := ledger.next_decision) is not None and (name, period) in self.decisions:
             ledger.enter(self.decisions[name, period])
         if period is not None and self.design.strategies[name].is_chained:
-            self._ask(name, period, ledger.held)
+            self._queue_search(name, period, ledger.held)
 
     @property
     def total(self) -> int:
+        """The number of searches in the whole backtest, stored or not."""
         return sum(len(ledger.decided) for ledger in self.ledgers.values())
 
     def complete(self, placement: Placement, on_progress: Progress | None) -> None:
-        def deliver(request: Request, decision: Decision | BaseException) -> None:
+        """Run every search that is left, and store each decision as it arrives."""
+
+        def deliver(request: DecisionRequest, decision: Decision | BaseException) -> None:
             if isinstance(decision, BaseException):
                 raise decision
             if self.store:
                 self.store.write_decision(self._key(request.name, request.period), decision)
             self.decisions[request.name, request.period] = decision
-            self._catch_up(request.name)
+            self._enter_decisions(request.name)
             if on_progress:
                 on_progress(len(self.decisions), self.total)
 
@@ -94,13 +101,15 @@ class Walk:
         )
 
     def result(self) -> Backtest:
-        """Equal weights have the dates, costs and exclusions of the strategy that starts last."""
+        """Return the finished backtest, with equal weights added for comparison.
+
+        Equal weights have the dates, costs and exclusions of the strategy that starts last.
+        """
         name = max(self.ledgers, key=lambda each: self.ledgers[each].starts[0])
-        equal, excluded = (
-            self._ledger(name, False),
-            self.design.strategies[name].constraints.get("excluded", []),
-        )
-        is_allowed, schedule = ~self.history.quotes.returns.columns.isin(excluded), equal.schedule
+        equal = self._ledger(name, is_chained=False)
+        schedule = equal.schedule
+        excluded = self.design.strategies[name].constraints.get("excluded", [])
+        is_allowed = ~self.history.quotes.returns.columns.isin(excluded)
         for period in equal.decided:
             universe = self.history.universe(period, schedule.window, schedule.write_off_after)
             assets = np.flatnonzero(universe & is_allowed)

@@ -1,1 +1,1 @@
-"""The limits that users set, by asset name."""
+"""A mandate is the set of limits that users put on portfolios. It is checked here, and bound to a market."""

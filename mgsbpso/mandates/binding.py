@@ -27,21 +27,17 @@ from mgsbpso.mandates.constraints import MOST_LEVERAGE, Constraints, budget_rang
 from mgsbpso.mandates.exposures import Exposure, exposure_rows, limited_exposures
 from mgsbpso.mandates.groups import Group, limited_groups, membership
 from mgsbpso.mandates.mandate_files import BY_ASSET
-from mgsbpso.mandates.values import ROUNDED, places, spread
+from mgsbpso.mandates.values import ROUNDED, asset_values, places
 from mgsbpso.wording import Note, listed
 
 CURRENT_SUM = "current-sum"  # the code of notes on what the current weights add up to
 TOKEN_WEIGHT = 1e-6  # what "held" means when holdings are demanded but no smallest weight is set
-TRADING_LIMITS = (
-    "max_turnover",
-    "max_change",
-    "max_trades",
-    "min_trade",
-)  # they are measured from what is held
+TRADING_LIMITS = "max_turnover", "max_change", "max_trades", "min_trade"  # all measured from current weights
 TRADING_COSTS = "costs", "fixed_costs"
 
 
 def bind(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Limits:
+    """Return the constraints as the search's limits on these assets, or refuse a plain clash among them."""
     given = given_limits(constraints)
     for name in TRADING_LIMITS:  # a backtest brings holdings of its own, so this waits until now
         if name in given and "current_weights" not in given:
@@ -55,16 +51,15 @@ def bind(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> L
 
 
 def rules_of(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Rules:
+    """Return the bounds, rows and costs that the constraints mean, without asking if they can be met."""
     periods = constraints.holding_periods or 1
-    costs = (
+    costs = [
         Cost("costs", Change(), rates_of("costs", constraints, assets) / periods),
         Cost("fixed_costs", Traded(), rates_of("fixed_costs", constraints, assets) / periods),
-        Cost(
-            "borrow_costs",
-            Short(),
-            rates_of("borrow_costs", constraints, assets) * bool(constraints.max_short),
-        ),
-    )
+    ]
+    borrow_costs = rates_of("borrow_costs", constraints, assets)
+    if constraints.max_short:
+        costs.append(Cost("borrow_costs", Short(), borrow_costs))
     return Rules(
         bounds=_bounds(constraints, assets, notes),
         rows=tuple(_rows(constraints, assets, notes)),
@@ -75,39 +70,44 @@ def rules_of(constraints: Constraints, assets: Sequence[str], notes: list[str]) 
 
 
 def _bounds(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Bounds:
-    caps = spread("max_weight", constraints.max_weight, assets, 1.0)
+    caps = asset_values("max_weight", constraints.max_weight, assets, 1.0)
     required = _flags("required", constraints.required, assets)
-    floors = spread("min_weight", constraints.min_weight, assets, 0.0)
-    is_counted = (constraints.min_assets or 0) > _holdings_anyway(constraints)
+    floors = asset_values("min_weight", constraints.min_weight, assets, 0.0)
+    is_counted = (constraints.min_assets or 0) > _implied_holdings(constraints)
     is_counted |= any(group.min_assets for group in groups_of(constraints))
     if (floors[required | is_counted] < TOKEN_WEIGHT).any():
         floors = np.maximum(floors, TOKEN_WEIGHT)
         notes.append(
             f"With no min_weight, a weight of {TOKEN_WEIGHT:g} counts as held. Set one to avoid dust."
         )
-    short_caps = spread("max_short_weight", constraints.max_short_weight, assets, np.nan)
+    short_caps = asset_values("max_short_weight", constraints.max_short_weight, assets, np.nan)
+    short_caps = np.where(np.isnan(short_caps), caps, short_caps)
     return Bounds(
         min_weight=floors,
         max_weight=caps,
-        max_short_weight=np.where(np.isnan(short_caps), caps, short_caps) * bool(constraints.max_short),
+        max_short_weight=short_caps if constraints.max_short else np.zeros(len(assets)),
         required=required,
         excluded=_flags("excluded", constraints.excluded, assets),
-        max_change=spread("max_change", constraints.max_change, assets, math.inf),
-        min_trade=spread("min_trade", constraints.min_trade, assets, 0.0),
+        max_change=asset_values("max_change", constraints.max_change, assets, math.inf),
+        min_trade=asset_values("min_trade", constraints.min_trade, assets, 0.0),
     )
 
 
-def _holdings_anyway(constraints: Constraints) -> int:
-    """One if the budget cannot be met with cash alone."""
+def _implied_holdings(constraints: Constraints) -> int:
+    """Return how many holdings the budget alone demands: one, unless cash can meet it."""
     least, most = budget_range(constraints)
     return int(least > 0 or most < 0)
 
 
 def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Iterator[Row]:
-    """Counts come first, so that a clash report can drop them first, and then has linear programmes left."""
-    everyone, groups, exposures = np.ones(len(assets)), groups_of(constraints), exposures_of(constraints)
+    """Yield the limits on sums over assets, such as the number of holdings or a group's weight.
+
+    Counts come first, so that a clash report can drop them first, and then has linear programmes left.
+    """
+    everyone = np.ones(len(assets))
+    groups, exposures = groups_of(constraints), exposures_of(constraints)
     members = membership(given_limits(constraints).get("groups", {}), groups, assets, notes)
-    fewest = constraints.min_assets if (constraints.min_assets or 0) > _holdings_anyway(constraints) else 0
+    fewest = constraints.min_assets if (constraints.min_assets or 0) > _implied_holdings(constraints) else 0
     yield from _holdings_row("", everyone, fewest or 0, constraints.max_assets or math.inf)
     if constraints.max_trades is not None:
         yield Row("traded", Traded(), everyone, upper=constraints.max_trades, upper_name="max_trades")
@@ -145,9 +145,11 @@ def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> 
 
 
 def _holdings_row(group: str, members: Floats, fewest: float, most: float) -> Iterator[Row]:
-    lower, upper = fewest or -math.inf, most if most < members.sum() else math.inf
+    """Yield the row that limits the number of holdings among the members, unless it could never bind."""
+    lower = fewest or -math.inf
+    upper = most if most < members.sum() else math.inf
     if lower > -math.inf or upper < math.inf:
-        subject = "held" + f" in {group}" * bool(group)
+        subject = f"held in {group}" if group else "held"
         yield Row(
             subject,
             Held(),
@@ -160,7 +162,7 @@ def _holdings_row(group: str, members: Floats, fewest: float, most: float) -> It
 
 
 def restricted(constraints: Constraints, assets: Sequence[str], kept: Sequence[str]) -> dict[str, Any]:
-    """Keywords for the same limits on a part of the assets."""
+    """Return keywords for `Constraints` that set the same limits on the kept assets alone."""
     inside, given = set(kept), given_limits(constraints)
 
     def cut(values: Any) -> Any:
@@ -172,7 +174,7 @@ def restricted(constraints: Constraints, assets: Sequence[str], kept: Sequence[s
     if missing := sorted(set(constraints.required) - inside):
         raise InfeasibleError(f"No portfolio can exist: the required {listed(missing)} cannot be held.")
     groups = [
-        group._replace(assets=[*filter(inside.__contains__, group.assets)])
+        group._replace(assets=[name for name in group.assets if name in inside])
         for group in groups_of(constraints)
     ]
     if empty := [group.name for group in groups if group.needs_members and not group.assets]:
@@ -183,7 +185,7 @@ def restricted(constraints: Constraints, assets: Sequence[str], kept: Sequence[s
         given
         | {name: cut(given[name]) for name in by_asset}
         | {
-            "excluded": [*filter(inside.__contains__, constraints.excluded)],
+            "excluded": [name for name in constraints.excluded if name in inside],
             "groups": {group.name: group.assets for group in groups},
             "group_limits": {group.name: group.sides() for group in groups},
             "exposures": {name: cut(values) for name, values in given.get("exposures", {}).items()},
@@ -192,16 +194,18 @@ def restricted(constraints: Constraints, assets: Sequence[str], kept: Sequence[s
 
 
 def rates_of(cost: str, constraints: Constraints, assets: Sequence[str]) -> Floats:
-    """One of the costs by asset, as it is really paid: not spread over the holding periods."""
-    return spread(cost, getattr(constraints, cost), assets, 0.0)
+    """Return the named cost for each asset as it is really paid, not spread over the holding periods."""
+    return asset_values(cost, getattr(constraints, cost), assets, 0.0)
 
 
 def groups_of(constraints: Constraints) -> list[Group]:
+    """Return the groups on which the constraints set a limit."""
     given = given_limits(constraints)
     return limited_groups(given.get("groups", {}), given.get("group_limits", {}))
 
 
 def exposures_of(constraints: Constraints) -> list[Exposure]:
+    """Return the exposures on which the constraints set a limit."""
     given = given_limits(constraints)
     return limited_exposures(given.get("exposures", {}), given.get("exposure_limits", {}))
 
@@ -213,6 +217,11 @@ def _flags(what: str, names: Any, assets: Sequence[str]) -> Flags:
 
 
 def current_weights(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Floats:
+    """Return the weight now held in each asset.
+
+    Weights that miss a sum of one only by rounding are scaled to one. A larger gap, or one that a cash entry
+    or the budget explains, is cash or debt.
+    """
     given: Any = constraints.current_weights
     if given is None:
         return np.zeros(len(assets))
@@ -221,14 +230,15 @@ def current_weights(constraints: Constraints, assets: Sequence[str], notes: list
         given = dict(given)
         cash = sum(given.pop(name) for name in list(given) if name.lower() == "cash" and name not in assets)
     remedy = " If it is to be sold, leave it out: its weight then counts as cash."
-    current = spread("current_weights", given, assets, 0.0, remedy)
-    total, (least, most) = math.fsum(current), budget_range(constraints)
+    current = asset_values("current_weights", given, assets, 0.0, remedy)
+    total = math.fsum(current)
+    least, most = budget_range(constraints)
     largest = MOST_LEVERAGE if most > 1 and not cash else 1
     if total + cash > largest + ROUNDED + SLACK:
         raise InputError(
             f"current_weights sum to {total + cash:.6g}. Give fractions that sum to at most {largest:g}."
         )
-    if abs(total - 1) <= 1e-13:
+    if abs(total - 1) <= 1e-13:  # only floating point is to blame, which deserves no note
         return current
     is_meant = cash * (1 - total) > 0 or (least < most and least <= total <= most)
     if is_meant or abs(total - 1) > ROUNDED + SLACK:

@@ -1,4 +1,4 @@
-"""Cash as one more asset. With it weights sum to one, which active returns and centred rows rely on."""
+"""Treat cash as one more asset. Weights then sum to one, which active returns and centred rows rely on."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mgsbpso.market import Market, details_of
 
 
 def with_cash(moments: Moments, rate: float) -> Moments:
-    """With a last asset that earns the rate, at no risk."""
+    """Return the moments with cash as a last asset, which earns the rate at no risk."""
     mean = np.append(moments.mean, rate)
     if len(moments.dense):
         return dense_moments(mean, np.pad(moments.dense, (0, 1)))
@@ -17,8 +17,12 @@ def with_cash(moments: Moments, rate: float) -> Moments:
 
 
 def active_with_cash(market: Market, rate: float) -> Moments:
-    """The moments of each return less the benchmark's. Cash misses all of the benchmark's moves."""
-    benchmark, moments = details_of(market).benchmark, with_cash(details_of(market).moments, rate)
+    """Return the moments of each return less the benchmark's, with cash as a last asset.
+
+    Cash has active risk, since it misses all of the benchmark's moves.
+    """
+    benchmark = details_of(market).benchmark
+    moments = with_cash(details_of(market).moments, rate)
     assert benchmark
     if isinstance(benchmark, Basket):
         return benchmark._replace(weights=np.append(benchmark.weights, 0.0)).active_moments(moments)
@@ -34,7 +38,7 @@ def active_with_cash(market: Market, rate: float) -> Moments:
 
 
 def tracking_errors(market: Market, weights: Floats) -> Floats:
-    """Of weights (portfolios, assets) that may leave cash."""
+    """Return the tracking error of each row of weights (portfolios, assets), counting any cash it leaves."""
     cash = cash_of(weights)
     if isinstance(details_of(market).benchmark, Basket) or not (abs(cash) > 1e-9).any():
         return details_of(market).tracking_errors(weights)
@@ -44,5 +48,5 @@ def tracking_errors(market: Market, weights: Floats) -> Floats:
 
 
 def cash_of(weights: Floats) -> Floats:
-    """What weights (..., assets) leave of one, without rounding's dust."""
-    return np.asarray((1 - weights.sum(axis=-1)).round(12) + 0.0)
+    """Return the share of wealth that weights (..., assets) leave in cash, rounded to 12 places."""
+    return np.asarray((1 - weights.sum(axis=-1)).round(12) + 0.0)  # adding zero turns -0.0 into 0.0

@@ -1,4 +1,4 @@
-"""Limits on counts and weights that arithmetic alone shows to be impossible."""
+"""Find the limits on counts and weights that arithmetic alone shows to be impossible, with no solver."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,6 +12,7 @@ from mgsbpso.wording import counted, listed
 
 
 def simple_clashes(constraints: Constraints, assets: Sequence[str], bounds: Bounds) -> Iterator[str]:
+    """Yield a message with a remedy for each clash. Take only the first, as later checks rely on earlier."""
     floors, upper, required, excluded = map(
         np.asarray, (bounds.min_weight, bounds.max_weight, bounds.required, bounds.excluded)
     )
@@ -19,11 +20,9 @@ def simple_clashes(constraints: Constraints, assets: Sequence[str], bounds: Boun
     def named(flags: Flags) -> str:
         return listed(assets[place] for place in np.flatnonzero(flags).tolist())
 
-    least, most, needed = (
-        constraints.min_assets or 1,
-        constraints.max_assets or len(assets),
-        int(required.sum()),
-    )
+    least = constraints.min_assets or 1
+    most = constraints.max_assets or len(assets)
+    needed = int(required.sum())
     too_tight = (upper < floors) | (upper == 0)
     eligible = ~excluded & ~too_tight
     if (required & excluded).any():
@@ -47,7 +46,8 @@ def simple_clashes(constraints: Constraints, assets: Sequence[str], bounds: Boun
     if needed > most:
         yield f"{needed} assets are required, but max_assets is {most}. Raise it, or require fewer."
     smallest = np.concatenate([floors[required], np.sort(floors[eligible & ~required])])
-    if (total := smallest[: (fewest := max(least, needed))].sum()) > 1 + SLACK:
+    fewest = max(least, needed)
+    if (total := smallest[:fewest].sum()) > 1 + SLACK:
         size = f"of at least {smallest[0]:g}" if np.ptp(smallest[:fewest]) == 0 else "at their min_weight"
         yield (
             f"{fewest} assets {size} need {total:g}, more than the whole "

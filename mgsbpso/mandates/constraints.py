@@ -1,4 +1,4 @@
-"""What a portfolio may hold."""
+"""Define `Constraints`, the limits as users give them, and check each one before any market is known."""
 
 import logging
 import os
@@ -29,7 +29,15 @@ class Constraints:
 
     A file is read at once, and its values take its place.
 
-    Attributes:
+    Example:
+        >>> import mgsbpso
+        >>> limits = mgsbpso.Constraints(max_assets=3, min_weight=0.1, required=["TECH001"])
+        >>> weights = mgsbpso.solve(mgsbpso.load("demo:10"), limits, points=5).portfolio("best-sharpe")
+        >>> held = weights[weights > 0]
+        >>> len(held) <= 3 and "TECH001" in held
+        True
+
+    Args:
         max_assets: The most holdings, long and short together.
         min_assets: The fewest holdings. Equal to `max_assets`, it asks for exactly that many.
         min_weight: The smallest size of a holding, long or short. Given as `max_weight` is.
@@ -104,7 +112,7 @@ class Constraints:
         limited_exposures(given.get("exposures", {}), given.get("exposure_limits", {}))
 
 
-_PARTNERS = {
+_PARTNERS = {  # each limit that means nothing without another
     "groups": "group_limits",
     "group_limits": "groups",
     "exposures": "exposure_limits",
@@ -113,12 +121,9 @@ _PARTNERS = {
 
 
 def _checked_budget(given: Any) -> float | tuple[float, float]:
-    is_range = is_list(given) or isinstance(given, str)
-    sides = (
-        pair("budget", given, "one number, or the least and the most, as 0.9, 1.0")
-        if is_range
-        else (given, given)
-    )
+    sides = given, given
+    if is_list(given) or isinstance(given, str):
+        sides = pair("budget", given, "one number, or the least and the most, as 0.9, 1.0")
     least, most = (fraction("budget", side, MOST_LEVERAGE, -MOST_LEVERAGE) for side in sides)
     if least > most:
         raise InputError(f"budget is from {least:g} to {most:g}. Give the least first.")
@@ -126,6 +131,7 @@ def _checked_budget(given: Any) -> float | tuple[float, float]:
 
 
 def _checked(name: str, value: Any) -> Any:
+    """Return one field of `Constraints` in its plain, comparable form, or refuse its value."""
     match name:
         case "max_assets" | "min_assets":
             return whole_number(name, value, 1)
@@ -143,9 +149,8 @@ def _checked(name: str, value: Any) -> Any:
             threshold, total = pair(
                 name, value, "a threshold and a total, as 0.05, 0.40 for the 5/10/40 rule"
             )
-            return fraction(f"The threshold in {name}", threshold), fraction(
-                f"The total in {name}", total, MOST_LEVERAGE
-            )
+            threshold = fraction(f"The threshold in {name}", threshold)
+            return threshold, fraction(f"The total in {name}", total, MOST_LEVERAGE)
         case "required" | "excluded":
             return sorted_names(value)
         case "groups":
@@ -159,22 +164,23 @@ def _checked(name: str, value: Any) -> Any:
 
 
 def is_geared(constraints: Constraints) -> bool:
-    """Whether portfolios may be other than long-only and fully invested."""
+    """Tell whether portfolios may be short, hold cash or borrow, and so not long-only and fully invested."""
     return bool(constraints.max_short) or constraints.budget != 1
 
 
 def most_turnover(constraints: Constraints) -> float:
-    """A larger limit was surely meant as a percentage."""
+    """Return the largest max_turnover that is accepted. A larger one was surely meant as a percentage."""
     return 2 * (MOST_LEVERAGE if is_geared(constraints) else 1.0)
 
 
 def budget_range(constraints: Constraints) -> tuple[float, float]:
+    """Return the least and the most that the weights may sum to."""
     budget = constraints.budget
     return budget if isinstance(budget, tuple) else (budget, budget)
 
 
 def with_files_read(limits: Mapping[str, Any], context: Context) -> dict[str, Any]:
-    """Keywords for `Constraints`, with each file's values in its place."""
+    """Return keywords for `Constraints` in which each path is replaced by its file's values."""
     read = {
         name: read_limit(name, value, context) if name in FROM_FILES and is_path(value) else value
         for name, value in limits.items()
@@ -185,6 +191,6 @@ def with_files_read(limits: Mapping[str, Any], context: Context) -> dict[str, An
 
 
 def given_limits(constraints: Constraints) -> dict[str, Any]:
-    """The limits that were set, as JSON values from which `Constraints(**values)` is the same again."""
+    """Return the limits that were set, as JSON values from which `Constraints(**values)` is the same."""
     values = {each.name: (getattr(constraints, each.name), each.default) for each in fields(constraints)}
     return {name: value for name, (value, default) in values.items() if value != default}

@@ -1,4 +1,4 @@
-"""Groups of assets, such as sectors and regions, and the limits on them."""
+"""Match groups of assets with their limits. A group, such as Tech, is part of a grouping, such as sector."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ from mgsbpso.mandates.values import (
     Sides,
     by_name,
     is_list,
-    note_strangers,
+    note_unknown_names,
     sorted_names,
 )
 from mgsbpso.wording import counted, listed, printable, quoted
@@ -27,6 +27,8 @@ UNNAMED = "group"  # the grouping of groups that were given without one
 
 
 class Group(NamedTuple):
+    """A group's members, with the limits on their total weight and on how many of them are held."""
+
     name: str
     assets: list[str]
     lower: float = -np.inf
@@ -37,15 +39,17 @@ class Group(NamedTuple):
 
     @property
     def needs_members(self) -> bool:
+        """Tell whether the limits rule out holding none of the group."""
         return self.lower > 0 or self.upper < 0 or self.min_assets > 0
 
     def sides(self) -> dict[str, float]:
-        """Those that were set."""
+        """Return the limits that were set on the group, as `group_limits` takes them."""
         values = {side: getattr(self, side) for side in GROUP_SIDES}
         return {side: value for side, value in values.items() if value != self._field_defaults[side]}
 
 
 def checked_groups(given: Any) -> Groupings:
+    """Return the `groups` argument, in any of its forms, as sorted assets by grouping and group."""
     if not hasattr(given, "items"):
         raise InputError(f"groups is {quoted(given)}. Give a file, or a dict such as {{'Tech': ['A', 'B']}}.")
     given = by_name("groups", given)
@@ -56,7 +60,7 @@ def checked_groups(given: Any) -> Groupings:
 
 
 def _members(grouping: str, given: Any) -> dict[str, list[str]]:
-    """From group: assets, or from asset: group."""
+    """Return the assets of each group, from a mapping of groups to assets or of assets to groups."""
     members: dict[str, list[Any]] = {}
     for key, value in given.items():
         if hasattr(value, "items") or (key in GROUP_SIDES and not isinstance(value, str)):
@@ -72,7 +76,7 @@ def _members(grouping: str, given: Any) -> dict[str, list[str]]:
 
 
 def limited_groups(groupings: Groupings, limits: Sides) -> list[Group]:
-    """The groups that have a limit, in a fixed order. A group's own limit overrides its grouping's."""
+    """Return the groups that have a limit, in a fixed order. A group's own overrides its grouping's."""
     pairs = sorted((grouping, group) for grouping, groups in groupings.items() for group in groups)
     shared: dict[tuple[str, str], dict[str, Any]] = {pair: {} for pair in pairs}
     own: dict[tuple[str, str], dict[str, Any]] = {pair: {} for pair in pairs}
@@ -107,13 +111,17 @@ def limited_groups(groupings: Groupings, limits: Sides) -> list[Group]:
 
 
 def refuse_measurements(groupings: Groupings, limits: Sides) -> None:
+    """Refuse a limited grouping whose labels are measurements, such as betas, and so belong in exposures."""
     for grouping, members in groupings.items():
         for name in (name for name in limits if name.casefold() == grouping.casefold()):
             _refuse_if_measured(name, members, limits[name])
 
 
 def _refuse_if_measured(name: str, members: dict[str, list[str]], limits: dict[str, float]) -> None:
-    """Betas taken for labels make small groups, on which a limit meant for their average does nothing."""
+    """Refuse a grouping if its labels look like measurements and not like industry codes.
+
+    Betas taken for labels make small groups, on which a limit meant for their average does nothing.
+    """
     are_numbers = all(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?%?", label) for label in members)
     fractional = [label for label in members if re.search(r"[.,]\d*[1-9]|%", label)]
     if not are_numbers or not fractional or limits.keys() <= {*GROUP_COUNTS}:
@@ -121,6 +129,7 @@ def _refuse_if_measured(name: str, members: dict[str, list[str]], limits: dict[s
     # Industry codes such as 47.11 are above any limit on a weight, so none is meant for their average.
     are_codes = all("%" not in label and float(label.replace(",", ".")) > 1 for label in members)
     are_small = sum(map(len, members.values())) < 2 * len(members)
+    # A cap above a half would hardly bind a group, and floors that sum to over one could not hold.
     is_idle = are_small or limits.get("upper", 1) > 0.5 or limits.get("lower", 0) * len(members) > 1
     if not are_codes or (is_idle and limits.keys().isdisjoint(GROUP_COUNTS)):
         raise InputError(
@@ -131,7 +140,7 @@ def _refuse_if_measured(name: str, members: dict[str, list[str]], limits: dict[s
 
 
 def _refuse_misspellings(pairs: list[tuple[str, str]], limited: set[tuple[str, str]]) -> None:
-    """An asset in "tech" would slip past a limit on "Tech"."""
+    """Refuse two spellings of a limited group, as an asset in "tech" would slip past a limit on "Tech"."""
     seen: dict[tuple[str, str], str] = {}
     for grouping, group in pairs:
         plain = "".join(unicodedata.normalize("NFKC", group).casefold().replace(".", "").split())
@@ -141,6 +150,7 @@ def _refuse_misspellings(pairs: list[tuple[str, str]], limited: set[tuple[str, s
 
 
 def _qualifies(name: str, grouping: str, group: str) -> bool:
+    """Tell whether a name is this group's in the long form, such as "sector:Tech"."""
     first, _, second = name.partition(":")
     return first.casefold() == grouping.casefold() and second.strip() == group
 
@@ -148,10 +158,11 @@ def _qualifies(name: str, grouping: str, group: str) -> bool:
 def membership(
     groupings: Groupings, groups: Sequence[Group], assets: Sequence[str], notes: list[str]
 ) -> Floats:
-    """(groups, assets), one where the asset belongs."""
-    known, index = set(assets), pd.Index(assets)
+    """Return a matrix (groups, assets) with a one where the asset belongs to the group."""
+    known = set(assets)
+    index = pd.Index(assets)
     listed_by = {name: {asset for each in own.values() for asset in each} for name, own in groupings.items()}
-    note_strangers("groups", set().union(*listed_by.values()), assets, notes)
+    note_unknown_names("groups", set().union(*listed_by.values()), assets, notes)
     for name, own in groupings.items():
         is_limited = any(group.assets is each for group in groups for each in own.values())
         if (free := known - listed_by[name]) and is_limited and name != UNNAMED:

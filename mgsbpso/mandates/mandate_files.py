@@ -1,4 +1,4 @@
-"""A mandate's files, read into the plain values that could have been typed instead."""
+"""Read a mandate's files into the plain values that could have been typed instead."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -23,15 +23,15 @@ FROM_FILES = *BY_ASSET, "current_weights", "groups", "group_limits", "exposures"
 
 
 def read_limit(name: str, path: File, context: Context) -> dict[str, Any]:
-    """The value of one of FROM_FILES."""
+    """Read the file given for a limit, which must be one of `FROM_FILES`."""
     match name:
         case "groups":
             return _groups(path, context)
         case "exposures":
-            dated = read_by_date(name, path, context)  # a column for each asset takes the file's name
-            return {field or Path(path).stem: each for field, each in dated.items()} or _exposures(
-                path, context
-            )
+            if dated := read_by_date(name, path, context):
+                # A table with a column for each asset names no exposure, so it takes the file's name.
+                return {field or Path(path).stem: each for field, each in dated.items()}
+            return _exposures(path, context)
         case "group_limits" | "exposure_limits":
             return _sides(name.removesuffix("_limits"), path, replace(context, assets=()))
     read = read_weights if name == "current_weights" else read_figures
@@ -42,7 +42,7 @@ def read_limit(name: str, path: File, context: Context) -> dict[str, Any]:
 
 
 def _groups(path: File, context: Context) -> dict[str, dict[str, list[str]]]:
-    """A column of assets, and one for each grouping. An asset may have several rows, and empty cells."""
+    """Read a column of assets and one for each grouping. An asset may have several rows, and empty cells."""
     table = read_side_table(path, context)
     cells, key = table.cells, table.key()
     if key is None or key.isdecimal() or cells.shape[1] < 2:
@@ -65,12 +65,14 @@ def _groups(path: File, context: Context) -> dict[str, dict[str, list[str]]]:
 
 
 def _exposures(path: File, context: Context) -> dict[str, dict[str, float]]:
-    """A column of assets, and one for each exposure. Columns of words are passed over."""
+    """Read a column of assets and one for each exposure. Columns that are mostly words are passed over."""
     table, key = open_table("exposures", path, context)
     table = table.without(table.cash_lines(key))
-    names, exposures = list(table.names(key)), {}
+    names = list(table.names(key))
+    exposures = {}
     for column in table.cells.columns.drop(key):
-        if 2 * table.cells[column].str.fullmatch(r"[^A-Za-z]*(e[-+]?\d+)?", case=False).sum() > len(names):
+        is_number = table.cells[column].str.fullmatch(r"[^A-Za-z]*(e[-+]?\d+)?", case=False)
+        if is_number.sum() > len(names) / 2:
             values = table.numbers(column).dropna().to_dict()
             exposures[column] = {asset: values[line] for line, asset in names if line in values}
     if not exposures:
@@ -81,8 +83,9 @@ def _exposures(path: File, context: Context) -> dict[str, dict[str, float]]:
 
 
 def _sides(noun: str, path: File, context: Context) -> dict[str, dict[str, float]]:
-    """A column of groups or exposures, then their limits."""
-    table, allowed = read_side_table(path, context), GROUP_SIDES if noun == "group" else SIDES
+    """Read a column of groups or exposures, followed by a column for each of their limits."""
+    table = read_side_table(path, context)
+    allowed = GROUP_SIDES if noun == "group" else SIDES
     key = table.column([noun]) or table.cells.columns[0]
     columns: dict[str, dict[int, float]] = {}
     for column in table.cells.columns.drop(key):

@@ -12,12 +12,12 @@ from mgsbpso.core.model.rules import Bounds, Row, Rules
 from mgsbpso.core.weights.programmes.integer import highest_return_weights
 from mgsbpso.wording import counted, listed
 
-_MOST_NAMED = 12
-_MOST_TRIALS = 120  # the set that is left then still clashes, but may not be the smallest
+_MOST_NAMED = 12  # limits in one message, beyond which it is too long to read
+_MOST_TRIALS = 120  # integer programmes; the limits left then still clash, but may be more than need be
 
 
 class Limit(NamedTuple):
-    """One side of a row, or one of the bounds on some assets."""
+    """A limit that can be dropped on its own: one side of a row, or one of the bounds on some assets."""
 
     text: str
     row: Row | None = None
@@ -26,7 +26,7 @@ class Limit(NamedTuple):
 
 
 def explain_clash(rules: Rules, assets: Sequence[str]) -> str:
-    """For rules that are known to be infeasible."""
+    """Return a message that names the limits to blame, for rules that are known to be infeasible."""
     may_short = bool(np.any(rules.bounds.max_short_weight))
     free = Bounds(max_short_weight=float(may_short))
 
@@ -41,7 +41,7 @@ def explain_clash(rules: Rules, assets: Sequence[str]) -> str:
         except NotFoundError:
             return False
 
-    texts = [limit.text for limit in _needed(_limits(rules, free, assets), clashes)]
+    texts = [limit.text for limit in _deletion_filter(_limits(rules, free, assets), clashes)]
     portfolio = "a fully invested portfolio"
     if rules.has_cash:
         budget = " to ".join(f"{side:g}" for side in dict.fromkeys(rules.budget))
@@ -49,7 +49,7 @@ def explain_clash(rules: Rules, assets: Sequence[str]) -> str:
     if not texts:
         return f"No portfolio can exist: these assets cannot make {portfolio}. Change the budget."
     if len(texts) == 1:
-        where = f"in {portfolio} " * rules.has_cash
+        where = f"in {portfolio} " if rules.has_cash else ""
         return f"No portfolio can exist: {where}this limit cannot hold: {texts[0]}. Loosen it."
     rest = f"; and {len(texts) - _MOST_NAMED} more" if len(texts) > _MOST_NAMED else ""
     return (
@@ -58,13 +58,19 @@ def explain_clash(rules: Rules, assets: Sequence[str]) -> str:
     )
 
 
-def _needed(limits: list[Limit], clashes: Callable[[Sequence[Limit]], bool]) -> list[Limit]:
-    """A deletion filter that tries large blocks first, since most limits have no part in a clash."""
-    block, trials = max(len(limits), 2), 0
+def _deletion_filter(limits: list[Limit], clashes: Callable[[Sequence[Limit]], bool]) -> list[Limit]:
+    """Drop every limit without which the rest still clash, and return what is left.
+
+    Large blocks are tried first, since most limits have no part in a clash.
+    """
+    block = max(len(limits), 2)
+    trials = 0
     while block > 1:
-        block, start = (block + 1) // 2, 0
+        block = (block + 1) // 2
+        start = 0
         while start < len(limits) and trials < _MOST_TRIALS:
-            rest, trials = limits[:start] + limits[start + block :], trials + 1
+            rest = limits[:start] + limits[start + block :]
+            trials += 1
             if clashes(rest):
                 limits = rest
             else:
@@ -73,7 +79,10 @@ def _needed(limits: list[Limit], clashes: Callable[[Sequence[Limit]], bool]) -> 
 
 
 def _limits(rules: Rules, free: Bounds, assets: Sequence[str]) -> list[Limit]:
-    """Those on the whole portfolio's counts and floors come first: without them, most trials are linear."""
+    """List every limit in the rules, in the order in which to try dropping them.
+
+    Those on the whole portfolio's counts and floors come first: without them, most trials are linear.
+    """
     current = rules.current
     held = f", from {counted(int(np.count_nonzero(current)), 'current holding')} worth {current.sum():.6g}"
 
@@ -84,15 +93,20 @@ def _limits(rules: Rules, free: Bounds, assets: Sequence[str]) -> list[Limit]:
 
     def sides(rows: list[Row]) -> Iterator[Limit]:
         for row in rows:
-            ending = held * row.term.reads_current
+            ending = held if row.term.reads_current else ""
             if row.lower > -math.inf:
                 yield Limit(f"{row.lower_name} {row.lower:.10g}{ending}", row._replace(upper=math.inf))
             if row.upper < math.inf:
                 yield Limit(f"{row.upper_name} {row.upper:.10g}{ending}", row._replace(lower=-math.inf))
 
-    counts, others, trading = parts = [list[Row]() for _ in range(3)]
+    counts, trading, others = [], [], []
     for row in rules.rows:
-        parts[0 if row.term.is_count and row.coefficients.all() else 1 + row.term.reads_current].append(row)
+        if row.term.is_count and row.coefficients.all():
+            counts.append(row)
+        elif row.term.reads_current:
+            trading.append(row)
+        else:
+            others.append(row)
     return [
         *sides(counts),
         *bounds("min_trade", ending=held),
@@ -105,6 +119,7 @@ def _limits(rules: Rules, free: Bounds, assets: Sequence[str]) -> list[Limit]:
 
 
 def _by_asset(name: str, values: Any, free: Any, assets: Sequence[str]) -> Iterator[Limit]:
+    """Yield a bound as a limit for each asset, or as one limit if its values are all alike or too many."""
     places = np.flatnonzero(values != free).tolist()
     if isinstance(free, bool):
         yield from (Limit(f"{listed([assets[at]])} is {name}", None, name, at) for at in places)

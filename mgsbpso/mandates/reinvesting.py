@@ -1,4 +1,4 @@
-"""Limits on trading at a first purchase, and when holdings have left the market and must be replaced."""
+"""Loosen the limits on trading for a first purchase, or to replace holdings that have left the market."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,14 @@ import numpy as np
 from mgsbpso.core.model.rules import SLACK
 from mgsbpso.mandates.binding import TRADING_LIMITS, current_weights
 from mgsbpso.mandates.constraints import Constraints, budget_range, is_geared, most_turnover
-from mgsbpso.mandates.values import spread
+from mgsbpso.mandates.values import asset_values
 
 
 def first_purchase(limits: dict[str, Any]) -> Constraints:
-    """It trades everything, so of the limits on trading only the smallest trade still applies."""
+    """Return the constraints for a purchase from cash.
+
+    It trades everything, so of the limits on trading only the smallest trade still applies.
+    """
     kept = {
         name: value for name, value in limits.items() if name not in TRADING_LIMITS or name == "min_trade"
     }
@@ -23,10 +26,14 @@ def first_purchase(limits: dict[str, Any]) -> Constraints:
 
 
 def from_holdings(limits: dict[str, Any], assets: Sequence[str], held: dict[str, float]) -> list[Constraints]:
-    """As `reinvesting`, from exact weights, some of which may be in assets that have left the market."""
+    """Return the constraints to try, in order, when rebalancing exact weights.
+
+    What is held in assets that have left the market is freed, and `reinvesting` makes room for it.
+    """
     inside = set(assets)
     current = {name: weight for name, weight in held.items() if weight and name in inside}
     total = math.fsum(current.values())
+    # Any spelling of "cash" that is not an asset's name stands for cash.
     cash = next(name for name in ("cash", "Cash", "CASH", "cASH") if name not in inside)
     limits = limits | {"current_weights": current | {cash: 1 - total}}  # stated, so that nothing is scaled
     given = Constraints(**limits)
@@ -38,7 +45,7 @@ def from_holdings(limits: dict[str, Any], assets: Sequence[str], held: dict[str,
 
 
 def reinvesting(limits: dict[str, Any], assets: Sequence[str], freed: float) -> list[Constraints]:
-    """The limits, with room to invest the freed weight and no more room to sell. Try them in order.
+    """Return constraints to try in order, with room to invest the freed weight and no more room to sell.
 
     Under max_change, the money first goes to the holdings in proportion. Other limits may forbid that, and
     then any asset may take it.
@@ -50,11 +57,10 @@ def reinvesting(limits: dict[str, Any], assets: Sequence[str], freed: float) -> 
         given = replace(given, max_turnover=min(given.max_turnover + freed, most_turnover(given)))
     if given.max_change is None:
         return [given]
-    sizes, change = (
-        abs(current_weights(given, assets, [])),
-        spread("max_change", given.max_change, assets, 1.0),
-    )
-    floors, stays = spread("min_weight", given.min_weight, assets, 0.0), sizes - change > SLACK
+    sizes = abs(current_weights(given, assets, []))
+    change = asset_values("max_change", given.max_change, assets, 1.0)
+    floors = asset_values("min_weight", given.min_weight, assets, 0.0)
+    stays = sizes - change > SLACK  # too large to be sold in full
     kept = replace(
         given,
         min_weight=np.where(stays, np.clip(sizes - change, floors, 1.0), floors),

@@ -98,7 +98,7 @@ def test_nothing_after_a_date_changes_anything_up_to_it(seed):
             check_exact=True,
             check_freq=False,
         )
-    assert not first.returns[:50].equals(second.returns[:50]) or cut > 79
+    assert not first.returns[:50].equals(second.returns[:50])
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_no_best_sharpe_when_every_mean_is_negative():
 
 
 def test_unequal_caps_with_a_count_reach_the_highest_return():
-    """The two highest_return assets cannot fill the budget, and the best pair skips the second."""
+    """The two assets of highest return cannot fill the budget, and the best pair skips the second."""
     market = mgsbpso.Market.from_moments([0.04, 0.03, 0.02, 0.01], np.eye(4))
     limits = {"max_assets": 2, "max_weight": dict(zip(market.assets, [0.3, 0.3, 0.7, 1.0], strict=True))}
     assert solved(limits, market).table["return"].max() == pytest.approx(0.3 * 0.04 + 0.7 * 0.02)
