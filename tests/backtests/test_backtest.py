@@ -1,6 +1,6 @@
 import json
 import signal
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from helpers.mandate_checks import TIGHT
 from helpers.ray_runs import command, wait_until
 from mgsbpso import Constraints, InputError, backtest
 from mgsbpso.cli import app
+from mgsbpso.runs import job
 
 RETURNS = mgsbpso.load("demo:10").returns[:90]
 PRICES = 50 * (1 + RETURNS).cumprod()
@@ -115,6 +116,25 @@ def test_each_date_holds_what_solve_gives_on_its_window(pick):
     np.testing.assert_allclose(
         result.weights.loc[RETURNS.index[42]], front.portfolio(0 if rule == 0.004 else rule), atol=1e-6
     )
+
+
+def test_prove_reaches_each_search_and_gives_the_best_of_all_pairs(monkeypatch):
+    provers, wanted_prover = [], job.wanted_prover
+
+    def recorded(plan):
+        provers.append(wanted_prover(plan))
+        return provers[-1]
+
+    monkeypatch.setattr(job, "wanted_prover", recorded)
+    result = backtest(RETURNS[:50], **WALK, max_assets=2, covariance="sample", prove=True)
+    assert len(provers) == 2 and all(provers)
+    covariance, shares = RETURNS[:30].cov().to_numpy(), np.linspace(0, 1, 10_001)
+    weights = np.column_stack([shares, 1 - shares])
+    least = min(
+        (weights @ covariance[np.ix_(pair, pair)] * weights).sum(axis=1).min()
+        for pair in combinations(range(10), 2)
+    )
+    assert result.rebalances["predicted_risk"][0] ** 2 == pytest.approx(least, rel=1e-4)
 
 
 def test_turnover_is_measured_from_the_drifted_weights():

@@ -12,6 +12,7 @@ from helpers.mandate_checks import RISKS, index_returns, random_market
 from helpers.position_checks import Mandate, random_positions
 from mgsbpso import Constraints, InfeasibleError, InputError
 from mgsbpso.core.model import covariance
+from mgsbpso.runs import job
 
 RATE = 0.0005
 MARKET = random_market(0, 12, benchmark=index_returns(60))
@@ -74,7 +75,9 @@ def test_optima_that_cplex_has_proven(shared_data, number):
 @pytest.mark.parametrize(
     ("seed", "by_cplex"), [(4, 1.493540997e-4), (19, 1.176589328e-4), (29, 1.207906898e-4)]
 )
-def test_optima_that_no_single_move_leads_to(seed, by_cplex):
+def test_optima_that_no_single_move_leads_to(seed, by_cplex, monkeypatch):
+    """Branch and bound would close a problem this small whatever the search found, so it is turned off."""
+    monkeypatch.setattr(job, "wanted_prover", lambda plan: None)
     market, weights = random_market(seed, 40, 80), np.random.default_rng(seed).dirichlet(np.full(14, 8.0))
     limits = {"current_weights": dict(zip(market.assets, weights.tolist(), strict=False)), "max_assets": 12}
     limits |= {"max_trades": 6, "min_trade": 0.02, "min_weight": 0.03, "max_weight": 0.12}
