@@ -49,7 +49,7 @@ class Driver:
         """The journal is for the outcomes of a costly algorithm. `ray_stays` if Ray outlives this job."""
         self.ray_stays = ray_stays
         self.algorithm, self.shared, self.journal = algorithm, share(algorithm), journal
-        self.survey, self.demand = ClusterMonitor(), CpuDemand()
+        self.monitor, self.demand = ClusterMonitor(), CpuDemand()
         self.capacity = Capacity(cpus=0, actors=0)
         self.lanes: dict[int, OnRay] = {}
         self.playing: dict[int, Future[None]] = {}
@@ -69,7 +69,7 @@ class Driver:
         while len(done) < len(jobs) and self.lanes and not self._idle_actors():
             done.append(jobs[len(done)](self.algorithm))
         starting = sum(len(lane.pool.starting) for lane in self.lanes.values())
-        free = self.survey.capacity().cpus - starting
+        free = self.monitor.capacity().cpus - starting
         helpers = self._idle_actors()
         cpus = max(free, 2 if helpers else 1)
         return done + Dispatcher(self.algorithm, self.shared, cpus, helpers)(jobs[len(done) :])
@@ -81,7 +81,7 @@ class Driver:
     def fan_out(self, runs: Runs) -> None:
         """Play all waiting runs on the lanes, and return when none is left."""
         with (
-            self.survey.reporting_bad_nodes(),
+            self.monitor.reporting_bad_nodes(),
             closing(self.demand),
             ThreadPoolExecutor(self.algorithm.layout.runs) as self.threads,
         ):
@@ -118,7 +118,7 @@ class Driver:
         """Fit the idle lanes to the cluster and to so many waiting runs. Returns those that have an actor."""
         assert isinstance(self.algorithm, Algorithm)  # or no run would be waiting
         self.archive = self.archive or ArchiveClient(self.algorithm, self.shared, self.journal)
-        self.capacity = self.survey.capacity()
+        self.capacity = self.monitor.capacity()
         if self.shared.may_grow:
             self.demand.ask(
                 (waiting + len(self.playing)) * self.algorithm.layout.islands - self.capacity.cpus

@@ -124,7 +124,7 @@ def _start(stack: ExitStack, **options: Any) -> None:
 
     with (
         uninterrupted(),
-        chdir(sys.prefix) if starts_elsewhere() else nullcontext(),
+        chdir(sys.prefix) if checkout_hides_install() else nullcontext(),
         replaced(NO_SIGTERM_OR_ERROR_HANDLERS),
     ):
         stack.callback(_stop)
@@ -132,7 +132,7 @@ def _start(stack: ExitStack, **options: Any) -> None:
         ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
 
 
-def starts_elsewhere() -> bool:
+def checkout_hides_install() -> bool:
     """Whether the current folder is another checkout of mgsbpso, so that Ray must start outside it.
 
     Ray puts the current folder first on its workers' path, where a checkout would hide this install.

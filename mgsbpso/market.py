@@ -18,7 +18,13 @@ from mgsbpso.core.moments import Moments, dense_moments, factor_moments
 from mgsbpso.core.settings import number
 from mgsbpso.estimation import forecasts, inputs
 from mgsbpso.estimation.benchmark import Basket, Index
-from mgsbpso.estimation.from_history import Estimate, Method, estimated, prepared, weights_benchmark
+from mgsbpso.estimation.from_history import (
+    Estimate,
+    EstimationOptions,
+    estimated,
+    prepared,
+    weights_benchmark,
+)
 from mgsbpso.estimation.matrices import sound_covariance, square_root
 from mgsbpso.estimation.suspects import note_jumps, note_unholdable
 from mgsbpso.market_details import MarketDetails
@@ -26,7 +32,7 @@ from mgsbpso.sizes import check_size
 from mgsbpso.wording import Note, code_of, counted
 
 if TYPE_CHECKING:
-    from mgsbpso.data.options import Options
+    from mgsbpso.data.options import LoadOptions
 
 log = logging.getLogger("mgsbpso")
 
@@ -211,7 +217,9 @@ class Market:
 
         The options are those of `mgsbpso.load`. `log_returns` turns simple returns into log returns.
         """
-        method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
+        method = EstimationOptions(
+            covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded
+        )
         return from_history(cls, frame, "returns", method, benchmark, name, columns=columns)
 
     @classmethod
@@ -234,7 +242,9 @@ class Market:
 
         The options are those of `mgsbpso.load`.
         """
-        method = Method(covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded)
+        method = EstimationOptions(
+            covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded
+        )
         return from_history(cls, frame, "prices", method, benchmark, name, columns=columns)
 
 
@@ -286,7 +296,7 @@ def from_history(
     kind: type[MarketT],
     table: Table,
     values: str,
-    method: Method,
+    method: EstimationOptions,
     benchmark: Any,
     name: str,
     drops_stale: bool = False,
@@ -333,7 +343,7 @@ def benchmark_file(benchmark: Any, assets: Collection[str]) -> Path | None:
     return None
 
 
-def benchmark_from(benchmark: Any, assets: list[str], options: "Options", notes: list[str]) -> Any:
+def benchmark_from(benchmark: Any, assets: list[str], options: "LoadOptions", notes: list[str]) -> Any:
     """The content of the benchmark's file in place of its name. Any other benchmark stays as it is."""
     if path := benchmark_file(benchmark, assets):
         from mgsbpso.data.benchmark_files import read_benchmark  # the readers are slow to import
@@ -346,10 +356,10 @@ def _read(benchmark: Any, assets: list[str], notes: list[str], columns: Mapping[
     """`benchmark_from` for the `from_` methods, whose only option for files is `columns`."""
     if benchmark_file(benchmark, assets):
         from mgsbpso.data.columns import all_found
-        from mgsbpso.data.options import Options
+        from mgsbpso.data.options import LoadOptions
 
         with all_found(columns) as named:
-            return benchmark_from(benchmark, assets, Options(columns=named), notes)
+            return benchmark_from(benchmark, assets, LoadOptions(columns=named), notes)
     if columns:
         raise InputError("columns is for a benchmark's file, and none was given. Give one, or leave it out.")
     return os.fspath(benchmark) if isinstance(benchmark, os.PathLike) else benchmark

@@ -1,12 +1,16 @@
 """The manual's Python examples run, and its links lead somewhere."""
 
+import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
 
 import pytest
 
+import mgsbpso
 from mgsbpso.cli import app
+from mgsbpso.skfolio import SparsePortfolio
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,3 +63,15 @@ def test_the_tutorial_runs_from_a_price_file_to_trades(tmp_path, monkeypatch):
         app(shlex.split(line)[1:], standalone_mode=False)
     assert "buy" in (tmp_path / "today" / "trades.csv").read_text()
     assert (tmp_path / "past" / "report.html").exists()
+
+
+FUNCTIONS = [each for name in mgsbpso.__all__ if inspect.isfunction(each := getattr(mgsbpso, name))]
+CLASSES = [mgsbpso.Market, mgsbpso.Front, mgsbpso.Constraints, mgsbpso.Allocation, mgsbpso.Backtest]
+
+
+@pytest.mark.parametrize("thing", [*FUNCTIONS, *CLASSES, SparsePortfolio], ids=lambda thing: thing.__name__)
+def test_the_help_has_an_example_that_is_right(thing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(thing.__doc__, {}, thing.__name__, None, None)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert (failed, attempted > 0) == (0, True)

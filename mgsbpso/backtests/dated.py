@@ -12,7 +12,7 @@ import pandas as pd
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.dated_tables import ByDate, by_date, fields_by_date, has_dates, read_by_date
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.side_values import CASH, read_figures
 from mgsbpso.dates import period_name
 from mgsbpso.estimation import forecasts
@@ -89,7 +89,7 @@ def local_times(stamps: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.Datetim
 
 
 def given_by_date(
-    name: str, given: Any, assets: list[str], options: Options, notes: list[str]
+    name: str, given: Any, assets: list[str], options: LoadOptions, notes: list[str]
 ) -> ByDate | None:
     """Return an argument or its file as a table by date, or None if it is the same at every date."""
     if is_path(given):
@@ -106,7 +106,7 @@ def read_inputs(
     returns: pd.DataFrame,
     labels: list[Any] | None,
     benchmark: str | None,
-    options: Options,
+    options: LoadOptions,
     notes: list[str],
 ) -> dict[str, Dated]:
     """Return each given input on the periods and assets of the returns, passing over a benchmark's column."""
@@ -129,7 +129,7 @@ def read_inputs(
 
 
 def _constant_forecasts(
-    given: Any, assets: list[str], labels: list[Any] | None, options: Options, notes: list[str]
+    given: Any, assets: list[str], labels: list[Any] | None, options: LoadOptions, notes: list[str]
 ) -> Floats:
     """Return expected returns that have no dates as one value for each asset, with NaN for those left out."""
     if is_path(given):

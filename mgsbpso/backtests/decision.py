@@ -16,7 +16,7 @@ from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InfeasibleError, InputError, NotFoundError
 from mgsbpso.estimation import forecasts
 from mgsbpso.estimation.benchmark import Basket
-from mgsbpso.estimation.from_history import Method, estimated
+from mgsbpso.estimation.from_history import EstimationOptions, estimated
 from mgsbpso.front import SHARPE_TIE, Front, risk_free_rate
 from mgsbpso.mandates.binding import CURRENT_SUM, TRADING_COSTS, restricted
 from mgsbpso.mandates.constraints import Constraints
@@ -164,7 +164,7 @@ def window_market(history: BacktestHistory, request: DecisionRequest) -> Market:
     tracks_weights = strategy.is_tracker and BENCHMARK_WEIGHTS in history.dated
     if tracks_weights or not strategy.is_tracker:  # only a tracker of an index needs its levels
         quotes = replace(quotes, levels=None)
-    method = Method(
+    method = EstimationOptions(
         **strategy.estimation, periods_per_year=history.periods_per_year, excluded=names[is_excluded]
     )
     # A price that once moved and now rests is stale. One that never moved may be cash.

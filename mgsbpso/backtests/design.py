@@ -13,7 +13,7 @@ from mgsbpso.backtests.schedule import VARIED, Schedule
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.core.settings import one_of, whole_number
 from mgsbpso.data.dated_tables import ByDate, has_dates
-from mgsbpso.estimation.from_history import Method
+from mgsbpso.estimation.from_history import EstimationOptions
 from mgsbpso.mandates.binding import TRADING_COSTS, TRADING_LIMITS
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.values import is_list
@@ -128,7 +128,7 @@ def make_strategy(constraints: Constraints, given: dict[str, Any]) -> Strategy:
     if any(isinstance(values, ByDate) for values in limits.get("exposures", {}).values()):
         raise _varied_by_date("exposures")
     settings = {key: given[key] for key in SEARCH if given.get(key) is not None}
-    method = asdict(Method(**{key: given[key] for key in ESTIMATION if key in given}))
+    method = asdict(EstimationOptions(**{key: given[key] for key in ESTIMATION if key in given}))
     if callable(settings.get("risk")):
         raise InputError(
             "A backtest stores its settings, and code is never stored. Give a risk measure's name."

@@ -16,9 +16,9 @@ from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.benchmark_files import has_weights_by_date
 from mgsbpso.data.dated_tables import ByDate
-from mgsbpso.data.layouts.joining import Table
+from mgsbpso.data.layouts.joining import HistoryTable
 from mgsbpso.data.layouts.meaning import meaning_of
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.estimation import benchmark_history, inputs
 from mgsbpso.estimation.benchmark import basket
 from mgsbpso.estimation.from_history import prepared
@@ -147,7 +147,7 @@ def digest_of(described: list[Any], arrays: list[Any]) -> str:
 
 
 def read_history(
-    data: Any, options: Options, benchmark: Any, is_tracked: bool, dated: Mapping[str, Any]
+    data: Any, options: LoadOptions, benchmark: Any, is_tracked: bool, dated: Mapping[str, Any]
 ) -> BacktestHistory:
     """Read `backtest`'s data, its benchmark and its inputs by date.
 
@@ -163,7 +163,7 @@ def read_history(
         name = "market"
         frame = inputs.history_frame(data, "data")
         ordered = frame.sort_index() if isinstance(frame.index, pd.DatetimeIndex) else frame
-        values = meaning_of(Table(ordered, "", [], False, False), options.values, notes)
+        values = meaning_of(HistoryTable(ordered, "", [], False, False), options.values, notes)
         frame = frame / 100 if values == "percent" else frame
     else:
         name, reading = read_table(data, options, notes)
@@ -197,7 +197,9 @@ def read_history(
     )
 
 
-def _weights_by_date(benchmark: Any, columns: list[str], options: Options, notes: list[str]) -> ByDate | None:
+def _weights_by_date(
+    benchmark: Any, columns: list[str], options: LoadOptions, notes: list[str]
+) -> ByDate | None:
     """Return the benchmark as weights by date, or None if it was given in another form."""
     if isinstance(benchmark, str | os.PathLike):
         is_dated = benchmark not in columns and has_weights_by_date(benchmark, columns, options)

@@ -21,7 +21,7 @@ from mgsbpso.backtests.store import BacktestStore
 from mgsbpso.backtests.walk import WalkForward
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.dated_tables import ByDate
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.mandates.constraints import Constraints, File, given_limits
 from mgsbpso.mandates.values import is_list, is_path
 from mgsbpso.market import Benchmark, Table
@@ -32,7 +32,7 @@ from mgsbpso.runs.solve import announcing_compiles
 
 log = logging.getLogger("mgsbpso")
 
-READING = [each.name for each in fields(Options) if each.name != "excluded"]
+READING = [each.name for each in fields(LoadOptions) if each.name != "excluded"]
 
 
 def backtest(
@@ -116,7 +116,7 @@ def backtest(
         )
         constraints = replace(constraints, max_assets=counts[0] if counts else None)
         vary = vary if len(counts) == 1 else vary | {"max_assets": counts}
-    reading = Options(**{name: options[name] for name in READING if options.get(name) is not None})
+    reading = LoadOptions(**{name: options[name] for name in READING if options.get(name) is not None})
     reading.excluded = () if "excluded" in vary else constraints.excluded
     dated: dict[str, Any] = {MEMBERS: members, FORECASTS: expected_returns}
     if is_path(options.get(RATE)) or isinstance(options.get(RATE), pd.Series | pd.DataFrame):

@@ -18,7 +18,7 @@ from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of, whole_number
 from mgsbpso.data.dated_tables import dates_of, read_dates
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.dates import DATE_SHAPE, period_name
 from mgsbpso.estimation.calendar import DAYS, PERIODS, periods, usual_days
@@ -89,7 +89,7 @@ class Schedule:
         return float((period - 1) / ((dates[period - 1] - dates[0]) / pd.Timedelta(days=1)))
 
 
-def make_schedule(history: BacktestHistory, given: Mapping[str, Any], options: Options) -> Schedule:
+def make_schedule(history: BacktestHistory, given: Mapping[str, Any], options: LoadOptions) -> Schedule:
     """Return a schedule from `backtest`'s keywords, or refuse one that leaves no date to decide on."""
     if missing := [name for name in ("window", "every") if given[name] is None]:
         raise InputError(f"Give {' and '.join(missing)}, as in window=52, every=13, or list them in vary.")
@@ -125,7 +125,7 @@ def make_schedule(history: BacktestHistory, given: Mapping[str, Any], options: O
     return schedule
 
 
-def _every(given: Any, dates: pd.Index, options: Options) -> int | str | list[Any]:
+def _every(given: Any, dates: pd.Index, options: LoadOptions) -> int | str | list[Any]:
     """Return the `every` argument as a number of periods, a calendar word, or a sorted list of dates."""
     if isinstance(given, str) and given in PERIODS:
         if not isinstance(dates, pd.DatetimeIndex):

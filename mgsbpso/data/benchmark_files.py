@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.dated_tables import asset_column, date_column
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import File, find_table
 from mgsbpso.data.side_values import read_weights
@@ -16,7 +16,7 @@ from mgsbpso.wording import listed
 
 
 def read_benchmark(
-    path: Path, assets: list[str], options: Options, notes: list[str]
+    path: Path, assets: list[str], options: LoadOptions, notes: list[str]
 ) -> BenchmarkSeries | Weights:
     """Return the file's weights if it lists assets, and otherwise its one series of prices or returns."""
     if has_weights_by_date(path, assets, options):
@@ -41,7 +41,7 @@ def read_benchmark(
     return BenchmarkSeries(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
 
 
-def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool:
+def has_weights_by_date(path: File, assets: list[str], options: LoadOptions) -> bool:
     """Tell whether a file has dates and several of the market's assets, as headings or on many rows each."""
     with suppress(InputError):
         table = find_table(path, options.context((), []), is_headed=True)
@@ -51,7 +51,7 @@ def has_weights_by_date(path: File, assets: list[str], options: Options) -> bool
     return False
 
 
-def _lists_assets(path: Path, assets: list[str], options: Options) -> bool:
+def _lists_assets(path: Path, assets: list[str], options: LoadOptions) -> bool:
     """Tell whether a file has a row for each asset, rather than for each date.
 
     The rows of a history may be numbered as the assets are, so numbers count only under a heading.

@@ -10,13 +10,13 @@ from mgsbpso.data.columns import Columns
 from mgsbpso.data.reading.grid import DECIMALS
 from mgsbpso.data.sides.table import Context
 from mgsbpso.dates import DATE_ORDERS
-from mgsbpso.estimation.from_history import Method
+from mgsbpso.estimation.from_history import EstimationOptions
 
 VALUES = ("prices", "returns", "percent")
 
 
 @dataclass
-class Options(Method):
+class LoadOptions(EstimationOptions):
     """These are the options of `load`: how files are read, and the inherited ones on estimation."""
 
     values: str | None = None
@@ -49,7 +49,7 @@ class Options(Method):
 
         Of `columns`, only the headings that the files read so far have are included.
         """
-        defaults = Options()
+        defaults = LoadOptions()
         own = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "columns"}
         named = {role: list(headings) for role, headings in self.columns.found.items()}
         changed = {name: value for name, value in own.items() if value != getattr(defaults, name)}

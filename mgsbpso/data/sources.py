@@ -15,12 +15,18 @@ from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.layouts import day_lists, words
 from mgsbpso.data.layouts.given import Piece, read_pieces
 from mgsbpso.data.layouts.histories import read_history
-from mgsbpso.data.layouts.joining import Table, adjusted, check_same_frequency, joined_frames, on_common_dates
+from mgsbpso.data.layouts.joining import (
+    HistoryTable,
+    adjusted,
+    check_same_frequency,
+    joined_frames,
+    on_common_dates,
+)
 from mgsbpso.data.layouts.long import named_by_ticker
 from mgsbpso.data.layouts.meaning import meaning_of, without_levels
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.data.named import is_published
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.orlib import is_orlib, parse_orlib
 from mgsbpso.data.reading.archives import OTHERS, TABLES, Member, is_data_name, members_of
 from mgsbpso.data.reading.formats import blaming, content_of
@@ -32,17 +38,19 @@ from mgsbpso.wording import counted, listed, quoted
 _MEANINGS = {"prices": "prices", "returns": "returns as fractions", "percent": "returns in percent"}
 
 
-class Found(NamedTuple):
+class FileContents(NamedTuple):
     """This is what one file or sheet holds: a history, given means or covariance, or an OR-Library market."""
 
     origin: str
     notes: list[str]
-    table: Table | None = None
+    table: HistoryTable | None = None
     pieces: tuple[Piece, ...] = ()
     orlib: tuple[Floats, Floats] | None = None
     periods_per_year: float | None = None
     workbook: str = ""  # the stem of the file's name, if this is a sheet
-    read_as_list: Callable[[], Table] | None = None  # for one figure by name, which may be means or prices
+    read_as_list: Callable[[], HistoryTable] | None = (
+        None  # for one figure by name, which may be means or prices
+    )
 
 
 class Reading(NamedTuple):
@@ -60,7 +68,7 @@ class Reading(NamedTuple):
         return "prices" if self.is_prices else "percent" if self.is_percent else "returns"
 
 
-def read_files(paths: list[Path], options: Options, notes: list[str]) -> list[Found]:
+def read_files(paths: list[Path], options: LoadOptions, notes: list[str]) -> list[FileContents]:
     """Return what each file or sheet holds. Files in folders and archives are read like any other.
 
     Long tables that name their assets by different columns are read again by the most usual one.
@@ -82,11 +90,13 @@ def read_files(paths: list[Path], options: Options, notes: list[str]) -> list[Fo
         )
 
 
-def _is_day_list(found: Found) -> bool:
+def _is_day_list(found: FileContents) -> bool:
     return found.table is not None and found.table.layout == day_lists.LAYOUT
 
 
-def _with_dated_lists(found: list[Found], options: Options, notes: list[str]) -> list[Found]:
+def _with_dated_lists(
+    found: list[FileContents], options: LoadOptions, notes: list[str]
+) -> list[FileContents]:
     """Give each one-day list of assets the date in its name.
 
     A single list is refused, as it is no history.
@@ -143,7 +153,7 @@ def _files_in(folder: Path, notes: list[str]) -> list[Path]:
     return files
 
 
-def _read_file(path: Path, options: Options) -> list[Found]:
+def _read_file(path: Path, options: LoadOptions) -> list[FileContents]:
     notes: list[str] = []
     with blaming(path):
         members = members_of(path, notes)
@@ -155,14 +165,14 @@ def _read_file(path: Path, options: Options) -> list[Found]:
     return found
 
 
-def _read_member(member: Member, options: Options) -> list[Found]:
+def _read_member(member: Member, options: LoadOptions) -> list[FileContents]:
     notes: list[str] = []
     content = content_of(member.content, options.encoding, notes)
     if not isinstance(content, str):
         return [each._replace(workbook=member.stem) for each in _read_sheets(content, member, options)]
     if is_orlib(content):
         per_year = 52 if is_published(content) else None
-        return [Found(member.name, notes, orlib=parse_orlib(content), periods_per_year=per_year)]
+        return [FileContents(member.name, notes, orlib=parse_orlib(content), periods_per_year=per_year)]
     sheet = options.sheet
     if sheet is not None and not (sheet.isdecimal() and len(sheet) < 9):
         raise InputError(f"a text file has no sheet {quoted(sheet)}. Give a table's number, or no --sheet.")
@@ -170,7 +180,7 @@ def _read_member(member: Member, options: Options) -> list[Found]:
     return [_read_grid(text_grid(content), member.name, member.stem, options, number, notes)]
 
 
-def _named_by_workbook(found: list[Found]) -> list[Found]:
+def _named_by_workbook(found: list[FileContents]) -> list[FileContents]:
     """Name assets after their workbooks, where sheets of the same name cover the same dates."""
     named = {
         at: (str(each.table.frame.columns[0]), each.table)
@@ -195,23 +205,23 @@ def _named_by_workbook(found: list[Found]) -> list[Found]:
 
 
 def _read_grid(
-    grid: Grid, origin: str, name: str, options: Options, number: int | None, notes: list[str]
-) -> Found:
+    grid: Grid, origin: str, name: str, options: LoadOptions, number: int | None, notes: list[str]
+) -> FileContents:
     """Read a grid as given means or covariance if it holds those, and otherwise as a history."""
     of_pieces: list[str] = []  # notes that are withdrawn if the grid is read as one day's list after all
 
-    def read() -> Table:
+    def read() -> HistoryTable:
         notes[:] = [note for note in notes if note not in of_pieces]
         return read_history(grid, name, options, number, notes)
 
     if pieces := read_pieces(grid, options.decimal, of_pieces):
         notes.extend(of_pieces)
         is_lone = [role for role, _ in pieces] == ["mean"] and bool(day_lists.dates_in(origin))
-        return Found(origin, notes, pieces=tuple(pieces), read_as_list=read if is_lone else None)
-    return Found(origin, notes, read())
+        return FileContents(origin, notes, pieces=tuple(pieces), read_as_list=read if is_lone else None)
+    return FileContents(origin, notes, read())
 
 
-def _read_sheets(grids: list[Grid], member: Member, options: Options) -> list[Found]:
+def _read_sheets(grids: list[Grid], member: Member, options: LoadOptions) -> list[FileContents]:
     """Read the sheet that the user chose, or else every sheet of one asset, or else the first history."""
     if len(grids) == 1 and (options.sheet is None or not grids[0].title):
         return [_read_grid(grids[0], member.name, member.stem, options, None, [])]
@@ -226,7 +236,7 @@ def _read_sheets(grids: list[Grid], member: Member, options: Options) -> list[Fo
             )
         grids = [grids[keys[options.sheet.casefold()]]]
 
-    found: list[tuple[str, Found]] = []
+    found: list[tuple[str, FileContents]] = []
     grids = [grid for grid in grids if len(grid.codes)]
     failure: InputError | None = None
     for grid in grids:
@@ -259,7 +269,7 @@ def _read_sheets(grids: list[Grid], member: Member, options: Options) -> list[Fo
     return [each for _, each in used]
 
 
-def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
+def combine(found: list[FileContents], options: LoadOptions, notes: list[str]) -> Reading:
     """Return one history from tables that all hold prices, or all hold returns."""
     tables = [each.table for each in found if each.table]
     origins = [each.origin for each in found]
@@ -318,7 +328,7 @@ def combine(found: list[Found], options: Options, notes: list[str]) -> Reading:
     )
 
 
-def gathered_notes(found: list[Found]) -> list[str]:
+def gathered_notes(found: list[FileContents]) -> list[str]:
     """Return each note once, with the files that it is about where there are several."""
     origins: dict[str, dict[str, None]] = {}
     for each in found:

@@ -36,7 +36,7 @@ from mgsbpso.wording import Note, counted, listed, quoted
 
 
 @dataclass
-class Method:
+class EstimationOptions:
     """These are the options of `load` that apply once the files have been read."""
 
     covariance: str = "auto"
@@ -73,7 +73,7 @@ class PreparedHistory(NamedTuple):
 def prepared(
     frame: pd.DataFrame,
     values: str,
-    method: Method,
+    method: EstimationOptions,
     benchmark: Any,
     labels: list[Any] | None,
     notes: list[str],
@@ -116,7 +116,7 @@ class Estimate(NamedTuple):
 
 def estimated(
     quotes: Quotes,
-    method: Method,
+    method: EstimationOptions,
     benchmark: str | Weights | None,
     drops_stale: bool | Flags,
     notes: list[str],
@@ -144,7 +144,7 @@ def estimated(
     )
 
 
-def _index(name: str, returns: Floats, method: Method, notes: list[str]) -> Index:
+def _index(name: str, returns: Floats, method: EstimationOptions, notes: list[str]) -> Index:
     """Return a benchmark from its simple returns, estimated in the same way as the assets."""
     if holidays := int(np.isnan(returns).sum()):
         text = (

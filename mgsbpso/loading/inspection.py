@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.sources import Reading
 from mgsbpso.dates import period_name
 from mgsbpso.estimation.history import FREQUENCIES
@@ -21,7 +21,7 @@ MAX_LISTED = 20
 def inspection(data: list[str], options: dict[str, Any]) -> str:
     """A description of how the data is read as a market, or as a side table if the one file is that."""
     benchmark = options.pop("benchmark", None)
-    chosen = Options(**options)
+    chosen = LoadOptions(**options)
     try:
         text = _market_text(*read_market(data, chosen, benchmark))
     except InputError:

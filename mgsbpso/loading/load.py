@@ -13,11 +13,11 @@ from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.columns import ByRole, Columns, all_found
 from mgsbpso.data.layouts.given import assemble
 from mgsbpso.data.named import MARKETS, find_named
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context
 from mgsbpso.data.side_values import read_figures
-from mgsbpso.data.sources import Found, Reading, combine, gathered_notes, read_files
+from mgsbpso.data.sources import FileContents, Reading, combine, gathered_notes, read_files
 from mgsbpso.estimation import inputs
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.loading.demo import demo_market, demo_size
@@ -91,14 +91,14 @@ def load(
         (208, 19)
     """
     with all_found(columns) as named:
-        options = Options(
+        options = LoadOptions(
             covariance, log_returns, half_life, uneven, periods_per_year, resample, excluded,
             values, date_order, decimal, field, sheet, encoding, id_column, named,
         )  # fmt: skip
         return read_market(data, options, benchmark)[0]
 
 
-def read_market(data: Data, options: Options, benchmark: Any = None) -> tuple[Market, Reading | None]:
+def read_market(data: Data, options: LoadOptions, benchmark: Any = None) -> tuple[Market, Reading | None]:
     """The market, and the history as its files gave it."""
     items = _items(data)
     first, reading = items[0], None
@@ -161,7 +161,7 @@ def _existing(item: str | os.PathLike[str]) -> Path:
     raise InputError(f"{item}: there is no such file, folder or market. {hint}")
 
 
-def _demo(size: int, name: str, options: Options, benchmark: Any) -> Market:
+def _demo(size: int, name: str, options: LoadOptions, benchmark: Any) -> Market:
     market = demo_market(size, name)
     changed = options.changed().keys() & {"covariance", "log_returns", "half_life", "resample"}
     is_estimated = benchmark is not None or changed
@@ -175,7 +175,7 @@ def _demo(size: int, name: str, options: Options, benchmark: Any) -> Market:
     return market
 
 
-def read_table(data: Data, options: Options, notes: list[str]) -> tuple[str, Reading]:
+def read_table(data: Data, options: LoadOptions, notes: list[str]) -> tuple[str, Reading]:
     """A name, and the history as it was given, before any cleaning."""
     items = _items(data)
     if len(items) == 1 and isinstance(first := items[0], str) and (size := demo_size(first)):
@@ -193,7 +193,7 @@ def read_table(data: Data, options: Options, notes: list[str]) -> tuple[str, Rea
 
 
 def _from_files(
-    paths: list[Path], name: str, options: Options, benchmark: Any
+    paths: list[Path], name: str, options: LoadOptions, benchmark: Any
 ) -> tuple[Market, Reading | None]:
     notes: list[str] = []
     found = read_files(paths, options, notes)
@@ -211,16 +211,18 @@ def _from_files(
     return market, reading
 
 
-def _as_means(found: Found, notes: list[str]) -> Found:
+def _as_means(found: FileContents, notes: list[str]) -> FileContents:
     """A file that has a bare row or column of numbers, taken as the means that go with a matrix."""
     frame = found.table.frame if found.table else None
     if frame is None or min(frame.shape) > 1 or isinstance(frame.index, pd.DatetimeIndex):
         return found
     notes.append(f"Took the numbers in {found.origin} as the means, in the order of the matrix.")
-    return Found(found.origin, [], pieces=(("mean", pd.DataFrame(frame.to_numpy().reshape(-1, 1))),))
+    return FileContents(found.origin, [], pieces=(("mean", pd.DataFrame(frame.to_numpy().reshape(-1, 1))),))
 
 
-def _from_given(found: list[Found], name: str, options: Options, benchmark: Any, notes: list[str]) -> Market:
+def _from_given(
+    found: list[FileContents], name: str, options: LoadOptions, benchmark: Any, notes: list[str]
+) -> Market:
     """A market from files that hold means and a covariance, and no history."""
     found = [_as_means(each, notes) for each in found]
     if len(found) == 1 and found[0].orlib:

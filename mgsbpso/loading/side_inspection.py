@@ -8,7 +8,7 @@ from pathlib import Path
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.dated_tables import date_column
 from mgsbpso.data.layouts import words
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.side_tables import Context, SideTable, find_table, read_side_table
 from mgsbpso.data.side_values import read_amounts, read_weights
 from mgsbpso.data.sides.holdings import Holdings
@@ -26,7 +26,7 @@ _MOST_COLUMNS = 4  # of a table without holdings, shown as they stand
 
 
 def side_inspection(
-    file: str, options: Options, most: int
+    file: str, options: LoadOptions, most: int
 ) -> tuple[str, dict[str, str], list[list[str]], str, list[str]] | None:
     """A title, facts, a table, a remark on it and notes; or None if the file is no side table."""
     path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path.expanduser raises for an unknown user)

@@ -27,11 +27,11 @@ from mgsbpso.core.settings import ENDLESS
 from mgsbpso.distributed import costs
 from mgsbpso.distributed.internals import UnguardedError
 from mgsbpso.distributed.session import (
+    checkout_hides_install,
     cluster_cpus,
     import_ray,
     ray_is_running,
     ray_session,
-    starts_elsewhere,
 )
 from mgsbpso.runs.placement import Placement
 
@@ -139,7 +139,7 @@ class Conductor:
             self.deadline -= costs.STOP_SECONDS
             try:
                 self._driver.fan_out(self)
-                self.notes += self._driver.survey.checks.notes
+                self.notes += self._driver.monitor.checks.notes
             except CannotSendError as error:
                 if not is_free_to_choose:
                     raise
@@ -183,7 +183,7 @@ class Conductor:
         self._work_here(ray_pays)
         if self._waiting:
             self._searches_meanwhile = True
-            with nullcontext() if starts_elsewhere() else self._searching_in_a_thread():
+            with nullcontext() if checkout_hides_install() else self._searching_in_a_thread():
                 self._enter_ray(placement, ClusterError)
 
     def _move_if_jobs_are_slow(self, placement: Placement) -> None:

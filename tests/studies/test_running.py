@@ -1,4 +1,3 @@
-import doctest
 import json
 import os
 import shutil
@@ -6,7 +5,6 @@ import subprocess
 import sys
 import time
 from collections import deque
-from importlib import import_module
 
 import pandas as pd
 import pytest
@@ -151,13 +149,6 @@ def test_survives_a_kill_and_the_loss_of_its_inputs(tmp_path):
     assert mgsbpso.open_study(out).unfinished > 0
     shutil.rmtree(inputs)
     assert_same_numbers(runner.resume_study(out, runner.Placement("local")), undisturbed)
-
-
-@pytest.mark.parametrize("name", ["study", "tune", "open_study"])
-def test_the_example_in_the_help_is_right(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    failed, attempted = doctest.testmod(import_module(getattr(mgsbpso, name).__module__))
-    assert (failed, attempted > 0) == (0, True)
 
 
 def test_on_ray(grid, tmp_path):

@@ -1,11 +1,9 @@
 """`select` in one process, against brute force and exact fronts."""
 
-import doctest
 import math
 import runpy
 import time
 import traceback
-from importlib import import_module
 from pathlib import Path
 
 import moocore
@@ -207,10 +205,6 @@ def test_mistakes_are_named(arguments, message):
 def test_limits_that_nothing_meets_are_named(limits, message):
     with pytest.raises(InfeasibleError, match=message):
         select(sums(5), 5, **limits)
-
-
-def test_the_example_in_the_help_is_right():
-    assert doctest.testmod(import_module(mgsbpso.select.__module__)) == (0, 3)
 
 
 @pytest.mark.parametrize("name", ["knapsack", "feature_selection"])

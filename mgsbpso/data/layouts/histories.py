@@ -12,7 +12,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data.columns import matching
 from mgsbpso.data.layouts import day_lists, table_bounds, words
 from mgsbpso.data.layouts.headings import Choice, FieldPreference, choose_columns, main_row
-from mgsbpso.data.layouts.joining import UNADJUSTED, Table, joined_frames, on_common_dates
+from mgsbpso.data.layouts.joining import UNADJUSTED, HistoryTable, joined_frames, on_common_dates
 from mgsbpso.data.layouts.long import Pivot, find_row_assets
 from mgsbpso.data.layouts.non_prices import (
     check_not_candles,
@@ -23,7 +23,7 @@ from mgsbpso.data.layouts.non_prices import (
 )
 from mgsbpso.data.layouts.parts import Part, part_of
 from mgsbpso.data.layouts.rows import check_rows_are_dates, key_and_titles, named_heading
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.cells import TEXT
 from mgsbpso.data.reading.grid import Grid, span
 from mgsbpso.data.tables import Block
@@ -37,7 +37,9 @@ _CRSP_MISSING_CODES = (-44, -55, -66, -77, -88)  # the same, but only under CRSP
 _MOST_FIELDS = 100  # columns of a table that is not wide
 
 
-def read_history(grid: Grid, name: str, options: Options, number: int | None, notes: list[str]) -> Table:
+def read_history(
+    grid: Grid, name: str, options: LoadOptions, number: int | None, notes: list[str]
+) -> HistoryTable:
     """Return the history in a grid's table `number`, or by default in the first table that holds one.
 
     `name` is for an asset that the table does not name.
@@ -61,7 +63,7 @@ def read_history(grid: Grid, name: str, options: Options, number: int | None, no
     raise failures[0]
 
 
-def _read_block(grid: Grid, block: Block, name: str, options: Options, notes: list[str]) -> Table:
+def _read_block(grid: Grid, block: Block, name: str, options: LoadOptions, notes: list[str]) -> HistoryTable:
     """Read one table, which may be several series side by side, each with its own dates."""
     whole = part_of(grid, block, notes)
     dated = [int(column) for column in table_bounds.date_columns(grid, block.rows)]
@@ -85,7 +87,9 @@ def _read_block(grid: Grid, block: Block, name: str, options: Options, notes: li
     return table._replace(frame=without_totals(table.frame, notes), hints_percent=hints_percent)
 
 
-def _read_part(part: Part, dated: list[int], name: str, options: Options, notes: list[str]) -> Table:
+def _read_part(
+    part: Part, dated: list[int], name: str, options: LoadOptions, notes: list[str]
+) -> HistoryTable:
     """Read a wide or long table that has one set of dates. `dated` are the columns of written dates."""
     grid, rows = part.grid, part.rows
     _check_count_of_assets(part, dated)
@@ -140,7 +144,7 @@ def _read_part(part: Part, dated: list[int], name: str, options: Options, notes:
     names = [unguard_text(each) or name for each in choice.names]
     values, has_percent_signs = _values(part, choice.columns, titles, mark, notes)
     hints_percent = all("%" in titles[column] for column in choice.columns)
-    table = Table(
+    table = HistoryTable(
         pd.DataFrame(), choice.layout, choice.fields, has_percent_signs, hints_percent, stated=stated
     )
     factors = _factors(part, choice, {column: titles[column] for column in numeric}, mark, notes)

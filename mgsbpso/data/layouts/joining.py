@@ -13,7 +13,7 @@ from mgsbpso.sizes import check_size
 UNADJUSTED = "A split then looks like a crash: give adjusted prices or returns."
 
 
-class Table(NamedTuple):
+class HistoryTable(NamedTuple):
     """This is a history as one table held it, with the evidence on whether it is of prices or returns."""
 
     frame: pd.DataFrame  # (periods, assets), oldest first, NaN where missing

@@ -8,7 +8,7 @@ import pandas as pd
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
-from mgsbpso.data.layouts.joining import Table
+from mgsbpso.data.layouts.joining import HistoryTable
 from mgsbpso.estimation.history import frequency
 from mgsbpso.wording import listed
 
@@ -42,7 +42,7 @@ _TOO_VOLATILE = 1.5  # a year: nor are coins
 _USUAL_PER_YEAR = 12  # for undated rows
 
 
-def meaning_of(table: Table, given: str | None, notes: list[str]) -> str:
+def meaning_of(table: HistoryTable, given: str | None, notes: list[str]) -> str:
     """Return "prices", "returns" or "percent", or refuse a doubt. `given` is the user's option `values`."""
     if table.has_percent_signs:
         if given == "prices":

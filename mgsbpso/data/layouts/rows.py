@@ -11,7 +11,7 @@ from mgsbpso.data.layouts import day_lists, table_bounds, words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
 from mgsbpso.data.layouts.periods import Key, find_key
-from mgsbpso.data.options import Options
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.wording import counted
 
 _MOST_FIELDS = 100  # columns of a table that is not wide
@@ -19,7 +19,7 @@ _UNRELATED = 0.5  # the usual step in the logarithm of prices, above which they 
 _MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
 
 
-def named_heading(part: Part, options: Options, role: str, columns: Collection[int]) -> str | None:
+def named_heading(part: Part, options: LoadOptions, role: str, columns: Collection[int]) -> str | None:
     """Return the heading that the user gave for a role, if one of these columns has it, or all end in it."""
     if role not in options.columns.wanted:
         return None
@@ -30,7 +30,7 @@ def named_heading(part: Part, options: Options, role: str, columns: Collection[i
     return options.columns.among(headings + splits * is_pattern, [role]).get(role) or None
 
 
-def key_and_titles(part: Part, dated: list[int], options: Options) -> tuple[Key, dict[int, str]]:
+def key_and_titles(part: Part, dated: list[int], options: LoadOptions) -> tuple[Key, dict[int, str]]:
     """Return what labels the rows, and each column's heading. A list of assets has one undated period."""
     heading = named_heading(part, options, "date", part.columns.tolist())
     titles = part.titles([heading])
