@@ -11,7 +11,10 @@ _SINGULAR = 1e-6  # a smaller share of a variance may be rounding
 
 
 class Moments(NamedTuple):
-    """The covariance is `dense` where that has rows, and otherwise factors' factors + diag(specific)."""
+    """A market's mean returns and covariance, per period.
+
+    The covariance is `dense` where that has rows, and otherwise factors.T @ factors + diag(specific).
+    """
 
     mean: Floats  # (assets,)
     variances: Floats  # (assets,) the covariance's diagonal
@@ -21,12 +24,13 @@ class Moments(NamedTuple):
 
 
 def dense_moments(mean: Floats, covariance: Floats) -> Moments:
+    """Moments whose covariance is a whole matrix."""
     parts = mean, np.diag(covariance), covariance, np.empty((0, 0)), np.empty(0)
     return Moments(*map(frozen, parts))
 
 
 def factor_moments(mean: Floats, factors: Floats, specific: Floats) -> Moments:
-    """Moments in whichever form is smaller."""
+    """The moments of a factor model, kept as factors or as a whole matrix, whichever is smaller."""
     if len(factors) >= len(mean):
         # einsum, unlike BLAS, gives the same bits on any number of threads.
         return dense_moments(mean, np.einsum("fi,fj->ij", factors, factors) + np.diag(specific))
@@ -35,7 +39,7 @@ def factor_moments(mean: Floats, factors: Floats, specific: Floats) -> Moments:
 
 
 def moments_of(moments: Moments, assets: Ints) -> Moments:
-    """Cut down to these assets."""
+    """The moments of these assets alone."""
     if len(moments.dense):
         block = moments.dense.take(assets[:, None] * len(moments.mean) + assets)  # quicker than two indices
         parts = moments.mean[assets], moments.variances[assets], block
@@ -46,7 +50,7 @@ def moments_of(moments: Moments, assets: Ints) -> Moments:
 
 
 def covariance_times(moments: Moments, weights: Floats) -> Floats:
-    """weights (..., assets) times the covariance, without forming it."""
+    """The product of weights (..., assets) and the covariance, which is not formed."""
     if len(moments.dense):
         return np.asarray(np.einsum("...i,ij->...j", weights, moments.dense))
     exposures = np.einsum("...i,fi->...f", weights, moments.factors)

@@ -1,4 +1,4 @@
-"""How to search. With a problem, these settings decide the front bit for bit."""
+"""The settings of a search, and their checks. With a problem, they decide the front bit for bit."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -10,7 +10,7 @@ from mgsbpso.core.errors import InputError, suggestion
 
 Options = TypeVar("Options")
 TOPOLOGIES = ("ring", "full", "none")
-MOST_POINTS = 10_000
+MOST_POINTS = 10_000  # on a front: more is probably a slip, and each costs a search
 ENDLESS = 10**15  # evaluations or rounds: the largest limit, which stands for none
 
 
@@ -26,6 +26,8 @@ class Goals:
 
 @dataclass(frozen=True)
 class Settings:
+    """How to search, as the arguments of `solve` gave it. Making one checks its values."""
+
     algorithm: str = "mgsbpso"
     inner: str = "auto"
     points: int = 50
@@ -65,6 +67,7 @@ class Settings:
 
 
 def checked_targets(name: str, given: Any, least: float = -math.inf) -> tuple[float, ...]:
+    """One target or several as a tuple of finite numbers, or else an InputError."""
     listed = list(given) if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
     if not 0 < len(listed) <= MOST_POINTS:
         raise InputError(f"{name} has {len(listed)} values. Give between 1 and {MOST_POINTS}.")
@@ -72,6 +75,7 @@ def checked_targets(name: str, given: Any, least: float = -math.inf) -> tuple[fl
 
 
 def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    """The value as a finite float between the limits, or else an InputError that names the setting."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}. Give a finite number.")
     if not least <= float(value) <= most:
@@ -81,12 +85,14 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """The value as an int between the limits, or else an InputError that names the setting."""
     if not number(name, value, least, most).is_integer() and not isinstance(value, Integral):
         raise InputError(f"{name} is {value}. Give a whole number.")
     return int(value)
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """The value if it is one of the choices, or else an InputError that suggests the nearest."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} {value!r:.60} is unknown. {suggestion(value, choices)}")
     return value

@@ -27,22 +27,29 @@ from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.settings import ENDLESS, Settings, read_options
 from mgsbpso.core.weights.optimiser import Optimiser
 
-PAPER_BUDGET = 250_000
-_PAPER_INTERVAL = 4  # rounds between migrations
-_PAPER_MIGRANTS = 30  # most of an archive: with fewer, each island works from a front that is out of date
-_MOST_STRETCHES = 8  # of the lower bound: each starts cold, which costs as much as several levels
-_ISLANDS_A_ROUND = 8  # that the centre can hear from in a round's time, so more islands meet less often
+PAPER_BUDGET = 250_000  # evaluations that the paper's algorithms spend, unless they are given a budget
+_PAPER_INTERVAL = 4  # rounds between migrations: few, since an island's guides soon go out of date
+# Portfolios sent to an island, which is most of an archive: with fewer, each island works from a front that
+# is out of date.
+_PAPER_MIGRANTS = 30
+# The most tasks into which the lower bound's levels are cut: each starts cold, which costs as much as several
+# levels.
+_MOST_STRETCHES = 8
+# Islands that the archive can hear from in a round's time, so more islands meet less often.
+_ISLANDS_A_ROUND = 8
 
 OptionsT = TypeVar("OptionsT")
 
 
 class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
+    """A way to find a front of portfolios: its problem, options, islands and rule for stopping."""
+
     label: ClassVar[str]
     Options: type[OptionsT]  # a dataclass of `option` fields
     problem: Problem
 
     def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
-        """`highest_return` is the feasible portfolio with the highest return."""
+        """Set the method up. `highest_return` is the feasible portfolio with the highest return."""
         self.problem = problem
         self.settings = settings
         self.highest_return = highest_return
@@ -57,27 +64,33 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
         return Optimiser(self.problem)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Each process builds its own optimiser, with its own caches."""
+        """Leave the optimiser out of a pickle: each process builds its own, with its own caches."""
         return {name: value for name, value in vars(self).items() if name != "optimiser"}
 
     def relaxed(
         self, levels: Floats, deadline: float, spread: Spread, most_held: float = math.inf
     ) -> Portfolios:
-        """As `Optimiser.relaxed`, in a stretch of levels for each island. Their risks are lower bounds."""
+        """The portfolios of `Optimiser.relaxed`, whose risks are lower bounds, solved in several tasks."""
         jobs = [partial(_relaxed, levels[rows], deadline, most_held) for rows in self._stretches(len(levels))]
         return join(spread(jobs)[::-1])
 
     def bounds(self, portfolios: Portfolios, deadline: float, spread: Spread) -> Floats:
-        """As `Optimiser.bounds`, in a stretch of the portfolios for each island."""
+        """The lower bounds of `Optimiser.bounds`, worked out in several tasks."""
         parts = [take(portfolios, rows) for rows in self._stretches(len(portfolios.risk))]
         return np.concatenate(spread([partial(_bounds, part, deadline) for part in parts])[::-1])
 
     def _stretches(self, count: int) -> list[Ints]:
-        """The highest levels are the quickest, so they come first in case time runs out."""
+        """Cut the rows into a stretch for each island.
+
+        The highest levels are the quickest, so they come first in case time runs out.
+        """
         return np.array_split(np.arange(count), min(self.layout.islands, _MOST_STRETCHES, count))[::-1]
 
     def laid_out(self, islands: int, interval: int, migrants: int = 10) -> Layout:
-        """The user's settings, with these defaults. `interval` is the rounds between meetings."""
+        """The islands and their migration, from the user's settings or else these defaults.
+
+        `interval` is the rounds between meetings.
+        """
         given = self.settings
         islands = given.islands or islands
         interval = max(interval, islands // _ISLANDS_A_ROUND)
@@ -97,7 +110,7 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
 
 
 class PaperAlgorithm(PortfolioMethod[OptionsT], Algorithm[Portfolios, SwarmT, JobT, DetailT]):
-    """One of the paper's five. They use no exact solver, and spend their whole budget."""
+    """The base of the paper's five algorithms, which use no exact solver and spend their whole budget."""
 
     def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
         super().__init__(problem, settings, highest_return)

@@ -34,19 +34,30 @@ from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream, below, fill_uniform, new_stream, stream_key, uniform
 from mgsbpso.core.weights.mgpso import fly, new_flock
 
+# Iterations that add nothing to its archive, after which an inner run leaves its evaluations to other sets.
 INNER_PATIENCE = 3
-RISK_SWARM = 0
+RISK_SWARM = 0  # the number of the swarm that minimises risk; the other maximises return
 _NO_SET = np.empty(0, np.int64)
-_SAFEST_GUIDE = 0.6  # how often the risk swarm's archive guide is the member with the least risk
-_SAFEST_ISLANDS = 0.2  # the share of the islands whose region is that member alone
-_NEAR = 0.1  # of the archive, on each side of the guide: where inner particles start
-_BLEND_REACH = 1.5  # of the way between two members, so that a blend can also lie beyond either
-_NUDGED_ASSETS = 3
-_NUDGES = 0.002, 0.2  # the smallest and the largest
+# How often the risk swarm's archive guide is the member with the least risk, since that end is the slowest to
+# find.
+_SAFEST_GUIDE = 0.6
+_SAFEST_ISLANDS = 0.2  # the share of the islands whose region is that member alone, for the same reason
+# The share of the archive, on each side of the guide, from which inner particles start: an inner run is too
+# short to travel far.
+_NEAR = 0.1
+# The span of a blend of two members, in the way between them: over one, so that it can also lie beyond
+# either.
+_BLEND_REACH = 1.5
+_NUDGED_ASSETS = 3  # the most weights that are nudged in a start: few, so that most zeros stay zero
+# The smallest and the largest nudge, drawn evenly in the logarithm, so that both fine and coarse steps are
+# tried.
+_NUDGES = 0.002, 0.2
 
 
 @dataclass(frozen=True)
 class Options:
+    """The settings of the paper's algorithm that a user may give in `options`."""
+
     swarm_size: int = option(25, 1, 10_000)
     inner_size: int = option(40, 2, 10_000)  # particles in both inner swarms together
     inner_iterations: int = option(5, 1)
@@ -58,30 +69,38 @@ class Options:
 
 
 class Particles(NamedTuple):
+    """A swarm of sets: each particle's position, its personal best, and that one's fitness."""
+
     positions: Ints  # (particles, width) packed sets
     bests: Ints
     fitness: Floats
 
 
-class Job(NamedTuple):
+class InnerJob(NamedTuple):
+    """One particle's set, whose weights an inner MGPSO is to find within an allowance of evaluations."""
+
     particle: int
     assets: Ints
     guide: int  # a row of the archive
     allowance: int
 
 
-class Verdict(NamedTuple):
+class SetFitness(NamedTuple):
+    """How good a set proved on its swarm's objective: its least risk, or minus its highest return."""
+
     fitness: float
     kept: Ints  # the set without its zero-weighted assets
 
 
-class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
+class Mgsbpso(PaperAlgorithm[Options, Particles, InnerJob, SetFitness]):
+    """The paper's multi-guide set-based PSO, in which an inner MGPSO finds each set's weights."""
+
     label = "MGSBPSO with inner MGPSO"
     Options = Options
     Swarm = Particles
     swarms = 2
 
-    def propose(self, swarm: Particles | None, turn: Turn[Portfolios]) -> list[Job]:
+    def propose(self, swarm: Particles | None, turn: Turn[Portfolios]) -> list[InnerJob]:
         count = len(swarm.fitness) if swarm else math.ceil(self.options.swarm_size / self.layout.islands)
         cap = self.options.inner_size * self.options.inner_iterations
         jobs, archive = [], as_archive(turn.guides)
@@ -98,11 +117,14 @@ class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
                 else self._scattered(random)
             )
             assets = sets.completed(position, self.problem, random)
-            jobs.append(Job(particle, assets, guide, min(cap, turn.share(particle, count))))
+            jobs.append(InnerJob(particle, assets, guide, min(cap, turn.share(particle, count))))
         return jobs
 
     def migrants(self, source: Portfolios, own: Portfolios, island: int, review: Review) -> Portfolios:
-        """Some from all along the front, which show the island where its region lies, and some from there."""
+        """The portfolios to send an island: half from all along the front, and the rest from its region.
+
+        The first half show the island where its region lies.
+        """
         count, rows = self.layout.migrants, np.arange(len(source.risk))
         spread = evenly_spread(source.risk, source.gain, count // 2)
         nearest = np.argsort(abs(rows - self._place(island + 0.5) * len(rows)), kind="stable")
@@ -116,7 +138,10 @@ class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
         return sets.scattered(self.options.first_set_size, self.problem.eligible, random)
 
     def _guide(self, archive: Archive, turn: Turn[Portfolios], random: Random) -> int:
-        """The low-risk end holds the most assets and is the slowest to find, so it gets more attention."""
+        """Draw the row of the archive that guides a particle.
+
+        The low-risk end holds the most assets and is the slowest to find, so it gets more attention.
+        """
         if self.layout.islands > 1 and (members := len(turn.guides.risk)):
             drawn = [int(self._place(turn.island + random.random()) * members) for _ in range(TOURNAMENT)]
             return max(drawn, key=lambda row: crowding(archive, row))
@@ -134,6 +159,7 @@ class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
         turn: Turn[Portfolios],
         random: Random,
     ) -> sets.Position:
+        """A particle's next set: drawn towards its own best, the swarm's and the guide, with new assets."""
         here, own = unpack_set(swarm.positions[particle]), unpack_set(swarm.bests[particle])
         spent = turn.spent
         balance = stream_key(turn.seed, turn.run, turn.island, turn.swarm, particle) / 2**64  # fixed for life
@@ -150,7 +176,7 @@ class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
         position = sets.apply(here, sets.only_additions(velocity)) | whole
         return sets.scattered(len(position), universe, random) if self.options.random_sets else position
 
-    def optimise(self, job: Job, turn: Turn[Portfolios]) -> Outcome[Portfolios, Verdict]:
+    def optimise(self, job: InnerJob, turn: Turn[Portfolios]) -> Outcome[Portfolios, SetFitness]:
         stream = new_stream(turn.key(job.particle, 1))
         guides = turn.guides if self.options.warm_start else no_portfolios()
         allowance = min(job.allowance, 1) if len(job.assets) == 1 else job.allowance
@@ -159,21 +185,20 @@ class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
         self.problem.raise_risk_failure()
         found = Portfolios(*columns)
         if not len(found.risk):
-            return Outcome(found, evaluations, Verdict(np.inf, job.assets))
+            return Outcome(found, evaluations, SetFitness(np.inf, job.assets))
         best = 0 if turn.swarm == RISK_SWARM else -1
         fitness = found.risk[best] if turn.swarm == RISK_SWARM else -found.gain[best]
-        return Outcome(found, evaluations, Verdict(fitness, job.assets[found.weights[best] > 0]))
+        return Outcome(found, evaluations, SetFitness(fitness, job.assets[found.weights[best] > 0]))
 
     def absorb(
         self,
         swarm: Particles | None,
-        outcomes: Sequence[Outcome[Portfolios, Verdict] | None],
+        outcomes: Sequence[Outcome[Portfolios, SetFitness] | None],
         turn: Turn[Portfolios],
     ) -> tuple[Particles, Portfolios]:
         count = len(outcomes)
-        positions, bests = (
-            (list(each) for each in swarm[:2]) if swarm else ([_NO_SET] * count, [_NO_SET] * count)
-        )
+        positions = list(swarm.positions) if swarm else [_NO_SET] * count
+        bests = list(swarm.bests) if swarm else [_NO_SET] * count
         fitness = swarm.fitness.copy() if swarm else np.full(count, np.inf)
         for particle, outcome in enumerate(outcomes):
             if outcome is not None:
@@ -185,7 +210,7 @@ class Mgsbpso(PaperAlgorithm[Options, Particles, Job, Verdict]):
 
 
 def _packed(rows: list[Ints]) -> Ints:
-    """Sorted sets, some of which are padded already."""
+    """Sorted sets as the rows of one array, padded with -1. Some may be padded already."""
     packed = np.full((len(rows), max(map(len, rows))), -1)
     for row, assets in zip(packed, rows, strict=True):
         row[: len(assets)] = assets
@@ -196,7 +221,10 @@ def _packed(rows: list[Ints]) -> Ints:
 def inner_run(
     subset: Subset, guides: Portfolios, guide: int, count: int, capacity: int, allowance: int, stream: Stream
 ) -> tuple[tuple[Floats, Floats, Ints, Floats], int]:
-    """The columns of its archive, and its evaluations. One call, since a flock is dear to pass to Python."""
+    """Run an MGPSO on one set, and return the columns of its archive and its evaluations.
+
+    It is one kernel, since its swarms are dear to pass to Python.
+    """
     flock = new_flock(inner_starts(subset.assets, guides, guide, count, stream), capacity, stream)
     fly(subset, flock, stream, allowance, int(np.int64(INNER_PATIENCE)))  # a literal would compile it twice
     archive, size = flock.archive, flock.archive.size[0]
@@ -209,7 +237,7 @@ def inner_run(
 
 @kernel
 def inner_starts(assets: Ints, guides: Portfolios, guide: int, count: int, stream: Stream) -> Floats:
-    """Inner particles start from archive members near the guide, or blends of two, with a few weights nudged.
+    """The inner particles' first weights: members near the guide, or blends of two, with a few nudged.
 
     Nudging every asset would leave none at zero, and sets would only grow.
     """
@@ -235,7 +263,7 @@ def inner_starts(assets: Ints, guides: Portfolios, guide: int, count: int, strea
 
 @kernel
 def _cut_down(portfolios: Portfolios, first: int, stop: int, assets: Ints) -> Floats:
-    """Some rows' weights on these assets alone."""
+    """The weights that rows `first` to `stop` of the portfolios have on these assets."""
     weights = np.zeros((stop - first, len(assets)))
     for row in range(first, stop):
         i = 0

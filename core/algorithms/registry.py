@@ -23,6 +23,7 @@ ALGORITHMS: dict[str, type[AnyPortfolioMethod]] = {
 
 
 def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyPortfolioMethod]:
+    """The class that searches this problem with these settings. Raises InputError if they do not fit."""
     kind = ALGORITHMS[one_of("algorithm", settings.algorithm, ALGORITHMS)]
     solvable = problem.risk is None or problem.risk.solvable
     if kind is Mgsbpso and settings.inner != "mgpso" and solvable:
@@ -50,5 +51,6 @@ def choose_algorithm(problem: Problem, settings: Settings) -> type[AnyPortfolioM
 
 
 def make_algorithm(problem: Problem, settings: Settings, notes: list[str]) -> AnyPortfolioMethod:
+    """The algorithm, ready to run. Raises ClashError if no portfolio keeps the limits."""
     kind = choose_algorithm(problem, settings)
     return kind(problem, settings, highest_return_portfolio(problem, notes))

@@ -1,4 +1,4 @@
-"""Fit weights between their bounds."""
+"""Fitting weights between their floors and caps, so that they still sum to one."""
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.compiled import leaf

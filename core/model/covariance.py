@@ -16,7 +16,10 @@ _MOST_STORED_BYTES = 128 * 2**20  # reserved; only the rows that are used take m
 
 @dataclass
 class Covariance(Struct):
-    """One process's view. An entry has the same bits whether or not its row has been stored."""
+    """One process's view of the covariance, whose rows are stored as they are needed.
+
+    An entry has the same bits whether or not its row has been stored.
+    """
 
     rows: Floats  # (assets, assets), or (0, 0) where that would take too much memory
     is_stored: Ints  # (assets,)
@@ -27,11 +30,14 @@ class Covariance(Struct):
     variances: Floats  # (ranges,)
     with_default: Floats  # (ranges,) the covariance with the portfolio of default weights
     default_variance: float
-    is_direct: int
+    is_direct: int  # whether range i is simply asset i
 
 
 def covariance_of(moments: Moments, limits: Limits, sharing: Covariance | None = None) -> Covariance:
-    """`sharing` is a view of the same moments, whose stored rows serve both."""
+    """The covariance of these limits' ranges.
+
+    `sharing` is a view of the same moments, whose stored rows serve both.
+    """
     size, is_dense, ranges = len(moments.mean), len(moments.dense) > 0, limits.ranges
     if sharing:
         by_asset = sharing.rows, sharing.is_stored, sharing.loadings
@@ -64,7 +70,7 @@ def _entry(covariance: Covariance, asset: int, other: int) -> float:
 
 @leaf
 def fill_entries(covariance: Covariance, member: int, others: Ints, entries: Floats) -> None:
-    """One range's covariance with each of `others`."""
+    """Fill `entries` with one range's covariance with each of `others`."""
     asset, sign = covariance.asset[member], covariance.sign[member]
     if covariance.is_direct and covariance.is_stored[asset]:
         row = covariance.rows[asset]
@@ -83,6 +89,7 @@ def fill_entries(covariance: Covariance, member: int, others: Ints, entries: Flo
 
 @leaf
 def store_row(covariance: Covariance, asset: int) -> None:
+    """Work out an asset's row of the covariance and keep it, if there is room for rows."""
     if len(covariance.rows) and not covariance.is_stored[asset]:
         for other in range(len(covariance.rows)):
             covariance.rows[asset, other] = _entry(covariance, asset, other)

@@ -15,7 +15,7 @@ from mgsbpso.core.moments import Moments
 
 @leaf
 def dot(left: Floats, right: Floats) -> float:
-    """Four running sums hide the latency of addition, in an order that never varies."""
+    """The dot product. Four running sums hide the latency of addition, in an order that never varies."""
     first = second = third = fourth = 0.0
     for block in range(len(left) // 4):
         i = 4 * block
@@ -30,7 +30,7 @@ def dot(left: Floats, right: Floats) -> float:
 
 @leaf
 def combine_rows(rows: Floats, scales: Floats, total: Floats) -> None:
-    """total = scales @ rows, skipping the many scales that are zero. Two rows a pass halve the stores."""
+    """Set total = scales @ rows, skipping the many zero scales. Two rows a pass halve the stores."""
     for j in range(rows.shape[1]):
         total[j] = 0.0
     waiting = -1
@@ -50,6 +50,7 @@ def combine_rows(rows: Floats, scales: Floats, total: Floats) -> None:
 
 @leaf
 def variance_of(moments: Moments, weights: Floats, scratch: Floats) -> float:
+    """The variance of a portfolio. `scratch` is work space with a place for each asset."""
     if len(moments.dense):
         combine_rows(moments.dense, weights, scratch)
         return max(dot(weights, scratch), 0.0)
@@ -63,7 +64,7 @@ def variance_of(moments: Moments, weights: Floats, scratch: Floats) -> float:
 
 @leaf
 def excess(limits: SetLimits, row: int, weights: Floats) -> float:
-    """The row's total less its side."""
+    """How far a row's total at these weights is above its side."""
     entries = limits.rows[row]
     total = dot(weights, entries[SLOPE]) - limits.sides[row]
     for i in range(0 if limits.is_linear[row] else len(weights)):
@@ -87,7 +88,7 @@ def _call_risk(_: Any, address: Any, values: Any, count: Any, parameter: Any) ->
 
 @leaf
 def evaluate(subset: Subset, weights: Floats) -> tuple[float, float]:
-    """(risk, net return) of weights that are already feasible."""
+    """The risk and the net return of weights that are already feasible."""
     gain = dot(weights, subset.moments.mean)
     if not subset.unlimited:
         gain -= excess(subset.limits, int(np.int64(COSTS)), weights)  # a literal would compile it twice

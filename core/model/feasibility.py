@@ -12,7 +12,7 @@ from mgsbpso.core.model.rules import SLACK
 
 
 class ClashError(InfeasibleError):
-    """The limits cannot all hold. Whoever knows their names can say which."""
+    """The limits cannot all hold. A caller that knows their names can work out which ones clash."""
 
 
 def highest_return_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
@@ -39,7 +39,10 @@ def highest_return_portfolio(problem: Problem, notes: list[str]) -> Portfolios:
 
 
 def _best_prefix(problem: Problem) -> tuple[Ints, Floats] | None:
-    """With equal bounds the best set of each size is a prefix, and assets beyond a full budget only cost."""
+    """The members and weights of highest return, where all assets have the same bounds.
+
+    The best set of each size is then the first so many by mean, and assets beyond a full budget only cost.
+    """
     limits, mean = problem.limits, problem.moments.mean
     ranked = np.lexsort((problem.moments.variances, -mean, ~limits.required))
     ranked = ranked[limits.upper[ranked] > 0]
@@ -55,7 +58,7 @@ def _best_prefix(problem: Problem) -> tuple[Ints, Floats] | None:
 
 
 def _filled(mean: Floats, floors: Floats, caps: Floats) -> Floats:
-    """The floor for all, and the rest of the budget for the highest means in turn."""
+    """Weights that give every asset its floor, and the rest of the budget to the highest means in turn."""
     order = np.argsort(-mean, kind="stable")
     room = caps[order] - floors[order]
     left = 1 - math.fsum(floors) - (np.cumsum(room) - room)

@@ -21,7 +21,7 @@ class Entries(NamedTuple):
 
 
 class CountRow(NamedTuple):
-    """lower <= the sum of the members' entries <= upper."""
+    """A limit on a count, as a set sees it: lower <= the sum of the members' entries <= upper."""
 
     row: Row
     entries: Floats  # (ranges,)
@@ -31,7 +31,11 @@ class CountRow(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """The members of a set are ranges. In a long-only, fully invested mandate they are just its assets."""
+    """A mandate's rules, bound to the ranges of its assets.
+
+    The members of a set are ranges. In a long-only, fully invested mandate they are just its assets, and the
+    limits are called direct.
+    """
 
     rules: Rules
     ranges: Ranges
@@ -76,7 +80,7 @@ class Limits:
 
     @cached_property
     def pieces(self) -> Floats:
-        """(pieces, ranges) the most size of each. The first piece fills first.
+        """The largest size of each piece of each range, as (pieces, ranges). The first piece fills first.
 
         Turnover and costs bend at the current weight. A range that holds it is two pieces, in which they are
         linear. There is one piece if no range is split.
@@ -111,7 +115,7 @@ class Limits:
 
     @cached_property
     def costs(self) -> Entries:
-        """All that comes off one period's return."""
+        """The sum of all the costs that come off one period's return."""
         constant, fixed, slopes = 0.0, np.zeros(len(self.upper)), np.zeros(self.pieces.shape)
         for _, term, rates in self.rules.costs:
             own = self.entries(term, rates)
@@ -142,7 +146,10 @@ class Limits:
 
     @cached_property
     def relaxed(self) -> "Limits":
-        """Without the either-or limits and costs: each asset may lie anywhere between its extremes."""
+        """These limits without the either-or rules and costs, so that they are convex.
+
+        Each asset may lie anywhere between its extremes.
+        """
         if self.is_convex:
             return self
         ranges, rules, size = self.ranges, self.rules, len(self.rules.current)
@@ -182,7 +189,7 @@ class Limits:
         return [name for name, each in alone if not limits_of(each).is_direct]
 
     def cost_of(self, weights: Floats) -> float:
-        """Given a weight for every asset."""
+        """The costs that come off one period's return, given a weight for every asset."""
         current = self.rules.current
         return sum(cost.total(weights[: len(current)], current) for cost in self.rules.costs)
 
@@ -192,7 +199,7 @@ class Limits:
 
     @cached_property
     def _inside(self) -> Floats:
-        """(pieces, ranges) a weight in the middle of each piece."""
+        """A weight in the middle of each piece, as (pieces, ranges)."""
         ends = np.array([self.floors, self.pieces[0], self.upper])
         first = (ends[0] + ends[1]) / 2
         sizes = np.array([first, np.where(ends[1] < ends[2], (ends[1] + ends[2]) / 2, first)])
@@ -201,7 +208,7 @@ class Limits:
         )
 
     def _padded(self, values: Floats) -> Floats:
-        """Cash takes no part in any row or cost."""
+        """The values by asset, with a zero for any cash, which takes no part in a row or a cost."""
         return np.append(values, 0.0) if self.rules.has_cash else values
 
     def _by_asset(self, pick: np.ufunc, start: Floats | float, by_range: Floats) -> Floats:
@@ -213,6 +220,7 @@ class Limits:
 
 
 def limits_of(rules: Rules) -> Limits:
+    """Work out the ranges that a mandate's rules allow, and bind the rules to them."""
     ranges = ranges_of(rules)
     return Limits(rules, ranges, *ranges.size_limits())
 

@@ -19,7 +19,10 @@ _NO_SCENARIOS = frozen(np.empty((0, 0)))
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Where the budget leaves cash, the moments and the scenarios have it as their last asset."""
+    """All that a search needs to know: the market's moments, the limits and the risk measure.
+
+    Where the budget leaves cash, the moments and the scenarios have it as their last asset.
+    """
 
     moments: Moments
     limits: Limits
@@ -27,7 +30,7 @@ class Problem:
     scenarios: Floats = field(default_factory=lambda: _NO_SCENARIOS)  # (assets, periods)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, (self.moments, self.limits, self.risk, self.scenarios)
+        return _unpickled, (self.moments, self.limits, self.risk, self.scenarios)
 
     @property
     def size(self) -> int:
@@ -53,7 +56,7 @@ class Problem:
 
     @property
     def plain(self) -> bool:
-        """Variance under bounds and counts alone."""
+        """Whether the risk is variance, and the only limits are bounds and the number of holdings."""
         return self.risk is None and not self.limits.has_mandate
 
     @cached_property
@@ -68,16 +71,16 @@ class Problem:
         return None if is_unlimited else set_limits_of(limits)
 
     def raise_risk_failure(self) -> None:
-        """A kernel cannot pass on an exception from the user's risk function, so it is kept until now."""
+        """Raise any exception from the user's risk function, which a kernel cannot pass on by itself."""
         if self.risk:
             self.risk.raise_failure()
 
     def subset(self, assets: Ints) -> Subset:
-        """For the searches on weights, whose limits are direct. `assets` must all be eligible."""
+        """The problem cut down to eligible `assets`, for the searches on weights, whose limits are direct."""
         return self._subset(assets, self._set_limits and cut_down(self._set_limits, assets))
 
     def portfolio(self, members: Ints, sizes: Floats) -> Row:
-        """With its risk and net return."""
+        """The portfolio that these members and sizes make, with its risk and net return."""
         weights = self.limits.ranges.net_weights(members, sizes)
         held = np.flatnonzero(weights)
         risk, gain = evaluate(self._subset(held, None), weights[held])
@@ -99,6 +102,6 @@ class Problem:
         )
 
 
-def _arrive(moments: Moments, limits: Limits, risk: Risk | None, scenarios: Floats) -> Problem:
-    """Unpickling may thaw arrays, which would compile every kernel a second time."""
+def _unpickled(moments: Moments, limits: Limits, risk: Risk | None, scenarios: Floats) -> Problem:
+    """Rebuild a pickled problem with read-only arrays: writable ones would compile every kernel again."""
     return Problem(Moments(*map(frozen, moments)), limits, risk, frozen(scenarios))

@@ -19,10 +19,11 @@ from mgsbpso.core.model.rules import SLACK, Above, Held, Rules, Traded
 
 
 class Ranges(NamedTuple):
-    """A chosen range has a size, which is its weight's distance from the default.
+    """Every asset's default weight, and the ranges that may be chosen in its place.
 
-    Range i is the first of asset i, and the others follow. An asset that has none gets one of no size.
-    Where the budget leaves cash, that is one more asset, the last.
+    A chosen range has a size, which is its weight's distance from the default. Range i is the first of asset
+    i, and the others follow. An asset that has none gets one of no size. Where the budget leaves cash, that
+    is one more asset, the last.
     """
 
     default: Floats  # (assets,)
@@ -38,12 +39,12 @@ class Ranges(NamedTuple):
         return ends.min(axis=0), ends.max(axis=0)
 
     def weights(self, members: Ints, sizes: Floats) -> Floats:
-        """Of the members' assets. Rounding never takes one out of its range."""
+        """The weights of the members' assets. Rounding never takes one out of its range."""
         weights = self.default[self.asset[members]] + self.sign[members] * sizes
         return np.asarray(np.clip(weights, self.lowest[members], self.highest[members]))
 
     def net_weights(self, members: Ints, sizes: Floats) -> Floats:
-        """Of every asset. A relaxed portfolio may have a long and a short range of one asset."""
+        """The weight of every asset. A relaxed portfolio may have a long and a short range of one asset."""
         return self.default + np.bincount(self.asset[members], self.sign[members] * sizes, len(self.default))
 
     def nearest(self, weights: Floats) -> tuple[Ints, Floats]:
@@ -54,7 +55,10 @@ class Ranges(NamedTuple):
         return members, sizes[self.asset[members]]
 
     def holding(self, weights: Floats) -> Ints:
-        """For each asset, the range with its weight, or else the nearest. A single weight goes first."""
+        """The range that holds each asset's weight, or else the nearest.
+
+        A range of a single weight is preferred.
+        """
         wanted, size = weights[self.asset], len(self.default)
         distances = np.maximum(self.lowest - wanted, wanted - self.highest).clip(SLACK)
         order = np.lexsort((self.lowest < self.highest, distances, self.asset))
@@ -75,7 +79,10 @@ class _Span(NamedTuple):
         return _Span(np.where(condition, self.lowest, np.inf), np.where(condition, self.highest, -np.inf))
 
     def within(self, lowest: Floats | float, highest: Floats | float) -> "_Span":
-        """An interval that misses by rounding alone keeps its nearest end."""
+        """The part of each interval between these ends.
+
+        One that misses by rounding alone keeps its nearest end.
+        """
         meets = self.exists & (self.lowest <= highest + SLACK) & (self.highest >= lowest - SLACK)
         ends = (np.clip(side, self.lowest, self.highest) for side in (lowest, highest))
         return _Span(*ends).where(meets)
@@ -94,6 +101,7 @@ def minds_trades(rules: Rules) -> Flags:
 
 
 def ranges_of(rules: Rules) -> Ranges:
+    """The default and the ranges that a mandate's rules leave each asset."""
     min_trade, is_minded = rules.bounds.min_trade, minds_trades(rules)
     start = np.where(is_minded, rules.current, 0.0)
     held, zero = _allowed(rules)
@@ -130,7 +138,7 @@ def _allowed(rules: Rules) -> tuple[list[_Span], _Span]:
 
 
 def _without_needless_zero(spans: list[_Span]) -> list[_Span]:
-    """Unless holdings are counted, selling out is only the end of a range that reaches zero."""
+    """Drop the interval of zero alone where another reaches zero. It matters only if holdings are counted."""
     is_wide = [span.lowest < span.highest for span in spans]
     touches = [
         wide & ((span.lowest == 0) | (span.highest == 0)) for span, wide in zip(spans, is_wide, strict=True)
@@ -142,9 +150,10 @@ def _without_needless_zero(spans: list[_Span]) -> list[_Span]:
 
 
 def _numbered(spans: list[_Span], start: Floats, may_stay: Flags) -> Ranges:
-    """An asset that may not stay at `start` gets the nearest weight that it may have as its default.
+    """Number the intervals as ranges, and give each asset its default.
 
-    Only a holding that has a single range, and is measured from zero, is required instead.
+    An asset that may not stay at `start` gets the nearest weight that it may have as its default. Only a
+    holding that has a single range, and is measured from zero, is required instead.
     """
     size = len(start)
     spans = [*spans, _Span(start, start).where(np.zeros(size, dtype=bool))]  # so that there is one at least
@@ -167,7 +176,10 @@ def _numbered(spans: list[_Span], start: Floats, may_stay: Flags) -> Ranges:
 
 
 def _with_cash(ranges: Ranges, budget: tuple[float, float]) -> Ranges:
-    """Cash that may vary is in every set. Its default lies below its range, so that it always has a size."""
+    """Add cash as the last asset.
+
+    Cash that may vary is in every set, and its default lies below its range, so that it always has a size.
+    """
     least, most, place = 1 - budget[1], 1 - budget[0], len(ranges.default)
     varies = least < most
     cash = place, 1.0, least, most, varies

@@ -1,4 +1,4 @@
-"""Turn any vector into a portfolio that keeps the limits."""
+"""Repair: turning any vector into a portfolio that keeps the limits, for the searches on weights."""
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.compiled import inlined, leaf
@@ -9,7 +9,7 @@ from mgsbpso.core.model.subset import BEND, COSTS, SLOPE, SetLimits, Subset
 
 # Alternating projections converge linearly. Holdings that cannot keep the limits stall, and are given up.
 _SWEEPS_TO_HALVE = 16
-_DUST = 1e-14
+_DUST = 1e-14  # a smaller weight is rounding, and becomes zero
 
 
 @leaf
@@ -71,6 +71,7 @@ def _has_room(limits: SetLimits, asset: int) -> bool:
 
 @leaf
 def _best_outsider(limits: SetLimits, scores: Floats, caps: Floats) -> int:
+    """The asset of highest score that is not held and breaks no ceiling, or -1."""
     best = -1
     for i in range(len(scores)):
         if caps[i] == 0.0 and (best < 0 or scores[i] > scores[best]) and _has_room(limits, i):
@@ -109,9 +110,8 @@ def _choose_holdings(limits: SetLimits, weights: Floats, caps: Floats) -> bool:
         if limits.required[i]:
             _set_cap(limits, caps, i, limits.upper[i])
             slots -= 1
-    for condition in range(
-        len(limits.spare) - 1, -1, -1
-    ):  # turnover comes last, and has the fewest to choose from
+    # Backwards, since turnover is the last condition and has the fewest assets to choose from.
+    for condition in range(len(limits.spare) - 1, -1, -1):
         slots = _cover(limits, weights, caps, condition, slots)
     count, reach, least = limits.max_assets - slots, 0.0, 0.0
     for i in range(len(weights)):
@@ -129,11 +129,11 @@ def _choose_holdings(limits: SetLimits, weights: Floats, caps: Floats) -> bool:
         count += 1
         reach += caps[entering]
         least += limits.floors[entering]
-    return count >= limits.min_assets and _widen_caps(limits, caps, reach) and _is_sound(limits, caps)
+    return count >= limits.min_assets and _widen_caps(limits, caps, reach) and _meets_conditions(limits, caps)
 
 
 @leaf
-def _is_sound(limits: SetLimits, caps: Floats) -> bool:
+def _meets_conditions(limits: SetLimits, caps: Floats) -> bool:
     """Whether the holdings meet every condition, and their floors fit into the budget."""
     total = 0.0
     for i in range(len(limits.floors)):
@@ -165,7 +165,7 @@ def _widen_caps(limits: SetLimits, caps: Floats, reach: float) -> bool:
 
 @inlined
 def _leeway(limits: SetLimits, row: int, asset: int, weight: float) -> tuple[float, float, float, float]:
-    """The row's slope under the weight and how far down it holds, then the same for above the weight."""
+    """The row's slope below the weight and how far down it holds, then the same for above the weight."""
     slope, bend, at = limits.rows[row, SLOPE, asset], limits.rows[row, BEND, asset], limits.bends_at[asset]
     spare = max(weight - limits.floors[asset], 0.0)
     room = max(min(limits.upper[asset] - weight, weight + 1e-3), 0.0)  # small holdings stay small
@@ -182,7 +182,7 @@ def _leeway(limits: SetLimits, row: int, asset: int, weight: float) -> tuple[flo
 
 @leaf
 def _pull_into_row(limits: SetLimits, row: int, over: float, weights: Floats, caps: Floats) -> None:
-    """Move weight from the holdings whose slopes are above the mean to those below, until the row holds."""
+    """Move weight from holdings whose slopes are above the mean to those below, until the row holds."""
     mass, mean = 1e-300, 0.0
     for i in range(len(weights)):
         if caps[i] > 0.0:

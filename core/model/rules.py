@@ -30,6 +30,7 @@ class Term(ABC):
         """The intercept and the slope that the term has at each weight."""
 
     def at(self, weights: Floats, current: Floats) -> Floats:
+        """The term's value at each weight."""
         intercept, slope = self.line(weights, current)
         return intercept + slope * weights
 
@@ -70,7 +71,7 @@ class Above(Term):
 
 
 class Held(Term):
-    """One for an asset that is held, long or short."""
+    """A count of holdings: one for an asset that is held, long or short."""
 
     is_convex, is_count = False, True
 
@@ -79,7 +80,7 @@ class Held(Term):
 
 
 class Traded(Term):
-    """One for an asset whose weight changes."""
+    """A count of trades: one for an asset whose weight changes."""
 
     is_convex, is_count, reads_current = False, True, True
 
@@ -88,7 +89,7 @@ class Traded(Term):
 
 
 class Row(NamedTuple):
-    """lower <= the sum over assets of coefficient * term <= upper."""
+    """A limit that ties assets together: lower <= the sum over assets of coefficient * term <= upper."""
 
     subject: str  # what the sum is, such as "turnover"; or for a count, what its assets are, such as "held"
     term: Term
@@ -103,7 +104,7 @@ class Row(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """The sum over assets of rate * term comes off one period's return."""
+    """A cost, which takes the sum over assets of rate * term off one period's return."""
 
     name: str
     term: Term
@@ -126,7 +127,7 @@ class Bounds(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """A whole mandate."""
+    """A whole mandate: the bounds on each asset, the rows, the costs and the budget."""
 
     current: Floats  # (assets,) the weights that are held now
     bounds: Bounds = Bounds()

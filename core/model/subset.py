@@ -15,7 +15,10 @@ SLOPE, BEND, FIXED = range(3)
 
 
 class SetLimits(NamedTuple):
-    """Direct limits. A holding adds slope * weight + bend * min(weight, bends_at) + fixed to a row."""
+    """Direct limits as arrays for the kernels.
+
+    A holding adds slope * weight + bend * min(weight, bends_at) + fixed to a row.
+    """
 
     floors: Floats  # (assets,) they bind held assets only
     upper: Floats
@@ -46,6 +49,7 @@ class Subset(NamedTuple):
 
 
 def set_limits_of(limits: Limits) -> SetLimits:
+    """Direct limits in the form that repair and evaluation take, for the whole market."""
     costs, binding = limits.costs, weight_rows(limits)
     rows = [WeightRow("costs", costs.slopes, costs.fixed, -costs.constant), *inequalities(binding)]
     table = np.array([[row.slopes[-1], row.slopes[0] - row.slopes[-1], row.fixed] for row in rows])
@@ -71,6 +75,7 @@ def set_limits_of(limits: Limits) -> SetLimits:
 
 
 def cut_down(limits: SetLimits, assets: Ints) -> SetLimits:
+    """The same limits for these assets alone."""
     return limits._replace(
         floors=frozen(limits.floors[assets]),
         upper=frozen(limits.upper[assets]),

@@ -10,7 +10,10 @@ from mgsbpso.core.model.rules import SLACK
 
 
 class WeightRow(NamedTuple):
-    """The sum over members of fixed + sign * (slopes . pieces) is at most `side`, or equal to it."""
+    """A linear limit on a set's weights.
+
+    The sum over members of fixed + sign * (slopes . pieces) is at most `side`, or equal to it.
+    """
 
     name: str
     slopes: Floats  # (pieces, ranges)
@@ -19,10 +22,12 @@ class WeightRow(NamedTuple):
     is_equality: bool = False
 
     def mirrored(self) -> "WeightRow":
+        """The row times minus one, which turns "at most" into "at least"."""
         return self._replace(slopes=-self.slopes, fixed=-self.fixed, side=-self.side)
 
 
 def budget_row(limits: Limits) -> WeightRow:
+    """The row that makes the weights and the cash sum to one."""
     return WeightRow(
         "budget", np.ones(limits.pieces.shape), np.zeros(len(limits.upper)), limits.unplaced, True
     )
@@ -53,11 +58,12 @@ def weight_rows(limits: Limits) -> list[WeightRow]:
 
 
 def inequalities(rows: list[WeightRow]) -> list[WeightRow]:
+    """The same rows, with each equality as two inequalities."""
     return [each for row in rows for each in ((row, row.mirrored()) if row.is_equality else (row,))]
 
 
 def reach(limits: Limits, slopes: Floats, fixed: Floats) -> tuple[float, float]:
-    """Totals that no set's row can pass."""
+    """A lower and an upper bound on a row's total, over all sets and weights."""
     if limits.is_direct:  # the sizes sum to one
         least, most = slopes.min(), slopes.max()
     else:
@@ -82,12 +88,12 @@ def _extremes_if_only(slopes: Floats) -> tuple[float, ...]:
 
 
 def necessary_conditions(limits: Limits, rows: list[WeightRow]) -> tuple[Floats, Floats]:
-    """(supply, need): whatever its weights, a set's members must supply each condition's need.
+    """The conditions that a set must meet whatever its weights, as (supply, need).
 
-    `supply` is (conditions, ranges). A ceiling has a negative need, to which members supply negative amounts.
-    A count row is such a condition as it stands. A weight row gives one for any multiple of the budget that
-    is taken off it, once each member has the size that suits the row best. Conditions that no set can fail
-    are left out, and so is the size of the set.
+    The members must supply each condition's need. `supply` is (conditions, ranges). A ceiling has a negative
+    need, to which members supply negative amounts. A count row is such a condition as it stands. A weight row
+    gives one for any multiple of the budget that is taken off it, once each member has the size that suits
+    the row best. Conditions that no set can fail are left out, and so is the size of the set.
     """
     eligible, counts, by_weights = limits.upper > 0, [], []
     for count in limits.counts:
@@ -108,6 +114,7 @@ def necessary_conditions(limits: Limits, rows: list[WeightRow]) -> tuple[Floats,
 
 
 def _best_case(limits: Limits, row: WeightRow, multiple: float) -> tuple[Floats, float]:
+    """The supply and need of a row less a multiple of the budget, with each member at its best size."""
     slopes, pieces = (row.slopes - multiple) * limits.ranges.sign, limits.pieces
     least = np.minimum(
         slopes[0] * limits.floors, slopes[0] * pieces[0] + (slopes[1:].clip(max=0) * pieces[1:]).sum(axis=0)

@@ -15,7 +15,10 @@ from mgsbpso.core.streams import Stream, fill_uniform, uniform
 
 
 class Flock(NamedTuple):
-    """Both swarms: even particles minimise risk, odd ones maximise return."""
+    """The two swarms of an MGPSO and their archive.
+
+    Even particles minimise risk, and odd ones maximise return.
+    """
 
     position: Floats  # (particles, assets)
     velocity: Floats
@@ -30,6 +33,7 @@ class Flock(NamedTuple):
 
 @kernel
 def new_flock(starts: Floats, capacity: int, stream: Stream) -> Flock:
+    """Swarms at rest on these starting weights, with an empty archive for `capacity` portfolios."""
     count, size = starts.shape
     balance, unknown = np.zeros(count), np.zeros(count)
     fill_uniform(stream, balance)
@@ -49,7 +53,10 @@ def new_flock(starts: Floats, capacity: int, stream: Stream) -> Flock:
 
 @leaf
 def is_stable(inertia: float, c1: float, c2: float, c3: float, balance: float) -> bool:
-    """The order-2 stability condition of Scheepers, Engelbrecht and Cleghorn (2019)."""
+    """Whether the coefficients meet the stability condition of Scheepers, Engelbrecht and Cleghorn.
+
+    It is the order-2 condition of their 2019 paper.
+    """
     pull = c1 + balance * c2 + (1 - balance) * c3
     spread = c1**2 + (balance * c2) ** 2 + ((1 - balance) * c3) ** 2
     return 0 < pull < 4 * (1 - inertia**2) / (1 - inertia + spread * (1 + inertia) / (3 * pull**2))
@@ -126,6 +133,7 @@ def fly(subset: Subset, flock: Flock, stream: Stream, allowance: int, patience: 
 
 
 def archived_portfolios(flock: Flock, assets: Ints) -> Portfolios:
+    """A copy of the swarms' archive, as portfolios of these assets."""
     archive, size = flock.archive, flock.archive.size[0]
     weights = flock.archived[archive.slots[:size]]
     return on_one_set(archive.risk[:size].copy(), archive.gain[:size].copy(), assets, weights)

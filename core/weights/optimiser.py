@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.moments import separable_diagonal
 from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.streams import Stream, new_stream
-from mgsbpso.core.weights.programmes.convex import Relaxation
+from mgsbpso.core.weights.programmes.convex import ColumnGeneration
 from mgsbpso.core.weights.programmes.least_risk import least_risk
 from mgsbpso.core.weights.programmes.perspective import Perspective
 from mgsbpso.core.weights.programmes.screens import passes
@@ -37,14 +36,17 @@ NO_ASSETS = np.empty(0, dtype=np.int64)
 UNSOLVED: Row = math.nan, math.nan, NO_ASSETS, np.empty(0)
 OUT_OF_REACH: Row = math.inf, -math.inf, NO_ASSETS, np.empty(0)
 _ROOM_TO_GROW = 32  # holdings that a work space has room for, beyond doubling the set
-_TOO_SPREAD = 4  # times max_assets: a plain relaxation that holds more is slow, and the perspective beats it
-_TRIES_FOR_A_MOVE = 10_000  # most draws break a count, and cost next to nothing
-_ACCEPTED_EXCESS = 0.003  # an iterated descent moves on to a local optimum that is this near the best
-_NOISE = 1e-15  # in scaled risk
+# A plain relaxation that holds more than this times max_assets is slow, and the perspective bound beats it.
+_TOO_SPREAD = 4
+# Draws in search of one feasible joint move: most break a count, and cost next to nothing.
+_TRIES_FOR_A_MOVE = 10_000
+# An iterated descent moves on to a local optimum that is this near the best, so that it can cross a plateau.
+_ACCEPTED_EXCESS = 0.003
+_NOISE = 1e-15  # a smaller gain in scaled risk is rounding
 
 
-class Found(NamedTuple):
-    """One portfolio. Every listed asset is held."""
+class SolvedSet(NamedTuple):
+    """A set with its best weights at one level, and the work that it took. Every listed asset is held."""
 
     risk: float  # infinite if nothing feasible was found
     gain: float
@@ -55,7 +57,10 @@ class Found(NamedTuple):
 
 
 class Optimiser:
-    """Levels are lower bounds on net return, and may be minus infinity."""
+    """Solves the weights of sets exactly, and searches among sets, for one problem.
+
+    A level is a lower bound on net return, and may be minus infinity.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._untightened = problem, universe_of(problem, problem.limits)
@@ -65,7 +70,10 @@ class Optimiser:
 
     @cached_property
     def _relaxed_limits(self) -> Limits:
-        """Direct limits serve as their own relaxation, in which floors and screens are left out."""
+        """The limits under which lower bounds are solved.
+
+        Direct limits serve as their own relaxation, in which floors and screens are left out.
+        """
         limits = self.problem.limits
         return limits if limits.is_direct and not self.universe.mandate.has_fixed else limits.relaxed
 
@@ -89,7 +97,7 @@ class Optimiser:
         allowance: int,
         known: float = math.inf,
         moves: int | None = MOVES_TRIED,
-    ) -> Found:
+    ) -> SolvedSet:
         """Round `assets`, which include the required ones, to a feasible set, and improve it by local search.
 
         Where they cannot reach the level, borrow from `anchor`, a packed set that can. `banned` assets may
@@ -99,7 +107,7 @@ class Optimiser:
         universe, evaluations = self.universe, 0
         # Rounding leaves out fixed entries and floors at first, and so may lose a set that is good as it is.
         is_whole = not self.problem.limits.is_direct and len(assets) > 0 and passes(universe.screens, assets)
-        for start, is_feasible in chain([(assets, True)] * is_whole, _starts(assets, anchor, banned)):
+        for start, is_feasible in _starts(assets, is_whole, anchor, banned):
             size = len(start)
             room = max(size, min(universe.max_assets, 2 * size + _ROOM_TO_GROW))
             space = self._workspace(room + 2, moves)
@@ -107,18 +115,20 @@ class Optimiser:
             risk, more = local_optimum(universe, space, start, is_feasible, level, banned, left, known)
             row, evaluations = portfolio_of(universe, space.working, risk), evaluations + more
             if math.isnan(risk) and passes(universe.screens, start):
-                row = self._rescued(start, level)
+                row = self._by_fallback(start, level)
             if room <= len(row[2]) < universe.max_assets and row[0] < np.inf and evaluations < allowance:
                 # It has only run out of room, and is no local optimum yet.
                 grown = self.descend(
                     NO_ASSETS, level, row[2], NO_ASSETS, allowance - evaluations, known, moves
                 )
-                row, evaluations = grown[:4] if grown.risk < row[0] else row, evaluations + grown.evaluations
+                evaluations += grown.evaluations
+                if grown.risk < row[0]:
+                    row = grown[:4]
             if row[0] < np.inf:
-                return Found(*row, evaluations, start is not assets)
-        return Found(*OUT_OF_REACH, evaluations)
+                return SolvedSet(*row, evaluations, start is not assets)
+        return SolvedSet(*OUT_OF_REACH, evaluations)
 
-    def walk(self, start: Found, level: float, patience: int, allowance: int, key: int) -> Found:
+    def walk(self, start: SolvedSet, level: float, patience: int, allowance: int, key: int) -> SolvedSet:
         """The best set on a tabu walk from a local optimum, which may be that one."""
         slots = min(self.universe.max_assets, len(start.assets) + _ROOM_TO_GROW) + 2
         walk = self._walks(slots + -slots % 4)
@@ -127,10 +137,10 @@ class Optimiser:
         if not np.array_equal(best, np.sort(start.assets)):
             (row,) = self.trace(best, [level])
             if row[0] < start.risk:
-                return Found(*row, spent + 1, start.is_borrowed)
+                return SolvedSet(*row, spent + 1, start.is_borrowed)
         return start._replace(evaluations=spent)
 
-    def after_joint_moves(self, start: Found, level: float, tries: int, key: int) -> Found:
+    def after_joint_moves(self, start: SolvedSet, level: float, tries: int, key: int) -> SolvedSet:
         """The best set that so many random joint moves reach from a local optimum, which may be that one."""
         best, stream, spent = start, new_stream(key), 0
         while tries > 0:
@@ -138,10 +148,11 @@ class Optimiser:
             tries, spent = tries - used, spent + moved.evaluations
             if moved.risk < best.risk:
                 found = self.descend(NO_ASSETS, level, moved.assets, NO_ASSETS, ENDLESS)
-                best, spent = found if found.risk < moved.risk else moved, spent + found.evaluations
+                spent += found.evaluations
+                best = found if found.risk < moved.risk else moved
         return best._replace(evaluations=spent)
 
-    def iterated_descent(self, start: Found, level: float, patience: int, key: int) -> Found:
+    def iterated_descent(self, start: SolvedSet, level: float, patience: int, key: int) -> SolvedSet:
         """Make any feasible joint move and descend from there, until `patience` descents bring nothing."""
         best, here, stream, spent, idle = start, start, new_stream(key), 0, 0
         while idle < patience:
@@ -158,16 +169,16 @@ class Optimiser:
         return best._replace(evaluations=spent)
 
     def _joint_move(
-        self, start: Found, level: float, cutoff: float, tries: int, stream: Stream
-    ) -> tuple[Found, int]:
-        """The first random one to a set whose risk is under `cutoff`, and the tries that it took."""
+        self, start: SolvedSet, level: float, cutoff: float, tries: int, stream: Stream
+    ) -> tuple[SolvedSet, int]:
+        """The first random joint move to a set whose risk is under `cutoff`, and the tries that it took."""
         universe, space = self.universe, self._workspace(len(start.assets) + MOST_CHANGES + 1)
         trial, cutoff = np.empty_like(space.working.members), cutoff * universe.scale - _NOISE
         risk, used, evaluations = first_joint_move(
             universe, space, start.assets, trial, *self._choices, level, cutoff, tries, stream
         )
         row = portfolio_of(universe, space.working, risk) if risk < math.inf else OUT_OF_REACH
-        return Found(*row, evaluations), used
+        return SolvedSet(*row, evaluations), used
 
     def curve(self, assets: Ints) -> Callable[[float], Row]:
         """The frontier of one set that keeps the limits on counts. Make no other call while it is in use."""
@@ -176,17 +187,18 @@ class Optimiser:
 
         def at(level: float) -> Row:
             if math.isnan(risk := least_risk(universe, working, level, math.inf)):
-                return self._rescued(assets, level)
+                return self._by_fallback(assets, level)
             return portfolio_of(universe, working, risk)
 
         return at
 
     def trace(self, assets: Ints, levels: Iterable[float]) -> Iterator[Row]:
+        """One set's best portfolio at each level in turn. Make no other call until the last is taken."""
         return map(self.curve(assets), levels)
 
     def relaxed_curve(self, reaching: Ints, deadline: float) -> Callable[[float], Row]:
         """The frontier of a convex problem, as far up as the set `reaching` goes."""
-        relaxation = Relaxation(self._relaxed_universe, reaching)
+        relaxation = ColumnGeneration(self._relaxed_universe, reaching)
 
         def at(level: float) -> Row:
             relaxation.offer(reaching)
@@ -208,7 +220,7 @@ class Optimiser:
         given in the ranges that are nearest to its weights.
         """
         top, _ = _translated(*holdings(highest_return, 0), self.problem.limits, self._relaxed_limits)
-        relaxation = Relaxation(self._relaxed_universe, top)
+        relaxation = ColumnGeneration(self._relaxed_universe, top)
         rows = [UNSOLVED] * len(levels)
         for index, level in reversed(list(enumerate(levels.tolist()))):
             if (row := self._relaxed_at(relaxation, level, deadline, most_held)) is None:
@@ -218,7 +230,7 @@ class Optimiser:
 
     @cached_property
     def diagonal(self) -> Floats:
-        """Of the covariance, as far as the perspective bound can use it."""
+        """The diagonal that the perspective bound can take out of the covariance, which may be zero."""
         problem = self.problem
         return np.zeros(problem.size) if problem.risk else separable_diagonal(problem.moments)
 
@@ -241,7 +253,7 @@ class Optimiser:
         return bounds
 
     def _relaxed_at(
-        self, relaxation: Relaxation, level: float, deadline: float, most_held: float
+        self, relaxation: ColumnGeneration, level: float, deadline: float, most_held: float
     ) -> Row | None:
         row, limits = relaxation.solve(level, deadline, most_held), self._relaxed_limits
         if row is None:
@@ -268,8 +280,11 @@ class Optimiser:
     def _workspace(self, slots: int, moves: int | None = MOVES_TRIED) -> Workspace:
         return self._workspaces(max(slots + -slots % 4, 4), moves)
 
-    def _rescued(self, assets: Ints, level: float) -> Row:
-        """A set on which both solvers fail is passed over, like any other that the search does not try."""
+    def _by_fallback(self, assets: Ints, level: float) -> Row:
+        """Solve a set on which the active-set method failed.
+
+        If Clarabel fails too, the set is passed over, like any other that the search does not try.
+        """
         try:
             return self._robustly(self.universe, self.problem.limits, assets, level)
         except NotFoundError:
@@ -290,8 +305,10 @@ def _translated(members: Ints, sizes: Floats, source: Limits, target: Limits) ->
     return target.ranges.nearest(source.ranges.net_weights(members, sizes))
 
 
-def _starts(assets: Ints, anchor: Ints, banned: Ints) -> Iterator[tuple[Ints, bool]]:
-    """Sets to try in turn, and whether each is known to be feasible."""
+def _starts(assets: Ints, is_whole: bool, anchor: Ints, banned: Ints) -> Iterator[tuple[Ints, bool]]:
+    """The sets from which a descent tries to start in turn, and whether each is known to be feasible."""
+    if is_whole:
+        yield assets, True
     if len(assets):
         yield assets, False
     anchor = anchor[anchor >= 0]

@@ -15,15 +15,18 @@ from mgsbpso.core.island_model.algorithm import Spread
 
 
 class ExactMethod(PortfolioMethod[OptionsT]):
+    """The base of the methods that solve weights exactly, and so can aim at a return, a risk or a ratio."""
+
     def warm_up(self) -> None:
         self.optimiser.relaxed(self.highest_return.gain, self.highest_return)
 
     def target_levels(self) -> Floats:
+        """The user's target returns, in rising order and no higher than can be reached."""
         return np.unique(np.minimum(self.settings.target_returns or (), self.highest_return.gain[0]))
 
     @cached_property
     def goals(self) -> list[Goal]:
-        """Those that are wanted instead of a spread front."""
+        """The risk caps or the best Sharpe ratio that are wanted instead of a spread front, if any."""
         goals = self.settings.goals
         if goals.only_best_sharpe and goals.risk_free is not None:
             return [BestSharpe(goals.risk_free)]
@@ -34,11 +37,12 @@ class ExactMethod(PortfolioMethod[OptionsT]):
         """Portfolios nearer to the goal than a sorted front's, if there are any."""
 
     def with_goals(self, front: Portfolios, deadline: float, spread: Spread) -> Portfolios:
+        """The front with the best portfolio that can be found for each goal added to it."""
         jobs = [partial(type(self).pursue, goal=goal, front=front, deadline=deadline) for goal in self.goals]
         return efficient(join([front, *spread(jobs)]))
 
     def spread_out(self, front: Portfolios, deadline: float) -> Portfolios:
-        """Even points with both ends, and the best Sharpe ratio in place of the point nearest to it."""
+        """Pick even points with both ends, and put the best Sharpe ratio in place of the one nearest it."""
         points, risk_free = self.settings.points, self.settings.goals.risk_free
         if risk_free is None or points < 3 or front.gain[-1] <= risk_free:
             return take(front, evenly_spread(front.risk, front.gain, points))

@@ -15,15 +15,18 @@ from mgsbpso.core.fronts.spreading import even_levels
 from mgsbpso.core.island_model.algorithm import Opening, Spread
 from mgsbpso.core.island_model.stopping import Review
 
-_SKETCH_POINTS = 16  # enough to measure distance along a convex curve
+# Levels in a first sketch of the frontier: enough to measure distance along a convex curve.
+_SKETCH_POINTS = 16
 
 
 @dataclass(frozen=True)
 class Options:
-    pass
+    """The convex frontier has no options."""
 
 
 class ConvexFrontier(ExactMethod[Options]):
+    """The method for a convex problem, which solves each level exactly and needs no rounds of search."""
+
     label = "exact convex frontier"
     Options = Options
 
@@ -40,7 +43,7 @@ class ConvexFrontier(ExactMethod[Options]):
         return Opening(self.merge([self.highest_return, front]), Review(1, evaluations, is_settled=True))
 
     def _spread(self, solve: Callable[[Floats], Portfolios], deadline: float) -> Portfolios:
-        """If time runs out, as much of the frontier as is known by then."""
+        """Evenly spaced portfolios along the frontier, or as much of it as is known when time runs out."""
         points, top = self.settings.points, self.highest_return.gain[0]
         safest = solve(np.array([-np.inf]))
         if (points == 1 and not self.goals) or not len(safest.risk):

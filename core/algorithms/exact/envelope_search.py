@@ -1,4 +1,9 @@
-"""The search under limits on holdings, apart from its particles: its levels, opening, archive and end."""
+"""The search under limits on holdings, apart from its particles: its levels, opening, archive and finish.
+
+Each set of assets has a frontier of its own. Their envelope is the least risk that any set offers at each
+return. The search keeps the best portfolio known at each of a number of returns, which are called levels. A
+descent is a local search at one level, and a walk is a tabu search that goes on from where a descent ended.
+"""
 
 import time
 from collections.abc import Sequence
@@ -22,25 +27,41 @@ from mgsbpso.core.weights.optimiser import NO_ASSETS, UNSOLVED
 from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.search.local_search import MOVES_TRIED, PROGRESS
 
+# Levels in the search's grid: twice the usual 50 points, since some sets are best over only a short stretch
+# of returns.
 _LEVELS = 100
-_STRETCH = 7  # levels in one task of the opening or the finish
-_FEW_HOLDINGS = 3  # up to which one swap can change which limits bind, so that moves rank badly
-_LAST_WALK, _LAST_WALK_WORK = 400, 2400  # in the finish: at most so many steps, and steps times holdings
-_JOINT_MOVES = 40_000  # at each level in the finish, up to so many ranges and levels:
+# Levels in one task of the opening or the finish: each starts from its neighbour's set, and there are still
+# tasks for several CPUs.
+_STRETCH = 7
+# Holdings up to which the finish solves every move: one swap can then change which limits bind, so that moves
+# rank badly.
+_FEW_HOLDINGS = 3
+# The most fruitless steps of a walk in the finish, and the most of those times the holdings, since a step is
+# dearer in a larger set.
+_LAST_WALK, _LAST_WALK_WORK = 400, 2400
+# Joint moves drawn at each level in the finish: many, since most break a count and are never solved.
+_JOINT_MOVES = 40_000
+# The ranges and the levels beyond which fewer are drawn: a draw is less likely to be right among more ranges,
+# and the levels share the time.
 _FEW_RANGES, _FEW_LEVELS = 32, 4
-_PERIODS_A_SOLVE = 20  # of a downside risk, which cost as much as a solve without any
-_ROUNDABLE = 4  # times max_assets: a relaxed portfolio with more holdings is no better a start than any
+_PERIODS_A_SOLVE = 20  # periods of a downside risk that cost as much as a solve without any
+# A relaxed portfolio that holds more than this times max_assets is no better a start than any other set.
+_ROUNDABLE = 4
 
 
 @dataclass(frozen=True)
 class Options:
+    """The settings of the exact search that a user may give in `options`."""
+
     swarm_size: int = option(25, 1, 10_000)
-    patience: int = option(10, 1)  # idle rounds, after which the search ends
+    patience: int = option(10, 1)  # rounds without a worthwhile gain, after which the search ends
     local_search: bool = option(True)
     random_sets: bool = option(False)  # a control: restart every particle every round
 
 
 class EnvelopeSearch(ExactMethod[Options]):
+    """The steps of the exact search that come before and after the rounds of its swarms."""
+
     Options = Options
 
     def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
@@ -51,7 +72,7 @@ class EnvelopeSearch(ExactMethod[Options]):
         self.levels = self.target_levels() if settings.target_returns else self._grid()
 
     def _grid(self) -> Floats:
-        """No floor at all, then even steps from a little under a first guess at the safest return."""
+        """The levels: minus infinity, then even steps from a little under a guess at the safest return."""
         top, anchor = self.highest_return.gain[0], holdings(self.highest_return, 0)[0]
         safest = self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, ENDLESS)
         safest = self.optimiser.descend(safest.assets, -np.inf, anchor, NO_ASSETS, ENDLESS)  # with more room
@@ -60,7 +81,7 @@ class EnvelopeSearch(ExactMethod[Options]):
         return np.unique(np.append(np.linspace(bottom - 0.03 * (top - bottom), top, count), -np.inf))
 
     def wanted_levels(self, risk: Floats, gain: Floats) -> Flags:
-        """Given the envelope at each level. Where there are goals, only the levels near one matter."""
+        """Which levels to search, given the envelope at each: all, or those near a goal if there is any."""
         wanted = np.full(len(risk), not self.goals)
         for goal in self.goals:
             wanted[goal.promising(risk, gain)] = True
@@ -72,7 +93,7 @@ class EnvelopeSearch(ExactMethod[Options]):
         self.optimiser.walk(self.optimiser.descend(anchor, -np.inf, anchor, NO_ASSETS, 0), -np.inf, 0, 0, 0)
 
     def first_archive(self, relaxed: Portfolios, deadline: float, spread: Spread) -> Portfolios:
-        """A pass down the levels from their relaxed portfolios, and a pass back up."""
+        """The first envelope, from a pass down the levels from their relaxed portfolios and one back up."""
         count, kind = len(self.levels), type(self)
         jobs = [
             partial(kind._pass_down, relaxed=relaxed, stretch=each, deadline=deadline)
@@ -86,7 +107,10 @@ class EnvelopeSearch(ExactMethod[Options]):
         return self.merge([front, *spread(jobs)])
 
     def _defaults(self) -> Portfolios:
-        """Making no trade, or holding cash alone, if that is allowed. No single move may lead there."""
+        """The portfolio that makes no trade, or holds cash alone, if that is allowed.
+
+        It is tried on its own, since no single move may lead there.
+        """
         members = np.flatnonzero(self.problem.limits.required)
         is_allowed = not self.problem.limits.is_direct and passes(self.optimiser.universe.screens, members)
         return stack([*self.optimiser.trace(members, [-np.inf])] if is_allowed else [])
@@ -100,7 +124,7 @@ class EnvelopeSearch(ExactMethod[Options]):
             return stack([UNSOLVED] * len(self.levels))
 
     def _pass_down(self, relaxed: Portfolios, stretch: range, deadline: float) -> Portfolios:
-        """A level without a relaxed portfolio starts from the level above."""
+        """Descend at each level from its relaxed portfolio, or without one from the level above's set."""
         task, top = self._task(self.highest_return, self.levels), holdings(self.highest_return, 0)[0]
         solved = np.flatnonzero(relaxed.risk < np.inf)
         assets = holdings(relaxed, solved[0])[0] if len(solved) else top
@@ -116,6 +140,7 @@ class EnvelopeSearch(ExactMethod[Options]):
         return task.portfolios()
 
     def _pass_up(self, front: Portfolios, stretch: range, deadline: float) -> Portfolios:
+        """Descend at each level from the set that was found at the level below."""
         task = self._task(front, self.levels)
         assets = task.anchor(stretch[0] - 1)
         for index in stretch:
@@ -128,7 +153,11 @@ class EnvelopeSearch(ExactMethod[Options]):
         return EnvelopeTask(self.optimiser, Envelope(front, levels), ENDLESS, self.steps)
 
     def merge(self, archives: Sequence[Portfolios]) -> Portfolios:
-        """A member of the first goes only when it is beaten at its own return: it may have other levels."""
+        """The envelope of several archives.
+
+        A member of the first goes only when it is beaten at its own return, since it may have been found for
+        other levels.
+        """
         return envelope(join(archives), np.append(self.levels, archives[0].gain))
 
     def finish(self, archive: Portfolios, deadline: float, spread: Spread) -> Portfolios:
@@ -192,7 +221,10 @@ class EnvelopeSearch(ExactMethod[Options]):
         return task.portfolios()
 
     def _joint_moves(self, levels: int) -> int:
-        """For each level. The more ranges there are, the less likely is a random move to be the right one."""
+        """How many joint moves the finish draws at each level.
+
+        The more ranges there are, the less likely is a random move to be the right one.
+        """
         if self.problem.limits.is_direct or not self.options.local_search:
             return 0
         share = min(_FEW_RANGES / max(len(self.problem.eligible), 1), 1) ** 3 * min(_FEW_LEVELS / levels, 1)
@@ -200,5 +232,8 @@ class EnvelopeSearch(ExactMethod[Options]):
 
 
 def _stretches(start: int, stop: int) -> list[range]:
-    """From the top down. They are the same on any executor, since each is searched on its own."""
+    """Cut the levels into short stretches, from the top down.
+
+    Each is searched on its own, so the result is the same on any executor.
+    """
     return [range(max(end - _STRETCH, start), end) for end in range(stop, start, -_STRETCH)]

@@ -23,7 +23,7 @@ from mgsbpso.core.algorithms.exact.guidance import (
     islands_and_interval,
     level_chances,
 )
-from mgsbpso.core.algorithms.exact.particles import Particles, Tried, new_particles, with_bests
+from mgsbpso.core.algorithms.exact.particles import ParticleResult, Particles, new_particles, with_bests
 from mgsbpso.core.algorithms.exact.set_moves import SetMoves, Start
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import SHORTFALL, rows_reaching
@@ -35,15 +35,28 @@ from mgsbpso.core.settings import ENDLESS, Settings
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 
-_LIFE = 4  # rounds without a better set, after which a particle starts again at a new level
-_RESTARTS = 0.25, 0.8  # the least and most share of visits from random sets: small sets afford more
-_RESTARTS_KEPT = 256  # by a run: older ones say little about the envelope as it is now
-_WORTHWHILE = 2e-8  # the mean relative gain for an evaluation, below which a round counts as idle
-_AGREEING_WALKS = 10  # for each level, that end a search
-_PERSISTENCE = 10  # times the patience: whoever sets a time limit would rather spend it than stop at a lull
+# Rounds without a better set, after which a particle starts again at a new level: well within the usual
+# patience, so that it has several starts before the search stalls.
+_ROUNDS_TO_RESTART = 4
+# The least and the most share of visits to a random level that start from a random set: small sets afford
+# more.
+_RESTARTS = 0.25, 0.8
+# Results from random sets that a run keeps: older ones say little about the envelope as it is now.
+_RESTARTS_KEPT = 256
+# The mean relative gain for an evaluation below which a round counts as idle, so that tiny gains cannot keep
+# a search going. It is 0.002% for 1,000 evaluations.
+_WORTHWHILE = 2e-8
+# Walks from random sets for each open level that end a search by agreeing with the envelope: so many would
+# seldom all miss a better set.
+_AGREEING_WALKS = 10
+# How many times as patient a search is under a time limit: whoever sets one would rather spend it than stop
+# after a few idle rounds.
+_PERSISTENCE = 10
 
 
-class Job(NamedTuple):
+class DescentJob(NamedTuple):
+    """One particle's work in a round: the sets from which to descend, within an allowance of evaluations."""
+
     particle: int
     level: int
     is_new: bool  # the particle starts again
@@ -52,7 +65,9 @@ class Job(NamedTuple):
     allowance: int
 
 
-class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried]):
+class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, DescentJob, ParticleResult]):
+    """The default search: swarms propose sets, and local search with exact weights improves each."""
+
     label = "MGSBPSO with exact weights"
     Swarm = Particles
     guidance_type = Guidance
@@ -65,7 +80,9 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         self.layout = self.laid_out(math.ceil(islands / settings.runs), interval)  # runs fill CPUs as well
         patience, budget = self.options.patience, settings.evaluations
         has_spare_time = bool(settings.time_limit) and not settings.goals.proof_follows
-        persistence = math.inf if budget else _PERSISTENCE * patience * has_spare_time
+        persistence: float = _PERSISTENCE * patience if has_spare_time else 0
+        if budget:
+            persistence = math.inf
         self.stopping = Stopping(budget or ENDLESS, patience, persistence)
         self.swarm_size = math.ceil(self.options.swarm_size / self.layout.islands)
         is_limited = trials.LARGE_SET <= problem.limits.max_assets < len(problem.eligible)
@@ -77,8 +94,9 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         guidance = self._guidance(relaxed.risk, archive, self._evidence([], archive), rounds=0)
         return Opening(archive, Review(is_settled=not guidance.tries, guidance=guidance))
 
-    def propose(self, swarm: Particles | None, turn: Turn[Portfolios]) -> list[Job]:
-        swarm, rows = swarm or new_particles(self.swarm_size), rows_reaching(turn.guides, self.levels)
+    def propose(self, swarm: Particles | None, turn: Turn[Portfolios]) -> list[DescentJob]:
+        swarm = swarm or new_particles(self.swarm_size)
+        rows = rows_reaching(turn.guides, self.levels)
         archived = cache(lambda level: unpack_set(turn.guides.assets[rows[level]]))
         moves = SetMoves(self.problem, self.levels, archived, [unpack_set(best) for best in swarm.bests])
         if _holds_trial(turn):
@@ -91,7 +109,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         moving, jobs = min(tries, len(swarm.risks)), []
         for particle in range(moving):
             random, starts = Random(turn.key(particle)), []
-            is_new = bool(self.options.random_sets or swarm.idle[particle] >= _LIFE)
+            is_new = bool(self.options.random_sets or swarm.idle[particle] >= _ROUNDS_TO_RESTART)
             home = guidance.some_level(*stretch, random) if is_new else int(swarm.levels[particle])
             for _ in range(equal_share(tries, particle, moving)):
                 # Some sets are best at a single level, so half of the tries visit one at random.
@@ -102,7 +120,9 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
                 else:
                     here = archived(level) if roams else moves.bests[particle]
                     starts.append(moves.guided(here, level, random))
-            jobs.append(Job(particle, home, is_new, starts, guidance.walk, turn.share(particle, moving)))
+            jobs.append(
+                DescentJob(particle, home, is_new, starts, guidance.walk, turn.share(particle, moving))
+            )
         return jobs
 
     def _share_of_run(self, turn: Turn[Portfolios]) -> tuple[int, tuple[int, int]]:
@@ -117,7 +137,8 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         own = equal_share(tries, (turn.swarm + turn.round) % self.swarms, self.swarms)
         return own, (turn.island * self.swarms + turn.swarm, islands * self.swarms)
 
-    def _trial_jobs(self, swarm: Particles, moves: SetMoves, turn: Turn[Portfolios]) -> list[Job]:
+    def _trial_jobs(self, swarm: Particles, moves: SetMoves, turn: Turn[Portfolios]) -> list[DescentJob]:
+        """The jobs of a swarm that holds a trial: random sets at first, then moves towards each other."""
         islands, jobs = self.layout.islands, []
         walk = trials.LARGE_SET_WALK if self.is_large else trials.WALK
         if is_new := not trials.is_under_way(swarm):
@@ -131,41 +152,42 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
                 start = moves.scattered(level, random)
             else:
                 start = moves.with_newcomers(trials.moved(swarm, particle, random), level, random, [])
-            jobs.append(Job(particle, level, starts_again, [start], walk, turn.share(particle, size)))
+            jobs.append(DescentJob(particle, level, starts_again, [start], walk, turn.share(particle, size)))
         return jobs
 
-    def optimise(self, job: Job, turn: Turn[Portfolios]) -> Outcome[Portfolios, Tried]:
+    def optimise(self, job: DescentJob, turn: Turn[Portfolios]) -> Outcome[Portfolios, ParticleResult]:
         if not self._envelope or self._envelope.front is not turn.guides:  # the jobs of a turn share it
             self._envelope = Envelope(turn.guides, self.levels)
         task = EnvelopeTask(self.optimiser, self._envelope, job.allowance, self.steps)
-        tried = Tried(job.particle, job.level, job.is_new, np.inf, NO_ASSETS, [])
+        result = ParticleResult(job.particle, job.level, job.is_new, np.inf, NO_ASSETS, [])
         for number, (level, assets, banned, is_random) in enumerate(job.starts):
             if task.left > 0:
                 key = turn.key(job.particle, number) if job.walk else 0
                 descent, found = task.explore(assets, level, banned, job.walk, key)
-                if level == job.level and found.risk < tried.risk:
-                    tried = tried._replace(risk=found.risk, assets=found.assets)
+                if level == job.level and found.risk < result.risk:
+                    result = result._replace(risk=found.risk, assets=found.assets)
                 if is_random and not found.is_borrowed and found.risk < np.inf and task.left > 0:
-                    tried.restarts.append((level, descent.risk, found.risk))
-        return Outcome(task.portfolios(), task.evaluations, tried)
+                    result.restarts.append((level, descent.risk, found.risk))
+        return Outcome(task.portfolios(), task.evaluations, result)
 
     def absorb(
         self,
         swarm: Particles | None,
-        outcomes: Sequence[Outcome[Portfolios, Tried] | None],
+        outcomes: Sequence[Outcome[Portfolios, ParticleResult] | None],
         turn: Turn[Portfolios],
     ) -> tuple[Particles, Portfolios]:
-        swarm, news = swarm or new_particles(self.swarm_size), [each.detail for each in outcomes if each]
+        swarm = swarm or new_particles(self.swarm_size)
+        results = [outcome.detail for outcome in outcomes if outcome]
         found = join([outcome.found for outcome in outcomes if outcome])
         if _holds_trial(turn):
-            return trials.after_round(swarm, news, len(outcomes)), found
-        if restarts := [each for tried in news for each in tried.restarts]:
+            return trials.after_round(swarm, results, len(outcomes)), found
+        if restarts := [each for result in results for each in result.restarts]:
             kept = math.ceil(_RESTARTS_KEPT / (self.swarms * self.layout.islands))
             swarm = swarm._replace(restarts=np.vstack([swarm.restarts, restarts])[-kept:])
-        return with_bests(swarm, news, compete=False), found
+        return with_bests(swarm, results, compete=False), found
 
     def migrants(self, source: Portfolios, own: Portfolios, island: int, review: Review) -> Portfolios:
-        """Those that beat the island's own, nearest to its stretch of levels first."""
+        """The portfolios that beat an island's own, those nearest to its stretch of levels first."""
         rows, own_risks = rows_reaching(source, self.levels), own.risk[rows_reaching(own, self.levels)]
         better = np.flatnonzero(
             (source.risk[rows] < own_risks) & (source.gain[rows] >= self.levels - SHORTFALL)
@@ -186,12 +208,13 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, Job, Tried
         is_settled = not guidance.tries or self._is_agreed(now, guidance, evidence)
         wants_trials = guidance.holds_trials and evidence.wants_more_trials
         return now._replace(
-            guidance=guidance, is_settled=is_settled, rounds_wanted=trials.STALL * wants_trials
+            guidance=guidance, is_settled=is_settled, rounds_wanted=trials.STALL if wants_trials else 0
         )
 
     def _is_agreed(self, review: Review, guidance: Guidance, evidence: Evidence) -> bool:
         """Whether independent searches agree so well that the run need not wait until it stalls."""
-        problem, wants_more = self.problem, self.stopping.persistence or self.options != self.Options()
+        problem = self.problem
+        wants_more = self.stopping.persistence or self.options != self.Options()
         if wants_more or review.improved_in == review.round:
             return False
         if guidance.holds_trials:

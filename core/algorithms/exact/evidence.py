@@ -9,20 +9,31 @@ from mgsbpso.core.algorithms.exact.particles import Particles
 from mgsbpso.core.algorithms.exact.trials import is_under_way
 from mgsbpso.core.arrays import Floats, Ints
 
-SAME = 1e-7  # a smaller excess is rounding
-_AGREEMENT = 1e-3
-_FEWEST_RESTARTS = 12  # on which to judge
-_RUGGED = 0.25  # the median excess of descents from random sets
-_SCATTERED = 0.003  # the median excess of walks from random sets, beyond which no one of them is near enough
-_UNANIMOUS = 64  # descents
-_WHOLE_TRIAL = 25  # particles: a smaller trial counts for less
-_CONFIRMATIONS = 2  # whole trials that agree with the envelope
-_MOST_CONFIRMATIONS = 4  # each trial that disagrees asks for one more, since it shows rival optima
-_MOST_TRIALS = 16  # unless a budget asks for more
+SAME = 1e-7  # a smaller excess of one risk over another is rounding
+_AGREEMENT = 1e-3  # the excess within which a search agrees with the envelope: the 0.1% that reports speak of
+_FEWEST_RESTARTS = 12  # descents from random sets that are needed before their median is trusted
+# The median excess of descents from random sets above which a problem is rugged. On a mean-variance frontier
+# it is a few per cent, and where a few stocks track an index it is often 100%.
+_RUGGED = 0.25
+# The median excess of walks from random sets beyond which no one of them is near enough, so that a large set
+# gets trials.
+_SCATTERED = 0.003
+# Descents from random sets that end a search if all end on the envelope. A better set that one descent in 20
+# finds would escape so many under 4% of the time.
+_UNANIMOUS = 64
+# Particles in a whole trial: a smaller one counts for less, since small swarms too often agree on a
+# second-best set.
+_WHOLE_TRIAL = 25
+_CONFIRMATIONS = 2  # whole trials that must agree with the envelope: one alone may merely have set it
+# Each trial that disagrees shows rival optima, and asks for one more confirmation up to this many.
+_MOST_CONFIRMATIONS = 4
+# Whole trials after which the search ends unconfirmed, unless a budget asks for more: some problems never
+# settle.
+_MOST_TRIALS = 16
 
 
 class Support(NamedTuple):
-    """Independent searches, and how many came within 0.1% of the best that is known at their level."""
+    """How many independent searches there were, and how many came within 0.1% of their level's best."""
 
     searches: int
     agreeing: int
@@ -30,14 +41,18 @@ class Support(NamedTuple):
 
 
 class Evidence:
-    """Pooled from all swarms. Results are kept as their excess: their risk over the envelope's, less one."""
+    """The results of the independent searches of all swarms.
+
+    Each is kept as its excess: its risk over the envelope's, less one.
+    """
 
     def __init__(
         self, swarms: Sequence[Particles | None], risks: Floats, noise: float, is_large: bool = False
     ) -> None:
-        """`risks` are the envelope's at each level, and a risk as small as `noise` is rounding.
+        """Pool the swarms' results against `risks`, which are the envelope's at each level.
 
-        A problem `is_large` if it asks for one portfolio of many holdings.
+        A risk as small as `noise` is rounding. A problem `is_large` if it asks for one portfolio of many
+        holdings.
         """
         self.is_large = is_large
 
@@ -45,23 +60,26 @@ class Evidence:
             best: Floats = risks[rows[:, :1].astype(int)]
             return (rows[:, 1:] - best) / (abs(best) + noise)
 
-        born, no_rows = [swarm for swarm in swarms if swarm], np.empty((0, 3))
-        restarts = np.vstack([no_rows, *(swarm.restarts for swarm in born)])
+        started = [swarm for swarm in swarms if swarm]
+        no_rows = np.empty((0, 3))
+        restarts = np.vstack([no_rows, *(swarm.restarts for swarm in started)])
         self.descents, self.walks = excess(restarts).T
         self.usual_excess = float(np.median(self.descents)) if len(restarts) >= _FEWEST_RESTARTS else None
         # By level, the searches from random sets that have ended on the envelope itself.
         self.hits: Ints = np.bincount(restarts[self.walks < SAME, 0].astype(int), minlength=len(risks))
 
-        trials = np.vstack([no_rows, *(swarm.trials for swarm in born)])
-        self.trials, self.worth = excess(trials[:, :2])[:, 0], np.minimum(trials[:, 2] / _WHOLE_TRIAL, 1)
+        trials = np.vstack([no_rows, *(swarm.trials for swarm in started)])
+        self.trials = excess(trials[:, :2])[:, 0]
+        self.worth = np.minimum(trials[:, 2] / _WHOLE_TRIAL, 1)  # in whole trials
         self.has_ended = np.ones(len(trials), dtype=bool)
-        lasts = np.cumsum([len(swarm.trials) for swarm in born], dtype=int) - 1
-        self.has_ended[lasts[[is_under_way(swarm) for swarm in born]]] = False
+        lasts = np.cumsum([len(swarm.trials) for swarm in started], dtype=int) - 1
+        self.has_ended[lasts[[is_under_way(swarm) for swarm in started]]] = False
 
         bests = excess(
-            np.vstack([no_rows[:, :2], *(np.column_stack([each.levels, each.risks]) for each in born)])
+            np.vstack([no_rows[:, :2], *(np.column_stack([each.levels, each.risks]) for each in started)])
         )
-        self.excess_of_particles = float(np.median(found)) if len(found := bests[bests < np.inf]) else 0.0
+        found = bests[bests < np.inf]
+        self.excess_of_particles = float(np.median(found)) if len(found) else 0.0
 
     @property
     def is_rugged(self) -> bool:
@@ -70,7 +88,10 @@ class Evidence:
 
     @property
     def needs_trials(self) -> bool:
-        """Large sets have countless optima close together, and only combining them gets near the best."""
+        """Whether swarms should hold trials: on a rugged problem, or for a large set whose walks scatter.
+
+        Large sets have countless optima close together, and only combining them gets near the best.
+        """
         if self.is_large and self.usual_excess is not None and np.median(self.walks) > _SCATTERED:
             return True
         return self.is_rugged or bool(len(self.trials))
@@ -89,12 +110,12 @@ class Evidence:
 
     @property
     def is_confirmed(self) -> bool:
-        """By enough trials, if the problem is so rugged that it needs them."""
+        """Whether enough trials agree with the envelope, or the problem is not so rugged as to need any."""
         return not self.is_rugged or self._do_enough_agree
 
     @property
     def _do_enough_agree(self) -> bool:
-        """A trial under way can agree, but not yet disagree."""
+        """Whether enough trials agree with the envelope. One under way can agree, but not yet disagree."""
         agrees = self.trials <= _AGREEMENT
         wanted = min(_CONFIRMATIONS + self.worth[self.has_ended & ~agrees].sum(), _MOST_CONFIRMATIONS)
         return bool(self.worth[agrees].sum() >= wanted)
@@ -104,7 +125,7 @@ class Evidence:
         return not self.is_confirmed and bool(self.worth[self.has_ended].sum() < _MOST_TRIALS)
 
     def support(self) -> Support:
-        """The searches are the trials, or where none was held, the latest from random sets."""
+        """Count the searches that agree: the trials, or if none was held, the latest from random sets."""
         excess = self.trials if len(self.trials) else self.walks
         is_doubtful = self.wants_more_trials or (
             self.is_rugged and np.sum(self.trials <= _AGREEMENT) < _CONFIRMATIONS

@@ -11,12 +11,14 @@ from mgsbpso.core.fronts.portfolios import Row
 
 Curve = Callable[[float], Row]  # the least risk at a return level; infinite where that is out of reach
 
-_MOST_STEPS = 80  # ten are usual
-_GOLDEN = 0.382
+_MOST_STEPS = 80  # a guard on a search along a curve, where ten steps are usual
+_GOLDEN = 0.382  # the golden section, which Brent's method takes where a parabola fails
 _TIE = 2e-9  # Sharpe ratios that differ by a smaller share are the same
 
 
 class Goal(Protocol):
+    """A portfolio that is wanted for something other than its return."""
+
     def promising(self, risk: Floats, gain: Floats) -> Ints:
         """The rows of a sorted front that lie near the goal, the nearest first."""
 
@@ -25,6 +27,8 @@ class Goal(Protocol):
 
 
 class RiskCap(NamedTuple):
+    """The goal of the highest return whose risk is within a cap."""
+
     cap: float
 
     def promising(self, risk: Floats, gain: Floats) -> Ints:
@@ -32,7 +36,10 @@ class RiskCap(NamedTuple):
         return np.array([min(max(last_within + step, 0), len(risk) - 1) for step in (0, 1, -1, 2, -2, 3)])
 
     def along(self, curve: Curve, low: Row, high: float) -> Row | None:
-        """False position, with the Illinois rule. The answer is always on the safe side of the cap."""
+        """Find where the curve meets the cap, by false position with the Illinois rule.
+
+        The answer is always on the safe side of the cap.
+        """
         cap = self.cap - 1e-13 * abs(self.cap)
         if not low[0] <= cap:
             return None
@@ -53,6 +60,8 @@ class RiskCap(NamedTuple):
 
 
 class BestSharpe(NamedTuple):
+    """The goal of the highest ratio of excess return to volatility."""
+
     risk_free: float
 
     def ratios(self, risk: Floats, gain: Floats) -> Floats:
@@ -66,7 +75,11 @@ class BestSharpe(NamedTuple):
         return np.lexsort((-ratios, np.where(is_best, -gain, np.inf)))[:12]
 
     def along(self, curve: Curve, low: Row, high: float) -> Row | None:
-        """With u = 1 / excess return, variance times u squared is convex and piecewise quadratic in u."""
+        """Find the best ratio on the curve, by minimising its inverse square.
+
+        With u = 1 / excess return, that is variance times u squared, which is convex and piecewise quadratic
+        in u.
+        """
         if not (low[0] < math.inf and high > self.risk_free):
             return None
         rows: dict[float, Row] = {}
@@ -93,7 +106,10 @@ class BestSharpe(NamedTuple):
 
 
 def _minimum(function: Callable[[float], float], start: float, end: float) -> float:
-    """Of a convex function on positive numbers, by Brent's method. It may be infinite towards `start`."""
+    """Where a convex function of positive numbers is least, by Brent's method.
+
+    The function may be infinite towards `start`.
+    """
     values = {point: function(point) for point in (start, math.sqrt(start * end), end)}
     steps = [math.inf, math.inf]
     for _ in range(_MOST_STEPS):
@@ -116,7 +132,7 @@ def _minimum(function: Callable[[float], float], start: float, end: float) -> fl
 
 
 def _vertex(points: list[float], values: dict[float, float]) -> float:
-    """Of the parabola through three points; NaN if it has no minimum."""
+    """Where the parabola through three points is least, or NaN if it has no minimum."""
     if len(points) < 3:
         return math.nan
     first, second, third = points

@@ -14,23 +14,35 @@ from mgsbpso.core.model.problem import Problem
 
 SMALL_SET = 10  # holdings, up to which a descent from a random set is about as quick as from a near one
 
-_ISLANDS = 8  # with more, a swarm has too few particles to guide each other
-_WORTH_ISLANDS = 100_000  # holdings times assets: a search of some seconds, which repays their meetings
-_DEARER = 20  # times: a search under downside risk, or a rugged one
-_LONGEST_INTERVAL = 8  # rounds between meetings, within the usual patience
+_ISLANDS = 8  # the default for a long search: with more, a swarm has too few particles to guide each other
+# Holdings times assets from which a search takes some seconds, and so repays the islands' meetings.
+_WORTH_ISLANDS = 100_000
+_DEARER = 20  # how many times as long a search takes under downside risk, or on a rugged problem
+_LONGEST_INTERVAL = 8  # the most rounds between meetings, so that a review falls within the usual patience
 
-_HIT = 10  # a search from a random set that ends on the envelope divides its level's chance by about so much
-_LEVELS_A_TRY = 100  # open levels for which each particle tries one set in a round
-_FEW_LEVELS = 16  # with fewer open levels, some particles rest
+# A level's chance is divided by 1 + this times its hits, the searches from random sets that ended on the
+# envelope: a set that is found again is probably the best.
+_HIT = 10
+# Open levels for which each particle tries one set in a round: with more it tries more, so that no level is
+# visited less often.
+_LEVELS_A_TRY = 100
+_FEW_LEVELS = 16  # open levels below which some particles rest, or they would repeat each other's work
 _TINY_SET = 5  # holdings, below which moves rank badly and descents are cheap, so more are made
-_EXCESS_A_TRY = 0.005  # of the particles over the envelope, for which each tries one set
-_MOST_TRIES = 8  # of a particle in a round
+# The particles' excess over the envelope for which each tries one set: the further off they stay, the harder
+# the problem.
+_EXCESS_A_TRY = 0.005
+_MOST_TRIES = 8  # the most sets that a particle tries in a round, so that reviews stay frequent
 
 _WORTH_WALKS = 0.02  # the usual excess of descents, below which a small set is better served by more of them
-_WALK_TRIES, _SMALL_WALK_TRIES = 0.4, 0.6  # that take the time of one try without a walk
+# The tries with a walk that take the time of one without, for a large set and for a small one.
+_WALK_TRIES, _SMALL_WALK_TRIES = 0.4, 0.6
+# The least for a particle on average, so that a swarm of 25 still makes four walks a round.
 _FEWEST_WALK_TRIES = 0.16
+# Fruitless steps that end a walk, at first and at most: short walks settle an easy problem cheaply.
 _SHORTEST_WALK, _LONGEST_WALK = 20, 100
-_WALK_GROWTH = 75  # steps, for each try that every particle has made at each level
+# Steps that walks gain for each try that every particle has made at each level: a search that lasts is a hard
+# one.
+_WALK_GROWTH = 75
 
 
 class Guidance(NamedTuple):
@@ -45,6 +57,7 @@ class Guidance(NamedTuple):
 
     @property
     def open_levels(self) -> int:
+        """How many levels are still being searched."""
         return int(np.count_nonzero(np.diff(self.chances, prepend=0)))
 
     def level_at(self, share: float) -> int:
@@ -52,7 +65,7 @@ class Guidance(NamedTuple):
         return bisect(self.chances.tolist(), share * self.chances[-1], hi=len(self.chances) - 1)
 
     def some_level(self, part: int, parts: int, random: Random) -> int:
-        """From one of so many stretches of levels, which are equal in the work that is left."""
+        """Draw a level from one of so many stretches, which are equal in the work that is left."""
         return self.level_at((part + random.random()) / parts)
 
 
@@ -71,7 +84,11 @@ def islands_and_interval(problem: Problem) -> tuple[int, int]:
 
 
 def level_chances(bounds: Floats, risks: Floats, wanted: Flags, evidence: Evidence) -> Floats:
-    """A level that meets its bound is proven. One whose best set is found again and again is nearly done."""
+    """The running sum of each level's chance of being searched.
+
+    A level that meets its bound is proven, and has none. One whose best set is found again and again is
+    nearly done, and has little.
+    """
     is_proven = risks - bounds <= SAME * abs(risks)
     return np.cumsum((wanted & ~is_proven) / (1 + _HIT * evidence.hits))
 

@@ -8,11 +8,13 @@ from mgsbpso.core.algorithms import sets
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.model.problem import Problem
 
+# Random assets that a repacking may swap in: enough for a choice, and every pair is still compared.
 _CANDIDATES = 60
-_MOST_SWAPS = 30
+_MOST_SWAPS = 30  # a guard on a repacking, which ends sooner when no swap helps
 
 
 def is_full(position: sets.Position, problem: Problem) -> bool:
+    """Whether a set's uneven floors leave no room for two more holdings with its mean floor."""
     count = len(position)
     return problem.has_uneven_floors and problem.limits.floors[sorted(position)].sum() * (count + 2) > count
 

@@ -12,17 +12,24 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 
-_RANDOM_SIZE = (
-    30  # assets in a random set, unless the level's best set has more or the limit allows far fewer
-)
-_SPARE = 8  # beyond the limit on holdings
-_REACH = 0.25  # of all levels: how far away the archive's guide may be
-_MOST_LEAVING = 10  # holdings that one move removes
-_NEWCOMERS = 3  # random assets that it offers in their place
-_REPACKING = 0.5  # the share of moves, where floors fill the budget
+# Assets in a random set, unless the level's best set has more or the limit allows far fewer. A descent adds
+# any more that it needs, so a larger start would only be slower to solve.
+_RANDOM_SIZE = 30
+# The most assets in a random set beyond the limit on holdings: rounding has a choice, but must solve again
+# for each that it drops.
+_SPARE = 8
+# How far away the archive's guide may be, as a share of all levels: distant levels hold unrelated assets.
+_REACH = 0.25
+_MOST_LEAVING = 10  # the most holdings that one move removes: more would make it a restart
+# Random assets that a move offers in their place, so that assets which no guide holds are tried.
+_NEWCOMERS = 3
+# The share of moves that repack where floors fill the budget: ordinary moves are still needed.
+_REPACKING = 0.5
 
 
 class Start(NamedTuple):
+    """A set from which to descend, and the number of the level at which to do so."""
+
     level: int
     assets: Ints
     banned: Ints = NO_ASSETS  # assets that may not return at once
@@ -30,7 +37,7 @@ class Start(NamedTuple):
 
 
 class SetMoves(NamedTuple):
-    """A swarm's view of the search in one round."""
+    """The moves of one swarm in one round, with the sets that guide them."""
 
     problem: Problem
     levels: Floats
@@ -38,6 +45,7 @@ class SetMoves(NamedTuple):
     bests: list[sets.Position]  # by particle
 
     def scattered(self, level: int, random: Random) -> Start:
+        """A start from a random set, which owes nothing to what the search has found."""
         size = min(self.problem.limits.max_assets + _SPARE, max(_RANDOM_SIZE, len(self.archived(level))))
         drawn = sets.scattered(size, self.problem.eligible, random)
         return Start(level, sets.completed(drawn, self.problem, random), is_random=True)
@@ -62,6 +70,7 @@ class SetMoves(NamedTuple):
     def with_newcomers(
         self, position: sets.Position, level: int, random: Random, leaving: list[int]
     ) -> Start:
+        """A start from this set with a few random assets added, and with `leaving` removed and banned."""
         newcomers = sets.outsiders(_NEWCOMERS, self.problem.eligible, position, random)
         assets = sets.completed(position.difference(leaving).union(newcomers), self.problem, random)
         return Start(level, assets, np.array(leaving, dtype=np.int64))

@@ -18,28 +18,33 @@ from mgsbpso.core.weights.programmes.working_set import (
     working_set,
 )
 
-_COST_TOLERANCE = 1e-9  # of the risk, which is then within that share of its least
-_ROUNDING = 1e-13  # in scaled risk
-_FIRST_SLOTS = 48
+# A reduced cost under this share of the risk is ignored: the risk is then that near its least.
+_COST_TOLERANCE = 1e-9
+_ROUNDING = 1e-13  # a smaller scaled risk or reduced cost is rounding
+_FIRST_SLOTS = 48  # spare slots in a working set, so that assets can enter several times before it is rebuilt
 
 
-class Relaxation:
-    """Solve on a working set, let in the assets with negative reduced costs, and repeat."""
+class ColumnGeneration:
+    """The least risk over the whole market without the either-or limits, level by level.
+
+    It solves on a working set, lets in the assets with negative reduced costs, and repeats.
+    """
 
     def __init__(self, universe: Universe, assets: Ints) -> None:
-        """`assets` must include the required ones, and be able to reach the first level."""
+        """Start from `assets`, which must include the required ones and be able to reach the first level."""
         self.universe, self.costs = universe, np.empty(len(universe.everyone))
         self.barred = np.where(universe.mandate.caps[0] > 0, 0.0, np.inf)
         self.evaluations = 0
         self.restart(assets)
 
     def restart(self, assets: Ints) -> None:
+        """Begin again from these assets, in a new working set with room for more."""
         slots = min(len(assets) * 3 // 2 + _FIRST_SLOTS, len(self.costs))
         self.working = working_set(self.universe, slots)
         start_with(self.universe, self.working, assets, False)
 
     def solve(self, level: float, deadline: float, most_held: float) -> Row | None:
-        """None if time ran out, or more than `most_held` would be held."""
+        """The optimum at a level, or None if time ran out or more than `most_held` assets would be held."""
         universe, before = self.universe, np.inf
         while time.time() < deadline:
             working = self.working
@@ -60,6 +65,7 @@ class Relaxation:
         return None
 
     def offer(self, assets: Ints) -> None:
+        """Add to the working set those of these assets that are not in it."""
         members = set(self.working.members.tolist())
         self._admit(assets[[asset not in members for asset in assets.tolist()]])
 

@@ -20,7 +20,10 @@ _MOST_MOVED = 1e-5  # an answer that is further outside the limits belongs to an
 
 
 class _Objective(NamedTuple):
-    """On the pieces, then extra variables. These are defined by links @ variables <= sides, or equal."""
+    """A risk as a quadratic in the pieces, followed by extra variables.
+
+    Those are defined by links @ variables <= sides, or equal.
+    """
 
     hessian: sparse.sparray
     linear: Floats
@@ -53,7 +56,10 @@ def robust_weights(universe: Universe, members: Ints, level: float) -> Floats | 
 
 
 def _is_accurate(answer: Any) -> bool:
-    """Clarabel calls an answer almost solved when it is within 1e-4, so its word is not enough."""
+    """Whether an answer's residuals are small.
+
+    Clarabel's status is not enough, since it calls an answer almost solved when it is within 1e-4.
+    """
     if answer.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         return False
     gap = abs(answer.obj_val - answer.obj_val_dual) / max(abs(answer.obj_val), 1e-2)
@@ -65,7 +71,8 @@ def _by_clarabel(universe: Universe, polytope: Polytope, room: float) -> Any:
     hessian, linear, links, link_sides = _objective(universe, polytope)
     bounds = sparse.eye_array(count, len(linear))
     rows = sparse.csr_array(polytope.rows) @ bounds
-    equalities = links.shape[0] * (universe.measure not in (SEMIVARIANCE, CVAR)) + int(is_equality.sum())
+    equal_links = 0 if universe.measure in (SEMIVARIANCE, CVAR) else links.shape[0]
+    equalities = equal_links + int(is_equality.sum())
     matrix = sparse.vstack([rows[is_equality], links, rows[~is_equality], bounds, -bounds], format="csc")
     limits = polytope.row_upper
     sides = [limits[is_equality], link_sides, limits[~is_equality] + room, polytope.upper, -polytope.lower]
@@ -87,10 +94,8 @@ def _objective(universe: Universe, polytope: Polytope) -> _Objective:
         sides = np.append(universe.default_returns, np.zeros(periods))
         return _Objective(zeros((len(linear), len(linear))), linear, sparse.block_array(links), sides)
     assets, sign = covariance.asset[ranges], covariance.sign[ranges]
-    linear, sides = (
-        2 * universe.scale * covariance.with_default[ranges],
-        np.zeros(covariance.loadings.shape[1]),
-    )
+    linear = 2 * universe.scale * covariance.with_default[ranges]
+    sides = np.zeros(covariance.loadings.shape[1])
     if universe.measure == SEMIVARIANCE:
         terms, own = -universe.scenarios[ranges].T, zeros((count, count))
         linear, sides = np.zeros(count), universe.default_returns
@@ -98,10 +103,8 @@ def _objective(universe: Universe, polytope: Polytope) -> _Objective:
         owners = zeros((sign * np.sqrt(covariance.specific[assets]), (assets, np.arange(count))))
         terms, own = np.sqrt(universe.scale) * sign * covariance.loadings[assets].T, owners.T @ owners
     else:
-        terms, own = (
-            np.empty((0, count)),
-            zeros(covariance.rows[np.ix_(assets, assets)] * np.outer(sign, sign)),
-        )
+        terms = np.empty((0, count))
+        own = zeros(covariance.rows[np.ix_(assets, assets)] * np.outer(sign, sign))
     hessian = 2 * sparse.block_diag([universe.scale * own, eye(len(terms))])
     links = sparse.hstack([zeros(terms), -eye(len(terms))])
     return _Objective(hessian, np.append(linear, np.zeros(len(terms))), links, sides)

@@ -16,13 +16,14 @@ from mgsbpso.core.solver.highs import new_highs, run_highs
 from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate, Polytope, mandate_of, polytope_of
 from mgsbpso.core.weights.programmes.projection import feasible_near
 
-MOST_NODES = 2000  # a count, unlike a time limit, gives the same answer on every run
-_DUST = 1e-9
+# Where branch and bound gives up: a count, unlike a time limit, gives the same answer on every run.
+MOST_NODES = 2000
+_DUST = 1e-9  # a piece that HiGHS leaves this near a bound is put on it
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible
 
 
 def highest_return_weights(limits: Limits, mean: Floats, notes: list[str]) -> tuple[Ints, Floats] | None:
-    """The members and their sizes, or None if no portfolio exists.
+    """The members and sizes of the portfolio with the highest return, or None if no portfolio exists.
 
     Raises NotFoundError if the solver can tell neither way.
     """
@@ -122,7 +123,10 @@ def _contenders(limits: Limits, mandate: Mandate) -> Ints:
 
 
 def _best_set(limits: Limits, mandate: Mandate, notes: list[str]) -> Ints | None:
-    """The variables are the pieces, then a switch for each range."""
+    """The members of the set with the highest return, by HiGHS, or None if there is no feasible set.
+
+    The variables are the pieces, then a switch for each range.
+    """
     if not limits.upper.any() or limits.max_assets < 1:
         return None  # there was nothing to choose, and the relaxed portfolio broke a limit
     members = _contenders(limits, mandate)

@@ -14,12 +14,15 @@ from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet
 
-_NEWTON_STEPS = 60  # three or four are usual
+_NEWTON_STEPS = 60  # a guard on a solve under semivariance, where three or four steps are usual
 
 
 @leaf
 def _read_weights(universe: Universe, working: WorkingSet) -> None:
-    """Exactly on the bounds that they touch, so that no dust is held or traded."""
+    """Read the weights and their returns from the solved programme.
+
+    A weight that touches a bound is put exactly on it, so that no dust is held or traded.
+    """
     programme, slots, scenarios = working.programme, len(working.members), universe.scenarios
     working.weights.fill(0.0)
     working.returns.fill(0.0)
@@ -60,7 +63,7 @@ def _risk(universe: Universe, working: WorkingSet) -> float:
 
 @leaf
 def _miscounted(working: WorkingSet) -> float:
-    """The squares of the returns that semivariance's quadratic form has on the wrong side of zero."""
+    """The sum of the squared returns that semivariance's quadratic form has on the wrong side of zero."""
     total = 0.0
     for period in range(len(working.returns)):
         if (working.returns[period] < 0.0) != (working.is_below[period] > 0.0):
@@ -99,7 +102,10 @@ def _newton_step(universe: Universe, working: WorkingSet, is_first: bool) -> Non
 
 @inlined
 def _set_sides(mandate: Mandate, working: WorkingSet, level: float) -> None:
-    """The members' fixed entries come off the sides. A relaxation takes only those that make room."""
+    """Set the rows' sides for a level, less the members' fixed entries.
+
+    A relaxation takes off only the entries that make room.
+    """
     sides = working.programme.linear[len(working.programme.matrix) :]  # negated
     working.level_side = min((mandate.centre - level) / mandate.unit, mandate.sides[RETURN])
     sides[RETURN] = -working.level_side
@@ -113,7 +119,10 @@ def _set_sides(mandate: Mandate, working: WorkingSet, level: float) -> None:
 
 @leaf
 def least_risk(universe: Universe, working: WorkingSet, level: float, cutoff: float) -> float:
-    """Scaled. Infinite if the set cannot reach the level or beat `cutoff`, and NaN if the solver failed."""
+    """Solve the working set at a level, and return its scaled risk.
+
+    That is infinite if the set cannot reach the level or beat `cutoff`, and NaN if the solver failed.
+    """
     programme = working.programme
     _set_sides(universe.mandate, working, level)
     constant = universe.scale * universe.covariance.default_variance if universe.measure == VARIANCE else 0.0
@@ -144,34 +153,34 @@ def _add_entries(universe: Universe, costs: Floats, scale: float, row: Floats, a
 
 @inlined
 def _add_downside_slopes(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
-    """By way of the stress: the gradient of risk by each period's return."""
-    programme, stress = working.programme, working.scratch[0, : len(working.returns)]
-    for period in range(len(stress)):
+    """Add each asset's slope of a downside risk, by way of the gradient by each period's return."""
+    programme, gradient = working.programme, working.scratch[0, : len(working.returns)]
+    for period in range(len(gradient)):
         if universe.measure == CVAR:
-            stress[period] = -programme.value[len(programme.value) - len(stress) + period]
+            gradient[period] = -programme.value[len(programme.value) - len(gradient) + period]
         else:
-            stress[period] = 2 * working.is_below[period] * working.returns[period]
+            gradient[period] = 2 * working.is_below[period] * working.returns[period]
     if assets is universe.everyone:
-        for period in range(len(stress)):
-            _add_entries(universe, costs, stress[period], universe.by_stress[period], assets)
+        for period in range(len(gradient)):
+            _add_entries(universe, costs, gradient[period], universe.by_period_or_factor[period], assets)
     else:
         for k in range(len(assets)):
-            costs[k] = long_dot(universe.scenarios[assets[k]], stress)
+            costs[k] = long_dot(universe.scenarios[assets[k]], gradient)
 
 
 @inlined
 def _add_variance_slopes(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
-    """They are worked out by real asset, and then given to its ranges."""
+    """Add each range's slope of variance. Slopes are worked out by real asset, then given to its ranges."""
     covariance, owner, is_whole = universe.covariance, universe.covariance.asset, assets is universe.everyone
-    stress = working.scratch[0, : len(universe.by_stress)]  # the gradient of risk by each factor
-    stress.fill(0.0)
+    gradient = working.scratch[0, : len(universe.by_period_or_factor)]  # of risk, by each factor
+    gradient.fill(0.0)
     for slot in range(len(working.members)):
         if working.weights[slot] > 0.0:
             asset = owner[working.assets[slot]]
             scale = 2 * universe.scale * working.weights[slot] * covariance.sign[working.assets[slot]]
             store_row(covariance, asset)
             if not len(covariance.rows):
-                add_scaled(stress, scale, covariance.loadings[asset], len(stress))
+                add_scaled(gradient, scale, covariance.loadings[asset], len(gradient))
                 for k in range(len(assets) if universe.screens.has_rivals else 0):
                     costs[k] += scale * covariance.specific[asset] * (owner[assets[k]] == asset)
             elif is_whole or covariance.is_direct:
@@ -181,21 +190,20 @@ def _add_variance_slopes(universe: Universe, working: WorkingSet, assets: Ints, 
                 for k in range(len(assets)):
                     costs[k] += scale * row[np.uint64(owner[np.uint64(assets[k])])]
     if is_whole:
-        for factor in range(0 if len(covariance.rows) else len(stress)):
-            _add_entries(universe, costs, stress[factor], universe.by_stress[factor], assets)
+        for factor in range(0 if len(covariance.rows) else len(gradient)):
+            _add_entries(universe, costs, gradient[factor], universe.by_period_or_factor[factor], assets)
     else:
         for k in range(0 if len(covariance.rows) else len(assets)):
-            costs[k] += long_dot(covariance.loadings[owner[assets[k]]], stress)
-    for k in range(
-        -1 if covariance.is_direct else len(assets) - 1, -1, -1
-    ):  # an asset's first range comes last
+            costs[k] += long_dot(covariance.loadings[owner[assets[k]]], gradient)
+    # Backwards, since an asset's first range holds the slope that its other ranges read.
+    for k in range(-1 if covariance.is_direct else len(assets) - 1, -1, -1):
         slope = covariance.sign[assets[k]] * costs[owner[k] if is_whole else k]
         costs[k] = slope + 2 * universe.scale * covariance.with_default[assets[k]]
 
 
 @leaf
 def fill_reduced_costs(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
-    """The rise in scaled risk for a first unit of each asset. Those of members mean nothing."""
+    """Fill `costs` with the rise in scaled risk for a first unit of each asset. A member's means nothing."""
     programme, columns = working.programme, universe.mandate.columns[0]
     costs.fill(0.0)
     if universe.measure == VARIANCE:

@@ -15,7 +15,10 @@ BUDGET, RETURN = 0, 1  # then come the weight rows
 
 @dataclass
 class Mandate(Struct):
-    """Row r says that the members' sum of fixed[r] + columns[:, r] . pieces is at most sides[r], or equal."""
+    """The budget, the return and the limits on weights, as the rows of a linear programme.
+
+    Row r says that the members' sum of fixed[r] + columns[:, r] . pieces is at most sides[r], or equal.
+    """
 
     columns: Floats  # (pieces, rows, ranges)
     fixed: Floats  # (rows, ranges)
@@ -30,7 +33,7 @@ class Mandate(Struct):
 
 
 def mandate_of(limits: Limits, mean: Floats, rows: list[WeightRow]) -> Mandate:
-    """`rows` are the weight rows of these limits."""
+    """The limits and the net return as rows. `rows` are the weight rows of these limits."""
     ranges, costs = limits.ranges, limits.costs
     gains = mean[ranges.asset] - costs.slopes
     # Centred, so that close means stay apart, and scaled, so that one tolerance serves every row.
@@ -65,10 +68,12 @@ class Polytope(NamedTuple):
     row_upper: Floats
 
     def sizes(self, pieces: Floats) -> Floats:
+        """Each member's size, which is the sum of its pieces."""
         return np.asarray(np.bincount(self.places, pieces, len(self.members)), dtype=np.float64)
 
 
 def polytope_of(mandate: Mandate, members: Ints, level: float) -> Polytope:
+    """The weights that these members may have if they are to reach a level."""
     caps, floors = mandate.caps[:, members], mandate.floors[members]
     lower = np.array([np.minimum(floors, caps[0]), np.maximum(floors - caps[0], 0.0)])
     piece, places = np.nonzero(caps)

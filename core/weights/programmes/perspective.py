@@ -16,22 +16,26 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.model.covariance import Covariance, covariance_of
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.moments import dense_moments
-from mgsbpso.core.weights.programmes.convex import Relaxation
+from mgsbpso.core.weights.programmes.convex import ColumnGeneration
 from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import Universe
 
-_MOST_PRICES = 12  # tried at one level; two or three are usual
-_WORTH_ANOTHER = 0.05  # of the gap: the least that another price must promise
-_CLOSED = 1e-9  # of the risk: a smaller gap is rounding
-_LONGEST_STEP = 4.0  # a factor on the root of the price
+_MOST_PRICES = 12  # a guard on the prices tried at one level, where two or three are usual
+# The least share of the gap that another price must promise to close, since each costs a solve.
+_WORTH_ANOTHER = 0.05
+_CLOSED = 1e-9  # a gap under this share of the risk is rounding
+_LONGEST_STEP = 4.0  # the most that the root of the price grows by in a step, as a flat secant overshoots
 
 
-class Perspective(Relaxation):
-    """Its "assets" are segments: a linear and a quadratic one for each piece of each range."""
+class Perspective(ColumnGeneration):
+    """The perspective relaxation, solved by column generation.
+
+    Its "assets" are segments: a linear and a quadratic one for each piece of each range.
+    """
 
     def __init__(self, problem: Problem, universe: Universe, diagonal: Floats, members: Ints) -> None:
-        """`diagonal` is D by asset. The `members` of a set must be able to reach the first level."""
+        """Split the ranges, given D by asset as `diagonal`. The set `members` must reach the first level."""
         limits, mandate = problem.limits, universe.mandate
         ranges, pieces = limits.ranges, len(mandate.caps)
         self.diagonal = diagonal[ranges.asset]
@@ -53,7 +57,10 @@ class Perspective(Relaxation):
         super().__init__(self.universe, np.union1d(required, self._segments(members)))
 
     def bound(self, level: float, risk: float, members: Ints, sizes: Floats, deadline: float) -> float:
-        """For the portfolio with this risk and return. NaN if time ran out or the solver failed."""
+        """A lower bound on the risk at `level`, given a portfolio that has this risk there.
+
+        It is NaN if time ran out or the solver failed.
+        """
         likely = self._likely_price(members, sizes)
         root, best = math.sqrt(self.price or likely), -math.inf
         tried: list[tuple[float, float]] = []  # roots of prices, and the bound's slope at each
@@ -75,7 +82,10 @@ class Perspective(Relaxation):
         return max(best, 0.0) if tried else math.nan
 
     def _likely_price(self, members: Ints, sizes: Floats) -> float:
-        """At which a typical member of a full set uses a whole holding. It is zero for a smaller set."""
+        """The price at which a typical member of a full set uses a whole holding.
+
+        It is zero for a set that is not full.
+        """
         terms = np.sort((self.diagonal[members] * sizes**2)[self.is_optional[members]])
         return float(np.mean(terms[-self.room :])) if 0 < self.room <= len(terms) else 0.0
 
@@ -97,13 +107,13 @@ class Perspective(Relaxation):
         return guess if low < guess < high else (max(low, 0.0) + min(high, _LONGEST_STEP * root)) / 2
 
     def _holdings(self, segments: Ints, values: Floats) -> float:
-        """The sum of z. It keeps the sizes."""
+        """The sum of z, the holdings that a solution uses. Its sizes are kept for the next price."""
         self.sizes = np.bincount(segments % len(self.sizes), values, len(self.sizes)).astype(float)
         held = np.flatnonzero(self.sizes * self.is_optional)
         return float(np.sum(self.sizes[held] / np.maximum(self.whole[held], self.sizes[held])))
 
     def _set_terms(self, price: float) -> None:
-        """Each segment's length and linear cost."""
+        """Set each segment's length and linear cost for a price."""
         self.price, diagonal, starts, stops = price, self.diagonal, self.ends[:-1], self.ends[1:]
         unbounded = np.sqrt(price / np.maximum(diagonal, 1e-300 + 1e-20 * price))
         self.whole = whole = np.minimum(np.maximum(unbounded, self.floors), stops[-1]) * self.is_optional
@@ -115,7 +125,10 @@ class Perspective(Relaxation):
         halves[:, 1] = self.with_default + diagonal * bends
 
     def _set_price(self, price: float) -> None:
-        """Members stay in the basis. Those that were held get the segments that their sizes now need."""
+        """Change the price, and keep the members in the basis.
+
+        Those that were held get the segments that their sizes now need.
+        """
         if price != self.price:
             self._set_terms(price)
             universe, programme = self.universe, self.working.programme
@@ -141,14 +154,20 @@ class Perspective(Relaxation):
             self._add_curvatures()
 
     def _add_curvatures(self) -> None:
-        """Newcomers are outside the basis, so their diagonal can still be set. The others' stays the same."""
+        """Put D on the matrix's diagonal for the quadratic segments.
+
+        Newcomers are outside the basis, so theirs can still be set. The others' stays the same.
+        """
         slots, segments = np.arange(len(self.working.assets)), self.working.assets
         variances = self.universe.covariance.variances[segments] + self.curvatures[segments]
         self.working.programme.matrix[slots, slots] = 2 * self.universe.scale * variances
 
 
 def _without_diagonal(problem: Problem, whole: Covariance, diagonal: Floats, copies: int) -> Covariance:
-    """Q, for so many segments of each range. Covariances with the default weights stay as they were."""
+    """The covariance Q for so many segments of each range.
+
+    Covariances with the default weights stay as they were.
+    """
     moments = problem.moments
     if len(moments.dense):
         moments = dense_moments(moments.mean, moments.dense - np.diag(diagonal))
@@ -164,7 +183,10 @@ def _without_diagonal(problem: Problem, whole: Covariance, diagonal: Floats, cop
 
 
 def _in_segments(mandate: Mandate, ends: Floats) -> Mandate:
-    """A fixed entry is spread over the size so that it never counts for more than it truly does."""
+    """The mandate on segments in place of pieces.
+
+    A fixed entry is spread over the size so that it never counts for more than it truly does.
+    """
     fixed, caps = mandate.fixed * ~mandate.required, ends[-1]
     size = np.where(fixed > 0, caps, mandate.floors)
     spread = np.divide(fixed, size, out=np.zeros(fixed.shape), where=size > 0)

@@ -9,7 +9,10 @@ from mgsbpso.core.weights.programmes.mandate import Polytope
 
 
 def feasible_near(polytope: Polytope, pieces: Floats, dust: float) -> Floats | None:
-    """Pieces within `dust` of a bound end on it, if they can."""
+    """The nearest point of the polytope to these pieces, or None if none was found.
+
+    Pieces within `dust` of a bound end on it, if they can.
+    """
     pieces = _snapped(polytope, pieces, dust)
     totals = np.einsum("rp,p->r", polytope.rows, pieces)
     if np.maximum(polytope.row_lower - totals, totals - polytope.row_upper).max() <= ROW_TOLERANCE / 100:

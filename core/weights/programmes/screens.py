@@ -10,12 +10,15 @@ from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.weight_rows import WeightRow, budget_row, necessary_conditions
 from mgsbpso.core.structs import Struct
 
-NOBODY = -1
+NOBODY = -1  # stands for no asset, slot or column
 
 
 @dataclass
 class Screens(Struct):
-    """Each range supplies an amount to each screen, and a set must supply what the screen needs."""
+    """Quick tests that rule a set out without solving it.
+
+    Each range supplies an amount to each screen, and a set must supply what the screen needs.
+    """
 
     supply: Floats  # (ranges + 1, screens) the last row is zero: it is what NOBODY supplies
     need: Floats  # negative for a ceiling, to which ranges supply negative amounts
@@ -24,6 +27,7 @@ class Screens(Struct):
 
 
 def screens_of(limits: Limits, rows: list[WeightRow]) -> Screens:
+    """The screens for the size of a set, its budget, its counts and these weight rows."""
     supply, need = necessary_conditions(limits, [budget_row(limits), *rows])
     ones = np.ones(len(limits.upper))
     supply, need = np.vstack([ones, -ones, supply]), np.r_[limits.min_assets, -limits.max_assets, need]
@@ -34,6 +38,7 @@ def screens_of(limits: Limits, rows: list[WeightRow]) -> Screens:
 
 
 def passes(screens: Screens, members: Ints) -> bool:
+    """Whether a set has one range of an asset at most, and supplies what every screen needs."""
     has_one_each = len(np.unique(screens.asset[members])) == len(members)
     return has_one_each and bool((screens.supply[members].sum(axis=0) >= screens.need).all())
 
@@ -49,7 +54,7 @@ def rival_of(screens: Screens, members: Ints, chosen: int) -> int:
 
 @leaf
 def fill_spare(screens: Screens, assets: Ints, spare: Floats) -> None:
-    """What the set supplies beyond each need. NOBODY may be among the assets."""
+    """Fill `spare` with what the set supplies beyond each need. NOBODY may be among the assets."""
     for screen in range(len(spare)):
         spare[screen] = -screens.need[screen]
         for asset in assets:
@@ -58,6 +63,7 @@ def fill_spare(screens: Screens, assets: Ints, spare: Floats) -> None:
 
 @leaf
 def passes_after(screens: Screens, spare: Floats, leaving: int, entering: int) -> bool:
+    """Whether a set with this much to spare passes after a swap. Either asset may be NOBODY."""
     holds = True
     for screen in range(len(spare)):
         holds &= spare[screen] + screens.supply[entering, screen] - screens.supply[leaving, screen] >= 0.0
@@ -65,7 +71,7 @@ def passes_after(screens: Screens, spare: Floats, leaving: int, entering: int) -
 
 
 @leaf
-def relief(screens: Screens, spare: Floats, leaving: int) -> int:
+def ceilings_relieved(screens: Screens, spare: Floats, leaving: int) -> int:
     """How many broken ceilings an asset counts towards, or -1 if a floor cannot do without it."""
     count = 0
     for screen in range(len(spare)):

@@ -20,13 +20,13 @@ _MEASURES = {"variance": VARIANCE, "semivariance": SEMIVARIANCE, "cvar": CVAR}
 
 @dataclass
 class Universe(Struct):
+    """Every range's risk, return and limits, as arrays from which a kernel can solve any set."""
+
     everyone: Ints  # the ranges: 0, 1, 2, ...
     covariance: Covariance
     scenarios: Floats  # (ranges, periods) for a unit of size: scaled, and for semivariance centred
     default_returns: Floats  # (periods,) of the default weights, in the same way
-    by_stress: (
-        Floats  # the scenarios or else the loadings, transposed: (periods, ranges) or (factors, assets)
-    )
+    by_period_or_factor: Floats  # the scenarios as (periods, ranges), or the loadings as (factors, assets)
     mandate: Mandate
     screens: Screens
     max_assets: int
@@ -37,7 +37,10 @@ class Universe(Struct):
 
 
 def universe_of(problem: Problem, limits: Limits, sharing: Universe | None = None) -> Universe:
-    """Under the problem's own limits or their relaxation. `sharing` is the other, if it has been made."""
+    """The problem as arrays, under its own limits or their relaxation.
+
+    `sharing` is the universe of the other, if that has been made.
+    """
     measure, ranges = _MEASURES[problem.risk.name if problem.risk else "variance"], limits.ranges
     variances = problem.moments.variances[ranges.asset[limits.upper > 0]]
     largest = variances.max(initial=0)
@@ -56,7 +59,7 @@ def universe_of(problem: Problem, limits: Limits, sharing: Universe | None = Non
         covariance=covariance_of(problem.moments, limits, sharing.covariance if sharing else None),
         scenarios=scenarios,
         default_returns=default_returns,
-        by_stress=scenarios.T if periods else problem.moments.factors,
+        by_period_or_factor=scenarios.T if periods else problem.moments.factors,
         mandate=mandate_of(limits, problem.moments.mean, rows),
         screens=screens_of(limits, rows),
         max_assets=limits.max_assets,
@@ -76,7 +79,10 @@ def _most_gross(limits: Limits) -> float:
 
 
 def tightened(universe: Universe, limits: Limits) -> Universe:
-    """With the caps that the other holdings' floors imply. No portfolio is lost, and moves rank better."""
+    """The universe with the caps that the other holdings' floors imply.
+
+    No portfolio is lost, and moves rank better.
+    """
     if not limits.is_direct:
         return universe
     others = (limits.min_assets - 1) * limits.floors[limits.upper > 0].min()

@@ -25,6 +25,8 @@ from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANC
 
 @dataclass
 class WorkingSet(Struct):
+    """The members of a set, each in a slot, and the programme that solves their weights."""
+
     programme: Programme
     members: Ints  # (slots,) an asset, or NOBODY
     assets: Ints  # (slots,) the asset whose figures are in the matrix: a member, or one that has left
@@ -38,6 +40,7 @@ class WorkingSet(Struct):
 
 @leaf
 def set_floor(mandate: Mandate, working: WorkingSet, slot: int, floor: float) -> None:
+    """Give the member in a slot its least size, which fills its pieces in order."""
     for piece in range(len(mandate.caps)):
         variable = slot + piece * len(working.members)
         working.programme.lower[variable] = min(floor, working.programme.upper[variable])
@@ -46,6 +49,7 @@ def set_floor(mandate: Mandate, working: WorkingSet, slot: int, floor: float) ->
 
 @leaf
 def dismiss(mandate: Mandate, working: WorkingSet, slot: int) -> None:
+    """Take the member in a slot out of the set, by fixing its pieces at zero."""
     working.members[slot] = NOBODY
     for piece in range(len(mandate.caps)):
         variable = slot + piece * len(working.members)
@@ -54,7 +58,7 @@ def dismiss(mandate: Mandate, working: WorkingSet, slot: int) -> None:
 
 @leaf
 def free_slot(working: WorkingSet) -> int:
-    """NOBODY if there is none. A slot whose asset has left is not free while it is still in the basis."""
+    """A slot for a new member, or NOBODY. One whose asset has left is not free while it is in the basis."""
     slots, variables = len(working.members), len(working.programme.matrix)
     for slot in range(slots):
         is_basic = working.programme.is_basic[slot] + working.programme.is_basic[variables - 1 - slots + slot]
@@ -65,6 +69,7 @@ def free_slot(working: WorkingSet) -> int:
 
 @leaf
 def admit(universe: Universe, working: WorkingSet, slot: int, asset: int, floor: float) -> None:
+    """Put an asset into a free slot, and write its part of the programme."""
     mandate, programme, slots = universe.mandate, working.programme, len(working.members)
     matrix, rows, curvature = programme.matrix, len(mandate.sides), working.scratch[0]
     working.members[slot] = working.assets[slot] = asset
@@ -96,7 +101,10 @@ def admit(universe: Universe, working: WorkingSet, slot: int, asset: int, floor:
 
 
 def working_set(universe: Universe, slots: int, backup_of: WorkingSet | None = None) -> WorkingSet:
-    """An empty one. Only semivariance changes the matrix in a solve, so a backup can otherwise share it."""
+    """An empty working set with so many slots.
+
+    Only semivariance changes the matrix in a solve, so a backup can otherwise share it.
+    """
     mandate, periods = universe.mandate, universe.scenarios.shape[1]
     variables, rows = len(mandate.caps) * slots + 1, len(mandate.sides)
     if backup_of and universe.measure != SEMIVARIANCE:
@@ -124,7 +132,10 @@ def working_set(universe: Universe, slots: int, backup_of: WorkingSet | None = N
 
 @leaf
 def start_with(universe: Universe, working: WorkingSet, assets: Ints, with_floors: bool) -> None:
-    """Forget all that came before. Required assets have their floors either way."""
+    """Make `assets` the members, and forget all that came before.
+
+    Required assets have their floors even without `with_floors`.
+    """
     mandate, periods = universe.mandate, len(working.returns)
     clear_basis(working.programme)
     working.has_floors = int(with_floors)
@@ -146,6 +157,7 @@ def start_with(universe: Universe, working: WorkingSet, assets: Ints, with_floor
 
 @leaf
 def copy_set(measure: int, source: WorkingSet, copy: WorkingSet) -> None:
+    """Copy all that a move and its solve can change, so that the move can be undone."""
     copy_basis(source.programme, copy.programme)
     for slot in range(len(source.members)):
         copy.members[slot], copy.weights[slot] = source.members[slot], source.weights[slot]
@@ -160,6 +172,7 @@ def copy_set(measure: int, source: WorkingSet, copy: WorkingSet) -> None:
 
 @leaf
 def net_return(mandate: Mandate, working: WorkingSet) -> float:
+    """The return of the last solve's weights, less costs."""
     loss = 0.0
     for slot in range(len(working.members)):
         asset, weight = working.assets[slot], working.weights[slot]
@@ -172,7 +185,7 @@ def net_return(mandate: Mandate, working: WorkingSet) -> float:
 
 
 def portfolio_of(universe: Universe, working: WorkingSet, risk: float) -> Row:
-    """What is held, given its scaled risk."""
+    """The portfolio that the last solve found, given its scaled risk."""
     held = working.weights.nonzero()
     return (
         risk / universe.scale,

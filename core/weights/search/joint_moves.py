@@ -17,7 +17,7 @@ from mgsbpso.core.weights.programmes.universe import Universe
 from mgsbpso.core.weights.programmes.working_set import start_with
 from mgsbpso.core.weights.search.local_search import Workspace
 
-MOST_CHANGES = 5
+MOST_CHANGES = 5  # assets that one move changes at most: one more than the cases above need
 
 
 @inlined
@@ -79,14 +79,12 @@ def first_joint_move(
 
 
 def ranges_by_asset(universe: Universe) -> Ints:
-    """For each asset, how many of its ranges may be chosen, and then those."""
+    """A table with a row for each asset: how many of its ranges may be chosen, and then those ranges."""
     eligible = np.flatnonzero(universe.mandate.caps[0])
     eligible = eligible[np.argsort(universe.screens.asset[eligible], kind="stable")]
     assets = universe.screens.asset[eligible]
     counts = np.bincount(assets, minlength=len(universe.covariance.is_stored))
     table = np.zeros((len(counts), 1 + counts.max()), np.int64)
-    table[:, 0], table[assets, 1 + np.arange(len(assets)) - np.searchsorted(assets, assets)] = (
-        counts,
-        eligible,
-    )
+    table[:, 0] = counts
+    table[assets, 1 + np.arange(len(assets)) - np.searchsorted(assets, assets)] = eligible
     return table

@@ -8,7 +8,13 @@ from mgsbpso.core.arrays import Ints
 from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.weights.programmes.least_risk import least_risk
-from mgsbpso.core.weights.programmes.screens import NOBODY, fill_spare, passes_after, relief, rival_of
+from mgsbpso.core.weights.programmes.screens import (
+    NOBODY,
+    ceilings_relieved,
+    fill_spare,
+    passes_after,
+    rival_of,
+)
 from mgsbpso.core.weights.programmes.universe import CVAR, Universe
 from mgsbpso.core.weights.programmes.working_set import (
     WorkingSet,
@@ -21,16 +27,29 @@ from mgsbpso.core.weights.programmes.working_set import (
     working_set,
 )
 from mgsbpso.core.weights.search.moves import Moves, no_moves, rank_moves
-from mgsbpso.core.weights.search.neighbourhood import Neighbourhood, ban, follow_move, neighbourhood, survey
+from mgsbpso.core.weights.search.neighbourhood import (
+    Neighbourhood,
+    ban,
+    build_model,
+    follow_move,
+    neighbourhood,
+)
 
 PROGRESS = 1e-9  # a smaller relative gain is rounding
-MOVES_TRIED = 16  # at each step, before the set counts as a local optimum
-_CANDIDATES = 96  # at least, or as many as the holdings
-_DROPS_TRIED = 3  # in a row, before a set is given up
+# The best-ranked moves that are solved at each step before the set counts as a local optimum. The ranking is
+# exact or nearly so, and solving every move would be far too slow.
+MOVES_TRIED = 16
+# The fewest assets that are ranked for entry, or as many as the holdings: a step's cost grows with them, and
+# the reduced costs rule most others out.
+_CANDIDATES = 96
+# Drops in a row that may prove infeasible before rounding gives a set up, since each costs a solve.
+_DROPS_TRIED = 3
 
 
 @dataclass
 class Workspace(Struct):
+    """The arrays that a local search works in, which are made once and used for many searches."""
+
     working: WorkingSet
     backup: WorkingSet  # as it was before the change that is being tried
     around: Neighbourhood
@@ -42,7 +61,7 @@ class Workspace(Struct):
 def workspace(
     universe: Universe, slots: int, moves: int | None = MOVES_TRIED, candidates: int = 0
 ) -> Workspace:
-    """To try so many moves at each step, or with None every move in the neighbourhood."""
+    """A workspace that tries so many moves at each step, or with None every move in the neighbourhood."""
     working = working_set(universe, slots)
     around = neighbourhood(universe, slots, candidates or max(_CANDIDATES, slots))
     backup = working_set(universe, slots, backup_of=working)
@@ -53,12 +72,12 @@ def workspace(
 
 @leaf
 def _next_to_drop(universe: Universe, space: Workspace) -> int:
-    """A member without weight, or else the lightest of those that break the most ceilings."""
+    """The slot of a member without weight, or else of the lightest of those that break most ceilings."""
     best, best_score = NOBODY, -np.inf
     for slot in range(len(space.is_needed)):
         asset, weight = space.working.members[slot], space.working.weights[slot]
         if asset != NOBODY and not universe.mandate.required[asset] and not space.is_needed[slot]:
-            count = relief(universe.screens, space.around.spare, asset)
+            count = ceilings_relieved(universe.screens, space.around.spare, asset)
             if count >= 0 and rival_of(universe.screens, space.working.members, asset) != NOBODY:
                 count += 1
             score = count - weight if weight > 0.0 else np.inf
@@ -188,27 +207,28 @@ def local_optimum(
     allowance: int,
     known: float,
 ) -> tuple[float, int]:
-    """The risk, as `least_risk` gives it, and the evaluations. `Optimiser.descend` explains the arguments.
+    """Descend from a set, and return the risk, as `least_risk` gives it, and the evaluations.
 
-    A set that `is_feasible` is not rounded. Instead its banned members are moved out, one by one.
+    `Optimiser.descend` explains the arguments. A set that `is_feasible` is not rounded. Instead its banned
+    members are moved out, one by one.
     """
     start_with(universe, space.working, assets, is_feasible)
     risk, space.evaluations = least_risk(universe, space.working, level, np.inf), 1
     if not is_feasible:
         risk = _round(universe, space, level, risk)
-    known, surveyed_at, is_stuck = known * universe.scale, np.inf, True
+    known, built_at, is_stuck = known * universe.scale, np.inf, True
     to_force = len(banned) if is_feasible else 0
     while risk < np.inf and space.evaluations < allowance:
         if not to_force and abs(risk - known) <= PROGRESS * abs(risk):
             break
-        if is_stuck and len(banned) and surveyed_at < np.inf:
+        if is_stuck and len(banned) and built_at < np.inf:
             banned = banned[:0]
         elif is_stuck:
             # A fresh pool seldom gains as much as the last did, so a search that needs more is given up.
-            if risk == surveyed_at or risk - known > abs(surveyed_at - risk):
+            if risk == built_at or risk - known > abs(built_at - risk):
                 break
-            survey(universe, space.working, space.around, risk)
-            surveyed_at = risk
+            build_model(universe, space.working, space.around, risk)
+            built_at = risk
         if is_stuck or is_feasible:
             ban(universe.mandate, space.around, banned)
         forced = _slot_of(space.working, banned[to_force - 1]) if to_force else NOBODY

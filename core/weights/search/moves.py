@@ -16,7 +16,7 @@ from mgsbpso.core.weights.search.neighbourhood import Neighbourhood, bound_costs
 
 @dataclass
 class Moves(Struct):
-    """Most promising first."""
+    """A short list of moves, with the most promising first."""
 
     change: Floats  # in scaled risk
     leaving: Ints  # a slot, or NOBODY
@@ -25,11 +25,13 @@ class Moves(Struct):
 
 
 def no_moves(count: int, is_exhaustive: bool) -> Moves:
+    """An empty list with room for so many moves."""
     return Moves(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64), int(is_exhaustive))
 
 
 @inlined
 def _offer(moves: Moves, change: float, leaving: int, entering: int) -> None:
+    """Insert a move in order of its change in risk, and drop the last of the list."""
     place = len(moves.change) - 1
     while place > 0 and moves.change[place - 1] > change:
         moves.change[place] = moves.change[place - 1]
@@ -42,9 +44,9 @@ def _offer(moves: Moves, change: float, leaving: int, entering: int) -> None:
 def _fill_changes(
     around: Neighbourhood, slot: int, stiffness: float, weight: float, needed: float, limit: float
 ) -> int:
-    """What each candidate adds to a drop's change in variance. Returns how many add less than `limit`.
+    """Work out what each candidate adds to a drop's change in variance, and count those under `limit`.
 
-    A candidate is left out unless it has the `needed` surplus of return.
+    The equation is in neighbourhood.py. A candidate is left out unless it has the `needed` surplus of return.
     """
     costs, changes, gives, count = around.scratch[0], around.scratch[1], around.table[slot], 0
     half, ridge = 0.5 / around.unit, around.ridge
@@ -66,7 +68,10 @@ def rank_moves(
     forced: int,
     threshold: float,
 ) -> None:
-    """The moves that promise a change under `threshold`. If a slot is `forced`, only those that empty it."""
+    """List the moves that promise a change in scaled risk under `threshold`.
+
+    If a slot is `forced`, only those that empty it are listed.
+    """
     changes, unit, held, surplus = around.scratch[1], around.unit, 0, around.base_surplus
     fill_reduced_costs(universe, working, around.pool[: around.width], around.scratch[0])
     for column in range(around.width if universe.mandate.has_fixed else 0):

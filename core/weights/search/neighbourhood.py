@@ -1,8 +1,27 @@
-"""A model of the risk around a portfolio, from which moves are ranked.
+"""A quadratic model of the risk around a solved set, from which moves are ranked without solving them.
 
-It is a quadratic: the exact reduced costs, and for curvature the covariance, stiffened along the rows that
-bind. For variance it is exact while no further bound is met. A table holds how each holding gives way to each
-of a pool of candidates, and follows a move with two exchanges.
+Let H be the holdings, w their weights and C the covariance. Each row r of the mandate that binds, with
+entries a_r, is kept by a penalty of stiffness s_r. A holding that is on a bound is kept near it by a pin p,
+and a small ridge e keeps the matrix invertible:
+
+    M = C + sum over r of s_r a_r a_r'          A = M[H, H] + diag(p + e)
+
+When a candidate j enters with weight t, the holdings' best response is to change by g[:, j] t. That leaves
+the candidate the curvature c_j, and k_i is the curvature of forcing holding i away from its weight:
+
+    g[:, j] = -inv(A) M[H, j]          c_j = M[j, j] + M[j, H] g[:, j]          k_i = 1 / inv(A)[i, i]
+
+Let d_j be the candidate's reduced cost, b_i what the holding's bounds cost, f the fixed costs, and u the
+scaled risk for a unit of variance. A swap of i for j then changes the scaled risk by
+
+    d_j t + u ((c_j + e) t^2 + k_i (w_i + g[i, j] t)^2 - p_i w_i^2 + f_j - f_i) - b_i
+
+at the best t between the candidate's floor and cap. An add leaves out the terms with i. A drop has t = 0 and
+no f_j. `moves.py` works these out. For variance they are exact, but for the finite stiffness, while no
+holding is on a bound or meets one and the same rows bind. Other risks borrow the covariance as curvature.
+
+The table holds g for a pool of candidates, and inv(A) in the holdings' own columns. An asset enters or leaves
+by one Jordan exchange, so a move needs no new inverse.
 """
 
 from dataclasses import dataclass
@@ -21,38 +40,48 @@ from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet, dismiss
 
-_TABLE = 3000  # entries, at least: a small set can afford more candidates
-_CAUTION = 2.0  # a pin's curvature, in its bound's multiplier over its weight
-_STIFFNESS = 1e4  # of the budget and the return level, in the holdings' largest variance
-_RIDGE = 1e-9  # in the same unit: keeps a singular covariance invertible
-_GROUP_STIFFNESS = 3.0  # in portfolio variances: other rows may go slack
-_TRUST = 0.7  # in the covariance, as the curvature of another measure of risk
+_TABLE = 3000  # the fewest entries in the table: a small set can afford more candidates
+# A pin's curvature, in units of its bound's multiplier over its weight: the harder a bound presses, the less
+# its holding responds.
+_CAUTION = 2.0
+# S for the budget and the return level, in units of the holdings' largest variance: so large that they hold
+# almost exactly.
+_STIFFNESS = 1e4
+_RIDGE = 1e-9  # e in the same units, which keeps a singular covariance invertible
+# S for other rows, in units of the portfolio's variance: soft, since a move may leave them slack.
+_GROUP_STIFFNESS = 3.0
+# The share of the covariance's curvature that another measure of risk is credited with: under one, so that
+# the model errs towards trying a move.
+_TRUST = 0.7
 
 
 @dataclass
 class Neighbourhood(Struct):
+    """The model around one solved set. The letters are those of the module's equations."""
+
     pool: Ints  # the holdings and the candidates; a place in it is a column
     width: int  # places in use
     column: Ints  # (slots,) of each holding, or NOBODY
-    table: Floats  # (slots, pool) minus each holding's response; in holdings' columns, the inverse
-    curvature: Floats  # (pool,) that is left to a candidate once the holdings respond
-    pins: Floats  # (slots,) extra curvature that keeps a holding near the bound that it is on
+    table: Floats  # (slots, pool) g, each holding's response; in the holdings' own columns, inv(A)
+    curvature: Floats  # (pool,) c, which is left to a candidate once the holdings respond
+    pins: Floats  # (slots,) p, the extra curvature that keeps a holding near the bound that it is on
     stays: Ints  # (slots,) steps for which a holding may not leave
-    stiffness: Floats  # (rows,)
+    stiffness: Floats  # (rows,) s
     floors: Floats  # (pool,)
     caps: Floats  # (pool,) zero where an asset may not enter
-    surplus: Floats  # (pool,)
-    fixed_costs: Floats  # (pool,) in variance
+    surplus: Floats  # (pool,) of return, as `_surplus` gives it
+    fixed_costs: Floats  # (pool,) f, in variance
     scratch: Floats  # (2, pool)
     scores: Floats  # (assets,)
     is_open: Floats  # (assets + 1,) all ones, except while it marks some
     spare: Floats  # (screens,)
-    unit: float  # scaled risk for a unit of variance
-    ridge: float
+    unit: float  # u, the scaled risk for a unit of variance
+    ridge: float  # e
     base_surplus: float  # of the empty set
 
 
 def neighbourhood(universe: Universe, slots: int, candidates: int) -> Neighbourhood:
+    """An empty model for so many slots, with room for at least so many candidates."""
     size, columns = len(universe.everyone), slots + max(candidates, _TABLE // slots)
     sides = 2 * universe.covariance.asset + (universe.covariance.sign > 0)
     columns += slots * int(np.bincount(sides).max() > 1)  # for the members' other ranges on the same side
@@ -106,7 +135,7 @@ def least_between(curvature: float, slope: float, floor: float, cap: float) -> f
 
 @leaf
 def bound_costs(working: WorkingSet, slot: int) -> tuple[float, float]:
-    """What the holding's bounds cost: for a unit of weight, and in all."""
+    """What a holding's bounds cost in scaled risk: for a unit of weight, and in all."""
     programme, least, total = working.programme, np.inf, 0.0
     for variable in range(slot, len(programme.matrix) - 1, len(working.members)):
         if programme.upper[variable] > 0.0:
@@ -146,6 +175,7 @@ def _enter(universe: Universe, working: WorkingSet, around: Neighbourhood, slot:
 
 @inlined
 def _leave(around: Neighbourhood, slot: int, cap: float) -> None:
+    """Take a holding out of the table, and make it a candidate again."""
     table, column, row = around.table, around.column[slot], around.table[slot, : around.width]
     stiffness = 1.0 / row[column]
     for j in range(len(row)):
@@ -185,6 +215,7 @@ def _marginal_rate(mandate: Mandate, working: WorkingSet) -> float:
 
 @inlined
 def _variance(universe: Universe, working: WorkingSet, risk: float) -> float:
+    """The variance of the working set's portfolio, whatever its measure of risk."""
     if universe.measure == VARIANCE:
         return risk / universe.scale
     total, entries = 0.0, working.scratch[1]
@@ -198,7 +229,10 @@ def _variance(universe: Universe, working: WorkingSet, risk: float) -> float:
 
 @inlined
 def _favour_rivals(universe: Universe, around: Neighbourhood, members: Ints) -> None:
-    """A member's other ranges on the same side would replace it, so their own scores say nothing."""
+    """Put the members' other ranges on the same side into the pool.
+
+    Each would replace its member, so its own score says nothing.
+    """
     owner, sign, marks = universe.covariance.asset, universe.covariance.sign, around.is_open
     for member in members:
         marks[owner[member]] = 2 * sign[member]
@@ -213,19 +247,17 @@ def _favour_rivals(universe: Universe, around: Neighbourhood, members: Ints) -> 
 def _choose_pool(
     universe: Universe, working: WorkingSet, around: Neighbourhood, variance: float, rate: float
 ) -> None:
-    """The holdings, then the candidates that would lower the risk most on their own."""
+    """Fill the pool with the holdings, then the candidates that would lower the risk most on their own."""
     mandate, variances = universe.mandate, universe.covariance.variances
     scores, pool = around.scores, around.pool
     fill_reduced_costs(universe, working, universe.everyone, scores)
-    held, candidates, surplus, least = (
-        0,
-        len(around.curvature) - len(working.members),
-        around.base_surplus,
-        np.inf,
-    )
+    candidates = len(around.curvature) - len(working.members)
+    held, surplus, least = 0, around.base_surplus, np.inf
     for asset in working.members:
         if asset != NOBODY:
-            pool[held], held, own = asset, held + 1, _surplus(mandate, rate, asset)
+            pool[held] = asset
+            held += 1
+            own = _surplus(mandate, rate, asset)
             surplus, least = surplus + own, min(least, own)
     needed = (least if held == universe.max_assets else min(least, 0.0)) - surplus  # by the easiest move
     half, floors, caps = 0.5 / around.unit, mandate.floors, mandate.caps[0]
@@ -249,7 +281,7 @@ def _choose_pool(
 
 
 @leaf
-def survey(universe: Universe, working: WorkingSet, around: Neighbourhood, risk: float) -> None:
+def build_model(universe: Universe, working: WorkingSet, around: Neighbourhood, risk: float) -> None:
     """Choose the pool and fill the table, around a solved set."""
     mandate, variances = universe.mandate, universe.covariance.variances
     variance, around.unit = _variance(universe, working, risk), universe.scale
@@ -286,7 +318,10 @@ def survey(universe: Universe, working: WorkingSet, around: Neighbourhood, risk:
 def follow_move(
     universe: Universe, working: WorkingSet, around: Neighbourhood, slot: int, column: int
 ) -> None:
-    """After a solve in which `column`, unless NOBODY, took the slot. Members left without weight go."""
+    """Update the table after a solve in which `column`, unless it is NOBODY, took the slot.
+
+    Members that were left without weight go.
+    """
     owner = universe.screens.asset
     for is_first in (True, False):  # a rival goes first, since the table is singular with both
         if column != NOBODY and not is_first:

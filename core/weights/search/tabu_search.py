@@ -13,32 +13,42 @@ from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import Universe
 from mgsbpso.core.weights.programmes.working_set import start_with
 from mgsbpso.core.weights.search.local_search import PROGRESS, Workspace, take_move, workspace
-from mgsbpso.core.weights.search.neighbourhood import ban, survey
+from mgsbpso.core.weights.search.neighbourhood import ban, build_model
 
-_MOVES_TRIED = 4
+_MOVES_TRIED = 4  # moves listed at each step: few, since a walk takes the first that is feasible
 # A walk leaves the place for which its candidates were chosen, so it takes more, and chooses them anew.
 _CANDIDATES = 200  # at least, or three for each holding
-_STEPS_A_SURVEY = 16  # at least, or one for every two holdings: a survey costs as much as so many steps
-_LONGEST_STAY = 5  # steps, of an asset that has entered
-_LONGEST_BAR = 10  # steps, of one that has left
+# The fewest steps before the neighbourhood is built anew, or one for every two holdings: building it costs as
+# much as so many steps.
+_STEPS_TO_REBUILD = 16
+# An asset that has entered stays for a random number of steps below this, or the next move would undo the
+# last.
+_LONGEST_STAY = 5
+# The most steps for which one that has left stays out: longer, since outsiders are many and holdings few.
+_LONGEST_BAR = 10
 
 
 @dataclass
-class Walk(Struct):
+class TabuState(Struct):
+    """What a tabu search remembers from step to step, and the arrays that it works in."""
+
     space: Workspace
     best: Ints  # (slots,) the members of the best set so far
     last: Ints  # (slots,) the members before this step
     barred: Ints  # assets that have left and may not return yet, or NOBODY: by the step that frees each
 
 
-def walk_space(universe: Universe, slots: int) -> Walk:
+def walk_space(universe: Universe, slots: int) -> TabuState:
+    """The arrays for walks among sets that fit into so many slots."""
     best, last, barred = (np.zeros(size, np.int64) for size in (slots, slots, 2 * _LONGEST_BAR))
-    return Walk(workspace(universe, slots, _MOVES_TRIED, max(_CANDIDATES, 3 * slots)), best, last, barred)
+    return TabuState(
+        workspace(universe, slots, _MOVES_TRIED, max(_CANDIDATES, 3 * slots)), best, last, barred
+    )
 
 
 @inlined
-def _remember(universe: Universe, walk: Walk, step: int, stream: Stream) -> None:
-    """For a few steps, what has just entered stays, and what has just left stays out."""
+def _remember(universe: Universe, walk: TabuState, step: int, stream: Stream) -> None:
+    """Note the last move, so that for a few steps what has entered stays and what has left stays out."""
     members, stays, barred = walk.space.working.members, walk.space.around.stays, walk.barred
     barred[step % len(barred)] = NOBODY
     for slot in range(len(members)):
@@ -55,9 +65,18 @@ def _remember(universe: Universe, walk: Walk, step: int, stream: Stream) -> None
 
 @leaf
 def tabu_walk(
-    universe: Universe, walk: Walk, assets: Ints, level: float, patience: int, allowance: int, stream: Stream
+    universe: Universe,
+    walk: TabuState,
+    assets: Ints,
+    level: float,
+    patience: int,
+    allowance: int,
+    stream: Stream,
 ) -> int:
-    """From a feasible set, until `patience` steps bring no better one. Returns the evaluations."""
+    """TabuState from a feasible set until `patience` steps bring no better one, and return the evaluations.
+
+    The best set is left in `walk.best`.
+    """
     space, around, members = walk.space, walk.space.around, walk.space.working.members
     start_with(universe, space.working, assets, len(assets) > 0)  # a literal True would compile it twice
     risk, space.evaluations = least_risk(universe, space.working, level, np.inf), 1
@@ -67,8 +86,8 @@ def tabu_walk(
         walk.best[slot] = walk.last[slot] = members[slot]
     least, step, best_step = risk, 0, 0
     while risk < np.inf and step - best_step < patience and space.evaluations < allowance:
-        if step % max(_STEPS_A_SURVEY, len(members) // 2) == 0:
-            survey(universe, space.working, around, risk)
+        if step % max(_STEPS_TO_REBUILD, len(members) // 2) == 0:
+            build_model(universe, space.working, around, risk)
         ban(universe.mandate, around, walk.barred)
         risk = take_move(universe, space, level, risk, int(np.int64(NOBODY)), -np.inf, allowance)
         step += 1

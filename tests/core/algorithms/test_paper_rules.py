@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from helpers.oracles import random_moments
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.algorithms.mgsbpso import Job, Mgsbpso
+from mgsbpso.core.algorithms.mgsbpso import InnerJob, Mgsbpso
 from mgsbpso.core.algorithms.registry import make_algorithm
 from mgsbpso.core.fronts.crowding import as_archive, bounded, tournament
 from mgsbpso.core.fronts.portfolios import on_one_set, unpack_set
@@ -120,7 +120,7 @@ def test_velocities_only_add_assets(midway):
 
 def test_fitness_is_the_inner_archives_best_and_zero_weights_leave(midway):
     algorithm, _, turns = midway
-    job = Job(0, np.arange(40), 0, 500)
+    job = InnerJob(0, np.arange(40), 0, 500)
     for_risk, for_return = (algorithm.optimise(job, turn) for turn in turns)
     assert for_risk.detail.fitness == for_risk.found.risk.min()
     assert for_return.detail.fitness == -for_return.found.gain.max()
@@ -130,7 +130,7 @@ def test_fitness_is_the_inner_archives_best_and_zero_weights_leave(midway):
 
 def test_a_one_asset_set_is_evaluated_directly(midway):
     algorithm, _, turns = midway
-    outcome = algorithm.optimise(Job(0, np.array([7]), 0, 500), turns[0])
+    outcome = algorithm.optimise(InnerJob(0, np.array([7]), 0, 500), turns[0])
     assert outcome.evaluations == 1
     assert outcome.found.risk.tolist() == [algorithm.problem.moments.variances[7]]
 
@@ -138,5 +138,5 @@ def test_a_one_asset_set_is_evaluated_directly(midway):
 def test_the_inner_swarm_stops_after_three_fruitless_iterations(midway):
     twins = Problem(dense_moments(np.zeros(2), np.zeros((2, 2))), make_limits(2))
     algorithm = make_algorithm(twins, Settings(inner="mgpso", options={"warm_start": False}), [])
-    outcome = algorithm.optimise(Job(0, np.arange(2), 0, 10_000), midway[2][0])
+    outcome = algorithm.optimise(InnerJob(0, np.arange(2), 0, 10_000), midway[2][0])
     assert outcome.evaluations == (1 + 3) * algorithm.options.inner_size

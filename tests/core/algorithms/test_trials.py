@@ -11,7 +11,7 @@ from helpers.oracles import check_front
 from helpers.ray_runs import assert_identical
 from mgsbpso.core.algorithms.exact import trials
 from mgsbpso.core.algorithms.exact.evidence import Evidence
-from mgsbpso.core.algorithms.exact.particles import Particles, Tried, new_particles, with_bests
+from mgsbpso.core.algorithms.exact.particles import ParticleResult, Particles, new_particles, with_bests
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 from mgsbpso.runs.plan import make_plan
 
@@ -66,6 +66,10 @@ def test_trials_keep_every_limit(monkeypatch):
     front = mgsbpso.solve(market, limits, evaluations=30_000, **LEAST_RISK)
     check_front(front, limits)
     assert len(rounds) > 3
+    # The front may come from the other swarm, so the sets that the trials found are checked as well.
+    found = [set(each.assets) for _, results, _ in rounds for each in results if each.risk < np.inf]
+    assert len(found) >= 25
+    assert all(4 <= len(held) <= 6 and 7 in held for held in found)
     assert front.evaluations <= 30_300
     assert front.weights.loc[0, "S7"] >= 0.05 - 1e-9
     assert front.weights.reindex(columns=groups["G"]).sum(axis=1)[0] >= 0.4 - 1e-9
@@ -107,8 +111,15 @@ def test_an_easy_frontier_holds_no_trials():
     ],
 )
 def test_limits_that_fix_the_weights_come_with_a_warning(limits, is_fixed):
-    front = mgsbpso.solve(rugged(12, 60), mgsbpso.Constraints(**limits), points=5, executor="local")
-    assert any("fix every holding's weight" in note for note in front.notes) == is_fixed
+    """It is left out of a proven front. A budget of evaluations turns the default branch and bound off."""
+    searched, by_default = (
+        mgsbpso.solve(rugged(12, 60), mgsbpso.Constraints(**limits), points=5, executor="local", **budget)
+        for budget in ({"evaluations": 2000}, {})
+    )
+    assert any("fix every holding's weight" in note for note in searched.notes) == is_fixed
+    assert not any("fix every holding's weight" in note for note in by_default.notes)
+    if is_fixed:
+        assert by_default.table["gap"].max() <= 1e-6 < searched.table["gap"].max()
 
 
 BEST, WORSE = 1.0, 1.1
@@ -147,7 +158,9 @@ def test_a_set_replaces_the_best_that_is_like_it_or_else_the_worst():
     swarm = Particles(bests, np.array([1.0, 2.0, 3.0]), np.zeros(3, int), np.zeros(3, int))
 
     def risks_after(risk, assets):
-        return with_bests(swarm, [Tried(0, 0, False, risk, np.array(assets), [])], True).risks.tolist()
+        return with_bests(
+            swarm, [ParticleResult(0, 0, False, risk, np.array(assets), [])], True
+        ).risks.tolist()
 
     assert risks_after(1.5, [3, 4, 9]) == [1.0, 1.5, 3.0]
     assert risks_after(2.5, [3, 4, 9]) == [1.0, 2.0, 3.0]
