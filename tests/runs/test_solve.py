@@ -132,9 +132,21 @@ def test_bad_settings_are_explained(given, words):
         mgsbpso.solve(random_market(0, 4), **given)
 
 
-@pytest.mark.parametrize(("port", "floor"), [(1, 0.97), (2, 0.95), (3, 0.95), (4, 0.95), (5, 0.95)])
-def test_the_papers_algorithm_nears_the_true_front(shared_data, port, floor):
+@pytest.mark.parametrize("port", range(1, 6))
+def test_the_papers_algorithm_nears_the_true_front(shared_data, port):
     gain, risk = np.loadtxt(shared_data / "orlib" / f"portef{port}.txt", unpack=True)
-    table = mgsbpso.solve(mgsbpso.load(shared_data / "orlib" / f"port{port}.txt"), inner="mgpso").table
+    market = mgsbpso.load(shared_data / "orlib" / f"port{port}.txt")
+    table = mgsbpso.solve(market, inner="mgpso").table
     found = quality(table["variance"].to_numpy(), table["return"].to_numpy(), risk, gain)
-    assert found.hypervolume >= floor * quality(risk, gain, risk, gain).hypervolume
+    assert found.hypervolume >= 0.98 * quality(risk, gain, risk, gain).hypervolume
+    assert table["variance"].min() <= 1.01 * risk.min()
+
+    # Random sets get almost that hypervolume in the end. Guides show in how soon the least risk is found.
+    def early_excess(**options):
+        fronts = (
+            mgsbpso.solve(market, inner="mgpso", evaluations=30_000, seed=seed, options=options)
+            for seed in range(6)
+        )
+        return np.mean([front.table["variance"].min() / risk.min() - 1 for front in fronts])
+
+    assert early_excess() < 0.8 * early_excess(random_sets=True)

@@ -45,8 +45,9 @@ def test_where_legs_end_changes_nothing(inner, islands, topology):
         ]
         state = run.meet(algorithm, state, played, partial(run.merge_islands, algorithm, was_cut=False)).state
     assert state.round == expected.round > 6
-    assert state.evaluations == expected.evaluations
-    assert inner == "exact" or state.evaluations == JOBS["mgpso"]["evaluations"]
+    assert state.evaluations == expected.evaluations > 0
+    if inner == "mgpso":  # the exact search has no budget here, and ends when it stalls
+        assert state.evaluations == JOBS["mgpso"]["evaluations"]
     assert bits(state.central) == bits(expected.central)
 
 
