@@ -32,7 +32,7 @@ from mgsbpso.core.island_model.stopping import Review
 from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream, below, fill_uniform, new_stream, stream_key, uniform
-from mgsbpso.core.weights.mgpso import fly, new_flock
+from mgsbpso.core.weights.mgpso import new_weight_swarms, run_swarms
 
 # Iterations that add nothing to its archive, after which an inner run leaves its evaluations to other sets.
 INNER_PATIENCE = 3
@@ -225,14 +225,16 @@ def inner_run(
 
     It is one kernel, since its swarms are dear to pass to Python.
     """
-    flock = new_flock(inner_starts(subset.assets, guides, guide, count, stream), capacity, stream)
-    fly(subset, flock, stream, allowance, int(np.int64(INNER_PATIENCE)))  # a literal would compile it twice
-    archive, size = flock.archive, flock.archive.size[0]
+    swarms = new_weight_swarms(inner_starts(subset.assets, guides, guide, count, stream), capacity, stream)
+    run_swarms(
+        subset, swarms, stream, allowance, int(np.int64(INNER_PATIENCE))
+    )  # a literal would compile it twice
+    archive, size = swarms.archive, swarms.archive.size[0]
     assets, weights = np.zeros((size, len(subset.assets)), np.int64), np.zeros((size, len(subset.assets)))
     for row in range(size):
         for i in range(len(subset.assets)):
-            assets[row, i], weights[row, i] = subset.assets[i], flock.archived[archive.slots[row], i]
-    return (archive.risk[:size], archive.gain[:size], assets, weights), flock.evaluations[0]
+            assets[row, i], weights[row, i] = subset.assets[i], swarms.archived[archive.slots[row], i]
+    return (archive.risk[:size], archive.gain[:size], assets, weights), swarms.evaluations[0]
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.model.ranges import Ranges, ranges_of
-from mgsbpso.core.model.rules import SLACK, Bounds, Change, Held, Row, Rules, Term
+from mgsbpso.core.model.rules import SLACK, Bounds, Change, Held, LimitRow, Rules, Term
 
 
 class Entries(NamedTuple):
@@ -23,7 +23,7 @@ class Entries(NamedTuple):
 class CountRow(NamedTuple):
     """A limit on a count, as a set sees it: lower <= the sum of the members' entries <= upper."""
 
-    row: Row
+    row: LimitRow
     entries: Floats  # (ranges,)
     lower: float
     upper: float
@@ -227,7 +227,7 @@ def limits_of(rules: Rules) -> Limits:
 
 def make_limits(size: int, max_assets: float = math.inf, **bounds: Any) -> Limits:
     """Limits on `size` assets that have no rules but these fields of `Bounds` and a number of holdings."""
-    rows = (Row("holdings", Held(), np.ones(size), upper=max_assets),) if max_assets < size else ()
+    rows = (LimitRow("holdings", Held(), np.ones(size), upper=max_assets),) if max_assets < size else ()
     return limits_of(Rules(np.zeros(size), Bounds(**bounds), rows))
 
 

@@ -88,7 +88,7 @@ class Traded(Term):
         return np.where(abs(weights - current) > SLACK, 1.0, 0.0), np.zeros(weights.shape)
 
 
-class Row(NamedTuple):
+class LimitRow(NamedTuple):
     """A limit that ties assets together: lower <= the sum over assets of coefficient * term <= upper."""
 
     subject: str  # what the sum is, such as "turnover"; or for a count, what its assets are, such as "held"
@@ -131,7 +131,7 @@ class Rules(NamedTuple):
 
     current: Floats  # (assets,) the weights that are held now
     bounds: Bounds = Bounds()
-    rows: tuple[Row, ...] = ()
+    rows: tuple[LimitRow, ...] = ()
     costs: tuple[Cost, ...] = ()
     budget: tuple[float, float] = FULLY_INVESTED  # on the sum of the weights; the rest is cash
 

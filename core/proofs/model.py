@@ -16,7 +16,7 @@ import numpy as np
 from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.structs import Struct
-from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
+from mgsbpso.core.weights.programmes.mandate import RETURN, MandateRows
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
 
 
@@ -90,14 +90,14 @@ def model_of(universe: Universe, limits: Limits) -> Model:
     )
 
 
-def sides_at(model: Model, mandate: Mandate, level: float) -> Floats:
+def sides_at(model: Model, mandate: MandateRows, level: float) -> Floats:
     """The sides of the rows, for a net return of at least `level`."""
     sides = model.sides.copy()
     sides[RETURN] = min((mandate.centre - level) / mandate.unit, sides[RETURN])
     return sides
 
 
-def _weight_rows(mandate: Mandate, corners: Floats) -> _Rows:
+def _weight_rows(mandate: MandateRows, corners: Floats) -> _Rows:
     first = np.minimum(corners, mandate.caps[0])
     entries = mandate.columns[0][:, None] * first + mandate.columns[-1][:, None] * (corners - first)
     return _Rows(entries + mandate.fixed[:, None], mandate.sides)

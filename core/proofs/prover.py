@@ -90,7 +90,7 @@ class Prover:
         if universe.measure == VARIANCE:
             covariance = universe.covariance
             store_row(covariance, int(covariance.asset[member]))
-            fill_entries(covariance, member, universe.everyone, row)
+            fill_entries(covariance, member, universe.all_ranges, row)
             signs = covariance.sign * covariance.sign[member] * (covariance.asset == covariance.asset[member])
             row = 2 * (universe.scale * row - signs * self.diagonal)
         return row

@@ -14,7 +14,7 @@ from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.streams import Stream, fill_uniform, uniform
 
 
-class Flock(NamedTuple):
+class WeightSwarms(NamedTuple):
     """The two swarms of an MGPSO and their archive.
 
     Even particles minimise risk, and odd ones maximise return.
@@ -32,13 +32,13 @@ class Flock(NamedTuple):
 
 
 @kernel
-def new_flock(starts: Floats, capacity: int, stream: Stream) -> Flock:
+def new_weight_swarms(starts: Floats, capacity: int, stream: Stream) -> WeightSwarms:
     """Swarms at rest on these starting weights, with an empty archive for `capacity` portfolios."""
     count, size = starts.shape
     balance, unknown = np.zeros(count), np.zeros(count)
     fill_uniform(stream, balance)
     unknown.fill(np.inf)
-    return Flock(
+    return WeightSwarms(
         starts.copy(),
         np.zeros((count, size)),
         starts.copy(),
@@ -71,13 +71,13 @@ def _stable_coefficients(balance: float, stream: Stream) -> tuple[float, float, 
 
 
 @leaf
-def _move(flock: Flock, particle: int, stream: Stream, draws: Floats) -> None:
-    balance = flock.balance[particle]
+def _move(swarms: WeightSwarms, particle: int, stream: Stream, draws: Floats) -> None:
+    balance = swarms.balance[particle]
     inertia, c1, c2, c3 = _stable_coefficients(balance, stream)
-    position, velocity, own = flock.position[particle], flock.velocity[particle], flock.best[particle]
-    social = guide = flock.best[flock.leaders[particle % 2]]
-    if flock.archive.size[0]:
-        guide = flock.archived[flock.archive.slots[tournament(flock.archive, stream)]]
+    position, velocity, own = swarms.position[particle], swarms.velocity[particle], swarms.best[particle]
+    social = guide = swarms.best[swarms.leaders[particle % 2]]
+    if swarms.archive.size[0]:
+        guide = swarms.archived[swarms.archive.slots[tournament(swarms.archive, stream)]]
     size = len(position)
     fill_uniform(stream, draws)
     r1, r2, r3 = draws[:size], draws[size : 2 * size], draws[2 * size :]
@@ -93,47 +93,47 @@ def _move(flock: Flock, particle: int, stream: Stream, draws: Floats) -> None:
 
 
 @leaf
-def _assess(subset: Subset, flock: Flock, particle: int) -> bool:
+def _assess(subset: Subset, swarms: WeightSwarms, particle: int) -> bool:
     """Repair a particle in place and evaluate it. True if it entered the archive."""
-    position = flock.position[particle]
-    flock.evaluations[0] += 1
+    position = swarms.position[particle]
+    swarms.evaluations[0] += 1
     if not repair(subset, position):
         return False
     risk, gain = evaluate(subset, position)
     value = -gain if particle % 2 else risk
-    if value < flock.best_value[particle]:
-        flock.best_value[particle] = value
+    if value < swarms.best_value[particle]:
+        swarms.best_value[particle] = value
         for i in range(len(position)):
-            flock.best[particle, i] = position[i]
-        if value < flock.best_value[flock.leaders[particle % 2]]:
-            flock.leaders[particle % 2] = particle
-    slot = insert(flock.archive, risk, gain)
+            swarms.best[particle, i] = position[i]
+        if value < swarms.best_value[swarms.leaders[particle % 2]]:
+            swarms.leaders[particle % 2] = particle
+    slot = insert(swarms.archive, risk, gain)
     if slot >= 0:
         for i in range(len(position)):
-            flock.archived[slot, i] = position[i]
+            swarms.archived[slot, i] = position[i]
     return slot >= 0
 
 
 @kernel
-def fly(subset: Subset, flock: Flock, stream: Stream, allowance: int, patience: int) -> None:
+def run_swarms(subset: Subset, swarms: WeightSwarms, stream: Stream, allowance: int, patience: int) -> None:
     """Spend `allowance` more evaluations, or stop after `patience` iterations that add nothing."""
-    count, size = flock.position.shape
+    count, size = swarms.position.shape
     draws = np.zeros(3 * size)
     fruitless = 0
     for _ in range(allowance):
-        particle = flock.evaluations[0] % count
+        particle = swarms.evaluations[0] % count
         if particle == 0:
             if fruitless >= patience:
                 return
             fruitless += 1
-        if flock.evaluations[0] >= count:
-            _move(flock, particle, stream, draws)
-        if _assess(subset, flock, particle):
+        if swarms.evaluations[0] >= count:
+            _move(swarms, particle, stream, draws)
+        if _assess(subset, swarms, particle):
             fruitless = 0
 
 
-def archived_portfolios(flock: Flock, assets: Ints) -> Portfolios:
+def archived_portfolios(swarms: WeightSwarms, assets: Ints) -> Portfolios:
     """A copy of the swarms' archive, as portfolios of these assets."""
-    archive, size = flock.archive, flock.archive.size[0]
-    weights = flock.archived[archive.slots[:size]]
+    archive, size = swarms.archive, swarms.archive.size[0]
+    weights = swarms.archived[archive.slots[:size]]
     return on_one_set(archive.risk[:size].copy(), archive.gain[:size].copy(), assets, weights)

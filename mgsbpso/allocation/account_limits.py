@@ -13,7 +13,7 @@ from mgsbpso.allocation.rounding import LinearLimits, best_lots
 from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.model.ranges import minds_trades, ranges_of
-from mgsbpso.core.model.rules import Bounds, Row, Rules, Traded, Weight
+from mgsbpso.core.model.rules import Bounds, LimitRow, Rules, Traded, Weight
 from mgsbpso.wording import listed
 
 _DRIFT_FOR_LIMITS = 0.02  # the most extra drift that is accepted to keep them
@@ -47,7 +47,9 @@ class AccountLimits:
             for row in rules.rows
         ]
         if rules.budget[0] < rules.budget[1]:
-            rows.append(Row("the sum of the weights", Weight(), np.ones(len(account.assets)), *rules.budget))
+            rows.append(
+                LimitRow("the sum of the weights", Weight(), np.ones(len(account.assets)), *rules.budget)
+            )
         if not account.current.any():
             # A first purchase trades everything, which the limits on trading were not meant for.
             rows = [row for row in rows if not row.term.reads_current]
@@ -139,7 +141,7 @@ class AccountLimits:
                 yield from _outside(f"the trade in {name}", trade, own.min_trade, own.max_change)
 
 
-def _unit(row: Row) -> float:
+def _unit(row: LimitRow) -> float:
     """Return a row's largest coefficient in size, by which it is scaled to suit the tolerances."""
     return float(abs(row.coefficients).max(initial=0)) or 1.0
 

@@ -10,12 +10,14 @@ from typing import Annotated, Any
 import typer
 
 from mgsbpso.cli import allocate, backtest, data, runs, solve, study
-from mgsbpso.cli.flags import Command, Group
+from mgsbpso.cli.flags import Command, CommandGroup
 from mgsbpso.core import __version__
 from mgsbpso.core.errors import MgsbpsoError
 from mgsbpso.terminal import say, show_log
 
-app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=CommandGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 commands: list[Callable[..., None]] = [
     solve.solve, solve.sweep, backtest.backtest, study.study, study.tune,
     runs.resume, runs.report, allocate.allocate,

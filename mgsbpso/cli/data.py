@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from mgsbpso.cli.flags import DATA, SOURCE, Command, Flags, Group, taking
+from mgsbpso.cli.flags import DATA, SOURCE, Command, CommandGroup, Flags, taking
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.settings import one_of
 from mgsbpso.wording import printable
 
 app = typer.Typer(
-    cls=Group, help="Inspect a data file, or fetch the OR-Library markets.", no_args_is_help=True
+    cls=CommandGroup, help="Inspect a data file, or fetch the OR-Library markets.", no_args_is_help=True
 )
 
 

@@ -27,7 +27,7 @@ class Command(_PlainHelp, TyperCommand):
     """The class of every command."""
 
 
-class Group(_PlainHelp, TyperGroup):
+class CommandGroup(_PlainHelp, TyperGroup):
     """The class of every command that has others beneath it."""
 
 

@@ -16,7 +16,7 @@ from mgsbpso.core.model.rules import (
     Change,
     Cost,
     Held,
-    Row,
+    LimitRow,
     Rules,
     Short,
     Traded,
@@ -99,7 +99,7 @@ def _implied_holdings(constraints: Constraints) -> int:
     return int(least > 0 or most < 0)
 
 
-def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Iterator[Row]:
+def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> Iterator[LimitRow]:
     """Yield the limits on sums over assets, such as the number of holdings or a group's weight.
 
     Counts come first, so that a clash report can drop them first, and then has linear programmes left.
@@ -110,12 +110,12 @@ def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> 
     fewest = constraints.min_assets if (constraints.min_assets or 0) > _implied_holdings(constraints) else 0
     yield from _holdings_row("", everyone, fewest or 0, constraints.max_assets or math.inf)
     if constraints.max_trades is not None:
-        yield Row("traded", Traded(), everyone, upper=constraints.max_trades, upper_name="max_trades")
+        yield LimitRow("traded", Traded(), everyone, upper=constraints.max_trades, upper_name="max_trades")
     for group, inside in zip(groups, members, strict=True):
         name = listed([group.name])
         yield from _holdings_row(name, inside, group.min_assets, group.max_assets)
         if group.lower > -math.inf or group.upper < math.inf:
-            yield Row(
+            yield LimitRow(
                 f"group {name}",
                 Weight(),
                 inside,
@@ -127,13 +127,15 @@ def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> 
     values = exposure_rows(exposures, assets, list(constraints.excluded), notes)
     for exposure, row in zip(exposures, values, strict=True):
         name = listed([exposure.name])
-        yield Row(name, Weight(), row, exposure.lower, exposure.upper, f"{name} at least", f"{name} at most")
+        yield LimitRow(
+            name, Weight(), row, exposure.lower, exposure.upper, f"{name} at least", f"{name} at most"
+        )
     if constraints.large_positions:
         threshold, total = constraints.large_positions
         subject, name = f"the sum of weights above {100 * threshold:g}%", f"large_positions {threshold:g},"
-        yield Row(subject, Above(threshold), everyone, upper=total, upper_name=name)
+        yield LimitRow(subject, Above(threshold), everyone, upper=total, upper_name=name)
     if constraints.max_short:
-        yield Row(
+        yield LimitRow(
             "the sum of short positions",
             Short(),
             everyone,
@@ -141,16 +143,18 @@ def _rows(constraints: Constraints, assets: Sequence[str], notes: list[str]) -> 
             upper_name="max_short",
         )
     if constraints.max_turnover is not None:
-        yield Row("turnover", Change(), everyone, upper=constraints.max_turnover, upper_name="max_turnover")
+        yield LimitRow(
+            "turnover", Change(), everyone, upper=constraints.max_turnover, upper_name="max_turnover"
+        )
 
 
-def _holdings_row(group: str, members: Floats, fewest: float, most: float) -> Iterator[Row]:
+def _holdings_row(group: str, members: Floats, fewest: float, most: float) -> Iterator[LimitRow]:
     """Yield the row that limits the number of holdings among the members, unless it could never bind."""
     lower = fewest or -math.inf
     upper = most if most < members.sum() else math.inf
     if lower > -math.inf or upper < math.inf:
         subject = f"held in {group}" if group else "held"
-        yield Row(
+        yield LimitRow(
             subject,
             Held(),
             members,

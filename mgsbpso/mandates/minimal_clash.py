@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.model.limits import limits_of
-from mgsbpso.core.model.rules import Bounds, Row, Rules
+from mgsbpso.core.model.rules import Bounds, LimitRow, Rules
 from mgsbpso.core.weights.programmes.integer import highest_return_weights
 from mgsbpso.wording import counted, listed
 
@@ -20,7 +20,7 @@ class Limit(NamedTuple):
     """A limit that can be dropped on its own: one side of a row, or one of the bounds on some assets."""
 
     text: str
-    row: Row | None = None
+    row: LimitRow | None = None
     bound: str = ""  # a field of `Bounds`
     places: int | slice = slice(None)
 
@@ -91,7 +91,7 @@ def _limits(rules: Rules, free: Bounds, assets: Sequence[str]) -> list[Limit]:
             for limit in _by_asset(name, getattr(rules.bounds, name), getattr(free, name), assets):
                 yield limit._replace(text=limit.text + ending)
 
-    def sides(rows: list[Row]) -> Iterator[Limit]:
+    def sides(rows: list[LimitRow]) -> Iterator[Limit]:
         for row in rows:
             ending = held if row.term.reads_current else ""
             if row.lower > -math.inf:

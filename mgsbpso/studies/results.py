@@ -71,7 +71,7 @@ def open_study(folder: str | os.PathLike[str]) -> Study:
     Example:
         >>> import mgsbpso
         >>> _ = mgsbpso.study({"markets": ["demo"], "algorithms": ["mgpso"]}, "one-run", seeds=1)
-        >>> len(open_study("one-run").runs)
+        >>> len(mgsbpso.open_study("one-run").runs)
         1
 
     Args:

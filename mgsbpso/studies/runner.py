@@ -45,8 +45,9 @@ def study(
     """Run a grid of markets, algorithms and seeds. Runs that `out` already holds are not repeated.
 
     Example:
+        >>> import mgsbpso
         >>> grid = {"markets": ["demo"], "algorithms": ["mgpso", "nsga2"], "settings": {"evaluations": 2000}}
-        >>> results = study(grid, "demo-study", seeds=5)
+        >>> results = mgsbpso.study(grid, "demo-study", seeds=5)
         >>> results.summary["runs"].tolist()
         [5, 5]
 

@@ -35,7 +35,8 @@ def tune(
     """Search the crossover and mutation parameters for each market, and write the best to tuned.toml.
 
     Example:
-        >>> table = tune("demo", "demo-tuning", sets=4, seeds=2, evaluations=2000)
+        >>> import mgsbpso
+        >>> table = mgsbpso.tune("demo", "demo-tuning", sets=4, seeds=2, evaluations=2000)
         >>> table["rank"].tolist()
         [1, 2, 3, 4]
 

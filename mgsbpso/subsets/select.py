@@ -55,10 +55,11 @@ def select(
     """Find the non-dominated subsets of some items. A seed gives the same subsets on any executor.
 
     Example:
+        >>> import mgsbpso
         >>> worth, cost = {"a": 5, "b": 4, "c": 1}, {"a": 3, "b": 1, "c": 2}
         >>> def score(subset):
         ...     return sum(worth[item] for item in subset), sum(cost[item] for item in subset)
-        >>> select(score, ["a", "b", "c"], maximize=[True, False]).subsets
+        >>> mgsbpso.select(score, ["a", "b", "c"], maximize=[True, False]).subsets
         [['a', 'b', 'c'], ['a', 'b'], ['a'], ['b']]
 
     Args:

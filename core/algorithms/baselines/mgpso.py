@@ -8,7 +8,7 @@ from mgsbpso.core.island_model.algorithm import Outcome
 from mgsbpso.core.model.subset import Subset
 from mgsbpso.core.settings import option
 from mgsbpso.core.streams import Stream
-from mgsbpso.core.weights.mgpso import Flock, archived_portfolios, fly, new_flock
+from mgsbpso.core.weights.mgpso import WeightSwarms, archived_portfolios, new_weight_swarms, run_swarms
 
 
 @dataclass(frozen=True)
@@ -18,19 +18,19 @@ class Options:
     swarm_size: int = option(25, 1, 10_000)  # of each of the two swarms
 
 
-class Mgpso(WholeMarket[Options, Flock]):
+class Mgpso(WholeMarket[Options, WeightSwarms]):
     """One swarm for risk and one for return, which share an archive and weigh every asset."""
 
     label = "MGPSO"
     Options = Options
-    Swarm = Flock
+    Swarm = WeightSwarms
 
     def advance(
-        self, flock: Flock | None, subset: Subset, stream: Stream, allowance: int
-    ) -> Outcome[Portfolios, Flock]:
-        if flock is None:
+        self, swarms: WeightSwarms | None, subset: Subset, stream: Stream, allowance: int
+    ) -> Outcome[Portfolios, WeightSwarms]:
+        if swarms is None:
             starts = self.scattered(2 * self.options.swarm_size, subset, stream)
-            flock = new_flock(starts, self.settings.points, stream)
+            swarms = new_weight_swarms(starts, self.settings.points, stream)
         evaluations = min(allowance, self.round_length)
-        fly(subset, flock, stream, evaluations, evaluations)  # a patience that cannot run out
-        return Outcome(archived_portfolios(flock, subset.assets.copy()), evaluations, flock)
+        run_swarms(subset, swarms, stream, evaluations, evaluations)  # a patience that cannot run out
+        return Outcome(archived_portfolios(swarms, subset.assets.copy()), evaluations, swarms)

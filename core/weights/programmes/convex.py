@@ -32,7 +32,7 @@ class ColumnGeneration:
 
     def __init__(self, universe: Universe, assets: Ints) -> None:
         """Start from `assets`, which must include the required ones and be able to reach the first level."""
-        self.universe, self.costs = universe, np.empty(len(universe.everyone))
+        self.universe, self.costs = universe, np.empty(len(universe.all_ranges))
         self.barred = np.where(universe.mandate.caps[0] > 0, 0.0, np.inf)
         self.evaluations = 0
         self.restart(assets)
@@ -73,7 +73,7 @@ class ColumnGeneration:
         universe, costs, members = self.universe, self.costs, self.working.members
         if not risk < np.inf or (risk <= _ROUNDING and universe.measure != CVAR):
             return members[:0]
-        fill_reduced_costs(universe, self.working, universe.everyone, costs)
+        fill_reduced_costs(universe, self.working, universe.all_ranges, costs)
         costs += self.barred
         costs[members[members != NOBODY]] = np.inf
         gaining = (costs < -_COST_TOLERANCE * abs(risk) - _ROUNDING).nonzero()[0]

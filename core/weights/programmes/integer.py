@@ -13,7 +13,7 @@ from mgsbpso.core.model.rules import SLACK
 from mgsbpso.core.model.weight_rows import weight_rows
 from mgsbpso.core.solver.active_set import ROW_TOLERANCE
 from mgsbpso.core.solver.highs import new_highs, run_highs
-from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate, Polytope, mandate_of, polytope_of
+from mgsbpso.core.weights.programmes.mandate import RETURN, MandateRows, Polytope, mandate_of, polytope_of
 from mgsbpso.core.weights.programmes.projection import feasible_near
 
 # Where branch and bound gives up: a count, unlike a time limit, gives the same answer on every run.
@@ -96,7 +96,7 @@ def highest_return_pieces(polytope: Polytope) -> Floats | None:
     return pieces
 
 
-def _contenders(limits: Limits, mandate: Mandate) -> Ints:
+def _contenders(limits: Limits, mandate: MandateRows) -> Ints:
     """The ranges that the highest return may need.
 
     Of those that differ in their return alone, a set of K members needs only the best K: the other members
@@ -122,7 +122,7 @@ def _contenders(limits: Limits, mandate: Mandate) -> Ints:
     return np.sort(eligible[order[ranks < limits.max_assets]])
 
 
-def _best_set(limits: Limits, mandate: Mandate, notes: list[str]) -> Ints | None:
+def _best_set(limits: Limits, mandate: MandateRows, notes: list[str]) -> Ints | None:
     """The members of the set with the highest return, by HiGHS, or None if there is no feasible set.
 
     The variables are the pieces, then a switch for each range.

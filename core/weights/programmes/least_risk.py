@@ -9,7 +9,7 @@ from mgsbpso.core.solver.active_set import BOUND_TOLERANCE, FAILED, OPTIMAL, sol
 from mgsbpso.core.solver.programme import clear_basis
 from mgsbpso.core.solver.tableau import add_curvature
 from mgsbpso.core.vectors import add_scaled, long_dot
-from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
+from mgsbpso.core.weights.programmes.mandate import RETURN, MandateRows
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet
@@ -101,7 +101,7 @@ def _newton_step(universe: Universe, working: WorkingSet, is_first: bool) -> Non
 
 
 @inlined
-def _set_sides(mandate: Mandate, working: WorkingSet, level: float) -> None:
+def _set_sides(mandate: MandateRows, working: WorkingSet, level: float) -> None:
     """Set the rows' sides for a level, less the members' fixed entries.
 
     A relaxation takes off only the entries that make room.
@@ -144,7 +144,7 @@ def least_risk(universe: Universe, working: WorkingSet, level: float, cutoff: fl
 
 @leaf
 def _add_entries(universe: Universe, costs: Floats, scale: float, row: Floats, assets: Ints) -> None:
-    if scale != 0.0 and assets is universe.everyone:
+    if scale != 0.0 and assets is universe.all_ranges:
         add_scaled(costs, scale, row, len(row))
     elif scale != 0.0:
         for k in range(len(assets)):
@@ -160,7 +160,7 @@ def _add_downside_slopes(universe: Universe, working: WorkingSet, assets: Ints, 
             gradient[period] = -programme.value[len(programme.value) - len(gradient) + period]
         else:
             gradient[period] = 2 * working.is_below[period] * working.returns[period]
-    if assets is universe.everyone:
+    if assets is universe.all_ranges:
         for period in range(len(gradient)):
             _add_entries(universe, costs, gradient[period], universe.by_period_or_factor[period], assets)
     else:
@@ -171,7 +171,11 @@ def _add_downside_slopes(universe: Universe, working: WorkingSet, assets: Ints, 
 @inlined
 def _add_variance_slopes(universe: Universe, working: WorkingSet, assets: Ints, costs: Floats) -> None:
     """Add each range's slope of variance. Slopes are worked out by real asset, then given to its ranges."""
-    covariance, owner, is_whole = universe.covariance, universe.covariance.asset, assets is universe.everyone
+    covariance, owner, is_whole = (
+        universe.covariance,
+        universe.covariance.asset,
+        assets is universe.all_ranges,
+    )
     gradient = working.scratch[0, : len(universe.by_period_or_factor)]  # of risk, by each factor
     gradient.fill(0.0)
     for slot in range(len(working.members)):
@@ -215,7 +219,7 @@ def fill_reduced_costs(universe: Universe, working: WorkingSet, assets: Ints, co
 
 
 @leaf
-def fixed_cost(mandate: Mandate, working: WorkingSet, asset: int) -> float:
+def fixed_cost(mandate: MandateRows, working: WorkingSet, asset: int) -> float:
     """The rise in scaled risk that a member's fixed entries cause, to first order."""
     multipliers, total = working.programme.value[len(working.programme.matrix) :], 0.0
     for row in range(len(mandate.sides)):

@@ -14,7 +14,7 @@ BUDGET, RETURN = 0, 1  # then come the weight rows
 
 
 @dataclass
-class Mandate(Struct):
+class MandateRows(Struct):
     """The budget, the return and the limits on weights, as the rows of a linear programme.
 
     Row r says that the members' sum of fixed[r] + columns[:, r] . pieces is at most sides[r], or equal.
@@ -32,7 +32,7 @@ class Mandate(Struct):
     unit: float
 
 
-def mandate_of(limits: Limits, mean: Floats, rows: list[WeightRow]) -> Mandate:
+def mandate_of(limits: Limits, mean: Floats, rows: list[WeightRow]) -> MandateRows:
     """The limits and the net return as rows. `rows` are the weight rows of these limits."""
     ranges, costs = limits.ranges, limits.costs
     gains = mean[ranges.asset] - costs.slopes
@@ -42,7 +42,7 @@ def mandate_of(limits: Limits, mean: Floats, rows: list[WeightRow]) -> Mandate:
     losses = (middle - gains) / unit, costs.fixed / unit
     rows = [budget_row(limits), WeightRow("return", *losses, reach(limits, *losses)[1] + 1), *rows]
     fixed = np.array([row.fixed for row in rows])
-    return Mandate(
+    return MandateRows(
         columns=np.stack([row.slopes for row in rows], axis=1) * ranges.sign,
         fixed=fixed,
         has_fixed=int(fixed.any()),
@@ -72,7 +72,7 @@ class Polytope(NamedTuple):
         return np.asarray(np.bincount(self.places, pieces, len(self.members)), dtype=np.float64)
 
 
-def polytope_of(mandate: Mandate, members: Ints, level: float) -> Polytope:
+def polytope_of(mandate: MandateRows, members: Ints, level: float) -> Polytope:
     """The weights that these members may have if they are to reach a level."""
     caps, floors = mandate.caps[:, members], mandate.floors[members]
     lower = np.array([np.minimum(floors, caps[0]), np.maximum(floors - caps[0], 0.0)])

@@ -17,7 +17,7 @@ from mgsbpso.core.model.covariance import Covariance, covariance_of
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.moments import dense_moments
 from mgsbpso.core.weights.programmes.convex import ColumnGeneration
-from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
+from mgsbpso.core.weights.programmes.mandate import RETURN, MandateRows
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import Universe
 
@@ -48,7 +48,7 @@ class Perspective(ColumnGeneration):
         self.sizes = np.zeros(len(ranges.asset))  # as of the last solve
         self.universe = replace(
             universe,
-            everyone=np.arange(len(self.curvatures)),
+            all_ranges=np.arange(len(self.curvatures)),
             covariance=_without_diagonal(problem, universe.covariance, diagonal, 2 * pieces),
             mandate=_in_segments(mandate, self.ends),
         )
@@ -182,7 +182,7 @@ def _without_diagonal(problem: Problem, whole: Covariance, diagonal: Floats, cop
     return replace(rest, **tiled, default_variance=whole.default_variance, is_direct=0)
 
 
-def _in_segments(mandate: Mandate, ends: Floats) -> Mandate:
+def _in_segments(mandate: MandateRows, ends: Floats) -> MandateRows:
     """The mandate on segments in place of pieces.
 
     A fixed entry is spread over the size so that it never counts for more than it truly does.

@@ -11,7 +11,7 @@ from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.model.rules import Short
 from mgsbpso.core.model.weight_rows import weight_rows
 from mgsbpso.core.structs import Struct
-from mgsbpso.core.weights.programmes.mandate import Mandate, mandate_of
+from mgsbpso.core.weights.programmes.mandate import MandateRows, mandate_of
 from mgsbpso.core.weights.programmes.screens import Screens, screens_of
 
 VARIANCE, SEMIVARIANCE, CVAR = range(3)
@@ -22,12 +22,12 @@ _MEASURES = {"variance": VARIANCE, "semivariance": SEMIVARIANCE, "cvar": CVAR}
 class Universe(Struct):
     """Every range's risk, return and limits, as arrays from which a kernel can solve any set."""
 
-    everyone: Ints  # the ranges: 0, 1, 2, ...
+    all_ranges: Ints  # the ranges: 0, 1, 2, ...
     covariance: Covariance
     scenarios: Floats  # (ranges, periods) for a unit of size: scaled, and for semivariance centred
     default_returns: Floats  # (periods,) of the default weights, in the same way
     by_period_or_factor: Floats  # the scenarios as (periods, ranges), or the loadings as (factors, assets)
-    mandate: Mandate
+    mandate: MandateRows
     screens: Screens
     max_assets: int
     measure: int
@@ -55,7 +55,7 @@ def universe_of(problem: Problem, limits: Limits, sharing: Universe | None = Non
         scenarios = scenarios[ranges.asset] * ranges.sign[:, None]
     rows = weight_rows(limits)
     return Universe(
-        everyone=np.arange(len(ranges.asset)),
+        all_ranges=np.arange(len(ranges.asset)),
         covariance=covariance_of(problem.moments, limits, sharing.covariance if sharing else None),
         scenarios=scenarios,
         default_returns=default_returns,

@@ -18,7 +18,7 @@ from mgsbpso.core.model.covariance import fill_entries
 from mgsbpso.core.solver.programme import Programme, clear_basis, copy_basis, programme_on
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.vectors import add_scaled, long_dot
-from mgsbpso.core.weights.programmes.mandate import RETURN, Mandate
+from mgsbpso.core.weights.programmes.mandate import RETURN, MandateRows
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANCE, Universe
 
@@ -39,7 +39,7 @@ class WorkingSet(Struct):
 
 
 @leaf
-def set_floor(mandate: Mandate, working: WorkingSet, slot: int, floor: float) -> None:
+def set_floor(mandate: MandateRows, working: WorkingSet, slot: int, floor: float) -> None:
     """Give the member in a slot its least size, which fills its pieces in order."""
     for piece in range(len(mandate.caps)):
         variable = slot + piece * len(working.members)
@@ -48,7 +48,7 @@ def set_floor(mandate: Mandate, working: WorkingSet, slot: int, floor: float) ->
 
 
 @leaf
-def dismiss(mandate: Mandate, working: WorkingSet, slot: int) -> None:
+def dismiss(mandate: MandateRows, working: WorkingSet, slot: int) -> None:
     """Take the member in a slot out of the set, by fixing its pieces at zero."""
     working.members[slot] = NOBODY
     for piece in range(len(mandate.caps)):
@@ -171,7 +171,7 @@ def copy_set(measure: int, source: WorkingSet, copy: WorkingSet) -> None:
 
 
 @leaf
-def net_return(mandate: Mandate, working: WorkingSet) -> float:
+def net_return(mandate: MandateRows, working: WorkingSet) -> float:
     """The return of the last solve's weights, less costs."""
     loss = 0.0
     for slot in range(len(working.members)):

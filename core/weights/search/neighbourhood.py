@@ -35,7 +35,7 @@ from mgsbpso.core.solver.tableau import exchange
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.vectors import add_scaled
 from mgsbpso.core.weights.programmes.least_risk import fill_reduced_costs, fixed_cost
-from mgsbpso.core.weights.programmes.mandate import BUDGET, RETURN, Mandate
+from mgsbpso.core.weights.programmes.mandate import BUDGET, RETURN, MandateRows
 from mgsbpso.core.weights.programmes.screens import NOBODY
 from mgsbpso.core.weights.programmes.universe import CVAR, VARIANCE, Universe
 from mgsbpso.core.weights.programmes.working_set import WorkingSet, dismiss
@@ -82,7 +82,7 @@ class Neighbourhood(Struct):
 
 def neighbourhood(universe: Universe, slots: int, candidates: int) -> Neighbourhood:
     """An empty model for so many slots, with room for at least so many candidates."""
-    size, columns = len(universe.everyone), slots + max(candidates, _TABLE // slots)
+    size, columns = len(universe.all_ranges), slots + max(candidates, _TABLE // slots)
     sides = 2 * universe.covariance.asset + (universe.covariance.sign > 0)
     columns += slots * int(np.bincount(sides).max() > 1)  # for the members' other ranges on the same side
     return Neighbourhood(
@@ -192,7 +192,7 @@ def _cap(caps: Floats, asset: int) -> float:
 
 
 @leaf
-def _surplus(mandate: Mandate, rate: float, asset: int) -> float:
+def _surplus(mandate: MandateRows, rate: float, asset: int) -> float:
     """The most that an asset can return beyond a rate on the budget that it takes.
 
     Whatever the rate, a set cannot reach the level if its surplus, with the empty set's, is negative.
@@ -203,7 +203,7 @@ def _surplus(mandate: Mandate, rate: float, asset: int) -> float:
 
 
 @inlined
-def _marginal_rate(mandate: Mandate, working: WorkingSet) -> float:
+def _marginal_rate(mandate: MandateRows, working: WorkingSet) -> float:
     """The mean entry in the return's row, for a unit of budget, of the members off their bounds."""
     total, count = 0.0, 1e-300
     for slot in range(len(working.members)):
@@ -250,7 +250,7 @@ def _choose_pool(
     """Fill the pool with the holdings, then the candidates that would lower the risk most on their own."""
     mandate, variances = universe.mandate, universe.covariance.variances
     scores, pool = around.scores, around.pool
-    fill_reduced_costs(universe, working, universe.everyone, scores)
+    fill_reduced_costs(universe, working, universe.all_ranges, scores)
     candidates = len(around.curvature) - len(working.members)
     held, surplus, least = 0, around.base_surplus, np.inf
     for asset in working.members:
@@ -335,7 +335,7 @@ def follow_move(
 
 
 @leaf
-def ban(mandate: Mandate, around: Neighbourhood, banned: Ints) -> None:
+def ban(mandate: MandateRows, around: Neighbourhood, banned: Ints) -> None:
     """Let every candidate enter but these. NOBODY may be among them."""
     for asset in banned:
         around.is_open[asset] = 0.0
