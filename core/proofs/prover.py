@@ -15,7 +15,15 @@ from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.proofs.certificate import certificate_for
 from mgsbpso.core.proofs.model import Model, model_of, sides_at
 from mgsbpso.core.proofs.relaxation import NodeProgramme, price_implied, relaxation_on
-from mgsbpso.core.proofs.tree import BEST_FIRST_NODES, HAS_CANDIDATE, WANTS_RANGES, Tree, explore, tally
+from mgsbpso.core.proofs.tree import (
+    BEST_FIRST_NODES,
+    HAS_CANDIDATE,
+    PAUSED,
+    WANTS_RANGES,
+    Tree,
+    explore,
+    tally,
+)
 from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.weights.optimiser import NO_ASSETS, Optimiser
 from mgsbpso.core.weights.programmes.screens import passes
@@ -137,12 +145,8 @@ class Prover:
         model, universe, subtree = self.model, self.optimiser.universe, task.subtree
         tree, sides = self._tree(subtree), sides_at(model, universe.mandate, task.level)
         risk, better, work, solves = task.risk, None, task.work, 0
-        ranges, price, status, tunings = (
-            subtree.ranges,
-            subtree.price,
-            WANTS_RANGES,
-            _TUNINGS * bool(self.diagonal.any()),
-        )
+        ranges, price, status = subtree.ranges, subtree.price, WANTS_RANGES
+        tunings = _TUNINGS if self.diagonal.any() else 0
         while work > 0 and 0 < tally(tree)[0] < len(tree.bounds):
             if status == WANTS_RANGES:
                 relaxation = self._relaxation(ranges, sides, price)
@@ -151,11 +155,13 @@ class Prover:
             cutoff, may_grow = universe.scale * self.cutoff(risk), len(ranges) < _MOST_RANGES
             status = explore(model, relaxation, tree, cutoff, most, may_grow, status == HAS_CANDIDATE)
             work, solves = work - each * (tally(tree)[1] - solves), tally(tree)[1]
+            if status != PAUSED:  # the node in hand is solved again, and no task may end without progress
+                work += each
             if status == HAS_CANDIDATE:
                 if found := self._portfolio(ranges[relaxation.sizes > 1e-9], task.level, risk):
                     risk, better = found[0], found
             elif status == WANTS_RANGES:
-                ranges, work = _grown(ranges, tree.gains), work + each
+                ranges = _grown(ranges, tree.gains)
             elif tunings:
                 implied, tunings = price_implied(model, relaxation), tunings - 1
                 if abs(implied - price) > _SAME_PRICE * price:
@@ -171,10 +177,8 @@ class Prover:
 
     def _tree(self, subtree: Subtree) -> Tree:
         model, count = self.model, len(subtree.bounds)
-        nodes, bounds = (
-            np.zeros((count + _SPARE_NODES, len(model.asset)), bool),
-            np.zeros(count + _SPARE_NODES),
-        )
+        bounds = np.zeros(count + _SPARE_NODES)
+        nodes = np.zeros((len(bounds), len(model.asset)), bool)
         nodes[:count] = np.unpackbits(subtree.nodes, axis=1, count=len(model.asset))
         bounds[:count] = subtree.bounds * self.optimiser.universe.scale
         ranges = len(model.linear)
@@ -197,6 +201,6 @@ class Prover:
 
 
 def _grown(ranges: Ints, gains: Floats) -> Ints:
-    """With the ranges that bring the most. Building a programme is dear, so several come at once."""
+    """A working set with the ranges that bring the most. A new programme is dear, so many come at once."""
     most = min(16 + len(ranges) // 2, int(np.count_nonzero(gains)))
     return np.union1d(ranges, np.argsort(-gains, kind="stable")[:most])

@@ -12,6 +12,7 @@ import numpy as np
 from mgsbpso.core.algorithms.exact.base import ExactMethod
 from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
 from mgsbpso.core.arrays import Floats
+from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.envelope import SHORTFALL
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, row_of
 from mgsbpso.core.island_model.algorithm import here
@@ -27,6 +28,8 @@ from mgsbpso.runs.plan import Plan
 _FEW_ASSETS = 12  # among which a mandate can leave sets that no descent finds
 _FEW_TRADED_ASSETS = 100  # likewise under limits on trades, whose trees are small
 _FEW_SETS = 10**7  # of fixed weights, on which descents do badly. More would seldom be closed in time
+_FEW_PERIODS = 300  # of a downside risk, each of which is a row in every node
+_MOST_PERIODS = 2000  # of semivariance, which has a variable for each too: one node then takes seconds
 _SMALL_PROBLEM_TASKS = 2  # for each portfolio, on average
 _SMALL_PROBLEM_GAP = 1e-6
 _SECONDS_BETWEEN_NEWS = 0.25
@@ -50,10 +53,16 @@ def wanted_prover(plan: Plan) -> Prover | None:
     problem, method = plan.problem, plan.algorithm
     if problem.convex:
         return None
+    periods = problem.scenarios.shape[1]
     if plan.question.prove:
+        if plan.question.risk == "semivariance" and periods > _MOST_PERIODS:
+            raise InputError(
+                f"prove covers semivariance for up to {_MOST_PERIODS:,} periods, and {plan.market.name} has "
+                f"{periods:,}. Use fewer, as with resample, or leave prove out."
+            )
         return Prover(problem, plan.question.search_gap)
     is_usual = isinstance(method, EnvelopeSwarms) and method.options == method.Options()
-    if not is_usual or plan.settings.evaluations or plan.settings.goals.only_best_sharpe:
+    if not is_usual or periods > _FEW_PERIODS or plan.settings.evaluations or plan.question.only_best_sharpe:
         return None
     is_small = problem.size <= _FEW_ASSETS and (not problem.plain or problem.has_uneven_floors)
     if not problem.risk and minds_trades(problem.limits.rules).any():

@@ -34,6 +34,7 @@ from mgsbpso.runs.folder import (
 from mgsbpso.runs.job import Job, ProofInterrupted, library_versions
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan, make_plan
+from mgsbpso.runs.proving import wanted_prover
 from mgsbpso.runs.stored_market import market_digest, read_market, write_market
 
 log = logging.getLogger("mgsbpso")
@@ -172,7 +173,7 @@ def _run(
         if not overwrite and os.path.exists(folder / INFO):  # noqa: PTH110 (Path.exists can raise)
             with locked(folder):  # of the two refusals, a run in progress matters more
                 refuse_overwriting(folder)
-        _ = plan.algorithm  # a mistake must surface before the folder is touched
+        _ = plan.algorithm, wanted_prover(plan)  # a mistake must surface before the folder is touched
         with locked(folder):
             if not overwrite:
                 refuse_overwriting(folder)

@@ -8,8 +8,8 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
@@ -144,7 +144,8 @@ def with_pymoo(kind: str, task: Task, seed: int) -> np.ndarray:
     return np.array(found)
 
 
-def random_guides() -> AbstractContextManager:
+@contextmanager
+def random_guides() -> Iterator[None]:
     """Each guide is any subset evaluated so far, whatever its scores."""
     remember, choose, random = search.SubsetSearch._remember, search.choose_guides, np.random.default_rng(0)
     members, scores = [], []
@@ -154,22 +155,19 @@ def random_guides() -> AbstractContextManager:
         scores.extend(found)
         remember(self, swarm, particles, found, weights)
 
-    def choose_any(self, swarm, movers, aims, archive, scale, turn):
-        guides = choose(
-            movers,
-            aims,
-            archive._make([swarm.bests, swarm.best_scores]),
-            archive,
-            scale,
-            search.new_stream(turn.key(0)),
-        )
+    def choose_any(movers, *rest):
+        guides = choose(movers, *rest)
         drawn = random.integers(len(members), size=(len(movers), 3))
         return guides._replace(
             members=np.array([[members[each] for each in three] for three in drawn]),
             start_scores=np.array([scores[three[0]] for three in drawn]),
         )
 
-    return patch.multiple(search.SubsetSearch, _remember=remember_all, _guides=choose_any)
+    with (
+        patch.object(search.SubsetSearch, "_remember", remember_all),
+        patch.object(search, "choose_guides", choose_any),
+    ):
+        yield
 
 
 def random_items() -> AbstractContextManager:

@@ -88,7 +88,7 @@ def test_side_tables_from_python(files, prices):
         "BBB": 0.4,
     }
     prices.to_csv("wide.csv")
-    assert load("wide.csv", benchmark="broker.csv", columns=named)._benchmark.weights.tolist() == [
+    assert details_of(load("wide.csv", benchmark="broker.csv", columns=named)).benchmark.weights.tolist() == [
         0.6,
         0.4,
         0,

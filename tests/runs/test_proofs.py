@@ -111,7 +111,9 @@ def test_ctrl_c_without_a_folder_returns_the_gaps_so_far(small_tasks):
 
 
 def test_a_time_limit_leaves_a_proof_that_can_be_continued(tmp_path):
-    market, limits = random_market(1, 150, 60), Constraints(max_assets=15)  # singular, so out of reach
+    # Independent stocks on few periods can cancel all risk, so the bound is zero and the proof out of reach.
+    market = mgsbpso.Market.from_returns(np.random.default_rng(0).normal(0, 0.02, (40, 300)), "sample")
+    limits = Constraints(max_assets=15)
     mgsbpso.solve(MARKET, out=tmp_path, points=2)
     first = mgsbpso.solve(
         market, limits, points=1, prove=True, time_limit=1, executor="local", out=tmp_path, overwrite=True
@@ -155,6 +157,11 @@ def test_open_nodes_stay_few_when_there_is_no_room(small_tasks, monkeypatch):
 def test_what_cannot_be_proven_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         mgsbpso.solve(MARKET, LIMITS, **settings)
+
+
+def test_semivariance_over_a_very_long_history_is_refused():
+    with pytest.raises(InputError, match="prove covers semivariance for up to 2,000 periods"):
+        mgsbpso.solve(random_market(0, 5, 2001), Constraints(max_assets=2), risk="semivariance", prove=True)
 
 
 @pytest.mark.parametrize("seed", range(3))
