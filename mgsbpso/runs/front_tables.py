@@ -90,7 +90,7 @@ def make_front(
         table["gap"] = _gaps(plan, portfolios, proof, deadline, spread, notes)
     if proof and (is_proven or plan.question.prove):
         info = info | _about_proof(plan, proof, portfolios, info["status"], notes)
-    notes += _remarks(plan, table, is_proven)
+    notes += _remarks(plan, portfolios.gain, is_proven)
     runs = []
     for state in states if plan.settings.runs > 1 else ():
         own_notes = [reason] if reason else []
@@ -136,12 +136,12 @@ def _about_proof(plan: Plan, proof: Proof, portfolios: Portfolios, status: str, 
     return about
 
 
-def _remarks(plan: Plan, table: pd.DataFrame, is_proven: bool) -> Iterator[str]:
+def _remarks(plan: Plan, gains: Floats, is_proven: bool) -> Iterator[str]:
     """Notes on what may surprise a user in the table, or suggests a mistake in the request."""
     question, settings, per_year = plan.question, plan.settings, plan.market.periods_per_year
     caps, rate = settings.goals.risk_caps, question.risk_free
-    if not settings.target_returns and not caps and len(table) < settings.points:
-        yield Note(f"The front has {len(table)} distinct portfolios, not {settings.points}.", WHOLE_FRONT)
+    if not settings.target_returns and not caps and len(gains) < settings.points:
+        yield Note(f"The front has {len(gains)} distinct portfolios, not {settings.points}.", WHOLE_FRONT)
     if not plan.problem.convex and plan.problem.limits.has_fixed_weights and not is_proven:
         yield (
             "These limits fix every holding's weight, which makes the search much harder: a portfolio "
@@ -157,7 +157,7 @@ def _remarks(plan: Plan, table: pd.DataFrame, is_proven: bool) -> Iterator[str]:
         yearly = f", which is {rate * per_year:.0%} a year" if per_year else ""
         text = f"The risk-free rate of {rate:g} is taken as per period{yearly}. Is it annual?"
         yield Note(f"{text} Then add --annual.", "rate-looks-annual")
-    if table["return"].max() <= rate / question.periods(plan.market):
+    if gains.max() <= rate / question.periods(plan.market):
         yield Note(
             f"No portfolio here returns more than the risk-free rate of {rate:g} a "
             f"{'year' if question.annual else 'period'}, so none has a best Sharpe ratio"
