@@ -5,9 +5,11 @@
 Our times include the search. CPLEX's leave out building its model.
 """
 
+import heapq
 import json
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -17,9 +19,12 @@ from positions import RISK_FREE, stocks_of
 
 import mgsbpso
 from mgsbpso import Constraints
+from mgsbpso.core.proofs.proof import Proof
+from mgsbpso.core.proofs.prover import Prover
 from mgsbpso.distributed.session import ray_session
 
 CAP_SECONDS = 60
+START_SECONDS, TRIP_SECONDS = 1.0, 0.006  # of an actor, and of a batch to it and back
 TEN = Constraints(max_assets=10, min_weight=0.01)
 
 
@@ -91,24 +96,54 @@ def large() -> None:
         row([f"{risk}, 5 of indtrack1", *outcome(*found)])
 
 
-def hard_point(executor: str = "local", **settings) -> tuple[mgsbpso.Front, float]:
-    limits = Constraints(max_assets=10, min_weight=0.01)
-    stocks = mgsbpso.load(DATA / "prices" / "sp457.csv", covariance="ledoit-wolf")
-    return proven(stocks, limits, target_returns=[-1], executor=executor, **settings)
+def hard_point(executor: str = "local") -> tuple[mgsbpso.Front, float]:
+    limits = Constraints(max_assets=5, min_weight=0.01)
+    return proven(market("sp457"), limits, target_returns=[0.0045], executor=executor)
+
+
+def recorded() -> tuple[mgsbpso.Front, float, list[tuple[float, float, int]]]:
+    """The hard point, with each task's seconds, the driver's seconds for it, and the tasks that it set free."""
+    tasks, work_on, take = [], Prover.work_on, Proof.take
+
+    def timed_work(*given):
+        result, seconds = timed(lambda: work_on(*given))
+        tasks.append((seconds,))
+        return result
+
+    def timed_take(*given):
+        new, seconds = timed(lambda: take(*given))
+        tasks[-1] += (seconds, len(new))
+        return new
+
+    with patch.object(Prover, "work_on", timed_work), patch.object(Proof, "take", timed_take):
+        return *hard_point(), tasks
+
+
+def projected(seconds: float, tasks: list[tuple[float, float, int]], workers: int) -> float:
+    """Each task starts once it has been handed out and a worker is free, and results count in order."""
+    handed_out, free, counted = [START_SECONDS], [0.0] * workers, 0.0
+    for number, (work, own, new) in enumerate(tasks):
+        end = max(handed_out[number], heapq.heappop(free)) + work + TRIP_SECONDS
+        heapq.heappush(free, end)
+        counted = max(counted, end) + own + TRIP_SECONDS / 2
+        handed_out += [counted] * new
+    return counted + seconds - sum(work + own for work, own, _ in tasks)
 
 
 def cores() -> None:
     """One hard point, with Ray already running. Two separate processes show what the machine allows."""
-    header("nodes", "one core, s", "two on Ray, s", "gain", "gain of two separate processes")
+    counts = 2, 8, 32, 512
+    names = "one core, s", "two, s", "gain", "gain of two processes", *(f"projected on {n}" for n in counts)
+    header("nodes", *names)
     for _ in range(3):
-        front, one = hard_point()
+        front, one, tasks = recorded()
         with ProcessPoolExecutor(2) as pool:
-            apart = max(seconds for _, seconds in pool.map(hard_point, ["local"] * 2))
+            apart = np.mean([seconds for _, seconds in pool.map(hard_point, ["local"] * 2)])
         with ray_session(cpus=2):
             on_ray, two = hard_point("ray")
         assert on_ray.info["proof"] == front.info["proof"]
-        nodes = front.info["proof"]["nodes"]
-        row([f"{nodes:,}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}", f"{2 * one / apart:.2f}"])
+        figures = one, two, one / two, 2 * one / apart, *(projected(one, tasks, count) for count in counts)
+        row([f"{front.info['proof']['nodes']:,}", *(f"{figure:.2f}" for figure in figures)])
 
 
 PARTS = {"ports": ports, "buy-in": buy_in, "positions": positions, "large": large, "cores": cores}
