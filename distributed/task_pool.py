@@ -16,6 +16,7 @@ from mgsbpso.distributed.retries import Lost, answer, count_loss
 Task = TypeVar("Task")
 
 _POLL_SECONDS = 0.1  # the longest wait for a result, before the pool is fitted to the cluster again
+_AHEAD = 8  # actors for each task that branches: about its offspring in the time that an actor takes to start
 _BATCH_SECONDS = 0.5  # a trip costs about 6 ms, so short tasks travel together
 
 
@@ -57,11 +58,13 @@ def run_tasks(
     shared: Mapping[str, Any],
     tasks: deque[tuple[str, Task]],
     deliver: Callable[[Task, Any], None],
+    branches: bool = False,
 ) -> None:
     """Run `work(shared[key], task)` for each (key, task), inside a `ray_session`.
 
     Each shared value is sent once. `deliver` gets every task as it ends, with its result or its exception,
-    and may add to `tasks`. A task whose actor or node is lost is run again.
+    and may add to `tasks`. A task whose actor or node is lost is run again. If the work `branches`, one
+    task soon leads to many, so actors are started ahead of need and idle ones are kept.
     """
     stored = {key: ray.put(value) for key, value in shared.items()}
     waiting: deque[_Entry[Task]] = deque()
@@ -73,8 +76,9 @@ def run_tasks(
         while tasks or waiting or in_flight or ended:
             waiting.extend(_Entry(*tasks.popleft()) for _ in range(len(tasks)))
             capacity, left = monitor.capacity(), len(waiting) + len(in_flight) + len(ended)
+            wanted = _AHEAD * left if branches else left
             demand.ask(left - capacity.cpus)
-            pool.scale_to(min(left, capacity.actors))
+            pool.scale_to(min(wanted, capacity.actors))
             busy = {actor for actor, _ in in_flight.values()}
             for actor in [actor for actor in pool.ready if actor not in busy]:
                 if waiting:
@@ -82,7 +86,7 @@ def run_tasks(
                     batch = _next_batch(waiting, min(batch_size, len(waiting) // (2 * len(pool.ready))))
                     sent = [entry.task for entry in batch]
                     in_flight[actor.run.remote(work, [stored[batch[0].key]], sent)] = actor, batch
-                elif not ended:  # a result may bring another task
+                elif not (ended or branches):  # a result may bring another task
                     pool.remove(actor)
             while ended:  # only now, so that no actor waits for a result to be stored
                 deliver(*ended.pop(0))

@@ -44,6 +44,11 @@ class Order(NamedTuple):
     task: Task
 
 
+def carry_out(prover: Prover, order: Order) -> TaskResult:
+    """What a worker does with an order. It stands here so that workers need not import pandas."""
+    return prover.work_on(order.task)
+
+
 @dataclass
 class Proof:
     """The proofs of all the listed portfolios, with the tasks that are out."""

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from mgsbpso.core.compiled import seconds_compiling
@@ -20,6 +21,10 @@ Progress = Callable[[int, int], None]  # tasks that have ended, and tasks in all
 _TRIAL_SECONDS = 2.0  # in process, to learn how long a task takes
 
 
+class EndFanOut(Exception):
+    """`deliver` raises this to abandon the tasks that are left."""
+
+
 def fan_out(
     work: Callable[[Any, Task], Any],
     shared: Mapping[str, Any],
@@ -27,12 +32,13 @@ def fan_out(
     deliver: Callable[[Task, Any], None],
     placement: Placement,
     left: Callable[[], int] | None = None,
-    on_ray: Callable[[], None] = lambda: None,
-) -> None:
+    branches: bool = False,
+) -> bool:
     """Run `work(shared[key], task)` for each (key, task) that is waiting.
 
     `deliver` gets every task as it ends, with its result or its exception, and may add to `waiting`.
-    If it does, `left` counts the tasks that are still to come. `on_ray` is called if they move to Ray.
+    If it does, `left` counts the tasks that are still to come. `branches` says that each may add several.
+    Returns whether the tasks moved to Ray.
     """
 
     def work_here(cores: int) -> None:
@@ -44,7 +50,10 @@ def fan_out(
                 outcome = work(shared[key], task)
             except Exception as error:
                 outcome = error
-            deliver(task, outcome)
+            try:
+                deliver(task, outcome)
+            except EndFanOut:
+                return waiting.clear()
             spent, done = time.time() - began - seconds_compiling(since=began), done + 1
             seconds_left, gain = (
                 spent / done * (left() if left else len(waiting)),
@@ -56,14 +65,16 @@ def fan_out(
     if not placement.is_ray:
         work_here(placement.cores if placement.executor == "auto" else 1)
     if not waiting:
-        return
+        return False
     try:
         with ray_session(placement.address, placement.cpus) as description:
             from mgsbpso.distributed.task_pool import run_tasks
 
             log.info("Executor: ray (%s, %d CPUs).", description, cluster_cpus())
-            on_ray()
-            run_tasks(work, shared, waiting, deliver)
+            with suppress(EndFanOut):
+                run_tasks(work, shared, waiting, deliver, branches)
+            return True
     except UnguardedError as error:
         log.warning("The work stays in one process. %s", error)
         work_here(cores=1)
+    return False

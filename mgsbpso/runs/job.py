@@ -177,6 +177,9 @@ class Job:
 
     def _search(self, placement: Placement) -> float:
         """Play the runs to their end. Returns the time at which the front is due."""
+        layout = self.plan.algorithm.layout
+        if self.proving and self.plan.question.prove and layout.islands == layout.runs == 1:
+            placement = Placement("local")  # so short a search would only keep the proof's actors waiting
         due = self._start(placement)
         self.conductor.conduct(placement)
         return due

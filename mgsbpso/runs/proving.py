@@ -4,7 +4,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +16,10 @@ from mgsbpso.core.fronts.envelope import SHORTFALL
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, row_of
 from mgsbpso.core.island_model.algorithm import here
 from mgsbpso.core.model.ranges import minds_trades
-from mgsbpso.core.proofs.proof import Order, Proof
+from mgsbpso.core.proofs.proof import Order, Proof, carry_out
 from mgsbpso.core.proofs.prover import Prover, TaskResult
 from mgsbpso.distributed.signals import uninterrupted
-from mgsbpso.runs.fan_out import fan_out
+from mgsbpso.runs.fan_out import EndFanOut, fan_out
 from mgsbpso.runs.picks import picked
 from mgsbpso.runs.placement import Placement
 from mgsbpso.runs.plan import Plan
@@ -42,10 +41,6 @@ class ProofProgress(NamedTuple):
     portfolios: int
     worst_gap: float
     nodes: int
-
-
-class _Enough(Exception):
-    """Ends a fan-out whose tasks would go on."""
 
 
 def wanted_prover(plan: Plan) -> Prover | None:
@@ -148,18 +143,15 @@ class Proving:
                 for watcher in self.watchers:
                     watcher(progress)
             if time.time() >= deadline or order.number + 1 >= most_tasks:
-                raise _Enough
+                raise EndFanOut
 
         def tasks_left() -> int:
             """A tree that is still open is likely to take several times as long again."""
             done = max(proof.tasks - len(proof.orders) - first, 1)
             return int(done * min(4, (deadline - time.time()) / (time.time() - began)))
 
-        def note_ray() -> None:
-            self.used_ray = True
-
-        with suppress(_Enough):
-            fan_out(_work_on, {"prover": proof.prover}, waiting, deliver, placement, tasks_left, note_ray)
+        shared = {"prover": proof.prover}
+        self.used_ray |= fan_out(carry_out, shared, waiting, deliver, placement, tasks_left, branches=True)
 
     def _progress(self) -> ProofProgress:
         portfolios = self.proof.portfolios()
@@ -176,7 +168,3 @@ def gaps_to(plan: Plan, risk: Floats, bounds: Floats, rounding: float = 0.0) -> 
     with np.errstate(divide="ignore", invalid="ignore"):
         risk, bounds = map(plan.question.as_reported, (risk, bounds))
         return np.where(is_closed, 0.0, (risk - bounds) / abs(bounds))
-
-
-def _work_on(prover: Prover, order: Order) -> TaskResult:
-    return prover.work_on(order.task)

@@ -102,7 +102,7 @@ def hard_point(executor: str = "local") -> tuple[mgsbpso.Front, float]:
 
 
 def recorded() -> tuple[mgsbpso.Front, float, list[tuple[float, float, int]]]:
-    """The hard point, with each task's seconds, the driver's seconds for it, and the tasks that it set free."""
+    """The hard point, with each task's seconds, the driver's seconds, and the tasks that it set free."""
     tasks, work_on, take = [], Prover.work_on, Proof.take
 
     def timed_work(*given):
