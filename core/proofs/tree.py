@@ -9,8 +9,8 @@ from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.proofs.certificate import Certificate, keep_counts, lower_bound, outside_gains, rule_out
 from mgsbpso.core.proofs.model import Model
 from mgsbpso.core.proofs.relaxation import NodeProgramme, read_solution, restrict
-from mgsbpso.core.solver.active_set import FAILED, INFEASIBLE, OPTIMAL, solve
-from mgsbpso.core.solver.programme import copy_basis
+from mgsbpso.core.solver.active_set import CUT_OFF, FAILED, INFEASIBLE, OPTIMAL, solve
+from mgsbpso.core.solver.programme import clear_basis, copy_basis
 from mgsbpso.core.structs import Struct
 
 PAUSED, WANTS_RANGES, HAS_CANDIDATE = range(3)  # why `explore` returned
@@ -153,8 +153,10 @@ def explore(
     cannot be parted is closed at the bound that it has, so that the gap shows it.
     """
     programme, certificate = relaxation.programme, tree.certificate
-    while 0 < tree.open < len(tree.bounds) and tree.solves < most_solves:
-        node, was_offered, is_offered = tree.open - 1, is_offered, False
+    needs_retry = False
+    while 0 < tree.open < len(tree.bounds) and (tree.solves < most_solves or needs_retry):
+        node, was_offered, is_retry = tree.open - 1, is_offered, needs_retry
+        is_offered = needs_retry = False
         is_allowed = tree.nodes[node]
         if tree.bounds[node] >= cutoff:
             _close(tree, tree.bounds[node])
@@ -163,7 +165,9 @@ def explore(
             _close(tree, np.inf)
             continue
         restrict(model, relaxation, is_allowed)
-        status = solve(programme, cutoff + 1e-7 * abs(cutoff) + 1e-10 - model.constant)
+        status = solve(
+            programme, np.inf if is_retry else cutoff + 1e-7 * abs(cutoff) + 1e-10 - model.constant
+        )
         tree.solves, chosen, bound = tree.solves + 1, _NO_OPTION, -np.inf
         if status != FAILED:
             read_solution(relaxation)
@@ -182,6 +186,10 @@ def explore(
         )
         if may_grow and loss > (_BEARABLE_LOSS * (cutoff - bound) if status == OPTIMAL else 0.0):
             return WANTS_RANGES
+        if status == CUT_OFF and not is_retry:  # rounding in the basis has misled the solver
+            clear_basis(programme)
+            needs_retry, is_offered = True, was_offered
+            continue
         if status == OPTIMAL:
             chosen, is_portfolio = _branching_option(model, relaxation, tree)
             if is_portfolio and not was_offered:

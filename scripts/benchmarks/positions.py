@@ -22,7 +22,7 @@ from mgsbpso import Constraints
 sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
 from helpers.mandate_checks import random_market
 
-CAP_SECONDS = 60
+CAP_SECONDS = 30
 RISK_FREE = 0.0005
 _DRAWN_STOCKS = 66  # so that every model fits the Community Edition's 1,000 rows
 _SHOWN = "max_short", "budget", "large_positions", "max_trades", "min_trade", "fixed_costs"

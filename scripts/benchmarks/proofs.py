@@ -64,7 +64,7 @@ def buy_in() -> None:
         given = np.load(DATA / "buy_in" / f"{name}.npz")
         stocks = mgsbpso.Market.from_moments(given["mean"], given["covariance"])
         limits = Constraints(min_weight=given["min_weight"], max_weight=given["max_weight"])
-        front, seconds = proven(stocks, limits, target_returns=[level], time_limit=CAP_SECONDS)
+        front, seconds = proven(stocks, limits, target_returns=[level], time_limit=CAP_SECONDS / 2)
         row([name, *outcome(front, seconds), f"{front.table['risk'][0] / published - 1:+.4%}"])
 
 

@@ -14,6 +14,7 @@ from mgsbpso.core.fronts.portfolios import row_of
 from mgsbpso.core.proofs import prover, tree
 from mgsbpso.core.proofs.proof import Proof
 from mgsbpso.core.proofs.prover import Prover
+from mgsbpso.core.solver.active_set import CUT_OFF
 from mgsbpso.runs.plan import make_plan
 
 RATE, GAP = 0.0005, 1e-4
@@ -104,9 +105,19 @@ def test_a_working_set_that_may_not_grow_proves_nothing_false(seed, monkeypatch)
     assert proof.are_proven(proof.portfolios())[0] <= (proof.portfolios().risk[0] <= least * (1 + GAP))
 
 
+def feed_the_loop(monkeypatch, solver):
+    """The loop then runs as plain Python, to let another solver in."""
+    monkeypatch.setattr(tree, "solve", solver)
+    for name, function in vars(tree).items():
+        if hasattr(function, "py_func") and function.py_func.__module__ == tree.__name__:
+            monkeypatch.setattr(tree, name, function.py_func)
+    monkeypatch.setattr(prover, "explore", tree.explore)
+    monkeypatch.setattr(prover, "tally", tree.tally)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_solver_that_lies_proves_nothing_false(seed, monkeypatch):
-    """It claims any status, and leaves any values. The loop runs as plain Python, to let it in."""
+    """It claims any status, and leaves any values."""
     random, (plan, level, least) = np.random.default_rng(seed), equal_weights(seed, size=8, held=2)
 
     def lying(programme, cutoff):
@@ -114,12 +125,7 @@ def test_a_solver_that_lies_proves_nothing_false(seed, monkeypatch):
         programme.value[random.integers(len(programme.value))] = random.choice([0, 1e9, np.nan])
         return random.integers(4)
 
-    monkeypatch.setattr(tree, "solve", lying)
-    for name, function in vars(tree).items():
-        if hasattr(function, "py_func") and function.py_func.__module__ == tree.__name__:
-            monkeypatch.setattr(tree, name, function.py_func)
-    monkeypatch.setattr(prover, "explore", tree.explore)
-    monkeypatch.setattr(prover, "tally", tree.tally)
+    feed_the_loop(monkeypatch, lying)
     proof, bounds = proven_from_the_top(plan, level, work=10**5)
     assert proof.nodes > 3
     assert bounds.max() <= least * (1 + 1e-12)
@@ -134,4 +140,16 @@ def test_volatilities_ten_thousand_times_apart():
     least = min(covariance[np.ix_(each, each)].mean() for each in combinations(range(12), 3))
     proof, bounds = proven_from_the_top(plan, -np.inf)
     assert least * (1 - 2 * GAP) <= bounds.max() <= least * (1 + 1e-9)
+    assert proof.portfolios().risk[0] == pytest.approx(least, rel=GAP)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cut_off_that_the_bound_does_not_confirm_is_solved_again(seed, monkeypatch):
+    plan, level, least = equal_weights(seed, size=8, held=2)
+    solve = tree.solve
+    feed_the_loop(
+        monkeypatch, lambda programme, cutoff: CUT_OFF if cutoff < np.inf else solve(programme, cutoff)
+    )
+    proof, _ = proven_from_the_top(plan, level, work=10**5)
+    assert proof.are_proven(proof.portfolios()).all()
     assert proof.portfolios().risk[0] == pytest.approx(least, rel=GAP)
