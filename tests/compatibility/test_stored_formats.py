@@ -214,3 +214,12 @@ def test_a_selection_continues_without_repeating_or_losing_an_evaluation(tmp_pat
     assert not set(calls) & set(stored["item_numbers"])
     for count, total in before[["objective_1", "objective_2"]].to_numpy():
         assert ((found.table["objective_1"] <= count) & (found.table["objective_2"] >= total)).any()
+
+
+def test_an_interrupted_proof_goes_on_from_where_it_stopped(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("proof-format-1"), tmp_path / "run")
+    before, front = mgsbpso.open_run(folder), mgsbpso.resume(folder, executor="local")
+    check_front(front, LIMITS)
+    assert before.info["proof"]["proven"] < front.info["proof"]["proven"] == 3
+    assert before.info["proof"]["nodes"] < front.info["proof"]["nodes"]
+    assert front.table["gap"].max() <= 1e-4 < before.table["gap"].max()
