@@ -5,6 +5,7 @@ import time
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import ray
@@ -44,6 +45,16 @@ def costly_task(shared: Shared, jobs: Sequence[bytes], turn: Turn[Any]) -> Finis
         error = raised  # a traceback cannot travel, so it goes as text
         error.add_note(f"In a Ray worker:\n{''.join(traceback.format_exception(error.__cause__ or error))}")
     return Finished(outcomes, time.perf_counter() - began, messages.this_process(), error)
+
+
+@cache
+def _task_after(failures: int) -> Any:
+    """Return `costly_task` as it is to be sent once so many machines have failed.
+
+    Tasks that need the same resources share their requests for workers, and a request that went to a silent
+    machine is never answered. Asking for one more byte of memory keeps later tasks from waiting on it.
+    """
+    return costly_task.options(memory=failures) if failures else costly_task
 
 
 class JobQueue(JobRunner):
@@ -96,7 +107,7 @@ class JobQueue(JobRunner):
         size = 1 if self._losses.keys() & jobs else size
         for start in range(0, len(jobs), size):
             batch = jobs[start : start + size]
-            self._batches[costly_task.remote(self.shared, batch, turn)] = batch
+            self._batches[_task_after(len(self._failed_nodes)).remote(self.shared, batch, turn)] = batch
 
     def _receive(self, algorithm: AnyCostlyAlgorithm, task: Any) -> None:
         batch = self._batches.pop(task)
