@@ -30,7 +30,6 @@ _IN_A_NAME = re.compile(
 )
 _DISTINCT = 0.9  # of the rows' names, since a list may have an asset twice
 _FIRST_ROWS = 200  # enough to tell names from labels of periods
-_MOST_COLUMNS = 100  # a wider table has a column for each asset
 
 
 def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str | None = None) -> bool:
@@ -38,8 +37,10 @@ def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str |
 
     `named` is the heading that the user gave for the assets.
     """
-    has_price = any(words.known(title, words.SURE_PRICES) for title in list(titles.values())[:_MOST_COLUMNS])
-    for column in list(titles)[:_MOST_COLUMNS]:
+    has_price = any(
+        words.known(title, words.SURE_PRICES) for title in list(titles.values())[: words.MOST_FIELDS]
+    )
+    for column in list(titles)[: words.MOST_FIELDS]:
         word = "ticker" if titles[column] == named else words.asset_word(titles[column])
         kind = grid.kinds[rows[0], column]
         codes = pd.unique(grid.codes[rows, column]) if word or kind == TEXT else np.zeros(0, np.int32)

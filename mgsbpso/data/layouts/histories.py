@@ -34,7 +34,6 @@ from mgsbpso.wording import counted, listed, quoted
 
 MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)  # what vendors write for a missing value
 _CRSP_MISSING_CODES = (-44, -55, -66, -77, -88)  # the same, but only under CRSP's headings for returns
-_MOST_FIELDS = 100  # columns of a table that is not wide
 
 
 def read_history(
@@ -168,7 +167,7 @@ def _read_part(
 def _check_count_of_assets(part: Part, dated: list[int]) -> None:
     """Refuse too many assets before every heading is read. The first columns show whether each is one."""
     if len(part.columns) > sizes.MAX_ASSETS and len(dated) < 2:
-        first = part.columns[1:_MOST_FIELDS].tolist()
+        first = part.columns[1 : words.MOST_FIELDS].tolist()
         fields = words.FIELDS | words.MEASURES
         headings = (row[at] for row in part.header for at in first if not words.looks_like_ticker(row[at]))
         if not any(words.known(each, fields) or words.split_heading(each, fields) for each in headings):
@@ -245,7 +244,7 @@ def _prices_among_fields(
 ) -> tuple[pd.DataFrame, list[str]] | None:
     """Return the prices and the fields read, if a long table's labels are fields such as Open and Close."""
     labels = list(frame.columns)
-    if len(labels) > _MOST_FIELDS and all(map(str.isalnum, labels[:_MOST_FIELDS])):
+    if len(labels) > words.MOST_FIELDS and all(map(str.isalnum, labels[: words.MOST_FIELDS])):
         return None
     choice = choose_columns([labels], list(range(len(labels))), preference._replace(field=None), notes)
     if not choice.fields:

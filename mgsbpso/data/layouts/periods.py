@@ -16,8 +16,6 @@ from mgsbpso.data.reading.grid import Grid
 from mgsbpso.dates import Texts, numeric_dates, parse_dates
 from mgsbpso.wording import quoted
 
-_MOST_FIELDS = 100  # columns of a table that is not wide
-
 
 @dataclass(frozen=True, eq=False)
 class Key:
@@ -61,7 +59,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
     if chosen is not None:
         written = [chosen] if chosen in written else []
     # Where the dates are plain to see, the headings of a very wide table need no look.
-    near = {*written, *list(titles)[:_MOST_FIELDS]} if written else titles
+    near = {*written, *list(titles)[: words.MOST_FIELDS]} if written else titles
     named = {column: words.date_word(title) for column, title in titles.items() if column in near}
     if chosen is not None:  # by the user
         named = {column: word for column, word in named.items() if word == "time"} | {chosen: "date"}

@@ -14,7 +14,6 @@ from mgsbpso.data.layouts.periods import Key, find_key
 from mgsbpso.data.options import LoadOptions
 from mgsbpso.wording import counted
 
-_MOST_FIELDS = 100  # columns of a table that is not wide
 _UNRELATED = 0.5  # the usual step in the logarithm of prices, above which they are not one asset's
 _MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
 
@@ -34,7 +33,7 @@ def key_and_titles(part: Part, dated: list[int], options: LoadOptions) -> tuple[
     """Return what labels the rows, and each column's heading. A list of assets has one undated period."""
     heading = named_heading(part, options, "date", part.columns.tolist())
     titles = part.titles([heading])
-    if dated and not heading and len(titles) < _MOST_FIELDS and words.are_trades(titles.values()):
+    if dated and not heading and len(titles) < words.MOST_FIELDS and words.are_trades(titles.values()):
         raise table_bounds.NoTableError(
             "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
             + columns_hint("date", titles.values(), titles[dated[0]])

@@ -13,6 +13,7 @@ from importlib.resources import files
 from mgsbpso.data.reading.cells import CURRENCY_CODES
 
 _TABLE = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
+MOST_FIELDS = 100  # headings: a wider table has a column for each asset
 
 
 @lru_cache(maxsize=4096)
