@@ -7,11 +7,11 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.core.island_model.stopping import ENDLESS
 
 Options = TypeVar("Options")
 TOPOLOGIES = ("ring", "full", "none")
 MOST_POINTS = 10_000  # on a front: more is probably a slip, and each costs a search
-ENDLESS = 10**15  # evaluations or rounds: the largest limit, which stands for none
 
 
 @dataclass(frozen=True)

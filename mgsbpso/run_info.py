@@ -33,6 +33,15 @@ class SearchKeywords(TypedDict, total=False):
     options: Mapping[str, Any] | None
 
 
+class SolveKeywords(SearchKeywords, total=False):
+    """Those keywords with the ones that say where a search runs, and whether it may replace results."""
+
+    executor: str
+    address: str | None
+    cpus: int | None
+    overwrite: bool
+
+
 class ProofInfo(TypedDict):
     """How far a branch and bound has come."""
 

@@ -77,7 +77,7 @@ def test_libraries_stay_in_their_layers(library, barred):
 
 
 def test_runs_islands_and_ray_know_nothing_of_portfolios():
-    general = {"arrays", "compiled", "errors", "island_model", "settings", "streams", "__version__"}
+    general = {"arrays", "compiled", "errors", "island_model", "streams", "__version__"}
     modules = [name for name in MODULES if part(name) == "distributed" or ".island_model." in name]
     used = {name for module in modules for name in OWN[module] if name.startswith("mgsbpso.core.")}
     assert {"island_model"} <= {name.split(".")[2] for name in used} <= general

@@ -22,9 +22,9 @@ from mgsbpso.core.island_model.algorithm import (
     SwarmT,
     Turn,
 )
-from mgsbpso.core.island_model.stopping import Stopping
+from mgsbpso.core.island_model.stopping import ENDLESS, Stopping
 from mgsbpso.core.model.problem import Problem
-from mgsbpso.core.settings import ENDLESS, Settings, read_options
+from mgsbpso.core.settings import Settings, read_options
 from mgsbpso.core.weights.optimiser import Optimiser
 
 PAPER_BUDGET = 250_000  # evaluations that the paper's algorithms spend, unless they are given a budget

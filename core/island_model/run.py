@@ -25,8 +25,7 @@ from mgsbpso.core.island_model.island import (
     play_turns,
     reviewed,
 )
-from mgsbpso.core.island_model.stopping import Review
-from mgsbpso.core.settings import ENDLESS
+from mgsbpso.core.island_model.stopping import ENDLESS, Review
 
 
 class RunState(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mgsbpso.core.settings import ENDLESS
+ENDLESS = 10**15  # evaluations or rounds: the largest limit, which stands for none
 
 
 class Review(NamedTuple):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import Row
+from mgsbpso.core.island_model.stopping import ENDLESS
 from mgsbpso.core.model.covariance import fill_entries, store_row
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.proofs.certificate import certificate_for
@@ -24,7 +25,6 @@ from mgsbpso.core.proofs.tree import (
     explore,
     tally,
 )
-from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.weights.optimiser import NO_ASSETS, Optimiser
 from mgsbpso.core.weights.programmes.screens import passes
 from mgsbpso.core.weights.programmes.universe import CVAR, VARIANCE

@@ -15,8 +15,7 @@ from mgsbpso.core.arrays import Flags, Floats, Ints, frozen
 from mgsbpso.core.island_model.algorithm import Layout, Opening, Outcome, Spread, Turn
 from mgsbpso.core.island_model.costly import CostlyAlgorithm
 from mgsbpso.core.island_model.run import RunState
-from mgsbpso.core.island_model.stopping import Stopping
-from mgsbpso.core.settings import ENDLESS
+from mgsbpso.core.island_model.stopping import ENDLESS, Stopping
 from mgsbpso.core.streams import new_stream, stream_key
 from mgsbpso.core.subsets.archive import ARCHIVE_SIZE, NO_SUBSETS, Subsets, merged
 from mgsbpso.core.subsets.effects import learn, worths

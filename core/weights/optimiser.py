@@ -11,10 +11,10 @@ import numpy as np
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import NotFoundError
 from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, stack
+from mgsbpso.core.island_model.stopping import ENDLESS
 from mgsbpso.core.model.limits import Limits
 from mgsbpso.core.model.problem import Problem
 from mgsbpso.core.moments import separable_diagonal
-from mgsbpso.core.settings import ENDLESS
 from mgsbpso.core.streams import Stream, new_stream
 from mgsbpso.core.weights.programmes.convex import ColumnGeneration
 from mgsbpso.core.weights.programmes.least_risk import least_risk

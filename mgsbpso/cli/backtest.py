@@ -86,6 +86,7 @@ def backtest(flags: Flags) -> None:
     source, constraints = data.pop("data"), Constraints(**request.limits([]))
     data.pop("excluded", None)
     folder = request.folder(f"backtest {Path(source[0]).stem}")
+    keywords: dict[str, Any] = {**walk, **data, **request.settings}
     with counting("searches") as on_progress:
         result = walk_forward(
             source,
@@ -94,7 +95,7 @@ def backtest(flags: Flags) -> None:
             vary=config.others.get("vary"),
             out=folder,
             on_progress=on_progress,
-            **walk | data | request.settings,
+            **keywords,
         )
     show_backtest(result, folder)
 

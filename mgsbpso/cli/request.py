@@ -5,7 +5,7 @@ import re
 import time
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mgsbpso.cli.flags import Flags
 from mgsbpso.core.errors import InputError
@@ -14,6 +14,7 @@ from mgsbpso.data.side_tables import Context
 from mgsbpso.mandates.constraints import with_files_read
 from mgsbpso.mandates.values import sorted_names
 from mgsbpso.market import Market
+from mgsbpso.run_info import SolveKeywords
 from mgsbpso.runs.config import KEYS, Config, read_config
 from mgsbpso.runs.question import TARGETS
 from mgsbpso.terminal import say
@@ -33,16 +34,17 @@ class Request:
         self.columns = Columns(Columns(stored).wanted | Columns(flags.get("columns")).wanted)
         if self.columns.wanted:
             self.given["data"]["columns"] = self.columns
-        self.settings = _settings(self.config.settings, self.given["settings"])
+        settings = _settings(self.config.settings, self.given["settings"])
+        self._out: Path | None = settings.pop("out", None)
+        self.settings = cast(SolveKeywords, settings)  # `solve` checks their values
 
     def market(self) -> Market:
         """Load the market, and print how it was read."""
         given = self.given["constraints"].get("excluded") or sorted_names(
             self.config.constraints.get("excluded")
         )
-        excluded = [
-            name.strip() for text in given for name in {text, *text.split(",")}
-        ]  # a name may have a comma
+        # The whole text is kept beside its parts, since a name may have a comma.
+        excluded = [name.strip() for text in given for name in {text, *text.split(",")}]
         market = self.config.market(self.given["data"], self.settings.get("annual") is True, excluded)
         say(market.summary)
         for note in market.notes:
@@ -60,7 +62,7 @@ class Request:
 
     def folder(self, name: str) -> Path:
         """The folder for the results: `--out`, or else a new one named after the market."""
-        return Path(self.settings.pop("out", None) or _new_folder(name))
+        return self._out or _new_folder(name)
 
 
 def counts(texts: list[str]) -> list[Any]:
@@ -74,7 +76,8 @@ def counts(texts: list[str]) -> list[Any]:
     return found
 
 
-def _settings(stored: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+def _settings(stored: dict[str, Any], flags: Flags) -> dict[str, Any]:
+    """The config file's settings with the flags laid over them."""
     if flags.keys() & {"points", *TARGETS}:
         stored = stored | dict.fromkeys(TARGETS)
     for name in flags.keys() & TARGETS:

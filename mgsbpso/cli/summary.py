@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from mgsbpso.market import Market, details_of
 from mgsbpso.reports.measures import Measure, percent, ratio
 from mgsbpso.reports.verdict import verdict
 from mgsbpso.reports.view import View
+from mgsbpso.run_info import SearchKeywords
 from mgsbpso.runs.conductor import Status
 from mgsbpso.runs.job import ProofStatus
 from mgsbpso.terminal import output, progress_display, say
@@ -108,7 +108,7 @@ def _width(cells: pd.DataFrame) -> int:
     return sum(max(cell_len(str(cell)) for cell in column) + 2 for column in columns) - 2
 
 
-def show_sweep(table: pd.DataFrame, market: Market, settings: dict[str, Any], folder: Path) -> None:
+def show_sweep(table: pd.DataFrame, market: Market, settings: SearchKeywords, folder: Path) -> None:
     """Print a sweep's table and notes."""
     risk = settings.get("risk") or ("tracking-error" if details_of(market).benchmark else "variance")
     measure = Measure.of(

@@ -1,9 +1,7 @@
 """A run's risk measure: how it is shown, and how much of it each asset has or contributes."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +10,7 @@ from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.moments import covariance_times, moments_of
 from mgsbpso.mandates.cash import active_with_cash, cash_of, with_cash
 from mgsbpso.market import Market, details_of
+from mgsbpso.run_info import SearchKeywords
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,9 @@ class Measure:
     periods_per_year: float | None
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any], periods_per_year: float | None) -> "Measure":
-        return cls(settings["risk"], settings.get("confidence", 0.95), periods_per_year)
+    def of(cls, settings: SearchKeywords, periods_per_year: float | None) -> "Measure":
+        name = settings["risk"] if isinstance(settings["risk"], str) else "custom"
+        return cls(name, settings.get("confidence", 0.95), periods_per_year)
 
     @property
     def is_squared(self) -> bool:

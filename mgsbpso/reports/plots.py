@@ -8,6 +8,7 @@ import pandas as pd
 from mgsbpso.market import Market
 from mgsbpso.reports.measures import Measure
 from mgsbpso.reports.view import BOUND, FRONTIER, PICKED, Span, View
+from mgsbpso.run_info import SearchKeywords
 from mgsbpso.wording import printable, shortened
 
 
@@ -69,7 +70,7 @@ def _names(view: View) -> dict[str, tuple[float, float]]:
     return names
 
 
-def sweep_plot(table: pd.DataFrame, settings: dict[str, Any], market: Market) -> Plot:
+def sweep_plot(table: pd.DataFrame, settings: SearchKeywords, market: Market) -> Plot:
     """The least risk against the limit on holdings; or the highest return, where the risk was given."""
     measure, is_risk = Measure.of(settings, market.periods_per_year), bool(settings["target_returns"])
     values = measure.shown(table["risk"]) if is_risk else table["return"] * (market.periods_per_year or 1)

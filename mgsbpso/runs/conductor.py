@@ -23,7 +23,7 @@ from mgsbpso.core.island_model.run import (
     progress,
     start_run,
 )
-from mgsbpso.core.settings import ENDLESS
+from mgsbpso.core.island_model.stopping import ENDLESS
 from mgsbpso.distributed import costs
 from mgsbpso.distributed.internals import UnguardedError
 from mgsbpso.distributed.session import (

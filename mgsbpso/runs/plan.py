@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from mgsbpso.mandates.cash import active_with_cash, with_cash
 from mgsbpso.mandates.constraints import Constraints, given_limits
 from mgsbpso.mandates.groups import refuse_measurements
 from mgsbpso.market import Market, details_of
+from mgsbpso.run_info import RunInfo, SearchKeywords
 from mgsbpso.runs.question import TRACKING, Question
 from mgsbpso.wording import Note
 
@@ -130,7 +131,7 @@ class Plan:
             return False
         return problem.size <= _MOST_ASSETS_FOR_BOUND if self.question.bound is None else self.question.bound
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> RunInfo:
         """The `data`, `constraints` and `settings` tables of run.json and of a config file."""
         return {
             "data": details_of(self.market).source,
@@ -138,7 +139,7 @@ class Plan:
             "settings": self._search_settings() | self.question.described(),
         }
 
-    def chosen_settings(self) -> dict[str, Any]:
+    def chosen_settings(self) -> SearchKeywords:
         """The search's settings, with what the algorithm chose for those that were left open."""
         layout = self.algorithm.layout
         return self._search_settings() | {
@@ -147,10 +148,11 @@ class Plan:
             "migrants": layout.migrants,
         }
 
-    def _search_settings(self) -> dict[str, Any]:
+    def _search_settings(self) -> SearchKeywords:
         """The settings to store, with the targets as they were given, which may be per year."""
         settings = {name: value for name, value in asdict(self.settings).items() if name != "goals"}
-        return settings | {"target_returns": self.question.described()["target_returns"]}
+        targets = self.question.described()["target_returns"]
+        return cast(SearchKeywords, settings) | {"target_returns": targets}
 
 
 def make_plan(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.core.risks.registry import SCENARIO_RISKS
 from mgsbpso.core.settings import Goals, checked_targets, number, one_of
 from mgsbpso.market import Market, periods_in_a_year
-from mgsbpso.run_info import LEAST_RISK_AS_TARGETS
+from mgsbpso.run_info import LEAST_RISK_AS_TARGETS, SearchKeywords
 
 TRACKING = "tracking-error"
 USUAL_GAP = 1e-4  # of a proof, as in the solvers that users know
@@ -75,7 +75,7 @@ class Question:
     def risk_name(self) -> str:
         return self.risk if isinstance(self.risk, str) else "custom"
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> SearchKeywords:
         """The question as `solve`'s keywords.
 
         `prove` appears only if set, since stored work is keyed by these.
@@ -85,7 +85,7 @@ class Question:
             each.name: getattr(self, each.name) for each in fields(self) if each.name not in left_out
         }
         targets = LEAST_RISK_AS_TARGETS if self.only_least_risk else self.target_returns
-        return described | {"risk": self.risk_name, "target_returns": targets}
+        return cast(SearchKeywords, described) | {"risk": self.risk_name, "target_returns": targets}
 
     @property
     def gap(self) -> float:

@@ -21,6 +21,7 @@ from mgsbpso.mandates.values import is_list
 from mgsbpso.market import Market, details_of
 from mgsbpso.reports.picture import picture_bytes
 from mgsbpso.reports.plots import sweep_plot
+from mgsbpso.run_info import SearchKeywords
 from mgsbpso.runs.fan_out import Progress, fan_out
 from mgsbpso.runs.folder import MARKET, clear, locked, refuse_overwriting, write_front
 from mgsbpso.runs.job import Job, run_quietly
@@ -32,7 +33,7 @@ from mgsbpso.runs.stored_market import write_market
 
 log = logging.getLogger("mgsbpso")
 
-Search = tuple[Constraints, dict[str, Any]]
+Search = tuple[Constraints, SearchKeywords]
 
 
 def sweep(
@@ -76,7 +77,7 @@ def sweep(
     if not counts:
         raise InputError("max_assets is empty. Give the limits to try, such as 10, 20 and 40.")
     plan = _largest_plan(market, constraints, counts[0], settings)
-    settings = plan.described()["settings"] | {"risk": plan.question.risk}
+    keywords = plan.described()["settings"] | {"risk": plan.question.risk}
     folder, rows = None if out is None else Path(out), dict[int, dict[str, Any]]()
 
     def deliver(search: Search, front: Front | BaseException) -> None:
@@ -101,7 +102,7 @@ def sweep(
             refuse_overwriting(Path(folder or "", str(count)))
         plan.algorithm.warm_up()
         searches = deque(
-            ("market", (replace(plan.constraints, max_assets=count), settings)) for count in counts
+            ("market", (replace(plan.constraints, max_assets=count), keywords)) for count in counts
         )
         fan_out(_search, {"market": market}, searches, deliver, placement)
         table = pd.DataFrame.from_dict(rows, orient="index").sort_index().rename_axis("max_assets")
@@ -110,10 +111,7 @@ def sweep(
             raise NotFoundError(table["notes"].iloc[-1])
         if folder:
             write_csv(folder / "sweep.csv", table.reset_index())
-            write_atomically(
-                folder / "sweep.png",
-                picture_bytes(sweep_plot(table, settings | {"risk": plan.question.risk_name}, market)),
-            )
+            write_atomically(folder / "sweep.png", picture_bytes(sweep_plot(table, keywords, market)))
     return table
 
 

@@ -97,7 +97,8 @@ def _market_and_problem(entry: Entry) -> tuple[Market, dict[str, Any]]:
         constraints = Constraints(**limits, columns=columns)
     described = make_plan(market, constraints, **risk).described()
     problem = {"input_digest": market_digest(market), "constraints": described["constraints"]}
-    return market, _as_stored(problem | {key: described["settings"][key] for key in RISK_KEYS})
+    risk = {key: value for key, value in described["settings"].items() if key in RISK_KEYS}
+    return market, _as_stored(problem | risk)
 
 
 def _market_options(path: Path, given: Any, markets: list[str]) -> dict[str, dict[str, Any]]:

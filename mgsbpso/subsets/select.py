@@ -12,7 +12,8 @@ from mgsbpso.core.errors import InfeasibleError, InputError, MgsbpsoError, NotFo
 from mgsbpso.core.island_model.costly import AnyOutcome, Journal
 from mgsbpso.core.island_model.run import goes_on
 from mgsbpso.core.island_model.run import progress as share_done
-from mgsbpso.core.settings import ENDLESS, number, whole_number
+from mgsbpso.core.island_model.stopping import ENDLESS
+from mgsbpso.core.settings import number, whole_number
 from mgsbpso.core.subsets.scoring import Scorer
 from mgsbpso.core.subsets.search import SubsetSearch, has_tried_all
 from mgsbpso.distributed.signals import reliable_interrupts, uninterrupted

@@ -22,7 +22,7 @@ from scipy.stats import mannwhitneyu
 
 import mgsbpso
 from mgsbpso.core.algorithms import sets
-from mgsbpso.core.settings import ENDLESS
+from mgsbpso.core.island_model.stopping import ENDLESS
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 from mgsbpso.runs.plan import make_plan
 

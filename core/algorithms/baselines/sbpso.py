@@ -52,7 +52,7 @@ class Search(NamedTuple):
     champion: Portfolios  # the best portfolio so far, if there is one
 
 
-class Particles(NamedTuple):
+class Searches(NamedTuple):
     """Every trade-off value's `Search`, as arrays."""
 
     spent: Ints
@@ -63,12 +63,12 @@ class Particles(NamedTuple):
     champions: Portfolios
 
 
-class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
+class Sbpso(PaperAlgorithm[Options, Searches, Search, Search]):
     """Set-based PSO on a weighted sum of risk and return. A job advances one trade-off value's swarm."""
 
     label = "SBPSO"
     Options = Options
-    Swarm = Particles
+    Swarm = Searches
     keeps_archive = False
 
     def __init__(self, problem: Problem, settings: Settings, highest_return: Portfolios) -> None:
@@ -76,7 +76,7 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
         if self.options.full_budget:
             self.stopping = Stopping(self.stopping.budget * settings.points)
 
-    def propose(self, swarm: Particles | None, turn: Turn[Portfolios]) -> list[Search]:
+    def propose(self, swarm: Searches | None, turn: Turn[Portfolios]) -> list[Search]:
         return [self._unpacked(swarm, number) for number in range(self.settings.points)]
 
     def optimise(self, job: Search, turn: Turn[Portfolios]) -> Outcome[Portfolios, Search]:
@@ -129,16 +129,16 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
 
     def absorb(
         self,
-        swarm: Particles | None,
+        swarm: Searches | None,
         outcomes: Sequence[Outcome[Portfolios, Search] | None],
         turn: Turn[Portfolios],
-    ) -> tuple[Particles, Portfolios]:
+    ) -> tuple[Searches, Portfolios]:
         searches = [
             outcome.detail if outcome else self._unpacked(swarm, number)
             for number, outcome in enumerate(outcomes)
         ]
         champions = join([search.champion for search in searches])
-        packed = Particles(
+        packed = Searches(
             spent=np.array([search.spent for search in searches]),
             positions=pack_sets(members for search in searches for members in search.positions),
             bests=pack_sets(members for search in searches for members in search.bests),
@@ -148,7 +148,7 @@ class Sbpso(PaperAlgorithm[Options, Particles, Search, Search]):
         )
         return packed, efficient(champions)
 
-    def _unpacked(self, swarm: Particles | None, number: int) -> Search:
+    def _unpacked(self, swarm: Searches | None, number: int) -> Search:
         """One trade-off value's search, from the arrays or as it is before the first round."""
         size = self.options.swarm_size
         if not swarm:

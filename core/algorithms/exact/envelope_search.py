@@ -20,8 +20,9 @@ from mgsbpso.core.fronts.envelope import SHORTFALL, distinct_front, envelope
 from mgsbpso.core.fronts.portfolios import Portfolios, Row, holdings, join, stack, take
 from mgsbpso.core.fronts.spreading import even_levels, evenly_spread
 from mgsbpso.core.island_model.algorithm import Spread
+from mgsbpso.core.island_model.stopping import ENDLESS
 from mgsbpso.core.model.problem import Problem
-from mgsbpso.core.settings import ENDLESS, Settings, option
+from mgsbpso.core.settings import Settings, option
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS, UNSOLVED
 from mgsbpso.core.weights.programmes.screens import passes

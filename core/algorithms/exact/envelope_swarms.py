@@ -29,9 +29,9 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import SHORTFALL, rows_reaching
 from mgsbpso.core.fronts.portfolios import Portfolios, join, take, unpack_set
 from mgsbpso.core.island_model.algorithm import Algorithm, Opening, Outcome, Spread, Turn, equal_share
-from mgsbpso.core.island_model.stopping import Review, Stopping
+from mgsbpso.core.island_model.stopping import ENDLESS, Review, Stopping
 from mgsbpso.core.model.problem import Problem
-from mgsbpso.core.settings import ENDLESS, Settings
+from mgsbpso.core.settings import Settings
 from mgsbpso.core.weights.envelope_task import Envelope, EnvelopeTask
 from mgsbpso.core.weights.optimiser import NO_ASSETS
 
