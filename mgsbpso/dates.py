@@ -51,7 +51,7 @@ _EXCEL_ORIGIN = "1899-12-30"
 
 
 class Texts(NamedTuple):
-    """This column keeps each distinct text once, since a long table repeats each date many times."""
+    """A column that keeps each distinct text once, since a long table repeats each date many times."""
 
     codes: Ints
     distinct: list[str]

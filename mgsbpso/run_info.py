@@ -34,7 +34,7 @@ class SearchKeywords(TypedDict, total=False):
 
 
 class SolveKeywords(SearchKeywords, total=False):
-    """Those keywords with the ones that say where a search runs, and whether it may replace results."""
+    """The keywords of `solve` that a command passes on: `SearchKeywords`, and where and how it runs."""
 
     executor: str
     address: str | None

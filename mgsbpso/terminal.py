@@ -22,7 +22,7 @@ def say(text: str, error: bool = False) -> None:
 
 
 class _Handler(logging.Handler):
-    """This handler prints log records to standard error, above any progress bar."""
+    """Prints log records to standard error, above any progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage(), error=True)

@@ -19,7 +19,7 @@ _MOST_SHOWN = 30  # headings in an error, since a wide table has thousands
 
 
 class Columns:
-    """This holds the headings that the user gave for each role, and records which have been found in a file.
+    """The headings that the user gave for each role, and a record of which have been found in a file.
 
     Each file takes the first of a role's headings that it has, and some file must have each. An empty heading
     says that no column plays the role.

@@ -17,7 +17,7 @@ VALUES = ("prices", "returns", "percent")
 
 @dataclass
 class LoadOptions(EstimationOptions):
-    """These are the options of `load`: how files are read, and the inherited ones on estimation."""
+    """The options of `load`: how files are read, and the inherited ones on estimation."""
 
     values: str | None = None
     date_order: str | None = None

@@ -39,7 +39,7 @@ _MEANINGS = {"prices": "prices", "returns": "returns as fractions", "percent": "
 
 
 class FileContents(NamedTuple):
-    """This is what one file or sheet holds: a history, given means or covariance, or an OR-Library market."""
+    """What one file or sheet holds: a history, given means or covariance, or an OR-Library market."""
 
     origin: str
     notes: list[str]

@@ -1,4 +1,4 @@
-"""This package cleans a history of prices or returns, and estimates means and a covariance from it.
+"""Cleans a history of prices or returns, and estimates means and a covariance from it.
 
 Start at `from_history`, which takes the steps in order.
 """

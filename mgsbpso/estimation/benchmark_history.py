@@ -19,7 +19,7 @@ _PERCENT_FACTOR = 10  # halfway, by ratio, between the assets' size and a hundre
 
 
 class BenchmarkSeries(NamedTuple):
-    """This is a benchmark that was given as prices or returns, on its own dates."""
+    """A benchmark that was given as prices or returns, on its own dates."""
 
     name: str
     values: "pd.Series[float]"
@@ -27,7 +27,7 @@ class BenchmarkSeries(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """This is a benchmark that was given as weights, before they are matched to the market's assets."""
+    """A benchmark that was given as weights, before they are matched to the market's assets."""
 
     name: str
     by_asset: dict[str, float]

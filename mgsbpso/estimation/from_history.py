@@ -37,7 +37,7 @@ from mgsbpso.wording import Note, counted, listed, quoted
 
 @dataclass
 class EstimationOptions:
-    """These are the options of `load` that apply once the files have been read."""
+    """The options of `load` that apply once the files have been read."""
 
     covariance: str = "auto"
     log_returns: bool = False
@@ -63,7 +63,7 @@ class EstimationOptions:
 
 
 class PreparedHistory(NamedTuple):
-    """This is a whole table as returns on one calendar, before any asset has been dropped."""
+    """A whole table as returns on one calendar, before any asset has been dropped."""
 
     quotes: Quotes
     benchmark: str | Weights | None  # the name of the levels in the quotes, or weights

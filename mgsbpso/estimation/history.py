@@ -24,7 +24,7 @@ FREQUENCIES = {
 
 
 class ReturnHistory(NamedTuple):
-    """These are the clean returns (periods, assets) behind a market's estimates, and their frequency."""
+    """The clean returns (periods, assets) behind a market's estimates, and their frequency."""
 
     returns: pd.DataFrame
     periods_per_year: float | None

@@ -187,7 +187,7 @@ class Conductor:
                 self._enter_ray(placement, ClusterError)
 
     def _move_if_jobs_are_slow(self, placement: Placement) -> None:
-        """The same for costly jobs.
+        """Do costly jobs here until their pace shows that Ray would finish sooner, and then start it.
 
         A round of those may take hours, so it judges by single jobs, and leaves in mid-round.
         """

@@ -94,7 +94,7 @@ class Question:
 
     @property
     def search_gap(self) -> float:
-        """The same gap as a share of the search's risk, which for tracking error is its square."""
+        """A proof's gap as a share of the search's risk, which for tracking error is its square."""
         return self.gap * (2 + self.gap) if self.risk == TRACKING else self.gap
 
     def periods(self, market: Market) -> float:

@@ -44,11 +44,11 @@ _TABLE = 3000  # the fewest entries in the table: a small set can afford more ca
 # A pin's curvature, in units of its bound's multiplier over its weight: the harder a bound presses, the less
 # its holding responds.
 _CAUTION = 2.0
-# S for the budget and the return level, in units of the holdings' largest variance: so large that they hold
+# s for the budget and the return level, in units of the holdings' largest variance: so large that they hold
 # almost exactly.
 _STIFFNESS = 1e4
 _RIDGE = 1e-9  # e in the same units, which keeps a singular covariance invertible
-# S for other rows, in units of the portfolio's variance: soft, since a move may leave them slack.
+# s for other rows, in units of the portfolio's variance: soft, since a move may leave them slack.
 _GROUP_STIFFNESS = 3.0
 # The share of the covariance's curvature that another measure of risk is credited with: under one, so that
 # the model errs towards trying a move.

@@ -1,1 +1,1 @@
-"""This package finds a history, or means and a covariance, in a grid of cells. Start at `histories`."""
+"""Finds a history, or means and a covariance, in a grid of cells. Start at `histories`."""

@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 
 
 class FieldPreference(NamedTuple):
-    """This says which of an asset's fields the user prefers: one by name, or returns, or neither."""
+    """Which of an asset's fields the user prefers: one by name, or returns, or neither."""
 
     field: str | None
     returns_first: bool

@@ -14,7 +14,7 @@ UNADJUSTED = "A split then looks like a crash: give adjusted prices or returns."
 
 
 class HistoryTable(NamedTuple):
-    """This is a history as one table held it, with the evidence on whether it is of prices or returns."""
+    """A history as one table held it, with the evidence on whether it is of prices or returns."""
 
     frame: pd.DataFrame  # (periods, assets), oldest first, NaN where missing
     layout: str

@@ -23,7 +23,7 @@ _MARKS = {*words.PERMANENT_IDS, *words.NAMES, *words.of("exchange", "country", "
 
 
 class RowAssets(NamedTuple):
-    """This says which asset each row of a long table belongs to, and from which column that is known."""
+    """The asset that each row of a long table belongs to, and the column that says so."""
 
     column: int
     codes: Codes  # zero where a row does not say

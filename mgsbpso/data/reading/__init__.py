@@ -1,1 +1,1 @@
-"""This package turns the bytes of a file into a grid of cells. Start at `formats`."""
+"""Turns the bytes of a file into a grid of cells. Start at `formats`."""

@@ -34,7 +34,7 @@ def _number_shape(decimal: str, thousands: str) -> str:
 
 
 class Cells(NamedTuple):
-    """These are the distinct texts of a file, each with its kind and its value under either decimal mark."""
+    """The distinct texts of a file, each with its kind and its value under either decimal mark."""
 
     text: Any  # an Arrow array of distinct strings
     kinds: NDArray[np.int8]

@@ -1,1 +1,1 @@
-"""This package holds the parts of a side table, and the checks of a list of holdings against itself."""
+"""The parts of a side table, and the checks of a list of holdings against itself."""

@@ -27,7 +27,7 @@ _FACE = 100  # bonds are quoted per 100 of face value, and British shares in pen
 
 
 class Holdings:
-    """This reads a side table as positions and cash, by the shares, price and value that agree best.
+    """A side table read as positions and cash, by the shares, price and value that agree best.
 
     `shares`, `price` and `value` are headings, or None. `cash` and `shorts` are lines of the file. `table`
     and its `figures` are without the rows that are totals or that restate others.

@@ -13,7 +13,7 @@ _UNLISTED = 0.02  # of a total, which may include accrued income and the like
 
 
 class Sums:
-    """These are the sums that a total in one column may state: net, without cash, gross, long or short."""
+    """The sums that a total in one column may state: net, without cash, gross, long or short."""
 
     def __init__(self, signed: "pd.Series[float]", cash: Collection[int], breaks: Collection[int]) -> None:
         """Take figures by line. A run of rows may begin or end at `breaks`, and where lines were left out."""
