@@ -172,11 +172,13 @@ def test_a_costly_job_on_a_silent_node_is_run_again(cluster, tmp_path):
             time.sleep(0.05)
         return score(subset)
 
-    with_workers(cluster, 2)
+    # With one worker, Ray's requests for more workers are waiting on the node that falls silent as well.
+    with_workers(cluster, 1)
     future = ThreadPoolExecutor(1).submit(select, waiting, 20, evaluations=200, executor="ray")
-    wait_until(lambda: len(list(tmp_path.iterdir())) == 2 or future.done())
+    wait_until(lambda: any(tmp_path.iterdir()) or future.done())
     with cluster.silenced(cluster.workers[0]):
         (tmp_path / "silent").touch()
+        cluster.add()
         assert_same(future.result(timeout=120), select(score, 20, evaluations=200))
 
 
