@@ -218,7 +218,7 @@ class EnvelopeSwarms(EnvelopeSearch, Algorithm[Portfolios, Particles, DescentJob
         if wants_more or review.improved_in == review.round:
             return False
         if guidance.holds_trials:
-            return guidance.open_levels == 1 and evidence.are_trials_unanimous
+            return guidance.open_levels == 1 and evidence.do_trials_agree
         if guidance.walk:
             is_large = problem.limits.max_assets > SMALL_SET
             return is_large and evidence.agreeing_walks >= _AGREEING_WALKS * guidance.open_levels

@@ -30,6 +30,9 @@ _MOST_CONFIRMATIONS = 4
 # Whole trials after which the search ends unconfirmed, unless a budget asks for more: some problems never
 # settle.
 _MOST_TRIALS = 16
+# The share of a large set's trials that must agree. One or two often stay just outside for many rounds, while
+# half of them can agree by chance on an envelope that is still falling.
+_AGREEING_SHARE = 0.75
 
 
 class Support(NamedTuple):
@@ -105,8 +108,12 @@ class Evidence:
         return int(np.sum(self.walks <= _AGREEMENT))
 
     @property
-    def are_trials_unanimous(self) -> bool:
-        return self._do_enough_agree and bool((self.trials <= _AGREEMENT).all())
+    def do_trials_agree(self) -> bool:
+        """Whether the trials agree so well that more are pointless: all of them, if the problem is rugged."""
+        agrees = self.trials <= _AGREEMENT
+        if self.is_rugged:
+            return self._do_enough_agree and bool(agrees.all())
+        return bool(self.worth.sum() >= _CONFIRMATIONS and agrees.mean() >= _AGREEING_SHARE)
 
     @property
     def is_confirmed(self) -> bool:

@@ -125,11 +125,11 @@ def test_limits_that_fix_the_weights_come_with_a_warning(limits, is_fixed):
 BEST, WORSE = 1.0, 1.1
 
 
-def evidence(*risks, particles=25, under_way=False):
+def evidence(*risks, particles=25, under_way=False, is_large=False):
     """Of one swarm's trials at one level."""
     rows = np.array([(0, risk, particles) for risk in risks])
     swarm = new_particles(1)._replace(trials=rows, trial_idle=0 if under_way else -1)
-    return Evidence([swarm], np.array([BEST]), 0.0)
+    return Evidence([swarm], np.array([BEST]), 0.0, is_large)
 
 
 @pytest.mark.parametrize(("disagreeing", "needed"), [(0, 2), (1, 3), (2, 4), (8, 4)])
@@ -144,7 +144,15 @@ def test_small_trials_count_for_less_and_one_under_way_cannot_yet_disagree():
     assert not evidence(*[BEST] * 6, particles=8).is_confirmed
     assert evidence(*[BEST] * 7, particles=8).is_confirmed
     assert evidence(BEST, BEST, WORSE, under_way=True).is_confirmed
-    assert not evidence(BEST, BEST, WORSE, under_way=True).are_trials_unanimous
+    assert not evidence(BEST, BEST, WORSE, under_way=True).do_trials_agree
+
+
+@pytest.mark.parametrize(
+    ("agreeing", "others", "is_enough"), [(6, 2, True), (5, 3, False), (6, 0, False), (8, 0, True)]
+)
+def test_most_of_a_large_sets_trials_must_agree_and_there_must_be_enough(agreeing, others, is_enough):
+    large = evidence(*[BEST] * agreeing, *[WORSE] * others, particles=8, is_large=True)
+    assert large.do_trials_agree == is_enough
 
 
 def test_trials_are_given_up_in_the_end_and_doubt_remains_unless_two_agree():
