@@ -13,7 +13,7 @@ from mgsbpso.core.island_model.costly import AnyOutcome, CostlyAlgorithm
 from mgsbpso.core.island_model.island import Arrivals, Island, Leg, play_leg
 from mgsbpso.core.island_model.run import merge_islands
 from mgsbpso.distributed.job_queue import JobQueue
-from mgsbpso.distributed.messages import ProcessId, Shared, fetch, pack, this_process, unpack
+from mgsbpso.distributed.messages import ProcessId, Shared, fetch, forget_fetched, pack, this_process, unpack
 from mgsbpso.distributed.weight_tasks import Dispatcher, run_jobs
 
 
@@ -88,13 +88,17 @@ class SwarmActor:
 class ArchiveActor:
     """Merges the islands' archives and picks their migrants, while they search on."""
 
-    def __init__(self, shared: Shared) -> None:
-        self.shared = shared
+    def __init__(self) -> None:
         self.posted: list[bytes] = []
 
-    def start(self) -> None:
+    def start(self, shared: Shared) -> None:
+        """Load a job's algorithm before the first meeting needs it."""
         with suppress(ClusterError):  # the swarm actors meet it too, and report it
-            fetch(self.shared)
+            fetch(shared)
+
+    def end(self) -> None:
+        """Let go of a job's problem, while waiting for the next job."""
+        forget_fetched()
 
     def post(self, outcomes: bytes) -> None:
         """Keep outcomes of costly jobs for the driver, which would else learn of them after the leg."""
@@ -105,9 +109,9 @@ class ArchiveActor:
         posted, self.posted = self.posted, []
         return posted
 
-    def merge(self, message: bytes) -> bytes:
+    def merge(self, shared: Shared, message: bytes) -> bytes:
         """Call `merge_islands` on packed arguments, and pack its result."""
-        return pack(merge_islands(fetch(self.shared), *unpack(message)))
+        return pack(merge_islands(fetch(shared), *unpack(message)))
 
 
 @ray.remote(num_cpus=1, max_retries=0)

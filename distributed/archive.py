@@ -22,6 +22,16 @@ from mgsbpso.distributed.retries import Lost, answer
 _LONGEST_WAIT = 10**6  # seconds; Ray takes no infinity
 _COLLECTING_SECONDS = 0.2  # the longest that collecting outcomes may hold up a lane
 
+# The actor that the last job left for the next, by the Ray that it is in. It holds no CPU, and a new one
+# would cost the next job a second or two.
+_waiting: dict[tuple[str, str], Any] = {}
+
+
+def _this_ray() -> tuple[str, str]:
+    """The node and the job of Ray's that this process belongs to. Actors end when it leaves them."""
+    context = ray.get_runtime_context()
+    return context.get_node_id(), context.get_job_id()
+
 
 class ArchiveClient:
     """Starts the archive actor, calls it, and replaces it if it dies."""
@@ -29,8 +39,8 @@ class ArchiveClient:
     def __init__(self, algorithm: AnyAlgorithm, shared: Shared, journal: Journal | None) -> None:
         self.algorithm, self.shared, self.journal = algorithm, shared, journal
         self.collecting: Any = None  # the call to `collect` that has not answered yet
-        self.actor = self._new_actor()
-        self.actor.start.remote()
+        self.actor = _waiting.pop(_this_ray(), None) or self._new_actor()
+        self.actor.start.remote(shared)
         self.replacing = threading.Lock()
 
     def merge(self, islands: Sequence[Island], last: Review, deadline: float) -> Merged:
@@ -42,7 +52,8 @@ class ArchiveClient:
         if not was_cut:
             try:
                 patience = min(deadline - time.time(), _LONGEST_WAIT)
-                if reply := answer(actor.merge.remote(pack((islands, last, was_cut))), max(patience, 0)):
+                merging = actor.merge.remote(self.shared, pack((islands, last, was_cut)))
+                if reply := answer(merging, max(patience, 0)):
                     merged: Merged = unpack(reply)
                     return merged
             except Lost:
@@ -66,10 +77,15 @@ class ArchiveClient:
             for outcomes in posted:
                 self.journal.record_all(unpack(outcomes))
 
-    def close(self) -> None:
+    def close(self, ray_stays: bool) -> None:
+        """End the actor, or leave it for the next job if Ray stays."""
         with suppress(MgsbpsoError):  # the job is ending, for a reason that this one must not hide
             self.collect()
-        ray.kill(self.actor)
+        # An outcome that was posted late must not reach another job's journal.
+        if ray_stays and not self.journal and _waiting.setdefault(_this_ray(), self.actor) is self.actor:
+            self.actor.end.remote()
+        else:
+            ray.kill(self.actor)
 
     def _replace(self, lost: Any) -> None:
         with self.replacing:
@@ -78,4 +94,4 @@ class ArchiveClient:
                 self.actor, self.collecting = self._new_actor(), None
 
     def _new_actor(self) -> Any:
-        return ArchiveActor.options(scheduling_strategy=beside_the_driver()).remote(self.shared)  # type: ignore[attr-defined]
+        return ArchiveActor.options(scheduling_strategy=beside_the_driver()).remote()  # type: ignore[attr-defined]

@@ -93,12 +93,12 @@ class Driver:
                 self.capacity = Capacity(cpus=0, actors=0)  # which makes every lane raise LaneClosed
 
     def close(self) -> None:
-        """End all actors. If Ray stays, leave it warm workers for the next job."""
+        """End the job's actors. If Ray stays, leave warm workers and the archive actor for the next job."""
         actors = sum(len(lane.pool.ready) for lane in self.lanes.values()) if self.ray_stays else 0
         for executor in self.lanes.values():
             executor.pool.close()
         if self.archive:
-            self.archive.close()
+            self.archive.close(self.ray_stays)
         replace_workers(actors, type(self.algorithm).__module__)
 
     def _step(self) -> None:

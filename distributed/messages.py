@@ -85,6 +85,12 @@ def fetch(shared: Shared) -> AnyAlgorithm:
         return _fetched[key]
 
 
+def forget_fetched() -> None:
+    """Drop the algorithms that this process has read, so that Ray can free their memory."""
+    with _fetching:
+        _fetched.clear()
+
+
 def _read(shared: Shared) -> AnyAlgorithm:
     host = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
     if shared.release and shared.release != release():

@@ -108,7 +108,22 @@ class TestTwoCpus:
         assert front.history["workers"].max() == 2
         assert_identical(front, expected)
         (actor,) = tmp_path.glob("SwarmActor propose *")
-        wait_until(lambda: not psutil.pid_exists(int(actor.name.split()[-1])))  # its Ray is left as it was
+        wait_until(lambda: not psutil.pid_exists(int(actor.name.split()[-1])))  # its CPU is given back
+
+    def test_the_next_job_takes_over_the_archive_actor_or_replaces_it(self, monkeypatch, tmp_path):
+        def record(step, turn):
+            if step == "ArchiveActor merge":
+                (tmp_path / str(os.getpid())).touch()
+
+        expected = {inner: solve(inner, islands=2) for inner in ("mgpso", "exact-rough")}
+        spy_on_steps(monkeypatch, record)
+        for inner, front in expected.items():
+            assert_identical(solve(inner, islands=2, executor="ray"), front)
+        (archive,) = tmp_path.iterdir()
+        wait_until(lambda: ray.available_resources().get("CPU") == self.cpus)
+        psutil.Process(int(archive.name)).kill()
+        assert_identical(solve(islands=2, executor="ray"), expected["mgpso"])
+        assert len(list(tmp_path.iterdir())) == 2
 
     def test_the_opening_and_the_finish_are_spread(self, monkeypatch, tmp_path):
         expected, phase, spread = solve("exact"), tmp_path / "phase", weight_tasks.Dispatcher.__call__
