@@ -18,8 +18,8 @@ class ActorPool:
     CPU.
     """
 
-    def __init__(self, new_actor: Callable[[], Any]) -> None:
-        self.new_actor = new_actor
+    def __init__(self, new_actor: Callable[[], Any], *start_arguments: Any) -> None:
+        self.new_actor, self.start_arguments = new_actor, start_arguments
         self.ready: list[Any] = []
         self.starting: dict[Any, Any] = {}  # by the answer that is awaited
         self.failed_starts = 0
@@ -30,32 +30,38 @@ class ActorPool:
         It waits up to `seconds` for one more to become ready. Ready actors are never ended here.
         """
         while len(self.ready) + len(self.starting) < wanted:
-            actor = self.new_actor()
-            self.starting[actor.start.remote()] = actor
+            self._start()
         while self.starting and len(self.ready) + len(self.starting) > wanted:
-            ray.kill(self.starting.popitem()[1])
+            self._end(self.starting.popitem()[1])
         if self.starting and ray.wait(list(self.starting), timeout=seconds)[0]:
             for started in ray.wait(list(self.starting), num_returns=len(self.starting), timeout=0)[0]:
                 self._admit(started, wanted)
         return self.ready[:wanted]
 
+    def _start(self) -> None:
+        actor = self.new_actor()
+        self.starting[actor.start.remote(*self.start_arguments)] = actor
+
+    def _end(self, actor: Any) -> None:
+        ray.kill(actor)
+
     def _admit(self, started: Any, wanted: int) -> None:
         """Count an actor whose `start` has ended as ready, or as a failed start if it died."""
-        actor = self.starting.pop(started)
         try:
             answer(started)
         except Lost as lost:
+            self._end(self.starting.pop(started))
             self.failed_starts = count_loss(self.failed_starts, lost, wanted)
         else:
-            self.ready.append(actor)
+            self.ready.append(self.starting.pop(started))
             self.failed_starts = 0
 
     def remove(self, actor: Any) -> None:
         """End a ready actor."""
         self.ready.remove(actor)
-        ray.kill(actor)
+        self._end(actor)
 
     def close(self) -> None:
         for actor in [*self.ready, *self.starting.values()]:
-            ray.kill(actor)
+            self._end(actor)
         self.ready, self.starting = [], {}

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import ray
+from ray.util.placement_group import PlacementGroup
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import ClusterError
@@ -15,6 +15,8 @@ from mgsbpso.core.island_model.run import merge_islands
 from mgsbpso.distributed.job_queue import JobQueue
 from mgsbpso.distributed.messages import ProcessId, Shared, fetch, forget_fetched, pack, this_process, unpack
 from mgsbpso.distributed.weight_tasks import Dispatcher, run_jobs
+
+_LONGEST_WAIT = 10**6  # seconds; Ray takes no infinity
 
 
 class LegRequest(NamedTuple):
@@ -40,16 +42,25 @@ class LegReply(NamedTuple):
 class SwarmActor:
     """Holds the swarms of one island, or of several where there are more islands than CPUs."""
 
-    def __init__(self, shared: Shared) -> None:
-        self.shared = shared
-        self.islands: Sequence[Island] = ()
+    def start(self, shared: Shared, reservation: PlacementGroup | None = None) -> None:
+        """Load the algorithm and its kernels. The actor is ready for work once this has answered.
 
-    def start(self) -> None:
-        """Load the algorithm and its kernels. The actor is ready for work once this has answered."""
-        self.algorithm = fetch(self.shared)
+        An actor that holds no CPU itself waits for the one that is being reserved for it.
+        """
+        if reservation:
+            reservation.wait(_LONGEST_WAIT)
+        self.islands: Sequence[Island] = ()
+        self.algorithm = fetch(shared)
         is_costly = isinstance(self.algorithm, CostlyAlgorithm)
-        self.dispatcher = JobQueue(self.shared) if is_costly else Dispatcher(self.algorithm, self.shared)
+        self.dispatcher = JobQueue(shared) if is_costly else Dispatcher(self.algorithm, shared)
         self.algorithm.warm_up()  # so that it is not handed a run before its kernels are loaded
+
+    def end(self) -> None:
+        """Let go of a job's problem and its requests for CPUs, to wait for the next job."""
+        if isinstance(dispatcher := vars(self).get("dispatcher"), Dispatcher):  # none if its start failed
+            dispatcher.demand.close()
+        vars(self).clear()
+        forget_fetched()
 
     def play(self, message: bytes, archive: Any = None) -> bytes:
         """Answer a packed `LegRequest` with a packed `LegReply`.
@@ -97,7 +108,7 @@ class ArchiveActor:
             fetch(shared)
 
     def end(self) -> None:
-        """Let go of a job's problem, while waiting for the next job."""
+        """Let go of a job's problem, to wait for the next job."""
         forget_fetched()
 
     def post(self, outcomes: bytes) -> None:
@@ -112,18 +123,3 @@ class ArchiveActor:
     def merge(self, shared: Shared, message: bytes) -> bytes:
         """Call `merge_islands` on packed arguments, and pack its result."""
         return pack(merge_islands(fetch(shared), *unpack(message)))
-
-
-@ray.remote(num_cpus=1, max_retries=0)
-def _import(module: str) -> None:
-    with suppress(ImportError):  # nobody awaits this, and an actor would report it
-        import_module(module)
-
-
-def replace_workers(count: int, module: str) -> None:
-    """Leave idle workers that have imported the module, since an actor's process ends with it.
-
-    Ray makes the next job's actors from idle workers, which saves most of their start.
-    """
-    for _ in range(count):
-        _import.remote(module)

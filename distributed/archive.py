@@ -15,31 +15,25 @@ from mgsbpso.core.island_model.island import Island
 from mgsbpso.core.island_model.run import Merged, merge_islands
 from mgsbpso.core.island_model.stopping import Review
 from mgsbpso.distributed.actors import ArchiveActor
+from mgsbpso.distributed.kept_actors import keep, take, without_cpu
 from mgsbpso.distributed.messages import Shared, pack, unpack
-from mgsbpso.distributed.nodes import beside_the_driver
 from mgsbpso.distributed.retries import Lost, answer
 
 _LONGEST_WAIT = 10**6  # seconds; Ray takes no infinity
 _COLLECTING_SECONDS = 0.2  # the longest that collecting outcomes may hold up a lane
 
-# The actor that the last job left for the next, by the Ray that it is in. It holds no CPU, and a new one
-# would cost the next job a second or two.
-_waiting: dict[tuple[str, str], Any] = {}
-
-
-def _this_ray() -> tuple[str, str]:
-    """The node and the job of Ray's that this process belongs to. Actors end when it leaves them."""
-    context = ray.get_runtime_context()
-    return context.get_node_id(), context.get_job_id()
-
 
 class ArchiveClient:
     """Starts the archive actor, calls it, and replaces it if it dies."""
 
-    def __init__(self, algorithm: AnyAlgorithm, shared: Shared, journal: Journal | None) -> None:
+    def __init__(
+        self, algorithm: AnyAlgorithm, shared: Shared, journal: Journal | None, is_kept: bool
+    ) -> None:
+        """The actor `is_kept` if it is to pass from the last job to this one, and on to the next."""
+        self.is_kept = is_kept
         self.algorithm, self.shared, self.journal = algorithm, shared, journal
         self.collecting: Any = None  # the call to `collect` that has not answered yet
-        self.actor = _waiting.pop(_this_ray(), None) or self._new_actor()
+        self.actor = take(ArchiveActor) if is_kept else without_cpu(ArchiveActor)
         self.actor.start.remote(shared)
         self.replacing = threading.Lock()
 
@@ -77,13 +71,11 @@ class ArchiveClient:
             for outcomes in posted:
                 self.journal.record_all(unpack(outcomes))
 
-    def close(self, ray_stays: bool) -> None:
-        """End the actor, or leave it for the next job if Ray stays."""
+    def close(self) -> None:
         with suppress(MgsbpsoError):  # the job is ending, for a reason that this one must not hide
             self.collect()
-        # An outcome that was posted late must not reach another job's journal.
-        if ray_stays and not self.journal and _waiting.setdefault(_this_ray(), self.actor) is self.actor:
-            self.actor.end.remote()
+        if self.is_kept:
+            keep(ArchiveActor, [self.actor], self.shared)
         else:
             ray.kill(self.actor)
 
@@ -91,7 +83,4 @@ class ArchiveClient:
         with self.replacing:
             if lost is self.actor:
                 ray.kill(lost)
-                self.actor, self.collecting = self._new_actor(), None
-
-    def _new_actor(self) -> Any:
-        return ArchiveActor.options(scheduling_strategy=beside_the_driver()).remote()  # type: ignore[attr-defined]
+                self.actor, self.collecting = without_cpu(ArchiveActor), None

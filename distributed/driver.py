@@ -14,9 +14,11 @@ from typing import Any, Protocol
 from mgsbpso.core.island_model.algorithm import Algorithm, AnyMethod, ResultT
 from mgsbpso.core.island_model.costly import Journal
 from mgsbpso.core.island_model.run import Executor
-from mgsbpso.distributed.actors import replace_workers
+from mgsbpso.distributed.actor_pool import ActorPool
+from mgsbpso.distributed.actors import SwarmActor
 from mgsbpso.distributed.archive import ArchiveClient
 from mgsbpso.distributed.executor import LaneClosed, LaneResources, OnRay
+from mgsbpso.distributed.kept_actors import KeepingPool, without_cpu
 from mgsbpso.distributed.messages import share
 from mgsbpso.distributed.nodes import Capacity, ClusterMonitor, CpuDemand
 from mgsbpso.distributed.weight_tasks import Dispatcher
@@ -47,7 +49,8 @@ class Driver:
 
     def __init__(self, algorithm: AnyMethod, journal: Journal | None = None, ray_stays: bool = False) -> None:
         """The journal is for the outcomes of a costly algorithm. `ray_stays` if Ray outlives this job."""
-        self.ray_stays = ray_stays
+        # A process that has imported a user's code would not notice if they edited it before the next job.
+        self.keeps_actors = ray_stays and not algorithm.calls_user_code
         self.algorithm, self.shared, self.journal = algorithm, share(algorithm), journal
         self.monitor, self.demand = ClusterMonitor(), CpuDemand()
         self.capacity = Capacity(cpus=0, actors=0)
@@ -93,13 +96,11 @@ class Driver:
                 self.capacity = Capacity(cpus=0, actors=0)  # which makes every lane raise LaneClosed
 
     def close(self) -> None:
-        """End the job's actors. If Ray stays, leave warm workers and the archive actor for the next job."""
-        actors = sum(len(lane.pool.ready) for lane in self.lanes.values()) if self.ray_stays else 0
+        """End the job's actors, or let them wait for the next job if Ray stays."""
         for executor in self.lanes.values():
             executor.pool.close()
         if self.archive:
-            self.archive.close(self.ray_stays)
-        replace_workers(actors, type(self.algorithm).__module__)
+            self.archive.close()
 
     def _step(self) -> None:
         """Give waiting runs to idle lanes, wait a moment, and raise any lane's error."""
@@ -117,7 +118,9 @@ class Driver:
     def _ready_lanes(self, waiting: int) -> list[int]:
         """Fit the idle lanes to the cluster and to so many waiting runs. Returns those that have an actor."""
         assert isinstance(self.algorithm, Algorithm)  # or no run would be waiting
-        self.archive = self.archive or ArchiveClient(self.algorithm, self.shared, self.journal)
+        self.archive = self.archive or ArchiveClient(
+            self.algorithm, self.shared, self.journal, self.keeps_actors
+        )
         self.capacity = self.monitor.capacity()
         if self.shared.may_grow:
             self.demand.ask(
@@ -128,9 +131,17 @@ class Driver:
             self.lanes.pop(lane).pool.close()
         for lane in set(wanted) - self.lanes.keys():
             self.lanes[lane] = OnRay(
-                self.algorithm, self.shared, self.archive, partial(self._resources, lane)
+                self.algorithm, self._new_pool(), self.archive, partial(self._resources, lane)
             )
         return [lane for lane in wanted if self.lanes[lane].pool.scale_to(self._resources(lane).actors)]
+
+    def _new_pool(self) -> ActorPool:
+        """A lane's swarm actors. With costly jobs they only wait for tasks, and leave the CPUs to those."""
+        if self.journal:
+            return ActorPool(partial(without_cpu, SwarmActor), self.shared)
+        if self.keeps_actors:
+            return KeepingPool(SwarmActor, self.shared)
+        return ActorPool(SwarmActor.remote, self.shared)  # type: ignore[attr-defined]
 
     def _lane_count(self) -> int:
         """How many runs to play at once: as many as can have an actor for each island."""

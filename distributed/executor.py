@@ -24,10 +24,9 @@ from mgsbpso.core.island_model.run import (
     meet,
 )
 from mgsbpso.distributed.actor_pool import ActorPool
-from mgsbpso.distributed.actors import LegReply, LegRequest, SwarmActor
+from mgsbpso.distributed.actors import LegReply, LegRequest
 from mgsbpso.distributed.archive import ArchiveClient
-from mgsbpso.distributed.messages import Shared, pack, unpack
-from mgsbpso.distributed.nodes import beside_the_driver
+from mgsbpso.distributed.messages import pack, unpack
 from mgsbpso.distributed.retries import Lost, answer, count_loss
 
 _POLL_SECONDS = 0.2  # between checks of the deadline and the cluster, while waiting for actors
@@ -55,15 +54,12 @@ class OnRay:
     def __init__(
         self,
         algorithm: AnyAlgorithm,
-        shared: Shared,
+        pool: ActorPool,
         archive: ArchiveClient,
         resources: Callable[[], LaneResources],
     ) -> None:
-        self.algorithm, self.archive, self.resources = algorithm, archive, resources
+        self.algorithm, self.pool, self.archive, self.resources = algorithm, pool, archive, resources
         self.journal = archive.journal
-        # With costly jobs a swarm actor only waits for its tasks, and leaves its CPU to them.
-        options = {"num_cpus": 0, "scheduling_strategy": beside_the_driver()} if self.journal else {}
-        self.pool = ActorPool(lambda: SwarmActor.options(**options).remote(shared))  # type: ignore[attr-defined]
         self._leg_rounds = 1
         self._recoveries = 0
         self._has_played = False

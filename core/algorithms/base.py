@@ -24,6 +24,7 @@ from mgsbpso.core.island_model.algorithm import (
 )
 from mgsbpso.core.island_model.stopping import ENDLESS, Stopping
 from mgsbpso.core.model.problem import Problem
+from mgsbpso.core.risks.custom import CustomRisk
 from mgsbpso.core.settings import Settings, read_options
 from mgsbpso.core.weights.optimiser import Optimiser
 
@@ -52,6 +53,7 @@ class PortfolioMethod(Method[Portfolios], Generic[OptionsT]):
         """Set the method up. `highest_return` is the feasible portfolio with the highest return."""
         self.problem = problem
         self.settings = settings
+        self.calls_user_code = isinstance(problem.risk, CustomRisk)
         self.highest_return = highest_return
         self.options = read_options(self.Options, settings.options)
         self.layout = self.laid_out(islands=1, interval=_PAPER_INTERVAL)

@@ -106,6 +106,7 @@ class Method(ABC, Generic[ArchiveT]):
     layout: Layout
     stopping: Stopping
     swarms: ClassVar[int] = 0  # on each island
+    calls_user_code = False
 
     @abstractmethod
     def open(self, deadline: float, spread: Spread) -> Opening[ArchiveT]:

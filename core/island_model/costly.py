@@ -16,6 +16,7 @@ class CostlyAlgorithm(Algorithm[ArchiveT, SwarmT, bytes, DetailT]):
     """An algorithm whose job is a string of bytes that decides its outcome, so that it can be looked up."""
 
     most_jobs: int  # in a whole run, as far as is known beforehand
+    calls_user_code = True
 
     @abstractmethod
     def foresee(self, swarm: SwarmT | None, turn: Turn[ArchiveT]) -> list[bytes]:

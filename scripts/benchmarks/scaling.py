@@ -2,12 +2,14 @@
 
     python scripts/benchmarks/scaling.py [JOB ...]
 
-Settings are the defaults, and Ray is already running. The actors' start is part of every figure.
+Settings are the defaults, and Ray is already running. On two cores the last job has left its actors waiting.
+The projections for more include the actors' start, as on a cluster of several machines.
 It draws docs/images/scaling.png when it has run all the jobs.
 """
 
 import sys
-from functools import cache
+import time
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +68,8 @@ def costs_of_ray() -> tuple[float, float]:
     from mgsbpso.distributed.messages import pack, share
 
     shared = share(make_plan(*job("frontier-30")[:2]).algorithm)
-    actor = SwarmActor.remote(shared)
-    _, start = timed(lambda: ray.get(actor.start.remote()))
+    actor = SwarmActor.remote()
+    _, start = timed(lambda: ray.get(actor.start.remote(shared)))
     trip = np.median([timed(lambda: ray.get(actor.help.remote(shared, pack([]))))[1] for _ in range(200)])
     ray.kill(actor)
     return float(trip), start
@@ -110,17 +112,18 @@ def main() -> None:
                 recording, alone = record(make_plan(stocks, limits, **settings))
                 front, two = timed(lambda: mgsbpso.solve(stocks, limits, executor="ray", **settings))
                 pd.testing.assert_frame_equal(front.weights, alone.weights, check_exact=True)
-                turns.append([two, *(recording.seconds(count, trip, start) for count in (1, 2, *WORKERS))])
+                seconds_on = partial(recording.seconds, trip=trip)
+                projected = [seconds_on(count, start=start * (count > 2)) for count in (1, 2, *WORKERS)]
+                turns.append([two, *projected])
+                time.sleep(2 * start)  # actors that were busy at the end are being replaced
             two, *medians = np.median(turns, axis=0)
             times = dict(zip((1, 2, *WORKERS), medians, strict=True))
             seconds[name] = times | {2: two}
             # Beyond it, twice the workers save under a fifth of the time.
             worth = next(count for count in times if times.get(2 * count, np.inf) > 0.8 * times[count])
-            one, *projected = (f"{each:.1f}" for each in times.values())
+            one, *cells = (f"{each:.1f}" for each in times.values())
             islands = front.info["settings"]["islands"]
-            row(
-                [JOBS.get(name, name), islands, one, f"{two:.1f}", f"{times[1] / two:.2f}", *projected, worth]
-            )
+            row([JOBS.get(name, name), islands, one, f"{two:.1f}", f"{times[1] / two:.2f}", *cells, worth])
     if not sys.argv[1:]:
         draw(seconds)
 

@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import psutil
@@ -15,7 +16,7 @@ from ray._private import auto_init_hook
 
 import mgsbpso
 from helpers.ray_runs import alive, assert_identical, hosts_of_sockets, solve, spy_on_steps, wait_until
-from mgsbpso.distributed import nodes, weight_tasks
+from mgsbpso.distributed import executor, kept_actors, nodes, weight_tasks
 from mgsbpso.distributed.driver import Driver
 from mgsbpso.distributed.session import cluster_cpus, ray_session
 
@@ -107,23 +108,76 @@ class TestTwoCpus:
         assert any(tmp_path.glob("weight_task optimise *"))
         assert front.history["workers"].max() == 2
         assert_identical(front, expected)
-        (actor,) = tmp_path.glob("SwarmActor propose *")
-        wait_until(lambda: not psutil.pid_exists(int(actor.name.split()[-1])))  # its CPU is given back
 
-    def test_the_next_job_takes_over_the_archive_actor_or_replaces_it(self, monkeypatch, tmp_path):
+    @pytest.fixture
+    def actors_of(self, monkeypatch, tmp_path):
+        """Solves on Ray, checks the front and the CPUs, and returns the actors' process ids."""
+
         def record(step, turn):
-            if step == "ArchiveActor merge":
+            if step in ("SwarmActor propose", "ArchiveActor merge"):
                 (tmp_path / str(os.getpid())).touch()
 
-        expected = {inner: solve(inner, islands=2) for inner in ("mgpso", "exact-rough")}
-        spy_on_steps(monkeypatch, record)
-        for inner, front in expected.items():
-            assert_identical(solve(inner, islands=2, executor="ray"), front)
-        (archive,) = tmp_path.iterdir()
-        wait_until(lambda: ray.available_resources().get("CPU") == self.cpus)
-        psutil.Process(int(archive.name)).kill()
-        assert_identical(solve(islands=2, executor="ray"), expected["mgpso"])
-        assert len(list(tmp_path.iterdir())) == 2
+        def run(inner, **settings):
+            expected = solve(inner, islands=2, **settings)
+            with monkeypatch.context() as patch:
+                spy_on_steps(patch, record)
+                patch.setattr(executor, "_STRAGGLER_SECONDS", 300)
+                patch.setattr(kept_actors, "_ANSWER_SECONDS", 300)
+                front = solve(inner, islands=2, executor="ray", on_status=holds_all_cpus, **settings)
+            assert_identical(front, expected)
+            wait_until(lambda: ray.available_resources().get("CPU") == self.cpus, seconds=30)
+            recorded = list(tmp_path.iterdir())
+            for path in recorded:
+                path.unlink()
+            return {int(path.name) for path in recorded}
+
+        def holds_all_cpus(status):
+            wait_until(lambda: not ray.available_resources().get("CPU"), seconds=30)
+
+        return run
+
+    def test_the_next_job_takes_over_the_actors_or_replaces_dead_ones(self, actors_of):
+        first = actors_of("mgpso")
+        assert len(first) == 3
+        assert actors_of("exact-rough") == first
+        for pid in first:
+            psutil.Process(pid).kill()
+        assert len(actors_of("mgpso") - first) == 3
+
+    def test_actors_that_ran_a_users_code_end_with_their_job(self, actors_of):
+        own = actors_of("mgpso", risk=lambda weights: float(weights @ weights), evaluations=3000)
+        assert len(own) == 3
+        wait_until(lambda: not any(map(psutil.pid_exists, own)), seconds=30)
+
+    def test_an_actor_that_is_still_busy_is_not_kept(self, monkeypatch, tmp_path, actors_of):
+        def get_stuck(step, turn):
+            if step == "SwarmActor propose" and turn.round >= 1:
+                (tmp_path / str(os.getpid())).touch()
+                time.sleep(600)
+
+        def interrupt(status):
+            wait_until(lambda: any(tmp_path.iterdir()))
+            raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            spy_on_steps(patch, get_stuck)
+            solve(executor="ray", on_status=interrupt)
+        (stuck,) = tmp_path.iterdir()
+        wait_until(lambda: not psutil.pid_exists(int(stuck.name)), seconds=30)
+        stuck.unlink()
+        assert len(actors_of("mgpso")) == 3
+
+    def test_a_job_waits_for_cpus_that_the_caller_holds(self):
+        solve(executor="ray")
+        held = ray.util.placement_group([{"CPU": self.cpus}])
+        assert held.wait(30)
+        rounds = []
+        future = ThreadPoolExecutor(1).submit(solve, executor="ray", on_status=rounds.append)
+        time.sleep(2)
+        played_meanwhile = len(rounds)
+        ray.util.remove_placement_group(held)
+        assert_identical(future.result(timeout=120), solve())
+        assert not played_meanwhile
 
     def test_the_opening_and_the_finish_are_spread(self, monkeypatch, tmp_path):
         expected, phase, spread = solve("exact"), tmp_path / "phase", weight_tasks.Dispatcher.__call__
