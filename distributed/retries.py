@@ -25,7 +25,7 @@ def answer(reference: Any, seconds: float | None = None) -> Any:
 
 
 def count_loss(losses: int, lost: Lost, processes: int = 1) -> int:
-    """One more in a row at the same step, for which so many processes are trying. Too many is an error."""
+    """Count one more loss in a row at a step that so many processes are trying. Too many is an error."""
     if losses + 1 >= messages.MOST_ATTEMPTS * processes:
         raise messages.too_many_deaths(lost) from None
     return losses + 1

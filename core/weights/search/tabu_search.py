@@ -73,7 +73,7 @@ def tabu_walk(
     allowance: int,
     stream: Stream,
 ) -> int:
-    """TabuState from a feasible set until `patience` steps bring no better one, and return the evaluations.
+    """Walk from a feasible set until `patience` steps bring no better one, and return the evaluations.
 
     The best set is left in `walk.best`.
     """

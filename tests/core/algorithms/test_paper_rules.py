@@ -66,7 +66,7 @@ def test_scaling_takes_the_floor_of_a_clipped_share(goal, start, factor):
 
 
 @given(positions, st.floats(0, 1))
-def test_the_literal_exploration_adds_a_share_of_all_strangers(known, factor):
+def test_the_literal_exploration_adds_a_share_of_all_outsiders(known, factor):
     velocity = sets.explore(factor, range(40), known, 0, Random(0))
     assert len(sets.apply(known, velocity) - known) == len(velocity) == int(factor * (40 - len(known)))
 
