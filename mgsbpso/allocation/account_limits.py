@@ -18,6 +18,7 @@ from mgsbpso.wording import listed
 
 _DRIFT_FOR_LIMITS = 0.02  # the most extra drift that is accepted to keep them
 _SLACK = 1e-9  # a limit that is missed by less is missed only by floating point
+_BUDGET = "the sum of the weights"
 
 
 class AccountLimits:
@@ -47,11 +48,9 @@ class AccountLimits:
             for row in rules.rows
         ]
         if rules.budget[0] < rules.budget[1]:
-            rows.append(
-                LimitRow("the sum of the weights", Weight(), np.ones(len(account.assets)), *rules.budget)
-            )
-        if not account.current.any():
-            # A first purchase trades everything, which the limits on trading were not meant for.
+            rows.append(LimitRow(_BUDGET, Weight(), np.ones(len(account.assets)), *rules.budget))
+        if rules.current.any() and not account.current.any():
+            # A first purchase trades everything, which the limits on a rebalancing were not meant for.
             rows = [row for row in rows if not row.term.reads_current]
             bounds = bounds._replace(max_change=math.inf, min_trade=0.0)
         return Rules(account.current_weights, bounds, tuple(rows))
@@ -75,14 +74,21 @@ class AccountLimits:
         return closest
 
     def _limits_to_try(self) -> list[LinearLimits]:
-        """Return the bounds with the rows, and then the bounds alone.
+        """Return the bounds with the rows, then without the budget's row, and then the bounds alone.
 
-        Whole shares all but never add up to a fixed total, so such a row is not tried.
+        Whole shares all but never add up to a fixed total, so such a row is not tried. Fees may leave too
+        little to reach the least of a budget, which is no reason to give up the other rows.
         """
         limits = self._linear()
         has_room = limits.row_lower < limits.row_upper
-        bounds_only = limits.with_rows(np.zeros_like(has_room))
-        return [limits.with_rows(has_room), bounds_only] if has_room.any() else [bounds_only]
+        is_budget = np.array([row.subject == _BUDGET for row in self._summed_rows], dtype=bool)
+        choices = has_room, has_room & ~is_budget, np.zeros_like(has_room)
+        return [limits.with_rows(kept) for kept in {each.tobytes(): each for each in choices}.values()]
+
+    @property
+    def _summed_rows(self) -> list[LimitRow]:
+        """The rows that add up weights or trades, and do not count them."""
+        return [row for row in self.rules.rows if not row.term.is_count]
 
     def _linear(self) -> LinearLimits:
         """Return the rules as linear limits, by keeping each weight in the range that holds its target.
@@ -92,7 +98,7 @@ class AccountLimits:
         target, current = self.account.target, self.rules.current
         ranges = ranges_of(self.rules)
         chosen = ranges.holding(target)
-        rows = [row for row in self.rules.rows if not row.term.is_count]
+        rows = self._summed_rows
         on_weights, on_trades = np.zeros((2, len(rows), len(target)))
         units = np.array([_unit(row) for row in rows])
         for at, row in enumerate(rows):

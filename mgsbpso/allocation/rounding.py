@@ -107,7 +107,7 @@ def _lot_bounds(account: Account, limits: LinearLimits | None) -> tuple[Ints, In
     most_fees = (account.fee * most_traded + account.fixed_fee).sum()
     # Under limits, one holding may have to make up for the rounding of all the others.
     down, up = (lot_values.max(), 0.0) if limits is None else (lot_values.sum(), lot_values.sum())
-    if account.kept.any():  # the traded holdings make up for those too
+    if limits is not None or account.kept.any():  # and for the fees and drift of those that cannot move
         down += most_fees + abs(goal - now)[account.kept].sum()
     least = _lots_within(account, goal - sizes / sizes.sum() * most_fees - account.fixed_fee - down)
     most = _lots_within(account, goal + account.fixed_fee + up, more=1)

@@ -86,3 +86,20 @@ def test_a_portfolio_of_cash_alone_closes_every_position(held):
     assert result.table.empty
     assert len(result.trades) == len(held)
     assert result.cash_left == pytest.approx(result.wealth)
+
+
+@pytest.mark.parametrize("budget", [1, (1, 1.4)])
+def test_long_positions_pay_the_fees_that_a_full_short_book_cannot(budget):
+    limits = Constraints(max_short=0.6, max_assets=3, min_weight=0.05, budget=budget, max_weight=0.8)
+    front = mgsbpso.solve(MARKET, limits, points=2, evaluations=200)
+    assert front.table[["short", "cash"]].iloc[-1].tolist() == pytest.approx([0.6, 0])
+    result = allocate(front, cash=5_000_000, portfolio=1, prices=PRICES, fee=0.002)
+    assert -result.table["weight"].clip(upper=0).sum() <= 0.6
+    assert [each for each in result.breaches if "the sum of the weights" not in each] == []
+
+
+def test_a_run_that_starts_from_cash_keeps_its_smallest_trade():
+    limits = Constraints(current_weights={"cash": 1}, min_trade=0.15)
+    front = mgsbpso.solve(MARKET, limits, target_returns=[-1])
+    assert front.weights.min(axis=None) == pytest.approx(0.15)
+    assert allocate(front, cash=100_000, prices=PRICES, fee=0.002).table["weight"].min() >= 0.15
