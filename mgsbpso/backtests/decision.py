@@ -39,6 +39,7 @@ class DecisionRequest(NamedTuple):
     schedule: Schedule
     period: int  # at whose start the portfolio is chosen
     held: Floats | None  # drifted weights of all assets, for a chained strategy
+    is_first_purchase: bool  # which most limits on trading do not bind
 
 
 class Decision(NamedTuple):
@@ -206,7 +207,7 @@ def _constraints(history: BacktestHistory, request: DecisionRequest, market: Mar
     held = request.held
     if held is None:
         return [first_purchase({name: value for name, value in limits.items() if name not in TRADING_COSTS})]
-    if not held.any():
+    if request.is_first_purchase:
         return [first_purchase(limits)]
     return from_holdings(limits, market.assets, dict(zip(history.assets, held.tolist(), strict=True)))
 

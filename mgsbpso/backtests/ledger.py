@@ -28,7 +28,7 @@ class Rebalancing(NamedTuple):
     weights: Floats  # with the orders that still wait counted as filled
     turnover: float
     costs: float
-    is_from_cash: bool
+    is_first_purchase: bool
     delayed: Ints  # assets whose orders had to wait for a price
     written_off: Ints
 
@@ -66,6 +66,7 @@ class Ledger:
         self._gains, self._paid = np.zeros((2, len(history.dates)))  # by period, as shares of wealth
         self._sales = self._purchases = np.zeros(len(held))
         self._reserve = 0.0  # the cash that the orders leave alone
+        self._has_sold_out = False  # the strategy held assets, and then chose cash alone
         self.ruined_in: int | None = None  # the period in which all wealth was lost
         self.rebalancings: list[Rebalancing] = []
         self.fills: list[Fill] = []
@@ -75,6 +76,11 @@ class Ledger:
         """The period of the first decision that has not been entered, or None when all have."""
         count = len(self.rebalancings)
         return self.decided[count] if count < len(self.decided) else None
+
+    @property
+    def is_first_purchase(self) -> bool:
+        """Whether the next trades start from cash that the strategy did not itself sell out to."""
+        return not (self.held.any() or self._has_sold_out)
 
     @property
     def gains(self) -> Floats:
@@ -99,7 +105,9 @@ class Ledger:
         if not decision.is_found:
             target = self.held * (~history.is_gone(placed, wait) & history.is_member(self.decided[number]))
         ordered = abs(target - self.held)
-        is_from_cash = not self.held.any()
+        is_first = self.is_first_purchase
+        if decision.is_found:
+            self._has_sold_out = not (is_first or target.any())
         long = np.maximum(self.held, 0)
         self._sales, self._purchases = self.held - np.minimum(target, long), np.maximum(target - long, 0)
         self._reserve = 0.0 if self.terms.interest is None else 1 - target.sum()
@@ -123,7 +131,7 @@ class Ledger:
         turnover = float((ordered * (1 - unfilled)).sum())
         delayed, written_off = np.flatnonzero(is_open & ~can_trade), np.flatnonzero(is_written_off)
         self.rebalancings.append(
-            Rebalancing(decision, target, turnover, costs + borrowing, is_from_cash, delayed, written_off)
+            Rebalancing(decision, target, turnover, costs + borrowing, is_first, delayed, written_off)
         )
 
     def _fill(self, period: int, can_trade: Flags) -> tuple[float, Floats]:

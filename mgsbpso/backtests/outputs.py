@@ -83,18 +83,12 @@ def _page(
         )
         noun = "Tracking error" if strategy.is_tracker else "Volatility"
         figures[f"holdings-{number}"] = _holdings(weights[name])
-        figures[f"risk-{number}"] = _lines(
-            risks, {"title": {"text": noun}, "tickformat": "~%", "rangemode": "tozero"}, "hv"
-        )
+        figures[f"risk-{number}"] = _steps(risks, noun, returns.index)
         if "gross" in rows:
             exposures = rows[["gross", "short", "cash"]].set_axis(
                 ["Gross exposure", "Short", "Cash"], axis="columns"
             )
-            figures[f"exposure-{number}"] = _lines(
-                exposures,
-                {"title": {"text": "Share of wealth"}, "tickformat": "~%", "rangemode": "tozero"},
-                "hv",
-            )
+            figures[f"exposure-{number}"] = _steps(exposures, "Share of wealth", returns.index)
         predicted, realised = np.sqrt((risks[rows["found"]] ** 2).mean())
         details.append(
             {
@@ -102,6 +96,7 @@ def _page(
                 "has_exposure": "gross" in rows,
                 "timing": "" if is_shared else timings[name],
                 "risk_text": f"{noun} was predicted at {percent(predicted)}, and was {percent(realised)}.",
+                "trades_text": _trades_text(result.trades[result.trades["strategy"] == name]),
                 "settings": described(
                     _limits(strategy) | {"pick": strategy.pick} | strategy.estimation | strategy.settings
                 ),
@@ -121,6 +116,15 @@ def _page(
         details=details,
         undetailed=len(design.strategies) - len(details),
     )
+
+
+def _trades_text(trades: pd.DataFrame) -> str:
+    """Describe a strategy's trades in one sentence."""
+    counts = trades.groupby("date", sort=False).size().tolist()
+    if len(counts) < 2:
+        return f"It made {counted(len(trades), 'trade')}."
+    first, *later = counts
+    return f"It made {len(trades):,} trades: {first:,} at first, and then at most {max(later):,} a date."
 
 
 def _limits(strategy: Strategy) -> dict[str, Any]:
@@ -169,6 +173,12 @@ def _lines(table: pd.DataFrame, yaxis: dict[str, Any], shape: str = "linear") ->
         for at, name in enumerate(table.columns)
     ]
     return {"data": traces, "layout": {"yaxis": yaxis, "hovermode": "x unified"}}
+
+
+def _steps(shares: pd.DataFrame, title: str, dates: pd.Index) -> Figure:
+    """Return a chart of shares that each hold until the next rebalancing, and the last until the end."""
+    shares = pd.concat([shares, shares.iloc[-1:].set_axis(dates[-1:])])
+    return _lines(shares, {"title": {"text": title}, "tickformat": "~%", "rangemode": "tozero"}, "hv")
 
 
 def _holdings(weights: pd.DataFrame) -> Figure:

@@ -212,9 +212,9 @@ def _summary(
         ]
         for name, each in ledgers.items()
     }
-    # A purchase from cash is the same for every strategy, so it is left out of the turnover.
+    # The first purchase is the same for every strategy, so it is left out of the turnover.
     turnover = {
-        name: sum(row.turnover for row in rows if not row.is_from_cash) for name, rows in shared.items()
+        name: sum(row.turnover for row in rows if not row.is_first_purchase) for name, rows in shared.items()
     }
     errors = {
         name: pd.Series(_active(own.to_numpy(), benchmark)).std() if benchmark is not None else np.nan

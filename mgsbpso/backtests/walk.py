@@ -56,9 +56,9 @@ class WalkForward:
         return Ledger(self.history, schedule, current_weights(constraints, assets, []), terms, is_chained)
 
     def _queue_search(self, name: str, period: int, held: Floats | None) -> None:
-        request = DecisionRequest(
-            name, self.design.strategies[name], self.design.schedules[name], period, held
-        )
+        strategy, schedule = self.design.strategies[name], self.design.schedules[name]
+        is_first = held is None or self.ledgers[name].is_first_purchase
+        request = DecisionRequest(name, strategy, schedule, period, held, is_first)
         self.waiting.append(("history", request))
 
     def _enter_decisions(self, name: str) -> None:

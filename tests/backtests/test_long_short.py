@@ -6,6 +6,7 @@ import pytest
 
 import mgsbpso
 from mgsbpso import Constraints, InputError, backtest
+from mgsbpso.reports.page import render_page
 from mgsbpso.skfolio import SparsePortfolio
 
 RETURNS = mgsbpso.load("demo:10").returns[:90]
@@ -60,6 +61,16 @@ def test_a_portfolio_of_cash_alone_is_found_and_earns_the_rate(tmp_path):
     result = backtest(RETURNS, Constraints(budget=(0, 1)), risk_free=0.052, annual=True, out=tmp_path, **WALK)
     assert result.rebalances["found"].all()
     np.testing.assert_allclose(result.returns["portfolio"], 0.001)
+
+
+def test_buying_again_after_choosing_cash_keeps_the_limits_on_trades():
+    rates = pd.Series([0.0, 0.5, -0.01], RETURNS.index[[0, 40, 52]])  # nothing beats cash on the second date
+    held = dict.fromkeys(RETURNS.columns[:2], 0.5)
+    limits = Constraints(budget=(0, 1), current_weights=held, max_turnover=1.2, max_trades=3, max_weight=0.3)
+    result = backtest(RETURNS, limits, pick="best-sharpe", risk_free=rates, **WALK)
+    rows = result.rebalances.query("strategy == 'portfolio'")
+    assert rows["holdings"].tolist()[1:3] == [0, 3]
+    assert result.summary.loc["portfolio", "turnover"] == pytest.approx(rows["turnover"].sum() * 52 / 60)
 
 
 @pytest.mark.parametrize("chained", [{}, {"max_turnover": 1.0}])
@@ -122,3 +133,17 @@ def test_the_estimator_keeps_a_previous_weight_above_one():
     previous = np.r_[1.2, -0.2, np.zeros(8)]
     model = SparsePortfolio(max_short=0.3, max_turnover=0.5, previous_weights=previous).fit(RETURNS)
     assert abs(model.weights_ - previous).sum() == pytest.approx(0.5)
+
+
+def test_the_report_counts_trades_and_draws_the_last_rebalancing_to_the_end(tmp_path, monkeypatch):
+    def recording(*arguments, figures, **values):
+        drawn.update(figures)
+        return render_page(*arguments, figures=figures, **values)
+
+    drawn = {}
+    monkeypatch.setattr("mgsbpso.backtests.outputs.render_page", recording)
+    result = backtest(RETURNS, Constraints(max_short=0.3, max_trades=2), out=tmp_path, **WALK)
+    assert "18 trades: 10 at first, and then at most 2 a date." in (tmp_path / "report.html").read_text()
+    gross = drawn["exposure-0"]["data"][0]
+    assert gross["x"][-1] == f"{RETURNS.index[-1]:%Y-%m-%d}"
+    assert gross["y"].iloc[-1] == pytest.approx(result.weights.iloc[-1].abs().sum(), abs=1e-6)
