@@ -244,7 +244,7 @@ def current_weights(constraints: Constraints, assets: Sequence[str], notes: list
         )
     if abs(total - 1) <= 1e-13:  # only floating point is to blame, which deserves no note
         return current
-    is_meant = cash * (1 - total) > 0 or (least < most and least <= total <= most)
+    is_meant = cash * (1 - total) > 0 or least - SLACK <= total <= most + SLACK
     if is_meant or abs(total - 1) > ROUNDED + SLACK:
         rest = (
             "The rest is cash, and investing it" if total < 1 else "The excess is borrowed, and repaying it"

@@ -130,6 +130,21 @@ def _checked_budget(given: Any) -> float | tuple[float, float]:
     return least if least == most else (least, most)
 
 
+def _checked_large_positions(given: Any) -> tuple[float, float]:
+    """Return the threshold and the total. A total that no large weight fits into was surely swapped."""
+    threshold, total = pair(
+        "large_positions", given, "a threshold and a total, as 0.05, 0.40 for the 5/10/40 rule"
+    )
+    threshold = fraction("The threshold in large_positions", threshold)
+    total = fraction("The total in large_positions", total, MOST_LEVERAGE)
+    if 0 < total < threshold:
+        raise InputError(
+            f"large_positions has a total of {total:g}, which is below its threshold of {threshold:g}. Give "
+            "the threshold first. To cap every weight, use max_weight."
+        )
+    return threshold, total
+
+
 def _checked(name: str, value: Any) -> Any:
     """Return one field of `Constraints` in its plain, comparable form, or refuse its value."""
     match name:
@@ -146,11 +161,7 @@ def _checked(name: str, value: Any) -> Any:
         case "budget":
             return _checked_budget(value)
         case "large_positions":
-            threshold, total = pair(
-                name, value, "a threshold and a total, as 0.05, 0.40 for the 5/10/40 rule"
-            )
-            threshold = fraction(f"The threshold in {name}", threshold)
-            return threshold, fraction(f"The total in {name}", total, MOST_LEVERAGE)
+            return _checked_large_positions(value)
         case "required" | "excluded":
             return sorted_names(value)
         case "groups":

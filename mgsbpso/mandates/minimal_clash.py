@@ -83,8 +83,10 @@ def _limits(rules: Rules, free: Bounds, assets: Sequence[str]) -> list[Limit]:
 
     Those on the whole portfolio's counts and floors come first: without them, most trials are linear.
     """
-    current = rules.current
+    current, may_short = rules.current, bool(free.max_short_weight)
     held = f", from {counted(int(np.count_nonzero(current)), 'current holding')} worth {current.sum():.6g}"
+    if not may_short and (shorts := int(np.sum(current < 0))):
+        held += f", with {counted(shorts, 'short position')} to close, as max_short allows none"
 
     def bounds(*names: str, ending: str = "") -> Iterator[Limit]:
         for name in names:

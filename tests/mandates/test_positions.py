@@ -244,6 +244,10 @@ FROM = "from 5 current holdings worth 1"
             {"max_assets": 2, "groups": {"G": A[:4]}, "group_limits": {"G": {"min_assets": 3}}},
             "max_assets 2; G min_assets 3",
         ),
+        (
+            {"current_weights": {"A0": 0.6, "A1": 0.6, "A2": -0.2}, "max_trades": 1},
+            "with 1 short position to close, as max_short allows none",
+        ),
         ({"budget": -0.5}, "cannot make a long-only portfolio with a budget of -0.5"),
     ],
 )
@@ -262,6 +266,7 @@ def test_a_clash_names_its_limits_and_no_others(limits, named):
         ({"budget": "all"}, "one number, or the least and the most"),
         ({"large_positions": 0.05}, "a threshold and a total"),
         ({"large_positions": (5, 40)}, "For 5%, give 0.05"),
+        ({"large_positions": (0.4, 0.05)}, "Give the threshold first"),
         ({"max_trades": 2.5}, "whole number"),
         ({"max_trades": 2}, "no meaning without current_weights"),
         ({"max_short_weight": -0.1}, "at least 0"),
@@ -281,3 +286,9 @@ def test_current_weights_may_be_borrowed():
     ) == [current]
     stated = Constraints(current_weights=current | {"cash": -0.3}, max_turnover=0.3)
     np.testing.assert_allclose(mgsbpso.solve(MARKET, stated).table["turnover"], 0.3)
+
+
+def test_current_weights_that_meet_a_budget_near_one_are_not_scaled():
+    current = {"A0": 0.5, "A1": 0.4995}
+    front = mgsbpso.solve(MARKET, Constraints(current_weights=current, budget=0.9995, max_trades=0))
+    assert front.weights.to_dict("records") == [current]
