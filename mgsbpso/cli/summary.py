@@ -119,7 +119,11 @@ def show_sweep(table: pd.DataFrame, market: Market, settings: SearchKeywords, fo
         measure.heading: [*map(measure.text, measure.shown(table["risk"]))],
         "Return": (table["return"] * (measure.periods_per_year or 1)).map(percent),
     }
-    show_table(pd.DataFrame(cells | ({"Beta": table["beta"].map(ratio)} if "beta" in table else {})))
+    texts = {"beta": ratio, "trades": "{:.0f}".format, "short": percent, "cash": percent}
+    cells |= {
+        name.title(): table[name].map(texts[name]).replace("nan", "n/a") for name in texts if name in table
+    }
+    show_table(pd.DataFrame(cells))
     for note, counts in table.groupby("notes", sort=False).groups.items():
         if note:
             say(f"Note, for {listed(counts)}: {note}")
@@ -160,5 +164,5 @@ def _remark(view: View, row: int) -> str:
     """A portfolio's names, such as "best Sharpe", or else its largest holding."""
     if names := [_SHORT.get(name, name) for name, marked in view.marks.items() if marked == row]:
         return ", ".join(names)
-    largest = view.front.weights.iloc[row].nlargest(1)
+    largest = view.front.weights.iloc[row].sort_values(key=abs, ascending=False, kind="stable")[:1]
     return f"{largest.iloc[0]:.0%} in {largest.index[0]}" if largest.any() else ""

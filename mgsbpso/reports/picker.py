@@ -71,7 +71,9 @@ def _holdings(view: View) -> list[list[list[Any]]]:
     most, holdings = max(_MOST_ROWS // len(weights), _FEWEST_ROWS), []
     for weight, share, tilt in zip(weights, shares, actives, strict=True):
         assets = np.flatnonzero(abs(weight) + abs(before))
-        assets = assets[np.lexsort((-before[assets], -weight[assets]))]
+        assets = assets[np.lexsort((-abs(before[assets]), -abs(weight[assets])))]
+        shown = assets[:most]
+        assets[:most] = shown[np.lexsort((-before[shown], -weight[shown]))]
         values = np.column_stack(
             [weight[assets], share[assets], weight[assets] - before[assets], tilt[assets]]
         )

@@ -167,6 +167,10 @@ def test_long_short_from_flags_files_and_a_config(run, tmp_path):
     assert mgsbpso.open_run(tmp_path / "again").table.equals(front.table)
     assert "Held short" in run("allocate", "run", "--cash", 100_000, "--portfolio", 4)[1]
     assert set(pd.read_csv(tmp_path / "run" / "trades.csv")["fee"]) == {10}  # the run's fixed_costs
+    swept = run("sweep", "demo:12", *flags.split(), *files.split()[:4], "--max-assets", 4, "--out", "swept")[
+        1
+    ]
+    assert all(heading in swept for heading in (" trades ", " short ", " cash"))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 
 import mgsbpso
 from helpers.made_fronts import made_front
-from mgsbpso.reports import write_reports
+from mgsbpso.reports import picker, write_reports
+from mgsbpso.reports.view import View
 
 
 def cells(page, table):
@@ -97,3 +98,14 @@ def test_shorts_cash_and_trades_are_shown(tmp_path, visit):
     )
     assert "Assets sold short" in page.locator(".legendtext").all_text_contents()
     assert "--cash AMOUNT --current-shares" in page.inner_text("#command")
+
+
+def test_a_long_list_of_holdings_keeps_its_largest_short_positions(monkeypatch):
+    monkeypatch.setattr(picker, "_MOST_ROWS", 0)
+    front = mgsbpso.solve(mgsbpso.load("demo:40"), mgsbpso.Constraints(max_short=1), target_returns=[-1])
+    weights = front.portfolio(0)
+    largest = weights[weights.abs().nlargest(20).index].sort_values(ascending=False)
+    *rows, rest = picker.picker_data(View(front))["holdings"][0]
+    assert largest.min() < 0
+    assert [row[0] for row in rows] == list(largest.index)
+    assert rest[1] == pytest.approx(1 - largest.sum())
