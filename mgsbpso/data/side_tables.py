@@ -8,17 +8,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.words import heading_words
 from mgsbpso.data.reading.archives import members_of
-from mgsbpso.data.reading.cells import CURRENCY_CODES
+from mgsbpso.data.reading.cells import CURRENCY_CODES, NUMBER
 from mgsbpso.data.reading.formats import blaming, content_of
+from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.reading.text import DELIMITERS, text_grid
 from mgsbpso.data.sides.sections import Section, check_widths, sections_of
-from mgsbpso.data.sides.table import Context, File, SideTable
+from mgsbpso.data.sides.table import Context, File, SideTable, is_blank
 from mgsbpso.wording import listed, quoted
 
 __all__ = ["Context", "File", "SideTable", "find_table", "heading_words", "read_side_table"]
@@ -62,7 +64,7 @@ def find_table(
                 f"it holds several tables: {listed(each.name for each in members)}. Unpack the one meant."
             )
         content = content_of(members[0].content, context.encoding, notes)
-        grids = [text_grid(content, DELIMITERS)] if isinstance(content, str) else content
+        grids = [_grid_of(content)] if isinstance(content, str) else content
         known = set(context.assets)
         named = [each for own in context.columns.wanted.values() for each in own]
         sections = [
@@ -75,6 +77,18 @@ def find_table(
     for note in notes:
         table.note(note)
     return table
+
+
+def _grid_of(text: str) -> Grid:
+    """Return a text's cells. Names hold spaces, so those part cells only in a printed table of figures."""
+    grid = text_grid(text, DELIMITERS)
+    if (grid.kinds == NUMBER).any() or np.median(np.r_[grid.widths, 1]) > 1:
+        return grid
+    printed = text_grid(text, " ")
+    is_regular = np.ptp(printed.widths[1:-1]) == 0 if len(printed.widths) > 2 else True
+    has_figures = 2 * (printed.kinds[:, 1:] == NUMBER).any(axis=1).sum() > len(printed.codes)
+    is_lined_up = "  " in text or bool(re.search(r"\d[.,]\d", text))
+    return printed if is_regular and has_figures and is_lined_up else grid
 
 
 def _refuse_side_by_side(table: SideTable) -> None:
@@ -105,20 +119,14 @@ def _best_table(tables: list[SideTable], wanted: Sequence[str], notes: list[str]
     """Return the best of a file's tables, joined with those that continue it, and note what was left out."""
     best = max(tables, key=lambda table: _merit(table, wanted))
     parts = {table: cells for table in tables if (cells := _as_part_of(best, table, wanted)) is not None}
-    rows = {table: set(map(tuple, cells.to_numpy())) for table, cells in parts.items()}
-    largest = max(rows, key=lambda table: len(rows[table]))  # holdings may be listed again, or the top ten
-    again = [
-        table
-        for table in parts
-        if table is not largest and len(rows[table]) > 1 and rows[table] <= rows[largest]
-    ]
-    for table in again:
+    continuing = set(parts)
+    for table in _restating(parts, best, wanted):
         notes.append(f"Left out the table on {table.sections[0].place}, since another has the same rows.")
         del parts[table]
     others = [
         table.sections[0].place
         for at, table in enumerate(tables)
-        if table not in rows and table.lines and (at > tables.index(best) or table.key() is not None)
+        if table not in continuing and table.lines and (at > tables.index(best) or table.key() is not None)
     ]
     if others:
         notes.append(f"Read the table on {next(iter(parts)).sections[0].place}, and not {listed(others)}.")
@@ -132,13 +140,56 @@ def _best_table(tables: list[SideTable], wanted: Sequence[str], notes: list[str]
     )
 
 
+def _restating(
+    parts: dict[SideTable, pd.DataFrame], best: SideTable, wanted: Sequence[str]
+) -> list[SideTable]:
+    """Return the tables that list again what others hold, as a top ten or a view of all accounts does.
+
+    Such a table has some of another's rows, or of its amounts under other headings, or the sums of the rest.
+    """
+    key = best.key()
+    amount = next((each for role in wanted for each in best.playing(role)), "")
+    rows = {table: set(map(tuple, cells.to_numpy())) for table, cells in parts.items()}
+    held: dict[SideTable, pd.Series[float]] = {}  # by asset
+    for table, cells in parts.items() if key and len(parts) > 1 else ():
+        figures = table.readable().rename(columns=dict(zip(table.texts, cells.columns, strict=True)))
+        if amount in figures:
+            is_asset = [not (is_blank(name) or words.TOTAL.fullmatch(name)) for name in cells[key]]
+            held[table] = figures[amount][is_asset].groupby(cells[key]).sum()
+
+    def agrees(table: SideTable, others: list[SideTable]) -> bool:
+        if not held.keys() >= {table, *others} or held[table].empty:
+            return False
+        sums = pd.concat([held[other] for other in others]).groupby(level=0).sum()
+        return bool(np.allclose(held[table], sums.reindex(held[table].index)))
+
+    kept = sorted(parts, key=lambda table: (-len(rows[table]), table is not best))
+    for table in kept[:0:-1]:
+        if any(
+            len(rows[table]) > 1 and rows[table] <= rows[other]
+            if table.texts.keys() == other.texts.keys()
+            else agrees(table, [other])
+            for other in kept[: kept.index(table)]
+        ):
+            kept.remove(table)
+    whole = max(kept[::-1], key=lambda table: held[table].abs().sum() if table in held else 0)
+    if len(kept) > 2 and agrees(whole, [table for table in kept if table is not whole]):
+        kept.remove(whole)
+    return [table for table in parts if table not in kept]
+
+
+def _signs_of_trades(table: SideTable) -> set[str]:
+    """Return the headings and the title that show a table to list trades or the like, and not holdings."""
+    return {*table.playing("trade"), *filter(words.NOT_HELD.search, [table.sections[0].title])}
+
+
 def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
     """Return a key by which the table that has what is wanted ranks highest.
 
     Of equals the first is read. A preamble's labels and values are a table too, but a narrow one.
     """
     key = table.key()
-    is_trades = bool(table.playing("trade"))
+    is_trades = bool(_signs_of_trades(table))
     roles = 0 if key is None else sum(bool(table.playing(role)) for role in wanted)
     return (
         bool(table.lines),
@@ -149,6 +200,7 @@ def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
         not is_trades,
         roles,
         min(len({*map(words.role_of, table.texts)} - {""}), 2),  # known headings
+        not (wanted and table.playing("date")),  # beside undated holdings, dated rows are trades
         min(len(table.texts), 3),  # columns
         min(len(table.lines), 2),  # rows
     )
@@ -161,7 +213,8 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
     """
     if (
         table.sections[0].grid is not best.sections[0].grid
-        or {*table.playing("trade"), *table.playing("order")} - best.texts.keys()
+        or _signs_of_trades(table) - _signs_of_trades(best)
+        or {*table.playing("order"), *(table.playing("date") if wanted else ())} - best.texts.keys()
     ):
         return None
     own, theirs = table.texts.keys(), best.texts.keys()
@@ -178,6 +231,8 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
     renamed = {found[role]: needed[role] for role in found if needed[role] not in own}
     # Under other headings, the same assets are another view of them. Nor may a heading's unit be lost.
     is_other = any(not are_new or table.unit(one) != best.unit(other) for one, other in renamed.items())
+    # Other dates beside the same assets are those of their dividends or lots.
+    is_other |= not are_new and not theirs >= set(table.dated_columns())
     is_whole = found.keys() == needed.keys() or "weight" in found
     return table.cells.rename(columns=renamed) if is_whole and not is_other else None
 
@@ -202,6 +257,9 @@ def _total_lines(table: SideTable) -> list[int]:
             is_total = any(map(words.TOTAL.fullmatch, telling))
         else:
             is_bare = not _WORD_OR_DATE.search(re.sub(CURRENCY_CODES, "", " ".join(labels)))
+            # A pivot table ends each group with a row such as Energy Total.
+            group, _, last = labels[0].rpartition(" ")
+            labels += [last] if group in table.texts[next(iter(table.texts))] else []
             is_total = (is_bare and at + 1 == len(table.lines)) or any(map(words.TOTAL.fullmatch, labels))
         if is_total:
             lines.append(table.lines[at])

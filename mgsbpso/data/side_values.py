@@ -29,6 +29,10 @@ _WANTED = {
 _MARKET_VALUES = set(words.of("value"))
 _DENOMINATION = 1000  # nearly all bonds are held in multiples of this face value
 _NEAR_PAR = 50, 150  # and are priced in this range
+_OPTION_NAME = re.compile(
+    r".*(\d{6} ?[CP]\d+|\d\d [\d.]+ (?i:[CP]|call|put)).*"
+)  # with an expiry and a strike
+_CONTRACTS = set(words.of("contract"))
 _BOND_NAME = re.compile(r"(?=.*\d).{9,}")  # a CUSIP, an ISIN, or a name with a coupon or a year
 
 
@@ -160,8 +164,14 @@ def _check_prices(holdings: Holdings, column: str) -> None:
         )
     # A future is listed with a price, but no value.
     _refuse_misfits(holdings, [line for line in holdings.misfits() if holdings.figures[holdings.value][line]])
-    if holdings.shares and not (holdings.value or holdings.candidates["weight"] or "value" in table.named):
-        _refuse_likely_bonds(holdings, holdings.shares, column)
+    if (
+        holdings.shares
+        and "value" not in table.named
+        and (holdings.value or not holdings.candidates["weight"])
+    ):
+        _refuse_likely_contracts(holdings, holdings.shares, column)
+    if {"GBX", "GBp", "p"} & {*currencies} or {"p", "pence", "gbx"} & heading_words(column):
+        table.note("Its prices are in pence, so cash and fees must be too.")
     if "price" in table.named or (holdings.shares and heading_words(holdings.value) & _MARKET_VALUES):
         return
     is_of_lots = any(map(words.is_purchase_date, table.texts)) or (
@@ -175,18 +185,34 @@ def _check_prices(holdings: Holdings, column: str) -> None:
         )
 
 
-def _refuse_likely_bonds(holdings: Holdings, shares: str, price: str) -> None:
-    """Refuse what looks like a bond: held in thousands, priced near 100, and without a ticker.
+def _refuse_likely_contracts(holdings: Holdings, shares: str, price: str) -> None:
+    """Refuse a row that has no value to check its price by, and looks like a bond, an option or a future.
 
-    This is for lists that have no values to check the prices by.
+    A cell or a multiplier may say so. Otherwise a bond is held in thousands, is priced near 100 and has no
+    ticker.
     """
-    table, figures = holdings.table, holdings.figures.reindex(columns=[shares, price])
-    is_likely = (figures[shares] % _DENOMINATION == 0) & figures[price].between(*_NEAR_PAR)
-    for line, name in table.labels(holdings.key).items():
-        if is_likely[line] and _BOND_NAME.fullmatch(name) and name not in table.context.assets:
+    table = holdings.table
+    size = next(iter(table.playing("contract_size")), None)
+    counts, prices, values, sizes = (
+        holdings.figures.reindex(columns=[each]).iloc[:, 0] for each in (shares, price, holdings.value, size)
+    )
+    is_like_bond = (counts % _DENOMINATION == 0) & prices.between(*_NEAR_PAR)
+    is_multiplied = (sizes > 0) & (sizes != 1)
+    labels = table.labels(holdings.key)
+    for line in counts.index[counts.notna() & prices.notna() & values.isna()].tolist():
+        name = labels[line]
+        if is_multiplied[line] or (
+            name not in table.context.assets
+            and (
+                (is_like_bond[line] and _BOND_NAME.fullmatch(name))
+                or _OPTION_NAME.fullmatch(name)
+                or any(heading_words(cell) & _CONTRACTS for cell in table.cells.loc[line].drop(holdings.key))
+            )
+        ):
             raise table.error(
-                f"line {line}: {quoted(name)} may be a bond, whose price is for 100 of face value. Give the "
-                "price of one unit, or remove the row. --columns value= with no heading drops this check."
+                f"line {line}: {quoted(name)} may be a bond, an option or a future, whose price is not that "
+                "of one unit. Give that, or remove the row. --columns value= with no heading drops this "
+                "check."
             )
 
 
@@ -196,7 +222,10 @@ def _check_shares(holdings: Holdings, column: str) -> None:
     Prices may come from elsewhere, so a value in another currency than its price is no fault here.
     """
     table, wrong = holdings.table, holdings.misfits()
-    if len(currencies := holdings.currencies(holdings.price or column)) > 1:
+    currencies = holdings.currencies(holdings.price or column)
+    if len(currencies) == 1 and wrong and (converted := MONEY_SIGN.search(table.titles[str(holdings.value)])):
+        currencies = sorted({*currencies, *filter(str.isalpha, [converted[0]])})
+    if len(currencies) > 1:
         table.note(f"Its holdings are in {listed(currencies)}. Check that all prices are in one currency.")
     _refuse_misfits(
         holdings, [line for line, by_hundred in wrong.items() if by_hundred or len(currencies) < 2]

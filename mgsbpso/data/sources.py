@@ -21,6 +21,7 @@ from mgsbpso.data.layouts.joining import (
     check_same_frequency,
     joined_frames,
     on_common_dates,
+    with_namesakes_apart,
 )
 from mgsbpso.data.layouts.long import named_by_ticker
 from mgsbpso.data.layouts.meaning import meaning_of, without_levels
@@ -197,10 +198,7 @@ def _named_by_workbook(found: list[FileContents]) -> list[FileContents]:
         for at, (sheet, table) in named.items():
             workbook = found[at].workbook
             name = {sheet: f"{workbook} {sheet}" if sheets[workbook] > 1 else workbook}
-            factors = None if table.factors is None else table.factors.rename(columns=name)
-            found[at] = found[at]._replace(
-                table=table._replace(frame=table.frame.rename(columns=name), factors=factors)
-            )
+            found[at] = found[at]._replace(table=table.renamed(name))
     return found
 
 
@@ -271,7 +269,7 @@ def _read_sheets(grids: list[Grid], member: Member, options: LoadOptions) -> lis
 
 def combine(found: list[FileContents], options: LoadOptions, notes: list[str]) -> Reading:
     """Return one history from tables that all hold prices, or all hold returns."""
-    tables = [each.table for each in found if each.table]
+    tables = with_namesakes_apart([each.table for each in found if each.table])
     origins = [each.origin for each in found]
     frames = [table.frame for table in tables]
     if len(frames) > 1 and all(len(frame) < 3 for frame in frames):

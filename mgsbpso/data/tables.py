@@ -88,9 +88,11 @@ def check_short_rows(grid: Grid, rows: Ints, usual: int, notes: list[str]) -> No
         notes.append(f"Took the last cells of {lines} as missing, first on {grid.place(short[0])}.")
 
 
-def long_row(grid: Grid, row: int, headed: int) -> InputError:
-    """Return the error for a row that has more cells than its header."""
+def uneven_row(grid: Grid, row: int, headed: int) -> InputError:
+    """Return the error for a row that has more or fewer cells than its header."""
+    remedy = "Name every column, and put quotation marks around cells that contain the delimiter."
+    if grid.widths[row] < headed:
+        remedy = "Its values may have shifted: give it a cell under each heading, even an empty one."
     return InputError(
-        f"{grid.place(row)} has {grid.widths[row]} cells, but the header has {headed}. Name every column, "
-        "and put quotation marks around cells that contain the delimiter."
+        f"{grid.place(row)} has {grid.widths[row]} cells, but the header has {headed}. {remedy}"
     )

@@ -62,6 +62,28 @@ def test_printed_names_of_several_words(read, check, prices):
     check(read(long_table(prices).to_string()), names)
 
 
+def test_printed_tables_with_two_header_rows_or_other_margins(read, check, prices):
+    fields = pd.concat({"Adj Close": prices, "Open": prices * 0.5}, axis=1, names=["Price", "Ticker"])
+    check(read(fields.to_string()))
+    check(read(prices.assign(end=prices.index + pd.Timedelta(hours=23)).to_string().strip()))
+    rows = [["Date", *(names := ["Ash Works", "Beech Co", "CCC"])]]
+    rows += [[f"{day:%F}", *map(str, row)] for day, row in prices.iterrows()]
+    check(read("\n".join("".join(cell.ljust(25) for cell in row).rstrip() for row in rows)), names)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,Time,Close,High\n2024-01-02,5,6\n2024-01-03,6,7\n2024-01-04,5,7", "line 2 has 3 cells"),
+        ("Date,A,B\n2024-01-02,5,60\n2024-01-03,61\n2024-01-04,62\n2024-01-05,6,61", "line 3 has 2 cells"),
+        ("Date,A,\n2024-01-02,998,\n2024-01-03,1,002,\n2024-01-04,997,", "line 3 has 4 cells"),
+    ],
+)
+def test_rows_whose_values_have_shifted_are_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
 def test_a_last_column_of_text_does_not_hide_a_missing_heading(read, check, prices):
     check(read(prices.assign(Note="ok").to_csv(index_label=False)))
     with pytest.raises(InputError, match="line 2 has 5 cells"):
@@ -76,6 +98,7 @@ def test_a_last_column_of_text_does_not_hide_a_missing_heading(read, check, pric
         "Megnevezés,Ash Index\nEgység,%",
         "Stand:,31.01.2024\n\nTag,Ash Index",
         "Tag,Ash Index\nAs of,2024-01-31",
+        "Date,Ash Index\nYYYY-MM-DD,Index 2015=100",
         "Report,Levels\n\nEffective date,Ash Index",
     ],
 )
@@ -86,6 +109,7 @@ def test_the_row_that_names_one_asset(read, check, prices, header):
 def test_measures_are_matched_without_regard_to_case(read, check, prices):
     prices.columns = names = ["Ash US Equity", "beech LN Equity", "CCC GY Equity"]
     measures = {"ASH p/e": 9.5, "Beech Yield": 2.5, "CCC YIELD": 3.5, "cCc Market Cap": 7.5}
+    measures |= {"Ash EPS (TTM)": 1.5, "Ash Volume (000s)": 200.5}
     noise = np.random.default_rng(0).uniform(1, 1.01, 60)
     check(read(prices.assign(**{name: level * noise for name, level in measures.items()}).to_csv()), names)
 
@@ -103,6 +127,26 @@ def test_namesakes_in_a_long_table_are_kept_apart(read, prices, returns):
     assert any("AAA (South)" in note for note in market.notes)
 
 
+def test_one_ticker_with_two_series_is_refused_among_many_sound_ones(read, prices):
+    table = long_table(pd.concat([prices.add_suffix(end) for end in ("", "2", "3")], axis="columns"))
+    other = table[table["ticker"] == "AAA"].assign(close=lambda rows: 3 * rows["close"])
+    with pytest.raises(InputError, match=r"60 rows repeat a date and ticker .*AAA"):
+        read(pd.concat([table, other]).to_csv(index=False))
+
+
+@pytest.mark.parametrize("mark", ["Exchange", "SERIES"])
+def test_namesakes_stay_apart_though_some_days_list_only_one(tmp_path, prices, returns, mark):
+    for at, (day, row) in enumerate(prices.iterrows()):
+        lines = [f"Symbol,{mark},Close", *(f"{name},EQ,{price}" for name, price in row.items())]
+        (tmp_path / f"{day:%F}.csv").write_text("\n".join(lines + [f"AAA,N1,{900 + at}"] * (at % 9 == 0)))
+    pd.testing.assert_frame_equal(load(tmp_path).returns, returns, check_names=False, check_freq=False)
+
+
+def test_years_beside_a_heading_of_codes_are_no_assets(read):
+    market = read("NAME,ISIN,2021,2022,2023\nAsh,XA1,10,11,12\nElm,XB2,20,19,21\n")
+    assert market.prices.tolist() == [12, 21]
+
+
 def test_the_first_table_with_a_history_is_read(read, check, prices):
     dividends = "Ex-Date,Dividend\n2024-01-05,0.2\n2024-02-05,0.3\n2024-03-05,0.2\n"
     check(read(f"Ticker,Weight\nAAA,0.5\nBBB,0.5\n\n{dividends}\n{prices.to_csv()}"))
@@ -113,6 +157,8 @@ def test_the_first_table_with_a_history_is_read(read, check, prices):
     [
         "Code,Open,Close\n7203,10.5,10.6\n6758,20.5,20.1\n9984,30.5,30.2\n8306,9.5,9.9",
         "Close,Papír\n10.6,Ash\n20.1,Beech\n30.2,Cherry\n9.9,Date Palm",
+        "RIC,Close\n0005.HK,60.5\n0700.HK,62.5\n0941.HK,63.5\n1299.HK,69.5",
+        "Papír,Nap,Close\nAsh,2024-03-04,50\nBeech,2024-03-05,22\nCherry,2024-03-06,149\nElm,2024-03-07,5",
         ",Symbol,Close\n0,AAA,10.6\n1,BBB,20.1\n2,CCC,30.2\n3,DDD,9.9",
         "Papír,Listed,Close\nAsh,2001-03-05,10.6\nBeech,1999-01-04,20.1\nCherry,2012-07-02,30.2\nElm,2005-01-03,9.9",
     ],
@@ -120,6 +166,11 @@ def test_the_first_table_with_a_history_is_read(read, check, prices):
 def test_a_list_of_assets_is_no_history(read, text):
     with pytest.raises(InputError, match="4 assets"):
         read(text)
+
+
+def test_codes_among_unknown_fields_are_no_series(read):
+    with pytest.raises(InputError, match="list of assets"):
+        read("Kód,Nyitó,Záró\n7203,10.5,10.6\n6758,12.5,12.1\n9984,13.5,13.2\n8306,9.5,9.9")
 
 
 def test_lists_with_codes_under_an_unknown_heading_ask_for_it(tmp_path, prices, returns):
@@ -144,7 +195,15 @@ def write_lists(prices, folder, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["%Y-%m-%d.csv", "EQ%d%m%y.CSV", "cm%d%b%Ybhav.csv", "20991231_%m_%d_%Y.txt"]
+    "name",
+    [
+        "%Y-%m-%d.csv",
+        "EQ%d%m%y.CSV",
+        "cm%d%b%Ybhav.csv",
+        "20991231_%m_%d_%Y.txt",
+        "p%Y%m%d1730.csv",
+        "%Y年%m月%d日.csv",
+    ],
 )
 def test_a_folder_of_lists_is_dated_by_their_names(tmp_path, prices, returns, name):
     write_lists(prices[16:26], tmp_path, name)

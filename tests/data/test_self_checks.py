@@ -70,6 +70,23 @@ ACCOUNTS = {
     "a comma after each row": HEADER + ROWS.replace("\n", ",\n"),
     "one company in two accounts": "Account,Symbol,Name,Qty,Price,Value\n1,AAA,Ash,4,60,240\n"
     "2,AAA,ASH INC.,6,60,360\n2,BBB,Beech,20,20,400\n",
+    "closed positions": f"Open positions\n{HEADER}{ROWS}\nClosed positions\n{HEADER}CCC,5,10,50\n",
+    "trades under the same headings": f"Transactions 2024\n{HEADER}AAA,5,59,295\n\n{HEADER}{ROWS}",
+    "dated trades after": f"{HEADER}{ROWS}\nDate,{HEADER}2024-01-03,AAA,4,58,232\n",
+    "dated trades before": f"Date,{HEADER}2024-01-03,AAA,4,58,232\n2024-01-04,CCC,1,5,5\n\n{HEADER}{ROWS}",
+    "dividends after": f"{HEADER}{ROWS}\nPay Date,Symbol,Quantity,Market Value\n2024-01-03,AAA,10,5\n",
+    "a view under other headings": f"Gain,{HEADER}7,AAA,10,60,600\n\n{HEADER}{ROWS}",
+    "an account under other headings": f"{HEADER}AAA,4,60,240\nBBB,20,20,400\n\nGain,{HEADER}7,AAA,6,60,360",
+    "all accounts together": f"{HEADER}AAA,4,60,240\nBBB,20,20,400\n\n{HEADER}AAA,6,60,360\n\n{HEADER}{ROWS}",
+    "lots under their position": "Symbol,Date Acquired,Qty,Last Price,Value\nAAA,Various,10,60,600\n"
+    "AAA,2023-01-05,4,60,240\nAAA,2023-06-05,6,60,360\nBBB,,20,20,400\n,2023-02-05,20,20,400\n",
+    "a pivot table": "Sector,Ticker,Sum of Qty,Price,Sum of Value\nTech,AAA,10,60,600\nTech Total,,10,,600\n"
+    "Oil,BBB,20,20,400\nOil Total,,20,,400\nGrand Total,,30,,1000\n",
+    "values in thousands": "Symbol,Qty,Price,Value ($000)\nAAA,10,60,0.6\nBBB,20,20,0.4\n",
+    "printed": "  ticker  shares  price  value\n0    AAA      10   60.0  600.0\n"
+    "1    BBB      20   20.0  400.0\n",
+    "Markdown": "| Symbol | Qty | Price | Value |\n|:--|--:|--:|--:|\n| AAA | 10 | 60 | 600 |\n"
+    "| BBB | 20 | 20 | 400 |\n",
     "long-term gains": "Symbol,Term,Qty,Price,Value\nAAA,Long,10,60,600\nBBB,Short,20,20,400\n",
 }
 
@@ -106,6 +123,9 @@ def test_one_account_in_many_forms(file, form, assets):
             + "".join(f"2024-0{n}-28,AAA,1,6\n2024-0{n}-28,BBB,2,5\n" for n in "12"),
             "2 dates",
         ),
+        (f"{HEADER}{ROWS}Portfolio value,,,5000\n", "line 4: the total"),
+        ("Symbol,Lot,Qty,Price\nAAA,10,60\nBBB,20,20\n", "line 2 has 3 cells"),
+        ("Symbol,Strike,Qty,Price\nAAA,,10,60\nAAA,65,2,60\n", "share 'AAA'.*line 2.*line 3"),
         ("Symbol,Qty,Qty,Price,Price\nAAA,10,5,60,50\n", "could both be"),
     ],
 )
@@ -130,6 +150,8 @@ def test_orders_rest_on_no_file_that_contradicts_itself(file, name, text, messag
             "Ticker,Qty,Price,Local value,,Value in EUR\nAAA,10,60,EUR,600,600\nBBB,20,22,USD,440,400\n",
             [0.6, 0.4],
         ),
+        ("AAA    0.6\nBBB    0.4\nName: weight, dtype: float64\n", [0.6, 0.4]),
+        ("Ticker,% to NAV\nAAA,100\nBBB,NIL\n", [1, 0]),
         ("asset,weight\n,%\nAAA,0.5\nBBB,20\n", [0.005, 0.2]),
         ("asset,value\nAAA,0.5\nBBB,0.25\n", [0.5, 0.25]),
         ("asset,value\nAAA,6000\nBBB,4000\n", [0.6, 0.4]),
@@ -158,6 +180,14 @@ def test_weights(file, text, expected, assets):
         ("Ticker,Exchange,Weight\nAAA,North,0.5\nAAA,South,0.5\n", "share 'AAA'"),
         ("Ticker,Land,Weight\nAAA,US,0.5\nAAA,DE,0.5\n", "share 'AAA'"),
         ("Ticker,Name,Weight\nAAA,Ash,0.5\nAAA,Ash Water,0.5\n", "share 'AAA'"),
+        ("Ticker,Security,Weight\nAAA,Ash Works,0.5\nAAA,Aspen Water,0.5\n", "share 'AAA'"),
+        ("Ticker,Name,Weight\nAAA,Ash Holdings,0.5\nAAA,Ash Holdings 4.5% 2030,0.5\n", "share 'AAA'"),
+        ("Ticker,Name,Asset Type,Weight\nAAA,Ash,Stock,0.5\nAAA,Ash,Bond,0.5\n", "share 'AAA'"),
+        ("Ticker,Value\nAAA,US$600\nBBB,C$400\n", "several currencies"),
+        ("Ticker,Value\nAAA,600 kr\nBBB,400 €\n", "several currencies"),
+        ("Ticker,Value,Pénznem\nAAA,600,TWD\nBBB,400,USD\n", "several currencies"),
+        ("In USD\nTicker,Value\nAAA,600\n\nIn CAD\nTicker,Value\nBBB,400\n", "several currencies"),
+        ("Ticker,Value (USD)\nAAA,600\n\nTicker,Value (JPY)\nBBB,60000\n", "several currencies"),
         ("Ticker,Weight\n,0.5\n,0.5\n", "line 2 names no asset"),
         ("Ticker,Name,Weight\nAAA,Ash,\nBBB,Beech,\n", "'weight' holds no weights"),
     ],
@@ -251,6 +281,7 @@ LATER = "AAA,10,62,620\nBBB,25,20,500\n"
         ),
         (HEADER + ROWS + "AAA,100,3,300\n", "3 on line 4 and 60 on line 2"),
         ("Ticker,Cég,Shares\nAAA,Ash Works,4\nAAA,Aspen Power,1\nBBB,Beech,5\n", "two securities"),
+        ("Ticker,Name,Ccy,Shares\nAAA,Ash,GBP,10\nAAA,Ash,USD,2\n", "two securities"),
         ("Ticker,Shares,,Ticker,Shares\nAAA,3,,BBB,3\n", "side by side"),
         ("Ticker,Shares (000s)\nAAA,10\nBBB,20\n", "thousands"),
         ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nX1,1000,98.5,1015\nX2,5000,97.5,5050\n", "line 3"),
@@ -287,6 +318,39 @@ def test_each_share_is_counted_once(file, text, times):
 def test_weights_come_from_converted_values_and_not_local_ones(file):
     path = file("Symbol,Market Value (Local),Market Value (EUR)\nAAA,90000,600\nBBB,400,400\n")
     assert by_asset("current_weights", path) == {"AAA": 0.6, "BBB": 0.4}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Symbol,Qty,Price,Multiplier\nAAA,10,60,1\nX1,2,2.5,100\n", "line 3: .* an option"),
+        ("Symbol,Qty,Price\nAAA,10,60\nAAA240419C00065000,2,2.5\n", "line 3: .* an option"),
+        ("Symbol,Kind,Qty,Price\nAAA,Stock,10,60\nBILL,Bonds,12500,98.5\n", "line 3: .* a bond"),
+        (f"{HEADER}AAA,10,60,600\n912797ZZ9,10000,98.5,\n", "line 3: .* a bond"),
+        ("Symbol,Qty,Price\nAAA,10,6000p\nBBB,20,£20.00\n", "several currencies"),
+    ],
+)
+def test_a_price_in_another_unit_is_refused_without_a_value(file, text, message):
+    with pytest.raises(InputError, match=message):
+        by_asset("prices", file(text))
+
+
+def test_prices_in_pence_are_noted(file):
+    entries = read_amounts("prices", file("Ticker,Price (p)\nAAA,6000\n"), context := Context(MARKET))
+    assert entries == [(2, "AAA", 6000)]
+    assert "in pence" in " ".join(context.notes)
+
+
+def test_foreign_shares_are_read_though_their_prices_are_refused(file):
+    path = file("Symbol,Qty,Price,Currency,Value (EUR)\nAAA,10,60,USD,552\nBBB,20,20,USD,368\n")
+    assert by_asset("current_shares", path) == SHARES
+    with pytest.raises(InputError, match="another currency"):
+        by_asset("prices", path)
+
+
+def test_sectors_over_their_weights_are_totals(file):
+    path = file("Holding,Weight\nTech,60\nAAA,35\nBBB,25\nEnergy,40\nCCC,40\n")
+    assert by_asset("current_weights", path) == pytest.approx({"AAA": 0.35, "BBB": 0.25, "CCC": 0.4})
 
 
 def test_a_likely_bond_is_refused_where_no_value_can_check_its_price(file):

@@ -29,6 +29,8 @@ _IN_A_NAME = re.compile(
     rf"|\d\d?[-. ]?{_MONTH}[-. ]?(?:\d\d)?\d\d|{_MONTH}[-. ](?:\d\d?,?[-. ])?\d{{4}}|\d{{4}}-\d\d)(?!\d)"
 )
 _DISTINCT = 0.9  # of the rows' names, since a list may have an asset twice
+_HEADED_DISTINCT = 0.6  # the same under a heading such as Symbol; a history has each name three times
+_IDENTIFIERS = set(words.of("symbol", "code", "permanent_id"))
 _FIRST_ROWS = 200  # enough to tell names from labels of periods
 
 
@@ -44,18 +46,18 @@ def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str |
         word = "ticker" if titles[column] == named else words.asset_word(titles[column])
         kind = grid.kinds[rows[0], column]
         codes = pd.unique(grid.codes[rows, column]) if word or kind == TEXT else np.zeros(0, np.int32)
-        if len(codes) < max(2, _DISTINCT * len(rows)):
+        is_headed = word in _IDENTIFIERS
+        if len(codes) < max(2, (_HEADED_DISTINCT if is_headed else _DISTINCT) * len(rows)):
             continue
         if kind == NUMBER:
             numbers = grid.cells.point[codes]
-            is_name = (
-                (has_price or titles[column] == named)
-                and word != "id"
-                and not ((numbers % 1 > 0).any() or are_day_numbers(numbers))
-            )
+            # In a table with a column for each year, the years stand beside the heading of the codes.
+            is_name = has_price or (is_headed and not numeric_dates(grid.texts(codes), is_headed=False))
+            is_name &= word != "id"
+            is_name &= not ((numbers % 1 > 0).any() or are_day_numbers(numbers))
         else:  # not labels of periods, such as T1 and T2, or dates in an unknown form
             texts = grid.texts(codes[:_FIRST_ROWS])
-            is_name = kind == TEXT and len({re.sub(r"[\W\d]", "", text) for text in texts}) > 1
+            is_name = kind == TEXT and (is_headed or len({re.sub(r"[\W\d]", "", text) for text in texts}) > 1)
             is_name &= bool(word) or 2 * sum(bool(re.search(r"\d", text)) for text in texts) < len(texts)
         if is_name:
             return True
@@ -64,7 +66,8 @@ def rows_are_assets(grid: Grid, rows: Ints, titles: dict[int, str], named: str |
 
 def dates_in(name: str) -> list[str]:
     """Return the parts of a file's or sheet's name that may be dates."""
-    return _IN_A_NAME.findall(name.replace("_", "-"))
+    untimed = re.sub(r"(?<!\d)((?:19|20)\d{6})\d{4}(\d\d)?(?!\d)", r"\1", name)  # as in 202401311730
+    return _IN_A_NAME.findall(re.sub("[_年月년월] ?", "-", untimed))
 
 
 def dates_in_names(names: list[str], order: str | None, notes: list[str]) -> pd.DatetimeIndex:

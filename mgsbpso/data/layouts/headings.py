@@ -119,6 +119,7 @@ def main_row(header: list[list[str]], columns: list[int]) -> list[str]:
             len({row[column] for column in columns} - {""}),
             bool(words.known(row[0], words.SYMBOLS)),
             is_dated or bool(words.date_word(row[0])),
+            bool(words.known(row[0], words.ROLES["date"])),  # Date, rather than a format such as YYYYMMDD
             bool(words.known(row[0], words.TICKERS)),
             sum(bool(words.known(cell, words.FIELDS) or words.known(cell, words.TICKERS)) for cell in cells),
         )

@@ -155,7 +155,11 @@ def _read_part(
             return table._replace(frame=prices[0], fields=prices[1])
         by_asset = None if factors is None else pivot.frame(factors, [])
         return table._replace(
-            frame=frame, factors=by_asset, id_column=titles[row_assets.column], tickers=pivot.ticker_dates()
+            frame=frame,
+            factors=by_asset,
+            id_column=titles[row_assets.column],
+            tickers=pivot.ticker_dates(),
+            marks=pivot.day_marks(),
         )
     if not choice.fields:
         check_not_candles(values, names, is_headed=not names[0].startswith("column "))

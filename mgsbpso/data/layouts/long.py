@@ -19,7 +19,9 @@ from mgsbpso.sizes import check_size
 from mgsbpso.wording import counted, listed, quoted
 
 # The headings of columns that may tell apart two securities with one ticker.
-_MARKS = {*words.PERMANENT_IDS, *words.NAMES, *words.of("exchange", "country", "currency")}
+_MARKS = {*words.PERMANENT_IDS, *words.NAMES, *words.of("exchange", "country", "currency", "kind")}
+_FEW_REPEATS = 2  # rows that repeat a date with another value, and may be corrections
+_MOST_REPEATED = 0.2  # of the rows; more such repeats are another security's
 
 
 class RowAssets(NamedTuple):
@@ -138,9 +140,11 @@ class Pivot:
         )
         check_size(assets=len(self.names), periods=len(self.index))
         self.titles = titles
+        self.split_off: dict[str, str] = {}  # the ticker of each security that was named apart
         others = (titles[at] for at in titles if at != row_assets.column and grid.kinds[rows[0], at] == TEXT)
         self.likely_id = next(others, titles[row_assets.column])
-        for column in (at for at in titles if at != row_assets.column and words.known(titles[at], _MARKS)):
+        self.marks = [at for at in titles if at != row_assets.column and words.known(titles[at], _MARKS)]
+        for column in self.marks:
             if not self._split_shared_tickers(grid.codes[rows, column], notes):
                 break
 
@@ -154,23 +158,33 @@ class Pivot:
             return False
         is_repeat &= (marks > 0) & self.has_asset
         repeats = pd.DataFrame({"place": places[is_repeat], "mark": marks[is_repeat]}).drop_duplicates()
-        split_off = []
+        split_off = {}
         for asset in np.unique(repeats["place"][repeats.duplicated("place")] % len(self.names)).tolist():
             rows = np.flatnonzero((self.row_assets == asset) & (marks > 0))
             found, counts = np.unique(marks[rows], return_counts=True)
             ranked = sorted(zip(counts.tolist(), self.grid.texts(found), found, strict=True))
-            # The longest history keeps the ticker. In one day's file, one must, to join the other days.
-            keeps = ranked[-1][0] > ranked[-2][0] or len(self.index) == 1
+            # The longest history keeps the ticker.
+            keeps = ranked[-1][0] > ranked[-2][0]
             for _, text, mark in ranked[:-1] if keeps else ranked:
                 name = f"{self.names[asset]} ({text})"
-                split_off.append(name)
+                split_off[name] = self.names[asset]
                 self.row_assets[rows[marks[rows] == mark]] = len(self.names)
                 self.names.append(name)
         if split_off:
+            self.split_off |= split_off
             self.row_assets, kept = pd.factorize(self.row_assets)
             self.names = [self.names[at] for at in kept]
             notes.append(f"Kept apart securities that share a ticker: {listed(split_off)}.")
         return True
+
+    def day_marks(self) -> pd.DataFrame | None:
+        """Return each asset's exchange, name and the like, by ticker, if the table has only one date."""
+        if len(self.index) > 1 or not self.marks:
+            return None
+        rows = self.rows[np.unique(self.row_assets, return_index=True)[1]]
+        texts = {at: self.grid.cells.text.take(self.grid.codes[rows, at]) for at in self.marks}
+        tickers = [self.split_off.get(name, name) for name in self.names]
+        return pd.DataFrame({at: pd.arrays.ArrowExtensionArray(texts[at]) for at in texts}, tickers)
 
     def frame(self, values: Floats, notes: list[str]) -> pd.DataFrame:
         """Return one value for each row of the long table as a table (periods, assets)."""
@@ -187,14 +201,16 @@ class Pivot:
         return pd.DataFrame(table, index, self.names, copy=False).drop(columns="", errors="ignore")
 
     def _without_repeats(self, cells: pd.DataFrame, notes: list[str]) -> Flags:
-        """Mark the last row of each date and asset. Refuse the table if many repeats differ."""
+        """Mark the last row of each date and asset. Refuse many that differ, in all or of one asset."""
         repeated = cells.duplicated("place", keep="last")
         differing = cells.drop_duplicates().duplicated("place")
         marked = differing if differing.any() else repeated
         at = marked.index[marked][0]
         date = period_name(self.index[self.periods[at]])
         example = f"{self.names[self.row_assets[at]]} on {date}, {self.grid.place(self.rows[at])}"
-        if differing.sum() > max(2, len(cells) / 5):
+        by_asset = differing.groupby(self.row_assets[differing.index]).agg(["sum", "size"])
+        is_mixed = by_asset["sum"] > np.maximum(_FEW_REPEATS, _MOST_REPEATED * by_asset["size"])
+        if is_mixed.any() or differing.sum() > max(_FEW_REPEATS, _MOST_REPEATED * len(cells)):
             raise InputError(
                 f"{counted(differing.sum(), 'row')} repeat a date and ticker with another value ({example}). "
                 "Keep one row for each date and ticker, or go by another column. "

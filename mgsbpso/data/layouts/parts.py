@@ -11,9 +11,10 @@ from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import main_row
 from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER
 from mgsbpso.data.reading.grid import Grid, span
-from mgsbpso.data.tables import Block, check_short_rows, long_row
+from mgsbpso.data.tables import Block, check_short_rows, uneven_row
 
 _OMISSIONS = {"...", "..", "…", "⋮", "\\"}  # what pandas and the like print where a table is cut or wrapped
+_NEAR, _FAR = 0.1, 0.3  # of a price: it seldom moves by more than the first, and hardly ever by the second
 
 
 class Part(NamedTuple):
@@ -77,6 +78,7 @@ def part_of(grid: Grid, block: Block, notes: list[str]) -> Part:
     _refuse_abridged(grid, block, header)
     if grid.delimiter:
         check_short_rows(grid, block.rows, int(np.median(grid.widths[block.rows])), notes)
+        _refuse_shifted(grid, block.rows)
         if header or (len(block.above) and not (grid.kinds[block.rows[0]] == DATE).any()):
             header = _lined_up(grid, block, header)
     if not header:
@@ -97,16 +99,38 @@ def _refuse_abridged(grid: Grid, block: Block, header: list[list[str]]) -> None:
         )
 
 
+def _refuse_shifted(grid: Grid, rows: Ints) -> None:
+    """Refuse short rows that lack a cell before their last, which is then like that of the next full row."""
+    widths = grid.widths[rows]
+    is_short = widths < widths.max()
+    if not is_short.any():
+        return
+    short, full, last = rows[is_short], rows[~is_short], widths[is_short] - 1
+    model = full[np.searchsorted(full, short).clip(max=len(full) - 1)]
+    figures = np.fmax(grid.cells.point, grid.cells.comma)
+    own, above, final = (
+        figures[grid.codes[each]] for each in ((short, last), (model, last), (model, widths.max() - 1))
+    )
+    is_shifted = (abs(own - final) < _NEAR * final) & (abs(own - above) > _FAR * np.minimum(own, above))
+    if is_shifted.mean() > 0.5 and (figures[grid.codes[full, widths.max() - 1]] > 0).all():
+        raise uneven_row(grid, short[is_shifted.argmax()], widths.max())
+
+
 def _lined_up(grid: Grid, block: Block, header: list[list[str]]) -> list[list[str]]:
     """Return the header, shifted if it lacks the heading of the row labels. Refuse other long rows."""
-    named = int(grid.widths[block.above].max())
+    named, widths = int(grid.widths[block.above].max()), grid.widths[block.rows]
     beyond = (grid.kinds[span(block.rows), named:] != EMPTY).any(axis=1)
+    headed = max((at + 1 for row in header[:1] for at, cell in enumerate(row) if cell), default=0)
+    if widths.max() < headed:  # any of the columns may be the missing one
+        raise uneven_row(grid, block.rows[0], headed)
+    if 0 < headed < named < widths.max() > np.median(widths):  # an empty last cell may have been pushed out
+        beyond |= (widths > named) & (grid.codes[span(block.rows), headed] > 0)
     if not beyond.any():
         return header
     # R and pandas may leave out the heading of the row labels.
     counts = grid.texts(grid.codes[block.rows[:3], 0]) in (["0", "1", "2"], ["1", "2", "3"])
     fullest = max(header, key=lambda row: sum(map(bool, row)), default=[""])
     unheaded_dates = grid.kinds[block.rows[0], 0] == DATE and not words.known(fullest[0], words.DATES)
-    if (counts or unheaded_dates) and (grid.widths[block.rows] == named + 1).all():
+    if (counts or unheaded_dates) and (widths == named + 1).all():
         return [["", *row[:-1]] if row is fullest else row for row in header]
-    raise long_row(grid, block.rows[beyond.argmax()], named)
+    raise uneven_row(grid, block.rows[beyond.argmax()], named)

@@ -58,21 +58,23 @@ def check_rows_are_dates(
     """Refuse a table that was taken to have a row for each date, if its rows look like assets instead."""
     others = {column: title for column, title in titles.items() if column not in key.columns}
     is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    if not is_ordered and day_lists.rows_are_assets(part.grid, part.rows, others):
+    codes = part.grid.codes[part.rows][:, choice.columns]
+    jumps = False
+    if any(words.known(field, words.PRICES) for field in choice.fields):
+        prices = np.fmax(part.grid.cells.point[codes[:, 0]], part.grid.cells.comma[codes[:, 0]])
+        steps = abs(np.diff(np.log(prices[prices > 0])))
+        jumps = len(steps) > 1 and bool(np.median(steps) > _UNRELATED)
+    if (not is_ordered or (jumps and key.dates)) and day_lists.rows_are_assets(part.grid, part.rows, others):
         raise table_bounds.NoTableError(
             f"its rows are {counted(len(index), 'asset')}, each with a date of its own, and not a history. "
             "Give a row for each date."
         )
-    codes = part.grid.codes[part.rows][:, choice.columns]
     likely = next((title for column, title in others.items() if not words.known(title, words.FIELDS)), None)
-    if key.dates is None and any(words.known(field, words.PRICES) for field in choice.fields):
-        prices = np.fmax(part.grid.cells.point[codes[:, 0]], part.grid.cells.comma[codes[:, 0]])
-        steps = abs(np.diff(np.log(prices[prices > 0])))
-        if len(steps) > 1 and np.median(steps) > _UNRELATED:
-            raise InputError(
-                "it has no dates, and its prices jump from row to row as in a list of assets, which is no "
-                f"history. Give a row for each date. {columns_hint('asset', titles.values(), likely)}"
-            )
+    if jumps and key.dates is None:
+        raise InputError(
+            "it has no dates, and its prices jump from row to row as in a list of assets, which is no "
+            f"history. Give a row for each date. {columns_hint('asset', titles.values(), likely)}"
+        )
     # A few dates that come twice are merged later.
     if key.repeats() and 2 * len(np.unique(np.c_[key.periods, codes], axis=0)) > 3 * (key.periods.max() + 1):
         raise InputError(

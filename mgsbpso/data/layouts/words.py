@@ -72,8 +72,8 @@ ROLES = {
         role: of(role)
         for role in (
             "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
-            "end", "group", "sector", "exchange", "country", "term", "trade", "order",
-            "short_cap", "min_trade", "fixed_cost", "borrow_cost",
+            "end", "group", "sector", "exchange", "country", "term", "trade", "order", "kind", "terms",
+            "contract_size", "short_cap", "min_trade", "fixed_cost", "borrow_cost",
         )
     },
 }  # fmt: skip
@@ -100,6 +100,7 @@ LOCAL = re.compile(rf"(?i)(?<![a-z])({'|'.join(phrases('local'))})(?![a-z])")
 ACCOUNT = re.compile(rf"(?i){'|'.join(phrases('account'))}")
 MONEY = re.compile(rf"(?i){'|'.join(phrases('money'))}|\bmv\b|%")
 OPENING = re.compile(rf"(?i){'|'.join(phrases('opening'))}")
+NOT_HELD = re.compile(rf"(?i)\b(?:{'|'.join(phrases('not_held'))})\W*(?:$|(?:from|for|in) |\d)")
 SCALE = re.compile(rf"(?i)(?<![a-z\d])({'|'.join(phrases('scale'))})(?![a-z])")
 _TOTALS = "|".join(phrases("total"))
 TOTAL_WORD = re.compile(rf"(?i)\b(?:{_TOTALS})\b")
@@ -129,7 +130,7 @@ def heading_words(heading: object) -> frozenset[str]:
     """
     bare = unicodedata.normalize("NFKC", str(heading)[:200])
     bare = PERCENT.sub("", BASIS_POINTS.sub("", bare))
-    first = _AS_OF.sub("", re.split(r"[(\[]", bare)[0])
+    first = _AS_OF.sub("", re.split(r"[(\[]", bare)[0]).lower().removeprefix("sum of ")  # in a pivot table
     parts = [bare, first, LOCAL.sub("", ONE_CURRENCY.sub("", first)), *re.findall(r"\((.*?)\)", bare)]
     return frozenset(form for part in map(word, parts) if part for form in (part, part.removesuffix("s")))
 
@@ -176,7 +177,7 @@ def is_volume(heading: str, neighbours: set[str]) -> bool:
 
     Volume and AAPL Volume are, and so is AAPL Vol beside AAPL. A fund called Low Vol is not.
     """
-    if split := split_heading(heading, {"volume", "vol", "turnover"}):
+    if split := _split_without_unit(heading, {"volume", "vol", "turnover"}):
         return word(split[1]) == "volume" or split[0] in neighbours
     return bool(known(heading, VOLUMES)) and not looks_like_ticker(heading)
 
@@ -186,8 +187,9 @@ def measures(headings: Collection[str]) -> set[str]:
 
     P/E is one, and so is Alder Dividend Yield beside Alder US Equity. A fund called High Yield is not.
     """
-    splits = {heading: split for heading in headings if (split := split_heading(heading, MEASURES))}
-    series = {f"{heading.casefold()} " for heading in headings if heading not in splits} if splits else set()
+    splits = {heading: split for heading in headings if (split := _split_without_unit(heading, MEASURES))}
+    others = (heading for heading in headings if splits and heading not in splits)
+    series = {f"{heading.casefold().replace('(', ' (')} " for heading in others}
     beside = {
         heading: (name, word(measure))
         for heading, (name, measure) in splits.items()
@@ -221,6 +223,12 @@ def date_word(heading: str) -> str:
     return known(heading, DATES) or (
         "date" if re.search(r"(?i:[ _.]date|datum)$|[a-z]Date$", heading) else ""
     )
+
+
+def _split_without_unit(heading: str, fields: set[str]) -> tuple[str, str] | None:
+    """Return the asset and field in a heading that may end in a unit, as AAPL Volume (000s) does."""
+    unitless = heading.rpartition(" (")[0]
+    return split_heading(heading, fields) or (split_heading(unitless, fields) if unitless else None)
 
 
 def split_heading(heading: str, fields: set[str]) -> tuple[str, str] | None:

@@ -7,29 +7,58 @@ from itertools import pairwise
 
 import numpy as np
 
+Rows = Iterator[tuple[int, list[str]]]  # each line's number and cells
+
+_GAP = re.compile(" {2,}")
 _FIRST_LINES = 300  # from which the columns are found
 _NUMBER = re.compile(r"(?<!\S)[-+]?\d*\.?\d+(e[-+]?\d+)?(?!\S)")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
-def aligned_rows(text: str, sample: str) -> Iterator[tuple[int, list[str]]] | None:
+def aligned_rows(text: str, sample: str) -> Rows | None:
     """Return each line's number and cells, or None if the columns do not line up.
 
-    The header must be as long as the lines under it, and each heading must stand over one column.
+    The header must be as long as the lines under it, and each column must have a heading in one of its rows.
+    Lines of other lengths will do if wide gaps cut them alike.
     """
     lines = [line for line in sample.splitlines()[:_FIRST_LINES] if line.strip()]
     if not lines or '"' in sample or "  " not in sample:
         return None
+    indented = lines[0].rjust(len(lines[-1]))  # a paste may have lost the spaces before the header
+    return (
+        _by_position(text, lines)
+        or _by_gaps(text, lines)
+        or _by_position(text.replace(lines[0], indented, 1), [indented, *lines[1:]])
+    )
+
+
+def _by_gaps(text: str, lines: list[str]) -> Rows | None:
+    """Cut the lines at two spaces or more, if that gives them all the same number of cells."""
+    rows = [_GAP.split(line.strip()) for line in lines]
+    if len(set(map(len, rows))) > 1 or len(rows[0]) < 2:
+        return None
+    if any(len(_NUMBER.findall(cell)) > 1 for row in rows[1:] for cell in row):
+        return None
+    return ((number, _GAP.split(line.strip())) for number, line in enumerate(text.splitlines(), 1))
+
+
+def _by_position(text: str, lines: list[str]) -> Rows | None:
+    """Cut the lines where all of them have a space."""
     length = Counter(map(len, lines)).most_common(1)[0][0]
     head, *rest = (line for line in lines if len(line) == length)
     body = [line for line in rest if _NUMBER.search(line)]
     if len(body) < 2 or (_NUMBER.search(head) and head[0] != " "):
         return None
-    is_used = (np.array([head, *body]).view("U1").reshape(-1, length) != " ").any(axis=0)
+    heads = [head, *rest[: rest.index(body[0])]]
+    heads = [
+        line for line in heads if line is head or len(line.split()) > 2
+    ]  # not the names of the row labels
+    is_used = (np.array([*heads, *body]).view("U1").reshape(-1, length) != " ").any(axis=0)
     starts, ends = np.flatnonzero(np.diff(np.r_[False, is_used, False])).reshape(-1, 2).T.tolist()
 
     def column(start: int, end: int) -> tuple[str, list[str]]:
-        return head[start:end].strip(), [cell for line in body if (cell := line[start:end].strip())]
+        heading = "".join(line[start:end] for line in heads).strip()
+        return heading, [cell for line in body if (cell := line[start:end].strip())]
 
     cuts = [0]
     for (start, end), before in zip(zip(starts[1:], ends[1:], strict=True), ends, strict=False):

@@ -10,13 +10,16 @@ import pandas as pd
 from mgsbpso.core.arrays import Flags
 from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import CURRENCY_CODES
-from mgsbpso.data.sides.repeats import refuse_several_dates, repeated_rows, restating_lines
+from mgsbpso.data.sides.repeats import detailing_lines, refuse_several_dates, repeated_rows, restating_lines
 from mgsbpso.data.sides.shorts import marked_short
 from mgsbpso.data.sides.table import HOLDING_ROLES, Ranks, SideTable, is_blank
 from mgsbpso.data.sides.totals import Sums, check_totals, unlabelled_totals
 from mgsbpso.wording import listed, quoted
 
-MONEY_SIGN = re.compile(rf"[$€£¥₹₩₽元円원]|\b(?:{CURRENCY_CODES})\b")
+MONEY_SIGN = re.compile(
+    rf"(?<![A-Za-z])(?:[A-Z]{{0,2}}[$€£¥₹₩₽元円원]|(?:{CURRENCY_CODES}|[Kk]r|zł|Kč|Ft|TL|(?<=\d)p)(?![A-Za-z]))"
+)
+_CODE = re.compile(rf"\b(?:{CURRENCY_CODES})\b")
 _STALE = 0.02  # of a value: its price may be a day older, or it may include accrued income
 _ACCRUED = 0.1  # of a value: a bond's may include a year's interest
 _EXACT = 1e-4  # of a value: this close, a column without a known heading is not so by chance
@@ -50,6 +53,8 @@ class Holdings:
             restating_lines(table, key, worded), "the lots or totals of assets that have other rows,"
         )
         self.shares, self.price, self.value = self._agreeing_columns()
+        if self.shares in self.figures:
+            self._leave_out(detailing_lines(self.table, key, self.figures[self.shares]), "the lots")
         self._refuse_two_prices()
         weights = list(self.candidates["weight"])
         negative = self._lines(np.any(self._columns(self.shares, self.value, *weights[:1]) < 0, axis=0))
@@ -74,26 +79,40 @@ class Holdings:
         return figures.mask(figures.index.isin(self.shorts), -figures.abs()) if self.shorts else figures
 
     def currencies(self, column: str, with_cash: bool = False) -> list[str]:
-        """Return the currencies that a column's figures are in. A heading that names one settles it."""
+        """Return the currencies that a column's figures are in, by its cells, its sections or another column.
+
+        A heading that names one for the whole table settles it.
+        """
         table = self.table if with_cash else self.table.without(self.cash)
         found = set(MONEY_SIGN.findall(" ".join(table.texts[column])))
-        if len(found) < 2 and not words.ONE_CURRENCY.search(column):
+        is_settled = words.ONE_CURRENCY.search(column) and all(
+            column in each.titles for each in table.sections
+        )
+        if len(found) < 2 and not is_settled:
             coded = (
                 each
                 for each, cells in table.texts.items()
-                if each != self.key and "currency" not in table.named and any(map(str.isalpha, cells))
-                and all(re.fullmatch(f"{CURRENCY_CODES}|-*", cell) for cell in cells)
+                if each != self.key and "currency" not in table.named and any(map(_CODE.fullmatch, cells))
+                and all(re.fullmatch("[A-Z]{3}|GBp|-*", cell) for cell in cells)
             )  # fmt: skip
             stated = next(iter(table.playing("currency")), None) or next(coded, None)
-            found = set(table.texts[stated]) if stated else found
-        return sorted({name if name == "GBp" else name.upper() for name in found if name.strip("-")})
+            found = set(table.texts[stated]) if stated else self._currencies_of_sections() or found
+        return sorted({name if name in ("GBp", "p") else name.upper() for name in found if name.strip("-")})
+
+    def _currencies_of_sections(self) -> set[str]:
+        """Return the currencies that the sections name in their titles or headings, if they differ."""
+        sections = () if "currency" in self.table.named else self.table.sections
+        named = {frozenset(_CODE.findall(" ".join([each.title, *each.titles.values()]))) for each in sections}
+        return set().union(*named) if len(named - {frozenset()}) > 1 else set()
 
     def misfits(self) -> dict[int, bool]:
         """Map each line where shares times price is not the value to whether it is 100 times off."""
         columns = self.shares, self.price, self.value
         if not all(each in self.figures for each in columns):
             return {}
-        is_off = self._has_figures(columns) & ~self._fits(columns, _STALE)
+        scales = (1, 1e3, 1e6) if words.SCALE.search(str(self.value)) else (1,)
+        fits = max((self._fits(columns, _STALE, scale) for scale in scales), key=np.sum)
+        is_off = self._has_figures(columns) & ~fits
         return dict(zip(self._lines(is_off), self._fits_by_hundred(columns)[is_off].tolist(), strict=True))
 
     def gives_the_cost(self) -> bool:
@@ -239,12 +258,15 @@ class Holdings:
 
         The others lack shares, a price or a ticker. There are none where the weights already sum to one.
         """
-        for total in np.nansum(self._columns(None, *self.candidates["weight"]), axis=1):
-            if min(abs(total - 1), abs(total / 100 - 1)) < _STALE:
-                return {}
+        totals = np.nansum(self._columns(None, *self.candidates["weight"]), axis=1)
+        wholes = np.r_[totals, totals / 100]
+        if (abs(wholes - 1) < _STALE).any():
+            return {}
         names = self.table.texts[self.key]
         amounts = [*filter(None, (self.shares, self.price))]
         lacks = np.isnan(self._columns(*amounts)).any(axis=0) if amounts else [*map(is_blank, names)]
+        if not amounts and (abs(wholes - 2) < 2 * _STALE).any() and self.table.context.assets:
+            lacks = [True] * len(names)  # everything is counted twice
         is_worded = np.array([bool(words.TOTAL_WORD.search(name)) for name in names], dtype=bool)
         suspects = self._unknown_labels(is_worded | np.array(lacks, dtype=bool))
         if len(suspects) > _MOST_TOTALS:

@@ -4,11 +4,12 @@ The rows add up only if they are parts of one holding: on one date, and none the
 """
 
 import re
+from itertools import filterfalse
 
 import numpy as np
+import pandas as pd
 
 from mgsbpso.data.layouts import words
-from mgsbpso.data.reading.cells import DATE
 from mgsbpso.data.sides.table import SideTable, is_blank
 from mgsbpso.wording import counted, quoted
 
@@ -37,10 +38,7 @@ def refuse_several_dates(table: SideTable, key: str) -> None:
     if table.named.get("date") == "" or not (repeated := repeated_rows(table, key)):
         return
     names = table.texts[key]
-    section = table.sections[0]
-    kinds = section.grid.cells.kinds
-    written = [each for each, cells in table.texts.items() if kinds[section.codes.get(cells[0], 0)] == DATE]
-    for column in [*table.playing("date"), *(each for each in written if not words.is_past(each))]:
+    for column in [*table.playing("date"), *filterfalse(words.is_past, table.dated_columns())]:
         dates = table.texts[column]
         pairs, days, assets = len(set(zip(dates, names, strict=True))), len(set(dates)), len(set(names))
         # The lots of one asset have dates too, but the other assets do not share them.
@@ -72,6 +70,21 @@ def _times_in_titles(table: SideTable) -> list[str]:
         times = titles
     known = ["", *times.values()]
     return [known[at] for at in np.searchsorted(list(times), table.lines)]
+
+
+def detailing_lines(table: SideTable, key: str, shares: "pd.Series[float]") -> list[int]:
+    """Return the lines of dated lots that follow an undated row of their asset, and sum to its shares."""
+    names = table.texts[key]
+    lines: list[int] = []
+    for column in filter(words.is_purchase_date, table.texts):
+        is_dated = [*map(table.is_date, table.texts[column])]
+        for head in (at for at, dated in enumerate(is_dated) if not dated):
+            end = head + 1
+            while end < len(names) and is_dated[end] and names[end] in ("", names[head]):
+                end += 1
+            if end > head + 1 and np.isclose(shares.iloc[head + 1 : end].sum(), shares.iloc[head]):
+                lines += table.lines[head + 1 : end]
+    return lines
 
 
 def restating_lines(table: SideTable, key: str, worded: list[str]) -> list[int]:

@@ -26,6 +26,7 @@ class Section(NamedTuple):
 
     grid: Grid
     header: int | None
+    title: str  # the line just above the header, if it has one cell
     rows: Ints
     cells: pd.DataFrame  # by line, under headings in lower case, or "1", "2"... without a header
     titles: dict[str, str]  # each heading as it was written
@@ -84,7 +85,8 @@ def sections_of(
             cells, titles = _frame(grid, texts, header, rows)
             shorts = grid.lines[rows[is_short[rows]]].tolist()
             mark = grid.evident_mark(grid.codes[rows])
-            sections.append(Section(grid, header, rows, cells, titles, footer, shorts, codes, mark))
+            title = "".join(texts[header - 1]) if header and filled[header - 1] == 1 else ""
+            sections.append(Section(grid, header, title, rows, cells, titles, footer, shorts, codes, mark))
     return sections
 
 
@@ -121,7 +123,7 @@ def _remarks(grid: Grid, texts: np.ndarray, rows: Ints, width: int) -> Flags:
     is_last = ~np.logical_or.accumulate(is_full[::-1])[::-1]
     is_remark = ~is_full & (is_last | (width > 2) | (kinds == DATE).any(axis=1))
     is_remark &= (kinds[:, 1:] != NUMBER).all(axis=1)  # a figure alone in its column may be a total
-    is_remark |= np.array([not "".join(row).strip("-") for row in texts[rows].tolist()], dtype=bool)
+    is_remark |= np.array([not "".join(row).strip("-:=+") for row in texts[rows].tolist()], dtype=bool)
     is_remark |= np.array([text.startswith("#") for text in texts[rows, 0]], dtype=bool) & ~has_figures
     return np.asarray(is_remark)
 
@@ -185,6 +187,10 @@ def check_widths(section: Section, totals: Collection[int], notes: list[str]) ->
         widest = max(usual, 0 if section.header is None else grid.widths[section.header])
         is_long |= (grid.widths[rows] > widest) & (grid.codes[rows, headed - 1] > 0)
     if is_long.any():
-        raise tables.long_row(grid, rows[is_long.argmax()], headed)
+        raise tables.uneven_row(grid, rows[is_long.argmax()], headed)
+    # Where no row reaches the last figures of a list of holdings, an earlier column may be the missing one.
+    unreached = [] if section.header is None else grid.row(section.header)[grid.widths[rows].max() :]
+    if not {"shares", "price"}.isdisjoint(map(words.role_of, unreached)):
+        raise tables.uneven_row(grid, rows[0], headed)
     cash = [row for row in rows[grid.widths[rows] < headed] if any(map(words.CASH.search, grid.row(row)))]
     tables.check_short_rows(grid, np.setdiff1d(rows, cash), headed, notes)  # brokers cut such rows short

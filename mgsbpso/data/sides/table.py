@@ -14,7 +14,7 @@ import pandas as pd
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.columns import Columns, columns_hint
 from mgsbpso.data.layouts import words
-from mgsbpso.data.reading.cells import CURRENCY_CODES
+from mgsbpso.data.reading.cells import CURRENCY_CODES, DATE
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.reading.grid import Grid, grid_from_rows
 from mgsbpso.data.sides.sections import Section
@@ -25,6 +25,7 @@ Ranks = dict[str, tuple[int, bool]]  # by column, best first: its word's place, 
 
 HOLDING_ROLES = "weight", "value", "shares", "price"
 _KEY_RANKS = {word: words.ASSET_KEYS.index(word) for word in words.ASSET_KEYS}
+_SECURITY_WORDS = set(words.of("asset"))
 _LONGEST_TICKER = 5  # letters
 _SHORTEST_CUT = 10  # letters: a name that is at least this long may have been cut to fit its column
 _LONGEST_ENDING = 4  # letters, as in Corp, by which two spellings of one name may differ
@@ -102,6 +103,15 @@ class SideTable:
                 ranks[heading] = min(map(wanted.index, found)), "(" in own.replace("(%)", "")
         return dict(sorted(ranks.items(), key=lambda pair: pair[1]))
 
+    def is_date(self, cell: str) -> bool:
+        """Tell whether one of the table's cells is a written date."""
+        section = self.sections[0]
+        return bool(section.grid.cells.kinds[section.codes.get(cell, 0)] == DATE)
+
+    def dated_columns(self) -> list[str]:
+        """Return the columns that begin with a written date."""
+        return [each for each, cells in self.texts.items() if cells and self.is_date(cells[0])]
+
     def key(self) -> str | None:
         """Return the column that names most of the market's assets, or else is headed like one of assets."""
         if self.named.get("asset"):
@@ -153,29 +163,34 @@ class SideTable:
     def _refuse_shared_tickers(self, key: str) -> None:
         """Refuse two securities under one ticker.
 
-        The surest identifier that two rows both have decides. Plain groups may give two countries.
+        The surest identifier that two rows both have decides, though a company's name does not tell its
+        shares from its bonds, options or other listings. Plain groups may give two countries.
         """
         if len(set(self.texts[key])) == len(self.lines):
             return
         is_held = any(map(self.playing, HOLDING_ROLES))
-        places = ["exchange", "country", "currency", "sector"] if is_held else ["exchange"]
-        columns = [
-            *self.playing("id", key),
-            *(self.playing("name", key) or self._naming_columns(key, is_held)),
-        ]
-        columns += [each for role in places for each in self.playing(role, key)]
+
+        def columns(*roles: str) -> list[str]:
+            return [each for role in roles for each in self.playing(role, key)]
+
+        ids, terms = columns("id"), columns("terms") if is_held else []
+        names = columns("name") or [*self._naming_columns(key, is_held)]
+        kinds = [*terms, *columns("kind", "currency")] if is_held else []
+        places = columns("exchange", "country", "sector") if is_held else columns("exchange")
         known = set(self.context.assets)
         firsts: dict[str, int] = {}
         for at, name in enumerate(self.texts[key]):
             first = firsts.setdefault(name, at)
             if first == at or is_blank(name) or (known and name not in known):
                 continue
-            for column in columns:
+            for column in [*terms, *ids, *kinds, *names, *places]:
                 one, other = self.texts[column][first], self.texts[column][at]
                 shorter, longer = sorted((words.word(one), words.word(other)), key=len)
-                # A name may have been cut short, or lack an ending such as Inc.
-                is_cut = len(shorter) >= _SHORTEST_CUT or len(longer) - len(shorter) <= _LONGEST_ENDING
-                if shorter and not (longer.startswith(shorter) and is_cut):
+                # A name may have been cut short, or lack an ending such as Inc, but not a coupon or a year.
+                rest = longer.removeprefix(shorter)
+                is_cut = len(shorter) >= _SHORTEST_CUT or len(rest) <= _LONGEST_ENDING
+                is_same = longer.startswith(shorter) and is_cut and not re.search(r"\d{3}", rest)
+                if shorter != longer if column in terms else shorter and not is_same:
                     raise self.column_error(
                         f"two securities share {quoted(name)}: {quoted(one)} on line {self.lines[first]} and "
                         f"{quoted(other)} on line {self.lines[at]}. Remove or rename the one that is not the "
@@ -183,7 +198,7 @@ class SideTable:
                         "asset",
                         column,
                     )
-                if shorter and len(longer) - len(shorter) <= _LONGEST_ENDING:
+                if shorter and len(rest) <= _LONGEST_ENDING and column not in kinds:
                     break
 
     def _naming_columns(self, key: str, is_held: bool) -> Iterator[str]:
@@ -194,6 +209,8 @@ class SideTable:
         if "name" in self.named:
             return
         for heading, cells in self.texts.items():
+            if heading != key and words.word(heading) in _SECURITY_WORDS:
+                yield heading
             if heading == key or words.role_of(heading) or words.ACCOUNT.search(heading):
                 continue
             is_unshared = len(set(zip(cells, self.texts[key], strict=True))) == len(set(cells)) > 2
@@ -268,6 +285,8 @@ class SideTable:
         ):
             if not math.isnan(value):
                 found[line] = value if "%" in cell else value / unit
+            elif cell.lower() == "nil":
+                found[line] = 0.0
             elif cell.strip("-"):
                 raise self.error(  # a failed look-up must not pass for no limit
                     f"line {line}, under {quoted(column)}: {quoted(cell)} is not a number. "
