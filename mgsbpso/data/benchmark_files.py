@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.dated_tables import asset_column, date_column
 from mgsbpso.data.options import LoadOptions
@@ -58,10 +60,10 @@ def _lists_assets(path: Path, assets: list[str], options: LoadOptions) -> bool:
     """
     with suppress(InputError):
         table = find_table(path, options.context(assets, []), wanted=("weight", "value"))
-        if (key := table.key()) is not None:
-            names = table.cells[key]
-            is_known = bool(names.isin(assets).any())
-            if date_column("benchmark", table) is None:
-                return is_known or bool(table.playing("weight"))
-            return is_known and 2 * names.nunique() > len(names)
+        key = table.key()
+        names = table.cells[key] if key is not None else pd.Series([], dtype=object)
+        is_known = bool(names.isin(assets).any())
+        if date_column("benchmark", table) is None:
+            return is_known or bool(table.playing("weight"))
+        return is_known and 2 * names.nunique() > len(names)
     return False

@@ -211,10 +211,12 @@ def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.
 
     It does so if it lists another account or class of assets.
     """
+    # A plain Date is that of a trade, but a Price Date is a holding's.
+    dates = [each for each in table.playing("date") if wanted and " " not in each]
     if (
         table.sections[0].grid is not best.sections[0].grid
         or _signs_of_trades(table) - _signs_of_trades(best)
-        or {*table.playing("order"), *(table.playing("date") if wanted else ())} - best.texts.keys()
+        or {*table.playing("order"), *dates} - best.texts.keys()
     ):
         return None
     own, theirs = table.texts.keys(), best.texts.keys()
@@ -260,7 +262,8 @@ def _total_lines(table: SideTable) -> list[int]:
             # A pivot table ends each group with a row such as Energy Total.
             group, _, last = labels[0].rpartition(" ")
             labels += [last] if group in table.texts[next(iter(table.texts))] else []
-            is_total = (is_bare and at + 1 == len(table.lines)) or any(map(words.TOTAL.fullmatch, labels))
+            is_last = at + 1 == len(table.lines) and any(table.texts[str(key)])
+            is_total = (is_bare and is_last) or any(map(words.TOTAL.fullmatch, labels))
         if is_total:
             lines.append(table.lines[at])
     return lines

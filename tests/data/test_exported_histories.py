@@ -128,7 +128,7 @@ def test_namesakes_in_a_long_table_are_kept_apart(read, prices, returns):
 
 
 def test_one_ticker_with_two_series_is_refused_among_many_sound_ones(read, prices):
-    table = long_table(pd.concat([prices.add_suffix(end) for end in ("", "2", "3")], axis="columns"))
+    table = long_table(pd.concat([prices.add_suffix(end) for end in ("", "2", "3")], axis=1, sort=True))
     other = table[table["ticker"] == "AAA"].assign(close=lambda rows: 3 * rows["close"])
     with pytest.raises(InputError, match=r"60 rows repeat a date and ticker .*AAA"):
         read(pd.concat([table, other]).to_csv(index=False))
@@ -238,6 +238,16 @@ def test_gzip_is_refused_by_its_stated_size_and_counted_if_it_has_several_parts(
         read(gzip.compress(text))
     with pytest.raises(InputError, match="over the limit"):
         read(parts)
+
+
+@pytest.mark.parametrize("title", ["", "My export\n"])
+def test_too_many_periods_are_refused_before_any_cell_is_parsed(read, prices, monkeypatch, title):
+    monkeypatch.setattr(sizes, "MAX_PERIODS", 60)
+    assert len(read(title + long_table(prices).to_csv(index=False)).returns) == 59
+    monkeypatch.setattr(sizes, "MAX_PERIODS", 59)
+    monkeypatch.delattr("mgsbpso.data.reading.grid.classify")
+    with pytest.raises(InputError, match="60 periods is over the limit"):
+        read(title + prices.to_csv())
 
 
 def test_a_gzip_that_was_cut_short_is_not_called_too_large(read, prices, monkeypatch):

@@ -10,7 +10,9 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+import mgsbpso.sizes as sizes
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.reading.aligned import aligned_rows
 from mgsbpso.data.reading.grid import Grid, encode, grid_from_rows
@@ -32,6 +34,7 @@ _SAMPLE = 2_000_000  # characters from which the delimiter is found: a few rows 
 # Arrow's reader is worth its set-up only for a file that is this large and narrow.
 _LARGE = 100_000  # characters
 _NARROW = 100  # columns
+_PROBES = 3000  # lines, among which two nearly always share a date if the table is long and within the limit
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -112,6 +115,7 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
     if '"' in text and '="' in text:  # ="0005" keeps zeros in Excel. One character is quicker to rule out.
         text = re.sub(r'(?<![^,;\t\r\n])="', '"', text)
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
+    _check_count_of_periods(text, delimiter)
     aligned = aligned_rows(text, text[:_SAMPLE]) if delimiter == " " else None
     grid = _regular_grid(text, delimiter) or grid_from_rows(
         aligned or _rows(text, delimiter), delimiter=delimiter
@@ -127,6 +131,25 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
         delimiter = _delimiter(text[:_SAMPLE], delimiters)
         return grid_from_rows(_rows(text, delimiter), delimiter=delimiter)
     return grid
+
+
+def _check_count_of_periods(text: str, delimiter: str) -> None:
+    """Refuse too many periods before the cells are parsed, if each line begins with a time of its own.
+
+    A sample rules out a long table, whose dates come again, before all the lines are counted.
+    """
+    if len(text) <= sizes.MAX_PERIODS or delimiter == " ":
+        return
+    likely_lines = text.count("\n", 0, _SAMPLE) * max(1, len(text) / _SAMPLE)
+    if 2 * likely_lines < sizes.MAX_PERIODS:
+        return
+    first_cell = re.compile(rf'\n"?([^\n"{re.escape(delimiter)}]*)')
+    places = np.random.default_rng(0).integers(len(text), size=_PROBES).tolist()
+    sample = {found.start(): found[1] for at in places if (found := first_cell.search(text, at))}
+    is_dated = 2 * sum(bool(re.match(DATE_SHAPE, cell)) for cell in sample.values()) > len(sample)
+    if is_dated and len(set(sample.values())) == len(sample):
+        times = pc.unique(pa.array(first_cell.findall(text), pa.large_string()))
+        check_size(periods=pc.sum(pc.match_substring_regex(times, DATE_SHAPE)).as_py())
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -176,9 +199,6 @@ def _regular_grid(text: str, delimiter: str) -> Grid | None:
     if len(table) != height:
         return None
     columns = [column.combine_chunks() for column in table.columns]
-    # If each row begins with a time of its own, the rows are periods, and no cell need be looked at.
-    if len(columns[0].dictionary) == height and re.match(DATE_SHAPE, columns[0][height // 2].as_py()):
-        check_size(periods=height - 1)
     distinct, cells = encode(column.dictionary.cast(pa.large_string()) for column in columns)
     own = np.split(distinct, np.cumsum([len(column.dictionary) for column in columns]))
     codes = np.array([own[at][column.indices.to_numpy()] for at, column in enumerate(columns)]).T

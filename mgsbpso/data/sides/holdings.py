@@ -101,8 +101,13 @@ class Holdings:
 
     def _currencies_of_sections(self) -> set[str]:
         """Return the currencies that the sections name in their titles or headings, if they differ."""
-        sections = () if "currency" in self.table.named else self.table.sections
-        named = {frozenset(_CODE.findall(" ".join([each.title, *each.titles.values()]))) for each in sections}
+        named = set()
+        for section in () if "currency" in self.table.named else self.table.sections:
+            grid = section.grid
+            rows = np.arange(section.header or 0, section.rows.max(initial=0))
+            titles = ["".join(grid.row(row)) for row in rows[np.count_nonzero(grid.codes[rows], axis=1) == 1]]
+            headings = " ".join(section.titles.values())
+            named |= {frozenset(_CODE.findall(f"{title} {headings}")) for title in titles or [section.title]}
         return set().union(*named) if len(named - {frozenset()}) > 1 else set()
 
     def misfits(self) -> dict[int, bool]:

@@ -16,7 +16,7 @@ from mgsbpso.files import unguard_text
 from mgsbpso.wording import listed
 
 _SIDE_TITLE = re.compile(
-    r"(?i)(?:(long|short)(?: (?:positions?|holdings|stocks?|equit\w+|book))?|.* sold (short)):?"
+    r"(?i)(?:(long|short)(?: (?:positions?|sales|holdings|stocks?|equit\w+|book))?|.* sold (short)):?"
 )
 _SENTENCE = 8  # spaces, which make a row prose
 
