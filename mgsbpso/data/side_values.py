@@ -8,6 +8,8 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
+
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.layouts import words
 from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
@@ -29,10 +31,8 @@ _WANTED = {
 _MARKET_VALUES = set(words.of("value"))
 _DENOMINATION = 1000  # nearly all bonds are held in multiples of this face value
 _NEAR_PAR = 50, 150  # and are priced in this range
-_OPTION_NAME = re.compile(
-    r".*(\d{6} ?[CP]\d+|\d\d [\d.]+ (?i:[CP]|call|put)).*"
-)  # with an expiry and a strike
-_CONTRACTS = set(words.of("contract"))
+_OPTION_NAME = re.compile(r"\d{6} ?[CP]\d|\d\d [\d.]+ (?i:[CP]|call|put)\b")  # with an expiry and a strike
+_CONTRACTS = set(words.phrases("contract"))
 _BOND_NAME = re.compile(r"(?=.*\d).{9,}")  # a CUSIP, an ISIN, or a name with a coupon or a year
 
 
@@ -196,19 +196,18 @@ def _refuse_likely_contracts(holdings: Holdings, shares: str, price: str) -> Non
     counts, prices, values, sizes = (
         holdings.figures.reindex(columns=[each]).iloc[:, 0] for each in (shares, price, holdings.value, size)
     )
+    if not (is_unchecked := counts.notna() & prices.notna() & values.isna()).any():
+        return
     is_like_bond = (counts % _DENOMINATION == 0) & prices.between(*_NEAR_PAR)
     is_multiplied = (sizes > 0) & (sizes != 1)
-    labels = table.labels(holdings.key)
-    for line in counts.index[counts.notna() & prices.notna() & values.isna()].tolist():
-        name = labels[line]
-        if is_multiplied[line] or (
-            name not in table.context.assets
-            and (
-                (is_like_bond[line] and _BOND_NAME.fullmatch(name))
-                or _OPTION_NAME.fullmatch(name)
-                or any(heading_words(cell) & _CONTRACTS for cell in table.cells.loc[line].drop(holdings.key))
-            )
-        ):
+    worded = table.cells.drop(columns=[holdings.key, *holdings.figures.columns])
+    kinds = [cell for cell in set(worded.to_numpy().flat) if cell.lower().removesuffix("s") in _CONTRACTS]
+    rows = np.array([is_unchecked, is_multiplied, is_like_bond, worded.isin(kinds).any(axis=1)]).T.tolist()
+    for (line, name), (unchecked, multiplied, like_bond, said) in zip(
+        table.labels(holdings.key).items(), rows, strict=True
+    ):
+        looks_so = said or (like_bond and _BOND_NAME.fullmatch(name)) or _OPTION_NAME.search(name)
+        if unchecked and (multiplied or (looks_so and name not in table.context.assets)):
             raise table.error(
                 f"line {line}: {quoted(name)} may be a bond, an option or a future, whose price is not that "
                 "of one unit. Give that, or remove the row. --columns value= with no heading drops this "

@@ -92,8 +92,9 @@ class Holdings:
             coded = (
                 each
                 for each, cells in table.texts.items()
-                if each != self.key and "currency" not in table.named and any(map(_CODE.fullmatch, cells))
+                if each != self.key and "currency" not in table.named
                 and all(re.fullmatch("[A-Z]{3}|GBp|-*", cell) for cell in cells)
+                and any(map(_CODE.fullmatch, cells))
             )  # fmt: skip
             stated = next(iter(table.playing("currency")), None) or next(coded, None)
             found = set(table.texts[stated]) if stated else self._currencies_of_sections() or found
