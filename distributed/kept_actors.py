@@ -5,6 +5,7 @@ without one, and a placement group reserves it for as long as a job lasts.
 """
 
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 import ray
@@ -13,6 +14,7 @@ from ray.util.placement_group import PlacementGroup, placement_group, remove_pla
 from mgsbpso.distributed.actor_pool import ActorPool
 from mgsbpso.distributed.messages import Shared
 from mgsbpso.distributed.nodes import beside_the_driver
+from mgsbpso.distributed.retries import Lost, answer
 
 _ANSWER_SECONDS = 0.1  # an actor that takes longer is still busy with the job that has ended
 
@@ -31,11 +33,15 @@ def without_cpu(kind: Any) -> Any:
 
 
 def take(kind: Any) -> Any:
-    """A waiting actor of this class, or else a new one that could wait later."""
-    try:
-        return _waiting(kind).pop()
-    except IndexError:
-        return without_cpu(kind)
+    """A waiting actor of this class that has not died meanwhile, or else a new one that could wait later."""
+    while True:
+        try:
+            actor = _waiting(kind).pop()
+        except IndexError:
+            return without_cpu(kind)
+        with suppress(Lost):
+            answer(actor.end.remote(), _ANSWER_SECONDS)  # one that is slow to answer is still starting
+            return actor
 
 
 def keep(kind: Any, actors: list[Any], shared: Shared) -> None:

@@ -125,6 +125,7 @@ class TestTwoCpus:
                 patch.setattr(kept_actors, "_ANSWER_SECONDS", 300)
                 front = solve(inner, islands=2, executor="ray", on_status=holds_all_cpus, **settings)
             assert_identical(front, expected)
+            assert not front.history["recoveries"].any()
             wait_until(lambda: ray.available_resources().get("CPU") == self.cpus, seconds=30)
             recorded = list(tmp_path.iterdir())
             for path in recorded:

@@ -195,7 +195,8 @@ def test_a_selection_outlives_its_actors(cluster, victim, tmp_path):
 
     future = ThreadPoolExecutor(1).submit(select, waiting, 20, evaluations=400, executor="ray")
     wait_until(lambda: ((tmp_path / "waiting").exists() and cluster.processes(victim)) or future.done())
-    cluster.processes(victim)[-1].kill()
+    for process in cluster.processes(victim):  # any that waits from an earlier job too
+        process.kill()
     (tmp_path / "killed").touch()
     assert_same(future.result(timeout=120), select(score, 20, evaluations=400))
 
