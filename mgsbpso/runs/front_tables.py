@@ -27,7 +27,7 @@ from mgsbpso.run_info import RunInfo
 from mgsbpso.runs.folder import UNPROVEN
 from mgsbpso.runs.picks import picked
 from mgsbpso.runs.plan import Plan
-from mgsbpso.runs.proving import gaps_to
+from mgsbpso.runs.proving import are_proven, gaps_to
 from mgsbpso.runs.question import TRACKING
 from mgsbpso.wording import Note, counted
 
@@ -73,7 +73,7 @@ def make_front(
     """The best of all runs together, with each run's own front beside it when there are several."""
     algorithm, (portfolios, notes, is_late, proof) = plan.algorithm, listing
     every_state, states = states, [state for state in states if len(state.central.risk)]
-    is_proven = bool(proof and proof.are_proven(portfolios).all())
+    is_proven = bool(proof and are_proven(plan, proof, portfolios).all())
     reason = _why_cut_short(plan, every_state, is_late) if info["status"] == "finished" else None
     if reason and not is_proven:
         notes.insert(0, reason)
@@ -119,7 +119,7 @@ def make_front(
 
 def _about_proof(plan: Plan, proof: Proof, portfolios: Portfolios, status: str, notes: list[str]) -> RunInfo:
     """What run.json says of a proof. One that is not complete also gets the first note."""
-    proven, gap = int(proof.are_proven(portfolios).sum()), plan.question.gap
+    proven, gap = int(are_proven(plan, proof, portfolios).sum()), plan.question.gap
     about: RunInfo = {"proof": {"gap": gap, "proven": proven, "nodes": proof.nodes}}
     if proven < len(portfolios.risk):
         if not proof.is_open:

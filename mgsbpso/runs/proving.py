@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsbpso.core.algorithms.exact.base import ExactMethod
 from mgsbpso.core.algorithms.exact.envelope_swarms import EnvelopeSwarms
-from mgsbpso.core.arrays import Floats
+from mgsbpso.core.algorithms.exact.goals import goals_of
+from mgsbpso.core.arrays import Flags, Floats
 from mgsbpso.core.errors import InputError
 from mgsbpso.core.fronts.envelope import SHORTFALL
-from mgsbpso.core.fronts.portfolios import Portfolios, efficient, row_of
-from mgsbpso.core.island_model.algorithm import here
+from mgsbpso.core.fronts.portfolios import Portfolios, efficient, holdings, join, row_of, stack
 from mgsbpso.core.model.ranges import minds_trades
 from mgsbpso.core.proofs.proof import Order, Proof, carry_out
 from mgsbpso.core.proofs.prover import Prover, TaskResult
@@ -31,6 +30,7 @@ _FEW_PERIODS = 300  # of a downside risk, each of which is a row in every node
 _MOST_PERIODS = 2000  # of semivariance, which has a variable for each too: one node then takes seconds
 _SMALL_PROBLEM_TASKS = 2  # for each portfolio, on average
 _SMALL_PROBLEM_GAP = 1e-6
+_HIGHER_RETURN = 1e-5  # of the span of the means: well above the solver's tolerance on a level
 _SECONDS_BETWEEN_NEWS = 0.25
 
 
@@ -89,35 +89,44 @@ class Proving:
 
     def run(self, placement: Placement, deadline: float) -> Portfolios:
         """Work until the proof or the time ends, and return the portfolios to list."""
-        proof = self.proof
-        most_tasks = math.inf if self.plan.question.prove else _SMALL_PROBLEM_TASKS * len(proof.points)
+        proof, is_asked = self.proof, bool(self.plan.question.prove)
         while True:
             if proof.is_open and time.time() < deadline:
-                self._work(
-                    placement if self.plan.question.prove else Placement("local"), deadline, most_tasks
-                )
-            portfolios = self._listed(deadline)
+                most_tasks = math.inf if is_asked else _SMALL_PROBLEM_TASKS * len(proof.points)
+                self._work(placement if is_asked else Placement("local"), deadline, most_tasks)
+            portfolios = self._listed()
             if proof.is_open or not self._follow(portfolios):
                 return portfolios
 
-    def _listed(self, deadline: float) -> Portfolios:
+    def _listed(self) -> Portfolios:
         """The proof's portfolios as they are listed.
 
-        One for a target of risk moves on if its set has changed.
+        If it has found better sets, those move along their own frontiers to any target of risk.
         """
         front, method = efficient(self.proof.portfolios()), self.plan.algorithm
-        is_improved = any(point.is_improved for point in self.proof.points)
-        if is_improved and isinstance(method, ExactMethod) and method.goals:
-            front = method.with_goals(front, deadline, here(method))
-        return picked(self.plan, front, [])
+        is_improved, moved = any(point.is_improved for point in self.proof.points), []
+        for goal in goals_of(self.plan.settings.goals) if is_improved else ():
+            for row in goal.promising(front.risk, front.gain):
+                curve = method.optimiser.curve(holdings(front, row)[0])
+                if found := goal.along(curve, curve(-math.inf), float(method.highest_return.gain[0])):
+                    moved.append(found)
+        return picked(self.plan, efficient(join([front, stack(moved)])), [])
 
     def _follow(self, portfolios: Portfolios) -> bool:
-        """Add points for the portfolios that have moved to a return that no point has. False if none has."""
+        """Add the points that the listed portfolios still need. False if there are none.
+
+        One may have moved to a return that no point has. One with risk to spare under its target needs a
+        point just above its return, where another set may fit within that target.
+        """
         proof, before = self.proof, len(self.proof.points)
         with uninterrupted():
             for row in np.flatnonzero(~proof.are_proven(portfolios)).tolist():
                 if abs(proof.portfolios().gain - portfolios.gain[row]).min() > SHORTFALL:
                     proof.add(float(portfolios.gain[row]), row_of(portfolios, row))
+            is_doubtful = proof.are_proven(portfolios) & ~are_proven(self.plan, proof, portfolios)
+            for level in _just_above(self.plan, portfolios.gain[is_doubtful]).tolist():
+                if all(point.level != level for point in proof.points):
+                    proof.add(level, row_of(self.plan.algorithm.highest_return, 0))
         return len(proof.points) > before
 
     def _work(self, placement: Placement, deadline: float, most_tasks: float) -> None:
@@ -160,6 +169,24 @@ class Proving:
         return ProofProgress(
             proven, len(gaps), float(np.nan_to_num(gaps, nan=np.inf).max()), self.proof.nodes
         )
+
+
+def _just_above(plan: Plan, gains: Floats) -> Floats:
+    """The least returns that count as higher than these."""
+    return gains + max(_HIGHER_RETURN * float(np.ptp(plan.problem.moments.mean)), 100 * SHORTFALL)
+
+
+def are_proven(plan: Plan, proof: Proof, portfolios: Portfolios) -> Flags:
+    """Whether each listed portfolio has the least risk at its return.
+
+    For a target of risk, every portfolio with a higher return must also be shown to need all of that risk.
+    """
+    is_proven = proof.are_proven(portfolios)
+    if caps := plan.settings.goals.risk_caps:
+        levels = _just_above(plan, portfolios.gain)
+        cutoffs = [proof.prover.cutoff(cap, with_margin=False) for cap in caps]
+        is_proven &= (proof.bounds_at(levels) >= cutoffs) | (levels > plan.algorithm.highest_return.gain[0])
+    return is_proven
 
 
 def gaps_to(plan: Plan, risk: Floats, bounds: Floats, rounding: float = 0.0) -> Floats:

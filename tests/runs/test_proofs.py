@@ -72,6 +72,22 @@ def test_a_target_of_risk_moves_on_when_a_better_set_turns_up():
     assert front.table["gap"].max() <= 1e-4
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("settings", [{}, POOR | {"prove": True}, {"algorithm": "nsga2", "prove": True}])
+def test_a_target_of_risk_gets_the_highest_return_of_all_sets(seed, settings):
+    """Equal weights always leave risk to spare, so a proof at a portfolio's own return is not enough."""
+    market, sets = random_market(seed, 20, 60), np.array([*combinations(range(20), 4)])
+    gains = market.mean.to_numpy()[sets].mean(axis=1)
+    variances = market.covariance.to_numpy()[sets[:, :, None], sets[:, None]].mean(axis=(1, 2))
+    caps = np.quantile(variances, [0.1, 0.2, 0.4, 0.6])
+    settings = {"executor": "local", "evaluations": 300 if settings else None} | settings
+    front = mgsbpso.solve(
+        market, Constraints(min_weight=0.25, max_weight=0.25), target_risks=caps, **settings
+    )
+    np.testing.assert_allclose(front.table["return"], [gains[variances <= cap].max() for cap in caps])
+    assert front.info["proof"]["proven"] == 4
+
+
 @pytest.mark.parametrize("settings", [{"inner": "mgpso"}, {"algorithm": "nsga2"}])
 def test_a_front_of_the_papers_algorithms_is_proven_too(settings):
     front = mgsbpso.solve(

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mgsbpso.core.algorithms.base import OptionsT, PortfolioMethod
-from mgsbpso.core.algorithms.exact.goals import BestSharpe, Goal, RiskCap
+from mgsbpso.core.algorithms.exact.goals import BestSharpe, Goal, goals_of
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.fronts.envelope import distinct_front
 from mgsbpso.core.fronts.portfolios import Portfolios, efficient, join, take
@@ -26,11 +26,7 @@ class ExactMethod(PortfolioMethod[OptionsT]):
 
     @cached_property
     def goals(self) -> list[Goal]:
-        """The risk caps or the best Sharpe ratio that are wanted instead of a spread front, if any."""
-        goals = self.settings.goals
-        if goals.only_best_sharpe and goals.risk_free is not None:
-            return [BestSharpe(goals.risk_free)]
-        return [RiskCap(cap) for cap in sorted(set(goals.risk_caps))]
+        return goals_of(self.settings.goals)
 
     @abstractmethod
     def pursue(self, goal: Goal, front: Portfolios, deadline: float) -> Portfolios:

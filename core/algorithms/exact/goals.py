@@ -8,6 +8,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.fronts.portfolios import Row
+from mgsbpso.core.settings import Goals
 
 Curve = Callable[[float], Row]  # the least risk at a return level; infinite where that is out of reach
 
@@ -103,6 +104,13 @@ class BestSharpe(NamedTuple):
                     (trial, beyond) if inverse_square(trial) <= value * (1 + _TIE) else (best, trial)
                 )
         return rows[best]
+
+
+def goals_of(wanted: Goals) -> list[Goal]:
+    """The risk caps or the best Sharpe ratio that are wanted instead of a spread front, if any."""
+    if wanted.only_best_sharpe and wanted.risk_free is not None:
+        return [BestSharpe(wanted.risk_free)]
+    return [RiskCap(cap) for cap in sorted(set(wanted.risk_caps))]
 
 
 def _minimum(function: Callable[[float], float], start: float, end: float) -> float:
