@@ -24,6 +24,7 @@ class Covariance(Struct):
     rows: Floats  # (assets, assets), or (0, 0) where that would take too much memory
     is_stored: Ints  # (assets,)
     loadings: Floats  # (assets, factors)
+    row_sum: Floats  # work space, as long as a row
     specific: Floats  # (assets,)
     asset: Ints  # (ranges,)
     sign: Floats
@@ -48,6 +49,7 @@ def covariance_of(moments: Moments, limits: Limits, sharing: Covariance | None =
     with_default = covariance_times(moments, ranges.default) if ranges.default.any() else ranges.default
     return Covariance(
         *by_asset,
+        row_sum=np.zeros(len(by_asset[0])),
         specific=moments.specific,
         asset=ranges.asset,
         sign=ranges.sign,

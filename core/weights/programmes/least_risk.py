@@ -15,6 +15,8 @@ from mgsbpso.core.weights.programmes.universe import CVAR, SEMIVARIANCE, VARIANC
 from mgsbpso.core.weights.programmes.working_set import WorkingSet
 
 _NEWTON_STEPS = 60  # a guard on a solve under semivariance, where three or four steps are usual
+# Picking an entry out of a row takes about as long as adding so many in order. The sums are the same.
+_PICKING_COST = 5
 
 
 @leaf
@@ -178,6 +180,10 @@ def _add_variance_slopes(universe: Universe, working: WorkingSet, assets: Ints, 
     )
     gradient = working.scratch[0, : len(universe.by_period_or_factor)]  # of risk, by each factor
     gradient.fill(0.0)
+    row_sum = covariance.row_sum
+    sums_rows = not is_whole and 0 < len(row_sum) < _PICKING_COST * len(assets)
+    if sums_rows:
+        row_sum.fill(0.0)
     for slot in range(len(working.members)):
         if working.weights[slot] > 0.0:
             asset = owner[working.assets[slot]]
@@ -187,13 +193,18 @@ def _add_variance_slopes(universe: Universe, working: WorkingSet, assets: Ints, 
                 add_scaled(gradient, scale, covariance.loadings[asset], len(gradient))
                 for k in range(len(assets) if universe.screens.has_rivals else 0):
                     costs[k] += scale * covariance.specific[asset] * (owner[assets[k]] == asset)
+            elif sums_rows:
+                add_scaled(row_sum, scale, covariance.rows[asset], len(row_sum))
             elif is_whole or covariance.is_direct:
                 _add_entries(universe, costs, scale, covariance.rows[asset], assets)
             else:
                 row = covariance.rows[asset]
                 for k in range(len(assets)):
                     costs[k] += scale * row[np.uint64(owner[np.uint64(assets[k])])]
-    if is_whole:
+    if sums_rows:
+        for k in range(len(assets)):
+            costs[k] = row_sum[owner[assets[k]]]
+    elif is_whole:
         for factor in range(0 if len(covariance.rows) else len(gradient)):
             _add_entries(universe, costs, gradient[factor], universe.by_period_or_factor[factor], assets)
     else:
