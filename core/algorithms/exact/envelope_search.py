@@ -40,6 +40,7 @@ _FEW_HOLDINGS = 3
 # The most fruitless steps of a walk in the finish, and the most of those times the holdings, since a step is
 # dearer in a larger set.
 _LAST_WALK, _LAST_WALK_WORK = 400, 2400
+_ASSETS_A_STEP = 3  # for each of those steps, at least, since a small market hides few sets
 # Joint moves drawn at each level in the finish: many, since most break a count and are never solved.
 _JOINT_MOVES = 40_000
 # The ranges and the levels beyond which fewer are drawn: a draw is less likely to be right among more ranges,
@@ -215,7 +216,8 @@ class EnvelopeSearch(ExactMethod[Options]):
 
     def _polish(self, front: Portfolios, levels: Floats, stretch: range, deadline: float) -> Portfolios:
         task, size = self._task(front, levels), self.problem.limits.max_assets
-        walk = min(_LAST_WALK, _LAST_WALK_WORK // size) if self.may_walk else 0
+        longest = min(_LAST_WALK, _LAST_WALK_WORK // size, len(self.problem.eligible) // _ASSETS_A_STEP)
+        walk = longest if self.may_walk else 0
         for index in stretch:
             if time.time() < deadline:
                 task.polish(index, size <= _FEW_HOLDINGS, walk, self._joint_moves(len(levels)))
