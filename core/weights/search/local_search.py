@@ -231,7 +231,8 @@ def local_optimum(
             built_at = risk
         if is_stuck or is_feasible:
             ban(universe.mandate, space.around, banned)
-        forced = _slot_of(space.working, banned[to_force - 1]) if to_force else NOBODY
+        # A literal would compile `take_move` twice.
+        forced = int(np.int64(_slot_of(space.working, banned[to_force - 1]) if to_force else NOBODY))
         needed = PROGRESS * abs(risk) + 1e-15 if forced == NOBODY else -np.inf
         before, risk = risk, take_move(universe, space, level, risk, forced, needed, allowance)
         is_stuck, to_force = risk == before and not to_force, max(to_force - 1, 0)
