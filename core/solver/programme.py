@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.arrays import Floats, Ints, aligned_rows
 from mgsbpso.core.compiled import leaf
 from mgsbpso.core.structs import Struct
 from mgsbpso.core.vectors import add_scaled
@@ -57,7 +57,7 @@ def programme_on(matrix: Floats) -> Programme:
         place=np.full(items, OUTSIDE),
         item=np.zeros(places, np.int64),
         size=0,
-        tableau=np.empty((places, places)),
+        tableau=aligned_rows(places, places),
         step=step,
         response=response,
     )
@@ -95,5 +95,6 @@ def copy_basis(source: Programme, copy: Programme) -> None:
         copy.slope[i], copy.is_basic[i], copy.place[i] = source.slope[i], source.is_basic[i], source.place[i]
     for i in range(size):
         copy.item[i] = source.item[i]
+        row, copied = source.tableau[i], copy.tableau[i]
         for j in range(size):
-            copy.tableau[i, j] = source.tableau[i, j]
+            copied[j] = row[j]

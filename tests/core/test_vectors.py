@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+from mgsbpso.core.arrays import aligned_rows
 from mgsbpso.core.vectors import add_scaled, long_dot
 
 LEFT, RIGHT = np.random.default_rng(0).normal(size=(2, 71))[:, 1:]  # not aligned for vectors
@@ -40,3 +41,13 @@ def test_arrays_with_gaps_are_refused():
         dot(LEFT[::2], RIGHT[::2])
     with pytest.raises(numba.TypingError):
         add(LEFT.copy(), 1.0, RIGHT[::2], 2)
+
+
+def test_aligned_rows_start_on_cache_lines():
+    for rows, columns in (1, 1), (3, 8), (5, 9), (40, 243):
+        table = aligned_rows(rows, columns)
+        assert table.flags.c_contiguous
+        assert not table.any()
+        assert len(table) == rows
+        assert columns <= table.shape[1] < columns + 8
+        assert {row.ctypes.data % 64 for row in table} == {0}

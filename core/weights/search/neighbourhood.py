@@ -28,7 +28,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.arrays import Floats, Ints, aligned_rows
 from mgsbpso.core.compiled import inlined, leaf
 from mgsbpso.core.model.covariance import fill_entries
 from mgsbpso.core.solver.tableau import exchange
@@ -89,7 +89,7 @@ def neighbourhood(universe: Universe, slots: int, candidates: int) -> Neighbourh
         pool=np.zeros(size + 1, np.int64),
         width=0,
         column=np.zeros(slots, np.int64),
-        table=np.zeros((slots, columns)),
+        table=aligned_rows(slots, columns),
         curvature=np.zeros(columns),
         pins=np.zeros(slots),
         stays=np.zeros(slots, np.int64),
