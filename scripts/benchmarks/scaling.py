@@ -4,12 +4,15 @@
 
 Settings are the defaults, and Ray is already running. On two cores the last job has left its actors waiting.
 The projections for more include the actors' start, as on a cluster of several machines.
+The same job in two separate processes at once shows the gain that the machine allows.
 It draws docs/images/scaling.png when it has run all the jobs.
 """
 
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -94,17 +97,27 @@ def draw(seconds: dict[str, dict[int, float]]) -> None:
     figure.savefig(Path(__file__).resolve().parents[2] / "docs" / "images" / "scaling.png", dpi=110)
 
 
+def load_kernels() -> None:
+    for settings in {}, {"inner": "mgpso"}:
+        mgsbpso.solve(*job("frontier-30")[:2], evaluations=100, executor="local", **settings)
+
+
+def seconds_in_process(name: str) -> float:
+    stocks, limits, settings = job(name)
+    return timed(lambda: mgsbpso.solve(stocks, limits, executor="local", **settings))[1]
+
+
 def main() -> None:
     from projection import record
 
-    for settings in {}, {"inner": "mgpso"}:  # to load the kernels
-        mgsbpso.solve(*job("frontier-30")[:2], evaluations=100, executor="local", **settings)
+    load_kernels()
     seconds = {}
-    with ray_session(cpus=2):
+    with ray_session(cpus=2), ProcessPoolExecutor(2, get_context("spawn"), load_kernels) as pool:
         trip, start = costs_of_ray()
         print(f"A call takes {1e3 * trip:.1f} ms, and an actor's start {start:.1f} s.")
-        names = "one core, s", "two, s", "ratio", *(f"projected on {count}" for count in (2, *WORKERS))
-        header("job", "islands", *names, "workers worth having")
+        names = "one core, s", "two, s", "gain", "gain of two processes"
+        projections = (f"projected on {count}" for count in (2, *WORKERS))
+        header("job", "islands", *names, *projections, "workers worth having")
         for name in sys.argv[1:] or JOBS:
             stocks, limits, settings = job(name)
             turns = []
@@ -114,16 +127,17 @@ def main() -> None:
                 pd.testing.assert_frame_equal(front.weights, alone.weights, check_exact=True)
                 seconds_on = partial(recording.seconds, trip=trip)
                 projected = [seconds_on(count, start=start * (count > 2)) for count in (1, 2, *WORKERS)]
-                turns.append([two, *projected])
                 time.sleep(2 * start)  # actors that were busy at the end are being replaced
-            two, *medians = np.median(turns, axis=0)
+                turns.append([two, np.mean(list(pool.map(seconds_in_process, [name] * 2))), *projected])
+            two, apart, *medians = np.median(turns, axis=0)
             times = dict(zip((1, 2, *WORKERS), medians, strict=True))
             seconds[name] = times | {2: two}
             # Beyond it, twice the workers save under a fifth of the time.
             worth = next(count for count in times if times.get(2 * count, np.inf) > 0.8 * times[count])
             one, *cells = (f"{each:.1f}" for each in times.values())
             islands = front.info["settings"]["islands"]
-            row([JOBS.get(name, name), islands, one, f"{two:.1f}", f"{times[1] / two:.2f}", *cells, worth])
+            gains = f"{times[1] / two:.2f}", f"{2 * times[1] / apart:.2f}"
+            row([JOBS.get(name, name), islands, one, f"{two:.1f}", *gains, *cells, worth])
     if not sys.argv[1:]:
         draw(seconds)
 
