@@ -95,6 +95,5 @@ def copy_basis(source: Programme, copy: Programme) -> None:
         copy.slope[i], copy.is_basic[i], copy.place[i] = source.slope[i], source.is_basic[i], source.place[i]
     for i in range(size):
         copy.item[i] = source.item[i]
-        row, copied = source.tableau[i], copy.tableau[i]
         for j in range(size):
-            copied[j] = row[j]
+            copy.tableau[i, j] = source.tableau[i, j]
