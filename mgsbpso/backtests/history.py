@@ -16,9 +16,9 @@ from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data.benchmark_files import has_weights_by_date
 from mgsbpso.data.dated_tables import ByDate
-from mgsbpso.data.layouts.joining import HistoryTable
-from mgsbpso.data.layouts.meaning import meaning_of
 from mgsbpso.data.options import LoadOptions
+from mgsbpso.data.series.meaning import meaning_of
+from mgsbpso.data.series.table import HistoryTable
 from mgsbpso.estimation import benchmark_history, inputs
 from mgsbpso.estimation.benchmark import basket
 from mgsbpso.estimation.from_history import prepared

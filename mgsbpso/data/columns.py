@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.data.layouts.words import word
+from mgsbpso.data.words import word
 from mgsbpso.wording import listed, printable, quoted
 
 ROLES = (

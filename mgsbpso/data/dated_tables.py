@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint
-from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
 from mgsbpso.dates import DATE_SHAPE, Texts, numeric_dates, parse_dates, period_name

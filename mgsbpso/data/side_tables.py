@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import words
-from mgsbpso.data.layouts.words import heading_words
+from mgsbpso.data import words
 from mgsbpso.data.reading.archives import members_of
 from mgsbpso.data.reading.cells import CURRENCY_CODES, NUMBER
 from mgsbpso.data.reading.formats import blaming, content_of
@@ -21,6 +20,7 @@ from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.reading.text import DELIMITERS, text_grid
 from mgsbpso.data.sides.sections import Section, check_widths, sections_of
 from mgsbpso.data.sides.table import Context, File, SideTable, is_blank
+from mgsbpso.data.words import heading_words
 from mgsbpso.wording import listed, quoted
 
 __all__ = ["Context", "File", "SideTable", "find_table", "heading_words", "read_side_table"]

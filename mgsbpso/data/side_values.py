@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
 from mgsbpso.data.sides.holdings import MONEY_SIGN, Holdings
 from mgsbpso.data.sides.repeats import repeated_rows

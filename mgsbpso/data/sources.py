@@ -8,23 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.data.layouts import day_lists, words
+from mgsbpso.data import words
+from mgsbpso.data.layouts import day_lists
 from mgsbpso.data.layouts.given import Piece, read_pieces
 from mgsbpso.data.layouts.histories import read_history
-from mgsbpso.data.layouts.joining import (
-    HistoryTable,
-    adjusted,
-    check_same_frequency,
-    joined_frames,
-    on_common_dates,
-    with_namesakes_apart,
-)
-from mgsbpso.data.layouts.long import named_by_ticker
-from mgsbpso.data.layouts.meaning import meaning_of, without_levels
+from mgsbpso.data.layouts.non_prices import without_totals
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.data.named import is_published
 from mgsbpso.data.options import LoadOptions
@@ -33,6 +26,16 @@ from mgsbpso.data.reading.archives import OTHERS, TABLES, Member, is_data_name, 
 from mgsbpso.data.reading.formats import blaming, content_of
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.reading.text import text_grid
+from mgsbpso.data.series.joining import (
+    adjusted,
+    check_same_frequency,
+    joined_frames,
+    on_common_dates,
+)
+from mgsbpso.data.series.meaning import meaning_of, without_levels
+from mgsbpso.data.series.pivot import pivoted
+from mgsbpso.data.series.securities import securities_of
+from mgsbpso.data.series.table import HistoryTable
 from mgsbpso.estimation.calendar import resampled
 from mgsbpso.wording import counted, listed, quoted
 
@@ -49,9 +52,8 @@ class FileContents(NamedTuple):
     orlib: tuple[Floats, Floats] | None = None
     periods_per_year: float | None = None
     workbook: str = ""  # the stem of the file's name, if this is a sheet
-    read_as_list: Callable[[], HistoryTable] | None = (
-        None  # for one figure by name, which may be means or prices
-    )
+    # One figure for each name may be means, or one day's prices. This reads them as the second.
+    read_as_list: Callable[[], HistoryTable] | None = None
 
 
 class Reading(NamedTuple):
@@ -86,9 +88,21 @@ def read_files(paths: list[Path], options: LoadOptions, notes: list[str]) -> lis
             with suppress(InputError):  # it may have no such column
                 found[file] = _read_file(file, replace(options, id_column=usual))
     with blaming(listed(paths, 2)):
-        return _named_by_workbook(
-            _with_dated_lists([each for own in found.values() for each in own], options, notes)
-        )
+        contents = _with_dated_lists([each for own in found.values() for each in own], options, notes)
+        return _named_by_workbook(_with_frames(contents, notes))
+
+
+def _with_frames(found: list[FileContents], notes: list[str]) -> list[FileContents]:
+    """Give each long table its frame, and leave out of every table a series that sums the others."""
+    long = {at: each.table.rows for at, each in enumerate(found) if each.table and each.table.rows}
+    securities, names = securities_of(list(long.values()), notes) if long else ([], np.zeros(0))
+    by_table = dict(zip(long, securities, strict=True))
+    for at, each in enumerate(found):
+        if table := each.table:
+            with blaming(each.origin) if len(found) > 1 else nullcontext():
+                table = pivoted(table, by_table[at], names, each.notes) if at in long else table
+            found[at] = each._replace(table=table._replace(frame=without_totals(table.frame, each.notes)))
+    return found
 
 
 def _is_day_list(found: FileContents) -> bool:
@@ -102,9 +116,8 @@ def _with_dated_lists(
 
     A single list is refused, as it is no history.
     """
-    if len(found) > 1 and all(
-        each.read_as_list or _is_day_list(each) for each in found
-    ):  # there is no matrix
+    # Without a matrix beside them, files that have a figure for each name hold no means.
+    if len(found) > 1 and all(each.read_as_list or _is_day_list(each) for each in found):
         for at, each in enumerate(found):
             if each.read_as_list:
                 with blaming(each.origin):
@@ -116,18 +129,17 @@ def _with_dated_lists(
         at, table = lists.popitem()
         raise InputError(
             f"{found[at].origin if len(found) > 1 else 'it'} is one day's list of "
-            f"{counted(table.frame.shape[1], 'asset')} ({listed(table.frame.columns, 3)}), and no history. "
+            f"{counted(len(table.assets), 'asset')} ({listed(table.assets, 3)}), and no history. "
             "Give a row for each date, or a folder of such lists with a date in each file's name."
         )
     names = [found[at].origin for at in lists]
     dates = day_lists.dates_in_names(names, options.date_order, notes)
     for date, (at, table) in zip(dates, lists.items(), strict=True):
         index = pd.DatetimeIndex([date], name="date").as_unit("us")
-        table = table._replace(
-            frame=table.frame.set_axis(index),
-            factors=None if table.factors is None else table.factors.set_axis(index),
-            tickers=None if table.tickers is None else table.tickers.assign(date=date),
-        )
+        if table.rows:
+            table = table._replace(rows=table.rows._replace(dates=index))
+        else:
+            table = table._replace(frame=table.frame.set_axis(index))
         found[at] = found[at]._replace(table=table)
     return found
 
@@ -198,7 +210,9 @@ def _named_by_workbook(found: list[FileContents]) -> list[FileContents]:
         for at, (sheet, table) in named.items():
             workbook = found[at].workbook
             name = {sheet: f"{workbook} {sheet}" if sheets[workbook] > 1 else workbook}
-            found[at] = found[at]._replace(table=table.renamed(name))
+            factors = None if table.factors is None else table.factors.rename(columns=name)
+            table = table._replace(frame=table.frame.rename(columns=name), factors=factors)
+            found[at] = found[at]._replace(table=table)
     return found
 
 
@@ -257,7 +271,7 @@ def _read_sheets(grids: list[Grid], member: Member, options: LoadOptions) -> lis
         raise failure or InputError("every sheet is empty. If it has formulas, open and save it once.")
     lists = [(title, each) for title, each in found if _is_day_list(each)]
     tables = [(title, each) for title, each in found if each.table and not _is_day_list(each)]
-    single = all(each.table and each.table.frame.shape[1] == 1 for _, each in tables)
+    single = all(each.table and len(each.table.assets) == 1 for _, each in tables)
     pieces = [(title, each) for title, each in found if each.pieces]
     used = (tables if single else tables[:1]) or pieces or lists
     if unused := [grid.title for grid in grids if grid.title not in dict(used)]:
@@ -269,7 +283,7 @@ def _read_sheets(grids: list[Grid], member: Member, options: LoadOptions) -> lis
 
 def combine(found: list[FileContents], options: LoadOptions, notes: list[str]) -> Reading:
     """Return one history from tables that all hold prices, or all hold returns."""
-    tables = with_namesakes_apart([each.table for each in found if each.table])
+    tables = [each.table for each in found if each.table]
     origins = [each.origin for each in found]
     frames = [table.frame for table in tables]
     if len(frames) > 1 and all(len(frame) < 3 for frame in frames):
@@ -304,8 +318,6 @@ def combine(found: list[FileContents], options: LoadOptions, notes: list[str]) -
     ]
     if factors and is_prices:
         frame = adjusted(frame, pd.concat(factors).groupby(level=0).last(), notes)
-    if tickers := [table.tickers for table in tables if table.tickers is not None]:
-        frame = named_by_ticker(frame, pd.concat(tickers, ignore_index=True), notes)
     frame = frame if is_prices else without_levels(frame, notes)
 
     fields = list(dict.fromkeys(field for table in tables for field in table.fields))

@@ -7,7 +7,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.reading.cells import DATE, MISSING, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid, span
 from mgsbpso.wording import counted

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.dated_tables import date_column
-from mgsbpso.data.layouts import words
 from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.side_tables import Context, SideTable, find_table, read_side_table
 from mgsbpso.data.side_values import read_amounts, read_weights

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mgsbpso.core.errors import suggestion
+from mgsbpso.data import words
 from mgsbpso.data.dated_tables import read_by_date
-from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, heading_words, read_side_table
 from mgsbpso.data.side_values import open_table, read_figures, read_weights

@@ -278,3 +278,42 @@ def test_daily_lists_of_two_columns_are_not_taken_for_means(tmp_path, check, pri
         (tmp_path / f"{date:%Y-%m-%d}.csv").write_text(header + row.to_csv(header=False), encoding="utf-8")
     check(market := load(tmp_path, columns=columns))
     assert "means" not in " ".join(market.notes)
+
+
+def reused(prices, late_level=1.0, gap=0):
+    """AAA is called Ash for 20 days, and Aspen from then on."""
+    table = long_table(prices).assign(Name=lambda rows: rows["ticker"] + " Inc")
+    is_late = (table["ticker"] == "AAA") & (table.iloc[:, 0] >= prices.index[20])
+    table.loc[table["ticker"] == "AAA", "Name"] = "Ash"
+    table.loc[is_late, ["Name", "close"]] = table[is_late].assign(
+        Name="Aspen", close=lambda rows: late_level * rows["close"]
+    )
+    return table.drop(table.index[is_late][:gap])
+
+
+@pytest.mark.parametrize("breaking", [{"late_level": 4}, {"gap": 8}])
+@pytest.mark.parametrize("files", ["one", "monthly", "daily"])
+def test_a_ticker_that_is_used_again_is_two_securities(tmp_path, prices, returns, breaking, files):
+    table = reused(prices, **breaking)
+    days = table.iloc[:, 0]
+    for name, rows in table.groupby(
+        days.dt.strftime({"one": "all", "monthly": "%Y-%m", "daily": "%F"}[files])
+    ):
+        rows.iloc[:, int(files == "daily") :].to_csv(tmp_path / f"{name}.csv", index=False)
+    market = load(tmp_path, excluded=["AAA (Ash)"], uneven="trim")
+    np.testing.assert_allclose(market.returns[["AAA", "BBB", "CCC"]], returns[20 + breaking.get("gap", 0) :])
+    assert any("share a ticker: AAA (Ash)" in note for note in market.notes)
+
+
+def test_a_company_that_only_changes_its_name_stays_one(read, check, prices):
+    check(market := read(reused(prices).to_csv(index=False)))
+    assert any("AAA (Ash, then Aspen)" in note for note in market.notes)
+    named = read(reused(prices, late_level=4).to_csv(index=False), columns={"asset": "ticker"})
+    assert len(named.returns) == 59
+
+
+def test_one_ticker_on_two_exchanges_in_two_files(tmp_path, prices):
+    for exchange, level in (("North", 1), ("South", 3)):
+        table = long_table(level * prices[["AAA"]]).assign(Exchange=exchange)
+        table.to_csv(tmp_path / f"{exchange}.csv", index=False)
+    assert load(tmp_path).assets == ["AAA (North)", "AAA (South)"]

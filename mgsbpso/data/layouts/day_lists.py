@@ -8,7 +8,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.reading.cells import NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.dates import (

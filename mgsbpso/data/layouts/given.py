@@ -8,7 +8,8 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import table_bounds, words
+from mgsbpso.data import words
+from mgsbpso.data.layouts import table_bounds
 from mgsbpso.data.reading.cells import EMPTY, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.estimation.inputs import aligned, names_from

@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint
-from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.wording import listed, quoted

@@ -9,23 +9,26 @@ import pandas as pd
 import mgsbpso.sizes as sizes
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.columns import matching
-from mgsbpso.data.layouts import day_lists, table_bounds, words
+from mgsbpso.data.layouts import day_lists, table_bounds
 from mgsbpso.data.layouts.headings import Choice, FieldPreference, choose_columns, main_row
-from mgsbpso.data.layouts.joining import UNADJUSTED, HistoryTable, joined_frames, on_common_dates
-from mgsbpso.data.layouts.long import Pivot, find_row_assets
+from mgsbpso.data.layouts.long import asset_hint, find_asset_column, labels_of
 from mgsbpso.data.layouts.non_prices import (
     check_not_candles,
     is_counter,
     only_assets,
     whole_numbers,
-    without_totals,
 )
 from mgsbpso.data.layouts.parts import Part, part_of
+from mgsbpso.data.layouts.periods import Key
 from mgsbpso.data.layouts.rows import check_rows_are_dates, key_and_titles, named_heading
 from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.cells import TEXT
 from mgsbpso.data.reading.grid import Grid, span
+from mgsbpso.data.series.joining import UNADJUSTED, joined_frames, on_common_dates
+from mgsbpso.data.series.pivot import pivoted_alone
+from mgsbpso.data.series.table import TICKER, HistoryTable, LongRows
 from mgsbpso.data.tables import Block
 from mgsbpso.estimation.history import merge_repeats
 from mgsbpso.files import unguard_text
@@ -70,7 +73,7 @@ def _read_block(grid: Grid, block: Block, name: str, options: LoadOptions, notes
         tables = []
         for part, start in zip(parts, dated, strict=True):
             above = next((cell for row in part.header[1:] for cell in row if cell), f"column {start + 2}")
-            tables.append(_read_part(part, [0], above, options, notes))
+            tables.append(pivoted_alone(_read_part(part, [0], above, options, notes), notes))
         frame = joined_frames(
             on_common_dates([table.frame for table in tables], notes), [f"column {at + 1}" for at in dated]
         )
@@ -83,7 +86,7 @@ def _read_block(grid: Grid, block: Block, name: str, options: LoadOptions, notes
         notes.append(f"Dropped, with no values: {listed(sorted(empty))}.")
     title = " ".join(grid.row(row)[0] for row in block.above[:-1])
     hints_percent = table.hints_percent or bool(re.search(r"(?i)per ?cent|\(%\)|in %", title))
-    return table._replace(frame=without_totals(table.frame, notes), hints_percent=hints_percent)
+    return table._replace(hints_percent=hints_percent)
 
 
 def _read_part(
@@ -97,14 +100,9 @@ def _read_part(
     id_column = options.id_column or named_heading(part, options, "asset", set(titles) - set(key.columns))
     if id_column and (heading := matching(id_column, part.headings(titles))):
         titles = part.titles([heading, *(titles[column] for column in key.columns)])
-    row_assets = find_row_assets(grid, rows, titles, key, numeric, id_column)
-    numeric = [
-        column
-        for column in numeric
-        if not (
-            row_assets and (column == row_assets.column or words.known(titles[column], words.PERMANENT_IDS))
-        )
-    ]
+    assets = find_asset_column(grid, rows, titles, key, numeric, id_column)
+    if assets is not None:
+        numeric = [at for at in numeric if at != assets and not words.known(titles[at], words.PERMANENT_IDS)]
     mark = grid.decimal_mark(grid.codes[span(rows)][:, numeric], options.decimal, notes)
     whole = whole_numbers(part, numeric, mark)
     counters = {at for at, values in whole.items() if is_counter(values, titles[at], at == part.columns[0])}
@@ -113,21 +111,11 @@ def _read_part(
         raise table_bounds.NoTableError(
             f"found no prices or returns from {grid.place(rows[0])} on. Add some."
         )
-    named = {
-        role: heading
-        for role in ("price", "return")
-        if (heading := named_heading(part, options, role, numeric))
-    }
-    stated = None if options.field else next(iter(named), None)
-    preference = FieldPreference(
-        named[stated] if stated else options.field, options.values in ("returns", "percent")
-    )
-    if row_assets:
+    stated, preference = _preference(part, numeric, options)
+    if assets is not None:
         heading = matching(preference.field or "", part.headings(numeric))
         own = titles if heading is None else part.titles([heading])
-        choice = _value_column(
-            {column: own[column] for column in numeric}, preference, is_list=not key.columns
-        )
+        choice = _value_column({at: own[at] for at in numeric}, preference, is_list=not key.columns)
     else:
         check_size(periods=len(key.dates.distinct if key.dates else rows))  # before the dates are parsed
         choice = choose_columns(part.header, numeric, preference, notes)
@@ -140,32 +128,47 @@ def _read_part(
     if not preference.field:
         _check_adjusted_is_readable(part, titles, numeric, mark)
 
-    names = [unguard_text(each) or name for each in choice.names]
     values, has_percent_signs = _values(part, choice.columns, titles, mark, notes)
     hints_percent = all("%" in titles[column] for column in choice.columns)
     table = HistoryTable(
         pd.DataFrame(), choice.layout, choice.fields, has_percent_signs, hints_percent, stated=stated
     )
     factors = _factors(part, choice, {column: titles[column] for column in numeric}, mark, notes)
-    if row_assets:
-        table = table if key.columns else table._replace(layout=day_lists.LAYOUT)
-        pivot = Pivot(grid, rows, titles, key, row_assets, options.date_order, notes)
-        frame = pivot.frame(values[:, 0], notes)
-        if prices := _prices_among_fields(frame, name, preference, notes):
-            return table._replace(frame=prices[0], fields=prices[1])
-        by_asset = None if factors is None else pivot.frame(factors, [])
-        return table._replace(
-            frame=frame,
-            factors=by_asset,
-            id_column=titles[row_assets.column],
-            tickers=pivot.ticker_dates(),
-            marks=pivot.day_marks(),
+    if assets is not None:
+        texts, labels = labels_of(grid, rows, titles, assets)
+        dates, periods = _dates_of_rows(part, key, labels[TICKER], options.date_order, notes)
+        hint = asset_hint(grid, rows, titles, assets)
+        long = LongRows(
+            dates, periods, texts, labels, values[:, 0], factors, grid.lines[rows], grid.row_word,
+            bool(id_column), hint,
+        )  # fmt: skip
+        table = table._replace(rows=long, id_column=titles[assets])
+        return _by_fields(
+            table if key.columns else table._replace(layout=day_lists.LAYOUT), name, preference, notes
         )
+    names = [unguard_text(each) or name for each in choice.names]
     if not choice.fields:
         check_not_candles(values, names, is_headed=not names[0].startswith("column "))
     frame = merge_repeats(pd.DataFrame(values, index=index, columns=names, copy=False), notes, sort=True)
     by_asset = None if factors is None else merge_repeats(pd.DataFrame(factors, index, names), [], sort=True)
     return table._replace(frame=frame, factors=by_asset)
+
+
+def _preference(part: Part, numeric: list[int], options: LoadOptions) -> tuple[str | None, FieldPreference]:
+    """Return the role, price or return, for which the user named a column here, and the field to prefer."""
+    named = {role: named_heading(part, options, role, numeric) for role in ("price", "return")}
+    stated = None if options.field else next(filter(named.get, named), None)
+    field = named[stated] if stated else options.field
+    return stated, FieldPreference(field, options.values in ("returns", "percent"))
+
+
+def _dates_of_rows(
+    part: Part, key: Key, tickers: Ints, date_order: str | None, notes: list[str]
+) -> tuple[pd.Index, Ints]:
+    """Return a long table's distinct dates, oldest first, and the position of each row's."""
+    check_size(assets=int(np.count_nonzero(np.bincount(tickers))))  # before the dates are parsed
+    periods, dates = pd.factorize(key.labels(part.grid, part.rows, date_order, notes, tickers), sort=True)
+    return pd.Index(dates, name="date" if isinstance(dates, pd.DatetimeIndex) else "period"), periods
 
 
 def _check_count_of_assets(part: Part, dated: list[int]) -> None:
@@ -243,18 +246,17 @@ def _without_letter_codes(grid: Grid, rows: Ints, columns: list[int], notes: lis
     return replace(grid, codes=codes)
 
 
-def _prices_among_fields(
-    frame: pd.DataFrame, name: str, preference: FieldPreference, notes: list[str]
-) -> tuple[pd.DataFrame, list[str]] | None:
-    """Return the prices and the fields read, if a long table's labels are fields such as Open and Close."""
-    labels = list(frame.columns)
+def _by_fields(table: HistoryTable, name: str, preference: FieldPreference, notes: list[str]) -> HistoryTable:
+    """Return a long table as it is, or only its prices if its labels are fields such as Open and Close."""
+    labels = table.assets
     if len(labels) > words.MOST_FIELDS and all(map(str.isalnum, labels[: words.MOST_FIELDS])):
-        return None
+        return table
     choice = choose_columns([labels], list(range(len(labels))), preference._replace(field=None), notes)
     if not choice.fields:
-        return None
-    names = [each or name for each in choice.names]
-    return frame.iloc[:, choice.columns].set_axis(names, axis="columns"), choice.fields
+        return table
+    frame = pivoted_alone(table, notes).frame.iloc[:, choice.columns]
+    frame.columns = pd.Index([each or name for each in choice.names])
+    return table._replace(frame=frame, fields=choice.fields, rows=None, id_column=None)
 
 
 def _value_column(headings: dict[int, str], preference: FieldPreference, is_list: bool) -> Choice:

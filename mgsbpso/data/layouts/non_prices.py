@@ -5,8 +5,8 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint
-from mgsbpso.data.layouts import words
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
 from mgsbpso.data.layouts.table_bounds import NoTableError

@@ -7,7 +7,7 @@ import numpy as np
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.layouts.headings import main_row
 from mgsbpso.data.reading.cells import DATE, EMPTY, NUMBER
 from mgsbpso.data.reading.grid import Grid, span

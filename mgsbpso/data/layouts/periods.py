@@ -9,8 +9,8 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint
-from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import DATE, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.dates import Texts, numeric_dates, parse_dates

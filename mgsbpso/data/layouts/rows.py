@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint, matching
-from mgsbpso.data.layouts import day_lists, table_bounds, words
+from mgsbpso.data.layouts import day_lists, table_bounds
 from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
 from mgsbpso.data.layouts.periods import Key, find_key

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Flags
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.reading.cells import CURRENCY_CODES
 from mgsbpso.data.sides.repeats import detailing_lines, refuse_several_dates, repeated_rows, restating_lines
 from mgsbpso.data.sides.shorts import marked_short

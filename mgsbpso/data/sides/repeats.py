@@ -9,7 +9,7 @@ from itertools import filterfalse
 import numpy as np
 import pandas as pd
 
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.sides.table import SideTable, is_blank
 from mgsbpso.wording import counted, quoted
 

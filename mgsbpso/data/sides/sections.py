@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.arrays import Flags, Ints
-from mgsbpso.data import tables
-from mgsbpso.data.layouts import words
+from mgsbpso.data import tables, words
 from mgsbpso.data.reading.cells import DATE, EMPTY, MISSING, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.files import unguard_text

@@ -1,6 +1,6 @@
 """Find the short positions in a list of holdings, where words and not signs mark them."""
 
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.sides.table import SideTable
 from mgsbpso.wording import quoted
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data import words
 from mgsbpso.data.columns import Columns, columns_hint
-from mgsbpso.data.layouts import words
 from mgsbpso.data.reading.cells import CURRENCY_CODES, DATE
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.reading.grid import Grid, grid_from_rows

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from mgsbpso.data.layouts import words
+from mgsbpso.data import words
 from mgsbpso.data.sides.holdings import Holdings
 from mgsbpso.wording import listed, quoted
 

@@ -1,9 +1,5 @@
 """Join several histories into one by date, and apply factors that adjust prices for splits."""
 
-from collections import Counter
-from collections.abc import Collection
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -13,61 +9,6 @@ from mgsbpso.estimation.calendar import period_of, periods
 from mgsbpso.sizes import check_size
 
 UNADJUSTED = "A split then looks like a crash: give adjusted prices or returns."
-
-
-class HistoryTable(NamedTuple):
-    """A history as one table held it, with the evidence on whether it is of prices or returns."""
-
-    frame: pd.DataFrame  # (periods, assets), oldest first, NaN where missing
-    layout: str
-    fields: list[str]  # the headings, such as Adj Close, that were read
-    has_percent_signs: bool
-    hints_percent: bool  # in a title or the headings
-    factors: pd.DataFrame | None = None  # cumulative, by which the prices are to be multiplied
-    id_column: str | None = None  # of a long table
-    tickers: pd.DataFrame | None = None  # id, ticker and date, where the columns are permanent ids
-    stated: str | None = None  # price or return, where the user named the column for that role
-    marks: pd.DataFrame | None = None  # by ticker of one day's table, what would tell it from a namesake
-
-    def renamed(self, names: dict[str, str]) -> "HistoryTable":
-        """Return the table with other names for some assets."""
-        if not (names := {old: new for old, new in names.items() if old in self.frame.columns}):
-            return self
-        return self._replace(
-            frame=self.frame.rename(columns=names),
-            factors=None if self.factors is None else self.factors.rename(columns=names),
-            tickers=None if self.tickers is None else self.tickers.replace({"id": names}),
-        )
-
-
-def with_namesakes_apart(tables: list[HistoryTable]) -> list[HistoryTable]:
-    """Give the securities that share a ticker in one day's table the same names on the other days.
-
-    A day may list only one of them. The one that is listed most often keeps the plain ticker.
-    """
-
-    def full_names(table: HistoryTable, tickers: Collection[str]) -> list[tuple[str, str]]:
-        rows = () if table.marks is None else table.marks[table.marks.index.isin([*tickers])].itertuples()
-        return [(ticker, f"{ticker} ({mark})") for ticker, *marks in rows for mark in marks]
-
-    shared: dict[str, set[str]] = {}  # each such ticker's full names
-    for table in tables:
-        if table.marks is not None and table.marks.index.has_duplicates:
-            for ticker, name in full_names(table, table.marks.index[table.marks.index.duplicated()]):
-                shared.setdefault(ticker, set()).update({name}.intersection(table.frame.columns))
-    if not shared:
-        return tables
-    tables = [
-        table.renamed({ticker: name for ticker, name in full_names(table, shared) if name in shared[ticker]})
-        for table in tables
-    ]
-    counts = Counter(name for table in tables for name in table.frame.columns.tolist())
-    plain = {}
-    for ticker in shared.keys() - counts.keys():
-        ranked = Counter({name: counts[name] for name in shared[ticker]}).most_common(2)
-        if len(ranked) > 1 and ranked[0][1] > ranked[1][1]:
-            plain[ranked[0][0]] = ticker
-    return [table.renamed(plain) for table in tables]
 
 
 def joined_frames(frames: list[pd.DataFrame], origins: list[str]) -> pd.DataFrame:

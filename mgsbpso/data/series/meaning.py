@@ -7,8 +7,8 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats
 from mgsbpso.core.errors import InputError
-from mgsbpso.data.layouts import words
-from mgsbpso.data.layouts.joining import HistoryTable
+from mgsbpso.data import words
+from mgsbpso.data.series.table import HistoryTable
 from mgsbpso.estimation.history import frequency
 from mgsbpso.wording import listed
 
