@@ -25,6 +25,7 @@ _REASONS = {
     "minimum-variance": "minimum variance",
     "minimum-risk": "minimum risk",
 }
+_HUNDRED = 50, 200  # a ratio of prices in this range is one of units, and no move
 _MOST_LOTS = 1e14  # floats still count these exactly
 
 
@@ -63,7 +64,8 @@ def open_account(
     with all_found(columns) as named:
         context = Context(known, encoding, notes, named)
         quotes = {} if prices is None else by_asset("prices", prices, context)
-        context = replace(context, assets=known | set(quotes))
+        stored = _stored_prices(market)
+        context = replace(context, assets=known | set(quotes), prices=stored | quotes)
         current = {} if current_shares is None else by_asset("current_shares", current_shares, context)
         lots = _lot_sizes(lot_size, context)
     current = {asset: shares for asset, shares in current.items() if shares}
@@ -106,9 +108,14 @@ def _refuse_unknown(what: str, names: Collection[str], known: set[str], remedy: 
             raise InputError(f"{what} names {quoted(name)}, which is not in the market. {hint}{remedy}")
 
 
+def _stored_prices(market: Market) -> dict[str, float]:
+    """Return the last price of each asset that has one in the market's data."""
+    return {} if market.prices is None else {str(asset): x for asset, x in market.prices.dropna().items()}
+
+
 def _prices(market: Market, assets: list[str], quotes: dict[str, float], notes: list[str]) -> Floats:
     """Return each asset's price: the user's quote, or else the last in the market's data."""
-    stored = {} if market.prices is None else market.prices.dropna().to_dict()
+    stored = _stored_prices(market)
     prices = stored | quotes
     if missing := [asset for asset in assets if not prices.get(asset, 0) > 0]:
         raise InputError(
@@ -127,6 +134,11 @@ def _prices(market: Market, assets: list[str], quotes: dict[str, float], notes: 
     if not quotes:
         notes.append(f"Prices are {source}. Give today's as prices before you trade.")
     elif old := [asset for asset in assets if asset not in quotes]:
+        if moved and all(_HUNDRED[0] < max(ratios[each], 1 / ratios[each]) < _HUNDRED[1] for each in moved):
+            raise InputError(
+                f"The prices given for {listed(moved)} differ a hundredfold from those in the run's data, as "
+                f"pounds do from pence. Give prices for {listed(old)} too, in the unit of cash."
+            )
         notes.append(f"No price was given for {listed(old)}. Theirs are {source}.")
     return np.array([prices[asset] for asset in assets])
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Floats, Ints
 from mgsbpso.core.errors import InputError, suggestion
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.dated_tables import ByDate, by_date, fields_by_date, has_dates, read_by_date
 from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.side_values import CASH, read_figures
@@ -149,7 +150,7 @@ def _on_periods(
     table, assets = given.table, list(returns.columns)
     if name == RATE:
         if table.shape[1] > 1:
-            raise InputError(f"{given.origin} has several columns: {listed(table.columns)}. Keep the rate's.")
+            raise InputError(f"{given.origin} has several columns. {columns_hint('rate', table.columns)}")
         table = table.dropna()  # a rate is not published on holidays
         if len(large := table[table.abs() >= 1].dropna()):
             raise InputError(

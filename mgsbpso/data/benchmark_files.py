@@ -7,12 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.columns import columns_hint
+from mgsbpso.data.combination import combine, gathered_notes
 from mgsbpso.data.dated_tables import asset_column, date_column
 from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import File, find_table
 from mgsbpso.data.side_values import read_weights
-from mgsbpso.data.sources import combine, gathered_notes, read_files
+from mgsbpso.data.sources import read_files
 from mgsbpso.estimation.benchmark_history import BenchmarkSeries, Weights
 from mgsbpso.wording import listed
 
@@ -38,7 +40,13 @@ def read_benchmark(
         own: list[str] = []
         reading = combine(found, options, own)
         if reading.frame.shape[1] > 1:
-            raise InputError(f"it has several series: {listed(reading.frame.columns)}. Keep the benchmark's.")
+            role, names = "price" if reading.is_prices else "return", reading.frame.columns.tolist()
+            remedy = (
+                "Keep the benchmark's rows."
+                if reading.layout == "long table"
+                else columns_hint(role, names, names[0])
+            )
+            raise InputError(f"it has several series: {listed(names, 3)}. {remedy}")
     notes += [f"{path.name}: {note}" for note in gathered_notes(found) + own]
     return BenchmarkSeries(str(reading.frame.columns[0]), reading.frame.iloc[:, 0], reading.is_prices)
 

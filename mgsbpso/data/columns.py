@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from itertools import islice
 
 from mgsbpso.core.errors import InputError, suggestion
-from mgsbpso.data.words import word
+from mgsbpso.data.words import MOST_FIELDS, is_past, mentions, word
 from mgsbpso.wording import listed, printable, quoted
 
 ROLES = (
     "date", "asset", "price", "return", "name", "shares", "value", "weight", "side", "currency", "lot_size",
     "short_cap", "min_trade", "fixed_cost", "borrow_cost",
     "cap", "floor", "change", "cost", "mean", "start", "end", "group", "exposure", "lower", "upper",
+    "min_assets", "max_assets", "volatility", "rate", "member",
 )  # fmt: skip
 _MOST_SHOWN = 30  # headings in an error, since a wide table has thousands
 
@@ -95,13 +96,28 @@ def matching(wanted: str, headings: Collection[str]) -> str | None:
 
 
 def columns_hint(role: str, headings: Iterable[str], likely: str | None = None) -> str:
-    """Return the sentences that end every error about columns: the headings, and a --columns to try."""
+    """Return the sentences that end every error about columns: the headings, and a --columns to try.
+
+    `likely` is the heading to try, by default one that mentions the role. It is "" if none should play it.
+    """
     seen = list(dict.fromkeys(filter(None, headings)))
-    example = shlex.quote(printable(f"{role}={(likely or (seen[-1] if seen else 'HEADING'))[:200]}"))
+    opening = f"The columns are {listed(map(quoted, seen), _MOST_SHOWN) or 'unnamed'}."
+    if likely == "":
+        return f"{opening} If the figures are right as they stand, --columns {role}= drops this check."
+    if likely is None:
+        likely = likeliest(role, seen[:MOST_FIELDS]) or "HEADING"
     return (
-        f"The columns are {listed(map(quoted, seen), _MOST_SHOWN) or 'unnamed'}. "
-        f"Say which is meant, as in --columns {example}."
+        f"{opening} Say which is meant, as in --columns {shlex.quote(printable(f'{role}={likely[:200]}'))}."
     )
+
+
+def likeliest(role: str, headings: Iterable[str]) -> str | None:
+    """Return the first heading that mentions a role, or else the last. Those about the past rank lowest."""
+    ranked = [
+        (not is_past(each), is_mention := mentions(each, role), -at if is_mention else at, each)
+        for at, each in enumerate(headings)
+    ]
+    return max(ranked)[-1] if ranked else None
 
 
 def _pairs(given: object) -> Iterator[tuple[str, str]]:

@@ -24,9 +24,7 @@ from mgsbpso.sizes import MAX_MAGNITUDE, check_size
 from mgsbpso.wording import listed, quoted
 
 _STARTS, _ENDS = set(words.ROLES["start"]), set(words.ROLES["end"])
-_TRUTH_VALUES = dict.fromkeys(("true", "yes", "y", "x", "wahr"), "1") | dict.fromkeys(
-    ("false", "no", "n", "falsch"), "0"
-)
+_TRUTH_VALUES = dict.fromkeys(words.of("true"), "1") | dict.fromkeys(words.of("false"), "0")
 _BLANKS = {"", "-", ".", "na", "n/a", "nan", "nat", "null", "none"}
 _NO_END = r"$|9999.?12.?31|(31.12|12.31).9999"  # a blank, or what databases write for "no end yet"
 _VALUE = r"(?i)[-+]?(\d*[.,]\d+(e[-+]?\d+)?%?|0|1|true|false)?"  # a cell that can be no asset's name
@@ -87,14 +85,10 @@ def by_date(name: str, fields: dict[str, ByDate]) -> ByDate:
     """Return the one field that an input needs: the only one, or the one with its heading."""
     role = words.INPUTS.get(name)
     chosen = (
-        next(iter(fields)) if len(fields) == 1 else _heading(fields, set(words.ROLES[role] if role else ()))
+        next(iter(fields)) if len(fields) == 1 else _heading(fields, set(words.ROLES.get(role or "", ())))
     )
     if chosen is None:
-        remedy = (
-            columns_hint(role, fields)
-            if role
-            else f"Keep date, asset and the one that holds {name}: {listed(fields)}."
-        )
+        remedy = columns_hint(role, fields) if role else f"Keep only one of {listed(fields)}."
         raise InputError(f"{next(iter(fields.values())).origin}: it has several columns of numbers. {remedy}")
     return fields[chosen]
 
@@ -221,11 +215,11 @@ def read_by_date(name: str, path: File, context: Context, date_order: str | None
         raise table.error("it has a header but no rows. Add them.")
     columns = _dates_in(table, spans or [date], date_order)
     others = cells.columns.drop([*columns, *filter(None, [key])])
-    if key and not spans and (chosen := table.named.get(words.INPUTS.get(name, ""))):
+    if (key or name == "risk_free") and not spans and (chosen := table.named.get(words.INPUTS.get(name, ""))):
         others = pd.Index([chosen])
     columns = columns | dict(cells[others]) if spans else {"date": columns[str(date)]}
     if key:
-        columns["asset"] = pd.Series(dict(table.names(key, unique=False, merged=False)))
+        columns["asset"] = pd.Series(dict(table.names(key, unique=False)))
     for heading in () if spans else others:
         texts = cells[heading].str.lower().replace(_TRUTH_VALUES if name == "members" else {})
         texts = texts.mask(texts.isin(_BLANKS), "")

@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
@@ -18,14 +17,17 @@ from mgsbpso.data.reading.cells import CURRENCY_CODES, NUMBER
 from mgsbpso.data.reading.formats import blaming, content_of
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.reading.text import DELIMITERS, text_grid
+from mgsbpso.data.sides.choice import best_table
 from mgsbpso.data.sides.sections import Section, check_widths, sections_of
-from mgsbpso.data.sides.table import Context, File, SideTable, is_blank
+from mgsbpso.data.sides.table import HOLDING_ROLES, Context, File, SideTable
 from mgsbpso.data.words import heading_words
 from mgsbpso.wording import listed, quoted
 
 __all__ = ["Context", "File", "SideTable", "find_table", "heading_words", "read_side_table"]
 
-_RENAMED_ROLES = "start", "end", "group", "exposure", "lower", "upper"  # their readers go by these headings
+# The readers of these roles go by the headings.
+_RENAMED_ROLES = "start", "end", "group", "exposure", "lower", "upper", "min_assets", "max_assets"
+_WHOLE = 0.005  # weights that sum this near to 1, or to 100, are all of a portfolio
 _WORD_OR_DATE = re.compile(r"[^\W\d]|\d[-/]\d")
 
 
@@ -73,7 +75,7 @@ def find_table(
         if not sections:
             raise InputError("it holds no table. Give a header and a row for each asset.")
     tables = [_as_side_table(section, path, context) for section in sections]
-    table = _best_table(tables, wanted, notes) if len(tables) > 1 else tables[0]
+    table = best_table(tables, wanted, notes) if len(tables) > 1 else tables[0]
     for note in notes:
         table.note(note)
     return table
@@ -115,134 +117,11 @@ def _as_side_table(section: Section, path: File, context: Context) -> SideTable:
     return SideTable(cells, path, context, (section,), titles, named)
 
 
-def _best_table(tables: list[SideTable], wanted: Sequence[str], notes: list[str]) -> SideTable:
-    """Return the best of a file's tables, joined with those that continue it, and note what was left out."""
-    best = max(tables, key=lambda table: _merit(table, wanted))
-    parts = {table: cells for table in tables if (cells := _as_part_of(best, table, wanted)) is not None}
-    continuing = set(parts)
-    for table in _restating(parts, best, wanted):
-        notes.append(f"Left out the table on {table.sections[0].place}, since another has the same rows.")
-        del parts[table]
-    others = [
-        table.sections[0].place
-        for at, table in enumerate(tables)
-        if table not in continuing and table.lines and (at > tables.index(best) or table.key() is not None)
-    ]
-    if others:
-        notes.append(f"Read the table on {next(iter(parts)).sections[0].place}, and not {listed(others)}.")
-    if len({tuple(part.texts) for part in parts}) > 1:
-        notes.append(f"Joined the tables on {listed(part.sections[0].place for part in parts)}.")
-    cells = pd.concat(parts.values()).fillna("")
-    titles = {heading: title for part in [*parts, best] for heading, title in part.titles.items()}
-    sections = tuple(part.sections[0] for part in parts)
-    return replace(
-        best, cells=cells, sections=sections, titles={each: titles[each] for each in cells.columns}
-    )
-
-
-def _restating(
-    parts: dict[SideTable, pd.DataFrame], best: SideTable, wanted: Sequence[str]
-) -> list[SideTable]:
-    """Return the tables that list again what others hold, as a top ten or a view of all accounts does.
-
-    Such a table has some of another's rows, or of its amounts under other headings, or the sums of the rest.
-    """
-    key = best.key()
-    amount = next((each for role in wanted for each in best.playing(role)), "")
-    rows = {table: set(map(tuple, cells.to_numpy())) for table, cells in parts.items()}
-    held: dict[SideTable, pd.Series[float]] = {}  # by asset
-    for table, cells in parts.items() if key and len(parts) > 1 else ():
-        figures = table.readable().rename(columns=dict(zip(table.texts, cells.columns, strict=True)))
-        if amount in figures:
-            is_asset = [not (is_blank(name) or words.TOTAL.fullmatch(name)) for name in cells[key]]
-            held[table] = figures[amount][is_asset].groupby(cells[key]).sum()
-
-    def agrees(table: SideTable, others: list[SideTable]) -> bool:
-        if not held.keys() >= {table, *others} or held[table].empty:
-            return False
-        sums = pd.concat([held[other] for other in others]).groupby(level=0).sum()
-        return bool(np.allclose(held[table], sums.reindex(held[table].index)))
-
-    kept = sorted(parts, key=lambda table: (-len(rows[table]), table is not best))
-    for table in kept[:0:-1]:
-        if any(
-            len(rows[table]) > 1 and rows[table] <= rows[other]
-            if table.texts.keys() == other.texts.keys()
-            else agrees(table, [other])
-            for other in kept[: kept.index(table)]
-        ):
-            kept.remove(table)
-    whole = max(kept[::-1], key=lambda table: held[table].abs().sum() if table in held else 0)
-    if len(kept) > 2 and agrees(whole, [table for table in kept if table is not whole]):
-        kept.remove(whole)
-    return [table for table in parts if table not in kept]
-
-
-def _signs_of_trades(table: SideTable) -> set[str]:
-    """Return the headings and the title that show a table to list trades or the like, and not holdings."""
-    return {*table.playing("trade"), *filter(words.NOT_HELD.search, [table.sections[0].title])}
-
-
-def _merit(table: SideTable, wanted: Sequence[str]) -> tuple[int, ...]:
-    """Return a key by which the table that has what is wanted ranks highest.
-
-    Of equals the first is read. A preamble's labels and values are a table too, but a narrow one.
-    """
-    key = table.key()
-    is_trades = bool(_signs_of_trades(table))
-    roles = 0 if key is None else sum(bool(table.playing(role)) for role in wanted)
-    return (
-        bool(table.lines),
-        sum(map(bool, table.named.values())),  # the user's own headings
-        roles > 0,
-        key is not None and not (wanted and is_trades),
-        key is not None and not set(table.context.assets).isdisjoint(table.texts[key]),  # the market's assets
-        not is_trades,
-        roles,
-        min(len({*map(words.role_of, table.texts)} - {""}), 2),  # known headings
-        not (wanted and table.playing("date")),  # beside undated holdings, dated rows are trades
-        min(len(table.texts), 3),  # columns
-        min(len(table.lines), 2),  # rows
-    )
-
-
-def _as_part_of(best: SideTable, table: SideTable, wanted: Sequence[str]) -> pd.DataFrame | None:
-    """Return a table's cells under the best one's headings, or None if it does not continue that one.
-
-    It does so if it lists another account or class of assets.
-    """
-    # A plain Date is that of a trade, but a Price Date is a holding's.
-    dates = [each for each in table.playing("date") if wanted and " " not in each]
-    if (
-        table.sections[0].grid is not best.sections[0].grid
-        or _signs_of_trades(table) - _signs_of_trades(best)
-        or {*table.playing("order"), *dates} - best.texts.keys()
-    ):
-        return None
-    own, theirs = table.texts.keys(), best.texts.keys()
-    key = best.key()
-    if own == theirs:
-        return table.cells
-    if key is None or table.key() != key:
-        return None
-    needed = {role: column for role in wanted for column in list(best.playing(role))[:1]}
-    are_new = set(table.texts[key]).isdisjoint(best.labels(key).values())
-    if not needed:
-        return table.cells if own <= theirs or own >= theirs or (are_new and len(own & theirs) > 1) else None
-    found = {role: column for role in needed for column in list(table.playing(role))[:1]}
-    renamed = {found[role]: needed[role] for role in found if needed[role] not in own}
-    # Under other headings, the same assets are another view of them. Nor may a heading's unit be lost.
-    is_other = any(not are_new or table.unit(one) != best.unit(other) for one, other in renamed.items())
-    # Other dates beside the same assets are those of their dividends or lots.
-    is_other |= not are_new and not theirs >= set(table.dated_columns())
-    is_whole = found.keys() == needed.keys() or "weight" in found
-    return table.cells.rename(columns=renamed) if is_whole and not is_other else None
-
-
 def _total_lines(table: SideTable) -> list[int]:
     """Return the lines that hold totals.
 
-    A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare.
+    A total says so in its first cell or its name, or in any if it has no name; or it is last, and bare. But
+    Total has also been a company and a ticker, so a row that reads better as an asset's is none.
     """
     key = table.key()
     known = set(table.context.assets)
@@ -253,10 +132,10 @@ def _total_lines(table: SideTable) -> list[int]:
         if not labels or name in known or labels[0] in known:
             continue
         if name.strip("-"):
-            # TOTAL has been a ticker.
-            may_be_ticker = name.isascii() and name.isalpha() and name.isupper() and at + 1 < len(table.lines)
-            telling = {labels[0]} - {name} if may_be_ticker else {labels[0], name}
-            is_total = any(map(words.TOTAL.fullmatch, telling))
+            said = [each for each in (name, labels[0]) if words.TOTAL.fullmatch(each)]
+            is_total = bool(said) and not (
+                key and words.TOTAL_WORD.fullmatch(said[0]) and _is_asset(table, key, at)
+            )
         else:
             is_bare = not _WORD_OR_DATE.search(re.sub(CURRENCY_CODES, "", " ".join(labels)))
             # A pivot table ends each group with a row such as Energy Total.
@@ -267,3 +146,29 @@ def _total_lines(table: SideTable) -> list[int]:
         if is_total:
             lines.append(table.lines[at])
     return lines
+
+
+def _is_asset(table: SideTable, key: str, at: int) -> bool:
+    """Tell whether a row that is labelled Total is an asset's after all.
+
+    It is if it has a price and shares of its own, or if the weights make one whole only with it. In a table
+    of anything but holdings, it is unless it is a sum.
+    """
+    figures = table.readable().drop(columns=key, errors="ignore")
+    is_labelled = [bool(words.TOTAL.fullmatch(name)) for name in table.texts[key]]
+    own, sums = (
+        figures.iloc[at],
+        figures[~np.array(is_labelled)].drop(index=table.lines[at], errors="ignore").sum(),
+    )
+    weight, value, shares, price = (
+        next((each for each in table.playing(role) if each in figures), None) for role in HOLDING_ROLES
+    )
+    if shares and price:
+        is_repeated = not is_labelled[at] and table.texts[key].count(table.texts[key][at]) > 1
+        return bool(own[price] > 0 and abs(own[shares] - sums[shares]) > _WHOLE and not is_repeated)
+    if weight:
+        whole = 100 if sums[weight] + own[weight] > 2 else 1
+        with_it, without = (abs(each / whole - 1) for each in (sums[weight] + own[weight], sums[weight]))
+        return bool(with_it < min(without, _WHOLE))
+    is_filled = sum(bool(cells[at]) for cells in table.texts.values()) > 1
+    return is_filled and not (value or shares or np.isclose(own, sums, rtol=_WHOLE).any())

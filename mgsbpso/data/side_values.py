@@ -8,14 +8,18 @@ import math
 import re
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
+from mgsbpso.data.columns import likeliest
+from mgsbpso.data.holdings.currencies import MONEY_SIGN
+from mgsbpso.data.holdings.positions import Holdings
+from mgsbpso.data.holdings.prices import check_shares, checked_prices
+from mgsbpso.data.holdings.repeats import repeated_rows
+from mgsbpso.data.holdings.totals import cash_outside
+from mgsbpso.data.holdings.weights import weights_of
 from mgsbpso.data.side_tables import Context, File, SideTable, heading_words, read_side_table
-from mgsbpso.data.sides.holdings import MONEY_SIGN, Holdings
-from mgsbpso.data.sides.repeats import repeated_rows
-from mgsbpso.data.sides.weights import misfits, weights_of
 from mgsbpso.wording import listed, quoted
 
 Entry = tuple[int, str, float]  # a line, its asset and its value
@@ -29,11 +33,7 @@ _WANTED = {
     "price": ("price", "shares", "value"),
 }
 _MARKET_VALUES = set(words.of("value"))
-_DENOMINATION = 1000  # nearly all bonds are held in multiples of this face value
-_NEAR_PAR = 50, 150  # and are priced in this range
-_OPTION_NAME = re.compile(r"\d{6} ?[CP]\d|\d\d [\d.]+ (?i:[CP]|call|put)\b")  # with an expiry and a strike
-_CONTRACTS = set(words.phrases("contract"))
-_BOND_NAME = re.compile(r"(?=.*\d).{9,}")  # a CUSIP, an ISIN, or a name with a coupon or a year
+_MOST_PERCENT = 110  # weights sum to no more, even in percent
 
 
 def open_table(name: str, path: File, context: Context) -> tuple[SideTable, str]:
@@ -70,11 +70,18 @@ def _column_of(table: SideTable, key: str, name: str) -> str:
                 f"{quoted(best)} and {quoted(rival)} could both be the {role}.", role, best
             )
     if (column := next(iter(ranked), None) or _lone_column(table, key, role)) is None:
-        sizes = table.readable().abs().sum()
-        unknown = [str(each) for each in sizes.index if each != key and not words.role_of(str(each))]
-        if role == "weight" and unknown and sizes[unknown].min() > 110:  # too large even for percent
-            role, unknown = "value", unknown[::-1]
-        raise table.column_error(f"no column holds {name}.", role, next(iter(unknown), "HEADING"))
+        figures = table.readable()
+        # Neither a column that counts the rows nor one that never changes is worth suggesting.
+        is_telling = (figures.diff()[1:].nunique() > 1) | (len(figures) < 3) & (
+            figures.nunique() == len(figures)
+        )
+        unknown = [
+            str(each) for each in figures.columns[is_telling] if each != key and not words.role_of(str(each))
+        ]
+        likely = likeliest(role, unknown)
+        if role == "weight" and likely and figures[likely].abs().sum() > _MOST_PERCENT:
+            role, likely = "value", likeliest("value", unknown)
+        raise table.column_error(f"no column holds {name}.", role, likely or "HEADING")
     return column
 
 
@@ -90,8 +97,7 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table, cash = holdings.table, holdings.cash
-    positions = table.without(cash)
-    names = list(positions.names(key, unique=False)) if positions.lines or not cash else []
+    names = [] if cash and cash == table.lines else holdings.names
     lone = _lone_column(table, key, "weight")
     weights = weights_of(holdings, lone if lone in holdings.figures else None)
     if weights is None or weights.empty:
@@ -111,7 +117,8 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
     labels = table.labels(key)
     if others := [labels[line] for line in cash if labels[line].strip("-").lower() not in ("", CASH)]:
         table.note(f"Counted as cash: {listed(others)}.")
-    in_cash = math.fsum(figures.get(line, 0.0) for line in cash)
+    cash = weights.index.difference([line for line, _ in names]).tolist()  # some may be outside the table
+    in_cash = math.fsum(figures[line] for line in cash)
     is_stated = in_cash > 0 or (in_cash < 0 and name == "current_weights")  # an account may be in debt
     return [*entries.values(), *([(cash[0], CASH, in_cash)] if is_stated else [])]
 
@@ -121,7 +128,7 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
     table, key = open_table(name, path, context)
     holdings = Holdings(table, key)
     table = holdings.table
-    found = {"prices": holdings.price, "current_shares": holdings.shares}.get(name)
+    found = {"prices": holdings.amounts.price, "current_shares": holdings.amounts.shares}.get(name)
     column = found or _column_of(table, key, name)
     if cash := holdings.cash:
         labels = table.labels(key)
@@ -140,119 +147,27 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
         )
     if words.SCALE.search(column):
         raise table.error(f"{quoted(column)} is in thousands or millions. Give the whole figures.")
-    values = table.numbers(column)
-    if name == "prices":
-        _check_prices(holdings, column)
-    elif name == "current_shares":
-        _check_shares(holdings, column)
-        values = holdings.signed(values)
-        if repeated := repeated_rows(table, key):
-            table.note(f"Added up the rows of {listed(map(quoted, repeated))}.")
+    values = checked_prices(holdings, column) if name == "prices" else table.numbers(column)
+    if name == "current_shares":
+        values = _checked_shares(holdings, column, values)
     if not column.isdecimal():
         table.note(f"Read {name.replace('_', ' ')} from the column {quoted(column)}, by {quoted(key)}.")
     figures = values.to_dict()
-    return [(line, asset, float(figures[line])) for line, asset in table.names(key, unique=False)]
+    return [(line, asset, float(figures[line])) for line, asset in holdings.names]
 
 
-def _check_prices(holdings: Holdings, column: str) -> None:
-    """Refuse prices that may not be today's, for one unit, and in one currency."""
+def _checked_shares(holdings: Holdings, column: str, shares: "pd.Series[float]") -> "pd.Series[float]":
+    """Return the share counts by line, negative if short, and note what they leave out or add up."""
     table = holdings.table
-    if len(currencies := holdings.currencies(column)) > 1:
-        raise table.column_error(
-            f"{quoted(column)} is in several currencies: {listed(currencies)}. Give prices in one of them.",
-            "price",
+    check_shares(holdings, column)
+    if len(blank := shares.index[shares.isna()]) and (name := table.labels(holdings.key)[blank[0]]):
+        raise table.error(
+            f"line {blank[0]}: {quoted(name)} has no number of shares. Give it, or remove the row."
         )
-    # A future is listed with a price, but no value.
-    _refuse_misfits(holdings, [line for line in holdings.misfits() if holdings.figures[holdings.value][line]])
-    if (
-        holdings.shares
-        and "value" not in table.named
-        and (holdings.value or not holdings.candidates["weight"])
-    ):
-        _refuse_likely_contracts(holdings, holdings.shares, column)
-    if {"GBX", "GBp", "p"} & {*currencies} or {"p", "pence", "gbx"} & heading_words(column):
-        table.note("Its prices are in pence, so cash and fees must be too.")
-    if "price" in table.named or (holdings.shares and heading_words(holdings.value) & _MARKET_VALUES):
-        return
-    is_of_lots = any(map(words.is_purchase_date, table.texts)) or (
-        not holdings.value and holdings.gives_the_cost()
-    )
-    if words.is_past(column) or (is_of_lots and "price" in heading_words(column)):
-        raise table.column_error(
-            f"{quoted(column)} may be the price at which each was bought. Give today's prices.",
-            "price",
-            column,
-        )
-
-
-def _refuse_likely_contracts(holdings: Holdings, shares: str, price: str) -> None:
-    """Refuse a row that has no value to check its price by, and looks like a bond, an option or a future.
-
-    A cell or a multiplier may say so. Otherwise a bond is held in thousands, is priced near 100 and has no
-    ticker.
-    """
-    table = holdings.table
-    size = next(iter(table.playing("contract_size")), None)
-    counts, prices, values, sizes = (
-        holdings.figures.reindex(columns=[each]).iloc[:, 0] for each in (shares, price, holdings.value, size)
-    )
-    if not (is_unchecked := counts.notna() & prices.notna() & values.isna()).any():
-        return
-    is_like_bond = (counts % _DENOMINATION == 0) & prices.between(*_NEAR_PAR)
-    is_multiplied = (sizes > 0) & (sizes != 1)
-    worded = table.cells.drop(columns=[holdings.key, *holdings.figures.columns])
-    kinds = [cell for cell in set(worded.to_numpy().flat) if cell.lower().removesuffix("s") in _CONTRACTS]
-    rows = np.array([is_unchecked, is_multiplied, is_like_bond, worded.isin(kinds).any(axis=1)]).T.tolist()
-    for (line, name), (unchecked, multiplied, like_bond, said) in zip(
-        table.labels(holdings.key).items(), rows, strict=True
-    ):
-        looks_so = said or (like_bond and _BOND_NAME.fullmatch(name)) or _OPTION_NAME.search(name)
-        if unchecked and (multiplied or (looks_so and name not in table.context.assets)):
-            raise table.error(
-                f"line {line}: {quoted(name)} may be a bond, an option or a future, whose price is not that "
-                "of one unit. Give that, or remove the row. --columns value= with no heading drops this "
-                "check."
-            )
-
-
-def _check_shares(holdings: Holdings, column: str) -> None:
-    """Refuse share counts that disagree with their prices and values.
-
-    Prices may come from elsewhere, so a value in another currency than its price is no fault here.
-    """
-    table, wrong = holdings.table, holdings.misfits()
-    currencies = holdings.currencies(holdings.price or column)
-    if len(currencies) == 1 and wrong and (converted := MONEY_SIGN.search(table.titles[str(holdings.value)])):
-        currencies = sorted({*currencies, *filter(str.isalpha, [converted[0]])})
-    if len(currencies) > 1:
-        table.note(f"Its holdings are in {listed(currencies)}. Check that all prices are in one currency.")
-    _refuse_misfits(
-        holdings, [line for line, by_hundred in wrong.items() if by_hundred or len(currencies) < 2]
-    )
-
-
-def _refuse_misfits(holdings: Holdings, wrong: list[int]) -> None:
-    """Refuse the first of the `wrong` lines.
-
-    Shares times price must be the value; or, where there is none, be in proportion to the weight.
-    """
-    table, figures, stated = holdings.table, holdings.figures, holdings.value
-    if not (holdings.shares in figures and holdings.price in figures):
-        return
-    worth = figures[holdings.shares] * figures[holdings.price]
-    role, verb = "value", "is not"
-    if stated is None and holdings.candidates["weight"] and len(holdings.currencies(str(holdings.price))) < 2:
-        stated = next(iter(holdings.candidates["weight"]))
-        is_one_account = min(abs(figures[stated].sum() / unit - 1) for unit in (1, 100)) < 0.1
-        wrong = misfits(figures[stated], worth) if is_one_account else []
-        role, verb = "weight", "is out of proportion to"
-    if wrong:
-        line = wrong[0]
-        raise table.column_error(
-            f"line {line}: {quoted(holdings.shares)} times {quoted(holdings.price)} is {worth[line]:,.2f}, "
-            f"which {verb} {quoted(stated)}, {quoted(table.cells[stated][line])}. The price may be for 100 "
-            "of face value, in pence or in another currency: give that of one unit in the account's "
-            f"currency, or remove the row. --columns {role}= with no heading drops this check.",
-            "price",
-            holdings.price,
-        )
+    if holdings.amounts.value in holdings.figures:
+        values = holdings.signed(holdings.figures[holdings.amounts.value]).dropna()
+        if outside := cash_outside(table, values, holdings.cash):
+            table.note(f"Left out as cash: {outside.figure:,.10g} on line {outside.line}. Count it in cash.")
+    if repeated := repeated_rows(table.without(holdings.cash), holdings.key):
+        table.note(f"Added up the rows of {listed(map(quoted, repeated))}.")
+    return holdings.signed(shares)

@@ -1,6 +1,5 @@
-"""Read a market's files, folders, archives and sheets, and join the histories that they hold into one."""
+"""Read a market's files, folders, archives and sheets into what each holds."""
 
-import re
 from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -26,20 +25,10 @@ from mgsbpso.data.reading.archives import OTHERS, TABLES, Member, is_data_name, 
 from mgsbpso.data.reading.formats import blaming, content_of
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.data.reading.text import text_grid
-from mgsbpso.data.series.joining import (
-    adjusted,
-    check_same_frequency,
-    joined_frames,
-    on_common_dates,
-)
-from mgsbpso.data.series.meaning import meaning_of, without_levels
 from mgsbpso.data.series.pivot import pivoted
 from mgsbpso.data.series.securities import securities_of
 from mgsbpso.data.series.table import HistoryTable
-from mgsbpso.estimation.calendar import resampled
 from mgsbpso.wording import counted, listed, quoted
-
-_MEANINGS = {"prices": "prices", "returns": "returns as fractions", "percent": "returns in percent"}
 
 
 class FileContents(NamedTuple):
@@ -54,21 +43,6 @@ class FileContents(NamedTuple):
     workbook: str = ""  # the stem of the file's name, if this is a sheet
     # One figure for each name may be means, or one day's prices. This reads them as the second.
     read_as_list: Callable[[], HistoryTable] | None = None
-
-
-class Reading(NamedTuple):
-    """A reading is the joined history of all the files, with phrases that tell the user how it was read."""
-
-    frame: pd.DataFrame  # prices, or returns as fractions
-    is_prices: bool
-    layout: str
-    values: str
-    is_percent: bool = False  # as the files had them
-
-    @property
-    def meaning(self) -> str:
-        """Return what the files held, in the words of the option `values`."""
-        return "prices" if self.is_prices else "percent" if self.is_percent else "returns"
 
 
 def read_files(paths: list[Path], options: LoadOptions, notes: list[str]) -> list[FileContents]:
@@ -226,7 +200,7 @@ def _read_grid(
         notes[:] = [note for note in notes if note not in of_pieces]
         return read_history(grid, name, options, number, notes)
 
-    if pieces := read_pieces(grid, options.decimal, of_pieces):
+    if pieces := read_pieces(grid, options, of_pieces):
         notes.extend(of_pieces)
         is_lone = [role for role, _ in pieces] == ["mean"] and bool(day_lists.dates_in(origin))
         return FileContents(origin, notes, pieces=tuple(pieces), read_as_list=read if is_lone else None)
@@ -279,69 +253,3 @@ def _read_sheets(grids: list[Grid], member: Member, options: LoadOptions) -> lis
             f"Read the sheet {listed(dict(used))}, and not {listed(unused)}. --sheet chooses another."
         )
     return [each for _, each in used]
-
-
-def combine(found: list[FileContents], options: LoadOptions, notes: list[str]) -> Reading:
-    """Return one history from tables that all hold prices, or all hold returns."""
-    tables = [each.table for each in found if each.table]
-    origins = [each.origin for each in found]
-    frames = [table.frame for table in tables]
-    if len(frames) > 1 and all(len(frame) < 3 for frame in frames):
-        # There is a file for each day, so only together do they show what they hold.
-        merged = tables[0]._replace(frame=joined_frames(frames, origins))
-        meanings = [meaning_of(merged, options.values, notes)] * len(tables)
-    else:
-        meanings = []
-        for each, table in zip(found, tables, strict=True):
-            with blaming(each.origin) if len(found) > 1 else nullcontext():
-                meanings.append(meaning_of(table, options.values, each.notes))
-    is_prices = meanings[0] == "prices"
-    for origin, meaning in zip(origins, meanings, strict=True):
-        if (meaning == "prices") != is_prices:
-            raise InputError(
-                f"{origins[0]} holds {_MEANINGS[meanings[0]]}, but {origin} holds {_MEANINGS[meaning]}. "
-                "Give one kind, or correct the reading with --values."
-            )
-    frames = [
-        frame / 100 if meaning == "percent" else frame
-        for frame, meaning in zip(frames, meanings, strict=True)
-    ]
-    frames = on_common_dates(frames, notes)
-    frame = joined_frames(frames, origins)
-    if not is_prices and len(frames) > 1:
-        spaced = [resampled(each, options.resample, False) for each in frames] if options.resample else frames
-        check_same_frequency(spaced, origins)
-    factors = [
-        table.factors.set_axis(each.index)
-        for table, each in zip(tables, frames, strict=True)
-        if table.factors is not None
-    ]
-    if factors and is_prices:
-        frame = adjusted(frame, pd.concat(factors).groupby(level=0).last(), notes)
-    frame = frame if is_prices else without_levels(frame, notes)
-
-    fields = list(dict.fromkeys(field for table in tables for field in table.fields))
-    if len({bool(words.known(field, words.ADJUSTED)) for field in fields}) > 1:
-        notes.append(
-            f"Only some assets have adjusted prices, so the others may lack dividends: read {listed(fields)}."
-        )
-    if not is_prices and any(re.match("log.?ret", field.lower()) for field in fields):
-        notes.append("The heading says log returns. They are used as they stand, so leave out --log-returns.")
-    layout = listed(dict.fromkeys(table.layout for table in tables))
-    values = listed(dict.fromkeys(_MEANINGS[meaning] for meaning in meanings))
-    return Reading(
-        frame,
-        is_prices,
-        layout if len(tables) == 1 else f"{counted(len(tables), 'table')} ({layout}) joined by date",
-        f"{values} from {listed(map(quoted, fields), 3)}" if fields else values,
-        "percent" in meanings,
-    )
-
-
-def gathered_notes(found: list[FileContents]) -> list[str]:
-    """Return each note once, with the files that it is about where there are several."""
-    origins: dict[str, dict[str, None]] = {}
-    for each in found:
-        for note in each.notes:
-            origins.setdefault(note, {})[each.origin] = None
-    return [note if len(found) == 1 else f"{listed(names, 3)}: {note}" for note, names in origins.items()]

@@ -14,6 +14,7 @@ from mgsbpso.data.reading.cells import CURRENCY_CODES
 
 _TABLE = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
 MOST_FIELDS = 100  # headings: a wider table has a column for each asset
+_SHORTEST_MENTION = 4  # bytes: a shorter word turns up inside others by chance
 
 
 @lru_cache(maxsize=4096)
@@ -73,7 +74,8 @@ ROLES = {
         for role in (
             "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
             "end", "group", "sector", "exchange", "country", "term", "trade", "order", "kind", "terms",
-            "contract_size", "short_cap", "min_trade", "fixed_cost", "borrow_cost",
+            "strike", "contract_size", "short_cap", "min_trade", "fixed_cost", "borrow_cost", "rate",
+            "member",
         )
     },
 }  # fmt: skip
@@ -83,18 +85,17 @@ INPUTS = {
     "lot_size": "lot_size", "max_weight": "cap", "min_weight": "floor", "max_change": "change",
     "costs": "cost", "expected_returns": "mean",
     "max_short_weight": "short_cap", "min_trade": "min_trade", "fixed_costs": "fixed_cost",
-    "borrow_costs": "borrow_cost",
+    "borrow_costs": "borrow_cost", "risk_free": "rate", "members": "member",
 }  # fmt: skip
 _ROLE_OF = {each: role for role in reversed(ROLES) for each in ROLES[role]} | dict.fromkeys(NAMES, "name")
 _ID_ENDINGS = {*of("symbol", "code", "name"), "isin"}
-_WEAK_MEASURES = of("weak_measure")
 _UNIT = re.compile(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b")
 _AS_OF = re.compile(r"(?i) (?:(?:as of|as at|at|on|am|zum|au|al) .*\d|\d+[-/.]\d+[-/.]\d).*")
 _PAST = re.compile("|".join(of("past")))
 
 # Patterns that are looked for in headings and cells as they are written.
 BASIS_POINTS = re.compile(r"(?i)(?<![a-z])(bps?|basis points?)\b")
-PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent(age)?)\b")
+PERCENT = re.compile(r"(?i)%|(?<![a-z])(pct|percent(age)?)(?![a-z])")
 ONE_CURRENCY = re.compile(rf"(?i)(\b(in|en|em|i) )?((?<![a-z])({CURRENCY_CODES}|base)(?![a-z])|[$€£¥])")
 LOCAL = re.compile(rf"(?i)(?<![a-z])({'|'.join(phrases('local'))})(?![a-z])")
 ACCOUNT = re.compile(rf"(?i){'|'.join(phrases('account'))}")
@@ -104,14 +105,14 @@ NOT_HELD = re.compile(rf"(?i)^(?:\w+ )?(?:{'|'.join(phrases('not_held'))})\W*(?:
 SCALE = re.compile(rf"(?i)(?<![a-z\d])({'|'.join(phrases('scale'))})(?![a-z])")
 _TOTALS = "|".join(phrases("total"))
 TOTAL_WORD = re.compile(rf"(?i)\b(?:{_TOTALS})\b")
-TOTAL = re.compile(
-    rf"(?i)((account|grand|portfolio|fund|positions?|net) )?({_TOTALS})"
-    r"( (of|for) .*| (net |market |account |portfolio )?(assets|value|holdings|portfolio|investments))?:?"
-)
+_WHOSE, _OF_WHAT = ("|".join(phrases(role)) for role in ("before_total", "after_total"))
+TOTAL = re.compile(rf"(?i)(({_WHOSE}) )?({_TOTALS})( (of|for|in) .*|( ({_OF_WHAT}))*):?")
 _CASH = "|".join(each for each in phrases("cash") if " " not in each)
 _CASH_PHRASES = "|".join(each for each in phrases("cash") if " " in each)
 CASH = re.compile(rf"(?i)^(?:{_CASH})(?![a-z])|(?<![a-z])(?:(?:{_CASH})$|{_CASH_PHRASES})")
-UNNAMED_CASH = re.compile(rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b")
+UNNAMED_CASH = re.compile(
+    rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b|(?<![a-z])(?:{'|'.join(phrases('currency_name'))})s?$"
+)
 
 
 def known(heading: str, vocabulary: Collection[str]) -> str:
@@ -138,6 +139,17 @@ def heading_words(heading: object) -> frozenset[str]:
 def role_of(heading: str) -> str:
     """Return the role that a heading plays in a side table, or ""."""
     return min((_ROLE_OF[each] for each in heading_words(heading) if each in _ROLE_OF), default="")
+
+
+@lru_cache(maxsize=4096)
+def mentions(heading: str, role: str) -> bool:
+    """Tell whether a heading has one of a role's words in it, as Bewertungskurs has one for a price.
+
+    This is too weak to read a column by, unless its figures bear it out.
+    """
+    vocabulary = ROLES[role] if role in ROLES else of(role) if role in _TABLE else []
+    own = word(heading)
+    return any(each in own and len(each.encode()) >= _SHORTEST_MENTION for each in vocabulary)
 
 
 def asset_word(heading: str) -> str:
@@ -172,45 +184,6 @@ def looks_like_ticker(heading: str) -> bool:
     return len(heading) <= 4 and heading.isupper()
 
 
-def is_volume(heading: str, neighbours: set[str]) -> bool:
-    """Tell whether a heading is that of a trading volume, given the table's other headings.
-
-    Volume and AAPL Volume are, and so is AAPL Vol beside AAPL. A fund called Low Vol is not.
-    """
-    if split := _split_without_unit(heading, {"volume", "vol", "turnover"}):
-        return word(split[1]) == "volume" or split[0] in neighbours
-    return bool(known(heading, VOLUMES)) and not looks_like_ticker(heading)
-
-
-def measures(headings: Collection[str]) -> set[str]:
-    """Return the headings that are measures of an asset, and not assets.
-
-    P/E is one, and so is Alder Dividend Yield beside Alder US Equity. A fund called High Yield is not.
-    """
-    splits = {heading: split for heading in headings if (split := _split_without_unit(heading, MEASURES))}
-    others = (heading for heading in headings if splits and heading not in splits)
-    series = {f"{heading.casefold().replace('(', ' (')} " for heading in others}
-    beside = {
-        heading: (name, word(measure))
-        for heading, (name, measure) in splits.items()
-        if (own := f"{name.casefold()} ") in series or any(each.startswith(own) for each in series)
-    }
-    # Acme Dividend may be a fund like Acme Growth, unless the word also follows a ticker or a whole name.
-    proven = {
-        measure for name, measure in beside.values() if name.isupper() or f"{name.casefold()} " in series
-    }
-    alone = {
-        each
-        for each in headings
-        if known(each, MEASURES) and not (looks_like_ticker(each) and each.isalpha())
-    }
-    return alone | {
-        heading
-        for heading, (_, measure) in beside.items()
-        if measure in proven or measure not in _WEAK_MEASURES
-    }
-
-
 def is_factor(heading: str) -> bool:
     """Tell whether a heading is that of a split ratio or another factor that adjusts prices."""
     return word(heading) in FACTORS or bool(
@@ -223,12 +196,6 @@ def date_word(heading: str) -> str:
     return known(heading, DATES) or (
         "date" if re.search(r"(?i:[ _.]date|datum)$|[a-z]Date$", heading) else ""
     )
-
-
-def _split_without_unit(heading: str, fields: set[str]) -> tuple[str, str] | None:
-    """Return the asset and field in a heading that may end in a unit, as AAPL Volume (000s) does."""
-    unitless = heading.rpartition(" (")[0]
-    return split_heading(heading, fields) or (split_heading(unitless, fields) if unitless else None)
 
 
 def split_heading(heading: str, fields: set[str]) -> tuple[str, str] | None:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
+from mgsbpso.data.combination import Reading
 from mgsbpso.data.options import LoadOptions
-from mgsbpso.data.sources import Reading
 from mgsbpso.dates import period_name
 from mgsbpso.estimation.history import FREQUENCIES
 from mgsbpso.loading.load import read_market

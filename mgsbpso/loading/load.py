@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from mgsbpso.core.errors import InputError, suggestion
 from mgsbpso.data.columns import ByRole, Columns, all_found
+from mgsbpso.data.combination import Reading, combine, gathered_notes
 from mgsbpso.data.layouts.given import assemble
 from mgsbpso.data.named import MARKETS, find_named
 from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context
 from mgsbpso.data.side_values import read_figures
-from mgsbpso.data.sources import FileContents, Reading, combine, gathered_notes, read_files
+from mgsbpso.data.sources import FileContents, read_files
 from mgsbpso.estimation import inputs
 from mgsbpso.estimation.benchmark import Basket
 from mgsbpso.loading.demo import demo_market, demo_size

@@ -8,10 +8,10 @@ from pathlib import Path
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
 from mgsbpso.data.dated_tables import date_column
+from mgsbpso.data.holdings.positions import Holdings
 from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.side_tables import Context, SideTable, find_table, read_side_table
 from mgsbpso.data.side_values import read_amounts, read_weights
-from mgsbpso.data.sides.holdings import Holdings
 from mgsbpso.data.sides.table import HOLDING_ROLES
 from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.wording import counted, listed, quoted
@@ -44,10 +44,9 @@ def side_inspection(
         table.playing("shares") or not date_column("benchmark", table)
     ):
         holdings = Holdings(table, key)
-        roles |= {"weight": next(iter(holdings.candidates["weight"]), None), "value": holdings.value}
-        roles |= {"shares": holdings.shares, "price": holdings.price}
+        roles |= {"weight": next(iter(holdings.headed["weight"]), None), **holdings.amounts._asdict()}
         for role, name in _USES.items():
-            if roles[role] or (role == "weight" and holdings.value):
+            if roles[role] or (role == "weight" and (roles["value"] or (roles["shares"] and roles["price"]))):
                 found[role] = _by_asset(name, path, context)
     for role in ("weight", *_OTHER_ROLES):
         spare = (each for each in table.playing(role) if each not in roles.values())

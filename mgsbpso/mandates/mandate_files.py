@@ -10,6 +10,8 @@ from mgsbpso.data.dated_tables import read_by_date
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.side_tables import Context, File, heading_words, read_side_table
 from mgsbpso.data.side_values import open_table, read_figures, read_weights
+from mgsbpso.data.sides.cash import cash_lines
+from mgsbpso.data.sides.namesakes import merged_names
 from mgsbpso.mandates.values import GROUP_SIDES, SIDES, checked_side, fraction, weight_check
 from mgsbpso.wording import listed, quoted
 
@@ -55,7 +57,7 @@ def _groups(path: File, context: Context) -> dict[str, dict[str, list[str]]]:
     if limits := [column for column in cells if heading_words(column) & _LIMIT_WORDS.keys()]:
         raise table.error(f"{listed(limits)} belongs in group_limits, a table with a row for each group.")
     groupings: dict[str, dict[str, list[str]]] = {}
-    names = list(table.without(table.cash_lines(key)).names(key, unique=False))
+    names = merged_names(table.without(cash_lines(table, key)), key)
     for grouping in cells.columns.drop(key):
         labels = cells[grouping].to_dict()
         for line, asset in names:
@@ -67,7 +69,7 @@ def _groups(path: File, context: Context) -> dict[str, dict[str, list[str]]]:
 def _exposures(path: File, context: Context) -> dict[str, dict[str, float]]:
     """Read a column of assets and one for each exposure. Columns that are mostly words are passed over."""
     table, key = open_table("exposures", path, context)
-    table = table.without(table.cash_lines(key))
+    table = table.without(cash_lines(table, key))
     names = list(table.names(key))
     exposures = {}
     for column in table.cells.columns.drop(key):

@@ -147,3 +147,49 @@ def test_a_backtest_takes_its_dates_and_varied_files_by_their_headings(files, pr
     assert result.weights["CCC"].max() > 0.8 - 1e-9
     with pytest.raises(InputError, match="'Súly' as weight"):
         mgsbpso.backtest(prices, **given, columns=named | {"weight": "Súly"})
+
+
+def following_its_example(call):
+    """Return what a call gives with the --columns that its refusal suggests."""
+    with pytest.raises(InputError, match="The columns are") as refusal:
+        call(None)
+    return call(shlex.split(re.search(r"--columns (.*)\.$", str(refusal.value))[1]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "asset,Várható,A,B\nA,0.1,0.04,0.01\nB,0.2,0.01,0.09\n",
+        "asset,mean,expected return,A,B\nA,0.1,0.5,0.04,0.01\nB,0.2,0.5,0.01,0.09\n",
+        f"asset,mean,Szórás,A,B\nA,0.1,0.2,1,{1 / 6}\nB,0.2,0.3,{1 / 6},1\n",
+    ],
+)
+def test_roles_of_means_and_a_matrix(read, text):
+    market = following_its_example(lambda columns: read(text, columns=columns))
+    assert market.mean.tolist() == [0.1, 0.2]
+    np.testing.assert_allclose(market.covariance, [[0.04, 0.01], [0.01, 0.09]])
+
+
+def test_one_of_a_benchmark_files_series(files, prices, returns):
+    prices[["AAA", "BBB"]].to_csv("wide.csv")
+    pd.DataFrame({"World": prices["CCC"], "Europe": prices["AAA"]}).to_csv("indices.csv")
+    market = following_its_example(lambda columns: load("wide.csv", benchmark="indices.csv", columns=columns))
+    np.testing.assert_allclose(details_of(market).benchmark.returns, returns["CCC"])
+
+
+def test_one_of_a_files_rates(files, prices):
+    pd.DataFrame({"Hosszú": 0.5, "Rövid": 0.0001}, prices.index).to_csv("rates.csv")
+    given = {"window": 50, "every": 20, "executor": "local"}
+    result = following_its_example(
+        lambda columns: mgsbpso.backtest(prices, **given, risk_free="rates.csv", columns=columns)
+    )
+    pd.testing.assert_frame_equal(result.weights, mgsbpso.backtest(prices, **given, risk_free=0.0001).weights)
+
+
+def test_the_example_is_a_column_that_can_play_the_role(files, tmp_path):
+    (tmp_path / "held.csv").write_text(
+        "Nr,Konto,Ticker,Einkaufskurs,Tageskurs,Tage\n1,55,AAA,5.5,60.5,7\n2,55,BBB,6.5,20.5,9\n3,55,CCC,9,4,3\n"
+    )
+    front = mgsbpso.solve(load("long.csv", columns={"date": "Nap", "price": "Záró"}), points=3)
+    with pytest.raises(InputError, match="--columns price=Tageskurs"):
+        mgsbpso.allocate(front, cash=1000, prices="held.csv")

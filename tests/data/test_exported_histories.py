@@ -317,3 +317,25 @@ def test_one_ticker_on_two_exchanges_in_two_files(tmp_path, prices):
         table = long_table(level * prices[["AAA"]]).assign(Exchange=exchange)
         table.to_csv(tmp_path / f"{exchange}.csv", index=False)
     assert load(tmp_path).assets == ["AAA (North)", "AAA (South)"]
+
+
+@pytest.mark.parametrize("ending", ["", " US Equity"])
+def test_unknown_measures_are_known_by_their_figures(read, check, prices, ending):
+    steps = np.repeat([70.5, 71.5, 69.5], 20)
+    measures = {f"{name} Streubesitz": steps for name in prices}
+    measures |= {f"{name} KBV": prices[name] / steps for name in prices}
+    measures |= {f"{name} Hozam": (300 / prices[name]).round(2) for name in prices}
+    market = read(prices.add_suffix(ending).assign(**measures).to_csv())
+    check(market, [name + ending for name in prices])
+    assert any("follow from other assets" in note for note in market.notes)
+
+
+def test_a_series_that_is_only_named_after_another_stays_with_a_note(read, check, prices):
+    prices.columns = names = ["Ash Fund", "Ash Fund Hedged", "Ash Bonds"]
+    check(market := read(prices.to_csv()), names)
+    assert any("may be measures of others: Ash Fund Hedged." in note for note in market.notes)
+
+
+def test_a_long_table_names_the_unknown_columns_that_it_ignores(read, prices):
+    market = read(long_table(prices).assign(Igazított=1.5, Volume=100).to_csv(index=False))
+    assert any("ignored: 'Igazított'." in note for note in market.notes)

@@ -224,7 +224,7 @@ def test_holdings_read_the_same_in_any_form_and_a_wrong_price_is_refused(
     assert entries(read_weights, "current_weights") == pytest.approx(values / values.sum())
     assert entries(read_amounts, "current_shares") == [*shares.values()]
     assert entries(read_amounts, "prices") == each
-    rows[1 + wrong][3] *= 100
+    rows[1 + wrong][3] *= 30
     with pytest.raises(InputError, match="times 'price'"):
         entries(read_amounts, "prices")
 

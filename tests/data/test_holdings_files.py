@@ -145,3 +145,17 @@ def test_a_holding_without_a_ticker_goes_by_its_name(file, prices):
     assert any("Private Ltd" in note for note in market.notes)
     with pytest.raises(InputError, match="Private Ltd"):
         mgsbpso.solve(market, Constraints(current_weights=path))
+
+
+def test_a_bill_per_100_of_face_value_counts_at_its_worth(file, front):
+    path = file("Symbol,Quantity,Price,Ending Value\nAAA,10,50,500\n912797ZZ9,10000,98.5,9850\n")
+    assert allocate(front, cash=0, current_shares=path, prices=path).wealth == pytest.approx(10_350)
+    with pytest.raises(InputError, match=r"line 3: .* worth 0\.985"):
+        allocate(front, cash=0, current_shares=path, prices={"912797ZZ9": 98.5})
+
+
+def test_pounds_from_a_file_are_not_mixed_with_a_markets_pence(file, front):
+    pence = front.market.prices["AAA"]
+    path = file(f"Symbol,Quantity,Price (p),Value\nAAA,100,{pence},{pence}\n")
+    with pytest.raises(InputError, match="differ a hundredfold"):
+        allocate(front, cash=1000, portfolio=front.minimum_variance, current_shares=path, prices=path)

@@ -106,13 +106,11 @@ def test_one_account_in_many_forms(file, form, assets):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"{HEADER}AAA,10,60,600\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
-        ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
-        ("Symbol,Qty,Price,Balance\nAAA,10,60,603\nBILL,10000,98.5,9850\n", "line 3.*985,000"),
         ("Symbol,Qty,Price,Value on 31 May\nAAA,10,60,780\n", "line 2.*600"),
         ("Symbol,Qty,Price,Worth now\nBILL,10000,98.5,9850\n", "line 2.*985,000"),
         ("Symbol,Qty,Price,Weight\nAAA,100,60,0.3785\nBILL,10000,98.5,0.6215\n", "out of proportion"),
-        (f"{HEADER}AAA,10,60,600\nAAA 240C,2,3,600\n", "line 3.*is 6.00"),
+        (f"{HEADER}AAA,10,60,600\nBBB,2,3,6000\n", "line 3.*is 6.00"),
+        ("Symbol,Strike,Qty,Price,Value\nAAA,,10,60,600\nBBB,65,2,3,600\n", "line 3 is an option on 'BBB'"),
         (f"{HEADER}{ROWS}Total,,,1500\n", "line 4: the total.*come to 1,000"),
         (f"{HEADER}{ROWS}CCC,1,200,5,6000\n", "line 4 has 5 cells"),
         ("Symbol,Qty,Price,Note\nAAA,10,60,\nBBB,1,200,20,\nCCC,5,5,\n", "line 3 has 5 cells"),
@@ -267,8 +265,8 @@ def test_exports_as_groups_and_those_that_are_refused(shared_data):
         read_limit("groups", folder / "shared_ticker.csv", context)
     with pytest.raises(InputError, match="two securities share 'ALDR'"):
         mgsbpso.load(folder / "market.csv", benchmark=folder / "shared_ticker.csv")
-    with pytest.raises(InputError, match=r"line 3.*is not 'ending value'"):
-        read_amounts("prices", folder / "bond_face.csv", context)
+    shares, prices = (by_asset(name, folder / "bond_face.csv") for name in ("current_shares", "prices"))
+    assert sum(count * prices[asset] for asset, count in shares.items()) == pytest.approx(10_350)
 
 
 LATER = "AAA,10,62,620\nBBB,25,20,500\n"
@@ -290,7 +288,6 @@ LATER = "AAA,10,62,620\nBBB,25,20,500\n"
         ("Ticker,Name,Ccy,Shares\nAAA,Ash,GBP,10\nAAA,Ash,USD,2\n", "two securities"),
         ("Ticker,Shares,,Ticker,Shares\nAAA,3,,BBB,3\n", "side by side"),
         ("Ticker,Shares (000s)\nAAA,10\nBBB,20\n", "thousands"),
-        ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nX1,1000,98.5,1015\nX2,5000,97.5,5050\n", "line 3"),
     ],
 )
 def test_rows_that_must_not_be_counted_are_refused(file, text, message):
@@ -364,3 +361,149 @@ def test_a_likely_bond_is_refused_where_no_value_can_check_its_price(file):
     with pytest.raises(InputError, match=r"line 3: .* may be a bond"):
         by_asset("prices", path)
     assert by_asset("prices", path, [*MARKET, "912797ZZ9"]) == {"AAA": 99, "912797ZZ9": 98.5}
+
+
+@pytest.mark.parametrize(
+    ("text", "price"),
+    [
+        (f"{HEADER}AAA,10,60,600\nX,10000,98.5,9850\n", 0.985),
+        ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nX,10000,98.5,9850\n", 0.985),
+        ("Symbol,Qty,Price,Balance\nAAA,10,60,603\nX,1000,98.5,1015\n", 1.015),
+        (f"{HEADER}AAA,10,60,600\nX,-2,3,-600\n", 300),
+        (f"{HEADER}AAA,10,60,600\nX,50000,25000,125000\n", 2.5),
+        ("Symbol,Qty,Mult,Price,Value\nAAA,10,1,60,600\nX,2,10,3,60\n", 30),
+        ("Stock,Units held,Price (pence),Value (£)\nAAA,10,6000,600\nX,20,150,30\n", 1.5),
+        (f"{HEADER}AAA,10,£60,£600\nX,20,150p,£30\n", 1.5),
+    ],
+)
+def test_the_value_says_what_one_unit_is_worth(file, text, price):
+    entries = read_amounts("prices", file(text), context := Context(MARKET))
+    assert [figure for *_, figure in entries] == pytest.approx([60, price])
+    assert "Took value over shares as the price" in " ".join(context.notes)
+    assert by_asset("current_shares", file(text))["AAA"] == 10
+
+
+def test_shares_are_not_valued_at_a_price_for_another_unit(file):
+    path = file(f"{HEADER}AAA,10,60,600\nBBB,10000,98.5,9850\n")
+    with pytest.raises(InputError, match=r"line 3: .* one unit of 'BBB' is worth 0\.985"):
+        read_amounts("current_shares", path, Context(MARKET, prices={"BBB": 97.9}))
+    assert len(read_amounts("current_shares", path, Context(MARKET, prices={"BBB": 0.979}))) == 2
+
+
+def test_shares_are_checked_by_a_value_in_their_own_currency(file):
+    path = file("Symbol,Qty,Price,Local value,Value in EUR\nAAA,10,60,600,600\nBBB,20,20,400,61\n")
+    assert by_asset("current_shares", path) == SHARES
+    with pytest.raises(InputError, match="line 3"):
+        by_asset("prices", path)
+
+
+@pytest.mark.parametrize(
+    "summary",
+    [
+        "Stock value:,1000\nTotal cash:,250\nTotal value:,1250\n",
+        "Total Asset Value,Day Change,Total Cash & Equivalents\n$1250.00,3,$250.00\n",
+        "Date,EndingCash\n20240517,250\n\nDate,Total\n20240517,1250\n",
+    ],
+)
+def test_cash_outside_the_table_counts_if_a_total_confirms_it(file, summary):
+    for text in (f"{summary}\n{HEADER}{ROWS}", f"{HEADER}{ROWS}\n{summary}"):
+        weights = by_asset("current_weights", file(text))
+        assert weights == pytest.approx({"AAA": 0.48, "BBB": 0.32, "cash": 0.2})
+
+
+@pytest.mark.parametrize("name", ["current_weights", "current_shares"])
+@pytest.mark.parametrize(
+    ("summary", "note"),
+    [
+        ("Total market value,1500", "line 1, 'Total market value' is 1,500, but the rows come to 1,000"),
+        ("Cash balance,250", "Left out the cash on line 1"),
+        ("Total market value,1000\nTotal gain,77\nCash,0", None),
+    ],
+)
+def test_a_summary_that_the_rows_do_not_bear_out_is_noted(file, name, summary, note):
+    read = read_weights if name == "current_weights" else read_amounts
+    context = Context(MARKET)
+    assert len(read(name, file(f"{summary}\n\n{HEADER}{ROWS}"), context)) == 2
+    doubts = [each for each in context.notes if "rows come to" in each or "cash" in each]
+    assert [note in each for each in doubts] == [True] * bool(note)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Name,Weight\nAAA,0.5\nTotal,0.5\n",
+        "Name,Weight (%)\nTotal,50\nAAA,50\nTotal,100\n",
+        "Name,Qty,Price,Value\nAAA,10,60,600\nTotal,20,30,600\n",
+        "Name,Ticker,Qty,Price,Value\nAsh,AAA,10,60,600\nTotal,FP,20,30,600\nTotal,,,,1200\n",
+    ],
+)
+def test_a_company_called_total(file, text):
+    weights = by_asset("current_weights", file(text), [])
+    assert list(weights.values()) == [0.5, 0.5]
+
+
+def test_a_company_called_total_keeps_its_group_and_its_limit(file):
+    groups = read_limit("groups", file("asset,sector\nAAA,Tech\nTotal,Energy\n"), Context())
+    assert groups["sector"]["Energy"] == ["Total"]
+    caps = read_limit("max_weight", file("asset,cap\nAAA,0.3\nTotal,0.1\nBBB,0.2\n"), Context())
+    assert caps["Total"] == 0.1
+
+
+@pytest.mark.parametrize("rows", ["CCC,50,500\nDDD,50,500\n", "CCC,7,70\nAAA,5,50\n"])
+def test_what_a_fund_of_funds_holds_is_not_added_to_it(file, rows):
+    opening = "Holdings as of,2024-05-17\n\nTicker,Weight (%),Market Value\n"
+    path = file(f"{opening}AAA,60,600\nBBB,40,400\n\n{opening}{rows}")
+    assert by_asset("current_weights", path) == {"AAA": 0.6, "BBB": 0.4}
+
+
+def test_funds_that_go_by_name_are_joined_to_stocks_but_accounts_are_not(file):
+    funds = "Fund Name,Units,Unit Price,Value\nElm Fund,100,10,1000\n"
+    path = file(f"Account Name,Value\nJoint,2000\n\n{HEADER}{ROWS}\n{funds}")
+    assert by_asset("current_weights", path) == {"AAA": 0.3, "BBB": 0.2, "Elm Fund": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Ticker,Qty,Last Price\nAAA,5,60\nBBB,10,20\nCCC,50,10\n", [0.3, 0.2, 0.5]),
+        ("Ticker,Hozam %,Súly %,Value\nAAA,1,30,300\nBBB,2,20,200\nCCC,3,10,100\n", [0.3, 0.2, 0.1]),
+        ("Ticker,Hozam %,Súly %\nAAA,1,30\nBBB,2,20\nCCC,3,50\n", [0.3, 0.2, 0.5]),
+        ("Ticker,Hozam %,Value\nAAA,10,300\nBBB,20,200\nCCC,30,500\n", [0.3, 0.2, 0.5]),
+        ("Ticker,% of net assets\nAAA,0.3\nBBB,0.2\nCCC,0.5\n", [0.3, 0.2, 0.5]),
+        ("Ticker,percent_of_nav,Value\nAAA,0.3,300\nBBB,0.2,200\n", [0.3, 0.2]),
+        (
+            "Código;Tipo;Qtde;Part. (%)\nAAA;ON;5;60,5\nBBB;PN;7;39,5\nQtde Total;;12;100\nRedutor;;3,5\n",
+            [0.605, 0.395],
+        ),
+        (f"{HEADER}AAA,10,60,600\nBBB,,,400\nJan 50 call,1,3,300\nJan 55 call,1,1,100\n", [0.6, 0]),
+    ],
+)
+def test_weights_that_the_figures_bear_out(file, text, expected):
+    found = by_asset("current_weights", file(text))
+    assert [found.get(asset, 0) for asset in MARKET[: len(expected)]] == pytest.approx(expected)
+
+
+def test_weights_show_whether_prices_have_been_converted(file):
+    rows = "Ticker,Qty,Price,Value,Weight (%),Currency\nAAA,10,60,600,{},USD\nBBB,20,20,400,{},EUR\n"
+    assert by_asset("prices", file(rows.format("60.00", "40.00"))) == PRICES
+    with pytest.raises(InputError, match="several currencies"):
+        by_asset("prices", file(rows.format("58.14", "41.86")))
+
+
+def test_foreign_cash_is_cash_and_a_dollar_shop_is_not(file):
+    path = file(
+        "Ticker,Name,Weight\nAAA,Ash,0.7\nTWD,NEW TAIWAN DOLLAR,0.1\n,SWISS FRANC,0.1\n,Dollar Shop,0.1\n"
+    )
+    assert by_asset("current_weights", path) == pytest.approx({"AAA": 0.7, "Dollar Shop": 0.1, "cash": 0.2})
+
+
+def test_options_do_not_go_by_their_underlying(file):
+    path = file("Symbol,Qty,Underlying Symbol\nAAA,10,AAA\nBBB 261218C00600000,-2,BBB\n")
+    assert by_asset("current_shares", path) == {"AAA": 10, "BBB 261218C00600000": -2}
+
+
+def test_accounts_under_the_row_that_sums_them_are_counted_once(file):
+    path = file(
+        f"Account,{HEADER},AAA,10,60,600\nU1,AAA,4,60,240\nU2,AAA,6,60,360\n,BBB,20,20,400\nU1,BBB,20,20,400\n"
+    )
+    assert by_asset("current_shares", path) == SHARES

@@ -9,7 +9,9 @@ import pandas as pd
 from mgsbpso.core.arrays import Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
+from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts import table_bounds
+from mgsbpso.data.options import LoadOptions
 from mgsbpso.data.reading.cells import EMPTY, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.estimation.inputs import aligned, names_from
@@ -18,9 +20,11 @@ from mgsbpso.wording import listed
 
 # A role (mean, volatility or matrix) with its numbers.
 Piece = tuple[str, pd.DataFrame]
+_VECTORS = {"mean": words.MEANS, "volatility": words.DEVIATIONS}
+_UNUSED = "unused"
 
 
-def read_pieces(grid: Grid, decimal: str | None, notes: list[str]) -> list[Piece]:
+def read_pieces(grid: Grid, options: LoadOptions, notes: list[str]) -> list[Piece]:
     """Return the vectors and matrices in a grid, or none if it is something else, such as a history."""
     if (
         not (grid.kinds == NUMBER).any()
@@ -41,12 +45,12 @@ def read_pieces(grid: Grid, decimal: str | None, notes: list[str]) -> list[Piece
     for start, end in edges.reshape(-1, 2).tolist():  # each run of rows between headers
         rows = np.arange(start, end)
         header = grid.row(start - 1) if start else [""] * grid.codes.shape[1]
-        found = _labelled_pieces(grid, rows, header, decimal, notes) or _unlabelled_pieces(
-            grid, rows, header, decimal, notes
+        found = _labelled_pieces(grid, rows, header, options, notes) or _unlabelled_pieces(
+            grid, rows, header, options, notes
         )
         if not found and len(rows) > 2:
             return []
-        pieces += found
+        pieces += [piece for piece in found if piece[0] != _UNUSED]
     return pieces
 
 
@@ -59,22 +63,27 @@ def _labels_first(grid: Grid) -> Grid:
 
 
 def _frame(
-    grid: Grid, rows: Ints, columns: Ints, header: list[str], decimal: str | None, notes: list[str]
+    grid: Grid, rows: Ints, columns: Ints, header: list[str], options: LoadOptions, notes: list[str]
 ) -> pd.DataFrame:
     names = [unguard_text(header[column]) for column in columns]
-    mark = grid.decimal_mark(grid.codes[np.ix_(rows, columns)], decimal, notes)
+    mark = grid.decimal_mark(grid.codes[np.ix_(rows, columns)], options.decimal, notes)
     values, percent = grid.numbers(rows, columns, names, mark)
     return pd.DataFrame(np.where(percent, values / 100, values), columns=names)
 
 
-def _role(heading: str) -> str:
-    if words.known(heading, words.MEANS):
-        return "mean"
-    return "volatility" if words.known(heading, words.DEVIATIONS) else ""
+def _role(heading: str, options: LoadOptions) -> str:
+    """Return mean or volatility if the user's option or else its own words make a heading that.
+
+    One that loses its role to the user's is _UNUSED, and an asset's heading has none.
+    """
+    if named := [role for role, own in options.columns.among([heading], _VECTORS).items() if own]:
+        return named[0]
+    role = next((role for role, own in _VECTORS.items() if words.known(heading, own)), "")
+    return _UNUSED if role in options.columns.found else role
 
 
 def _labelled_pieces(
-    grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]
+    grid: Grid, rows: Ints, header: list[str], options: LoadOptions, notes: list[str]
 ) -> list[Piece]:
     """Return the pieces of a table whose rows start with an asset's name, or with a word such as mean."""
     columns = 1 + np.flatnonzero((grid.kinds[rows, 1:] == NUMBER).any(axis=0))
@@ -85,8 +94,9 @@ def _labelled_pieces(
     headings = [unguard_text(header[column]) for column in columns]
     headings = [spelling.get(heading) or spelling.get(heading.casefold(), heading) for heading in headings]
     shared = set(labels) & set(headings)
-    row_roles = np.array(["" if label in shared else _role(label) for label in labels])
-    column_roles = np.array(["" if heading in shared else _role(heading) for heading in headings])
+    options.columns.among([*headings, *labels], _VECTORS)  # so that a named heading wins over an earlier one
+    row_roles = np.array(["" if label in shared else _role(label, options) for label in labels])
+    column_roles = np.array(["" if heading in shared else _role(heading, options) for heading in headings])
     asset_rows, asset_columns = row_roles == "", column_roles == ""
     are_names = words.known(header[0], words.TICKERS) or _are_names(labels)
 
@@ -101,7 +111,7 @@ def _labelled_pieces(
         return []
 
     frame = (
-        _frame(grid, rows, columns, header, decimal, notes)
+        _frame(grid, rows, columns, header, options, notes)
         .set_axis(labels)
         .set_axis(headings, axis="columns")
     )
@@ -117,7 +127,7 @@ def _are_names(labels: list[str]) -> bool:
 
 
 def _unlabelled_pieces(
-    grid: Grid, rows: Ints, header: list[str], decimal: str | None, notes: list[str]
+    grid: Grid, rows: Ints, header: list[str], options: LoadOptions, notes: list[str]
 ) -> list[Piece]:
     """Return the pieces of a table without row labels.
 
@@ -128,18 +138,18 @@ def _unlabelled_pieces(
     if not (grid.kinds[np.ix_(rows, columns)] == NUMBER).all():
         return []
     if not named and len(rows) == len(columns) > 1 and not any(header[1:]):
-        matrix = _frame(grid, rows, columns, [str(at + 1) for at in range(len(header))], decimal, notes)
+        matrix = _frame(grid, rows, columns, [str(at + 1) for at in range(len(header))], options, notes)
         is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-3, atol=0) and (np.diag(matrix) > 0).all()
         return [("matrix", matrix.set_axis(list(matrix.columns)))] if is_symmetric else []
     if not named:
         return []
     if len(rows) == 1 < len(columns):
-        return [("mean", _frame(grid, rows, columns, header, decimal, notes).T)]
-    is_mean = np.array([_role(header[column]) == "mean" for column in columns])
+        return [("mean", _frame(grid, rows, columns, header, options, notes).T)]
+    is_mean = np.array([_role(header[column], options) == "mean" for column in columns])
     codes = grid.codes[np.ix_(rows, columns[~is_mean])]
     if not (len(rows) == codes.shape[1] > 1 and (is_mean.any() or np.mean(codes == codes.T) > 0.9)):
         return []
-    frame = _frame(grid, rows, columns, header, decimal, notes)
+    frame = _frame(grid, rows, columns, header, options, notes)
     frame.index = frame.columns[~is_mean]
     means = [("mean", frame.iloc[:, [at]]) for at in np.flatnonzero(is_mean).tolist()]
     return [*means, ("matrix", frame.loc[:, ~is_mean])]
@@ -152,7 +162,10 @@ def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:
     """
     roles = [role for role, _ in pieces]
     if repeated := {role for role in roles if roles.count(role) > 1}:
-        raise InputError(f"found more than one {listed(sorted(repeated))}. Give one of each.")
+        role = min(repeated)
+        headings = [str(frame.columns[0]) for own, frame in pieces if own == role]
+        hint = f" {columns_hint(role, headings, headings[0])}" if role in _VECTORS else ""
+        raise InputError(f"found more than one {listed(sorted(repeated))}. Give one of each.{hint}")
     found = dict(pieces)
     if "matrix" not in found:
         raise InputError(
@@ -162,11 +175,16 @@ def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:
     if "mean" not in found:
         raise InputError(
             "found a covariance matrix but no means. Add a column headed mean, or a second file."
+            + _spare_column_hint("mean", found["matrix"])
         )
     mean, matrix = found["mean"].iloc[:, 0], found["matrix"]
     if isinstance(mean.index, pd.RangeIndex) and len(mean) == len(matrix):
         mean = mean.set_axis(matrix.index)
     names = names_from(len(mean), [*map(str, mean.index)])
+    if "volatility" not in found and (hint := _spare_column_hint("volatility", matrix)):
+        raise InputError(
+            f"the matrix has a column that is no asset's. Remove it, unless it has a role.{hint}"
+        )
     if matrix.index.is_unique and sorted(matrix.index) == sorted(matrix.columns):
         matrix = matrix[matrix.index]
         missing = matrix.isna().to_numpy()
@@ -185,3 +203,10 @@ def assemble(pieces: list[Piece]) -> tuple["pd.Series[float]", pd.DataFrame]:
             raise InputError(f"the volatility of {names[deviations.argmin()]} is negative. Correct it.")
         values = values * np.outer(deviations, deviations)
     return mean, pd.DataFrame(values, index=names, columns=names)
+
+
+def _spare_column_hint(role: str, matrix: pd.DataFrame) -> str:
+    """Return how to give a role to a column that a matrix has besides its assets', or "" if it has none."""
+    spare = [each for each in matrix.columns if each not in matrix.index]
+    is_wide = matrix.shape[1] > len(matrix)
+    return f" {columns_hint(role, matrix.columns, spare[0])}" if spare and is_wide else ""

@@ -4,12 +4,13 @@ A field is one kind of figure about an asset, such as Open, Adj Close or Volume.
 """
 
 import re
+from collections.abc import Collection
 from difflib import get_close_matches
 from typing import NamedTuple
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
-from mgsbpso.data.columns import columns_hint
+from mgsbpso.data.columns import columns_hint, likeliest
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.wording import listed, quoted
@@ -32,6 +33,7 @@ class FieldPreference(NamedTuple):
 
     field: str | None
     returns_first: bool
+    seen: Collection[str] = ()  # all the table's headings, which errors list
 
     def vocabulary(self) -> set[str]:
         """Return the words that count as fields, with the user's own."""
@@ -51,7 +53,7 @@ class FieldPreference(NamedTuple):
             rivals = listed(quoted(headings[column]) for _, column in ranked[:2])
             raise InputError(
                 f"two columns could be the price: {rivals}. Rename one if they are spelled alike. "
-                + columns_hint("price", headings.values(), headings[ranked[0][1]])
+                + self._hint(headings.values(), headings[ranked[0][1]])
             )
         return ranked[0][1] if ranked else None
 
@@ -61,13 +63,29 @@ class FieldPreference(NamedTuple):
         if self.field:
             fault = f"no column of numbers is headed {quoted(self.field)}."
             close = get_close_matches(self.field, distinct, 1)
-            return InputError(f"{fault} {columns_hint('price', distinct, next(iter(close), None))}")
+            return InputError(f"{fault} {self._hint(distinct, next(iter(close), None))}")
         unknown = [
             each for each in distinct if not words.known(each, words.FIELDS) and not words.role_of(each)
         ]
-        likely = next(iter(unknown), None)
+        likely = max(unknown, key=lambda each: words.mentions(each, "price"), default=None)
         kind = InputError if unknown else NoTableError
-        return kind(f"cannot tell which column holds the prices. {columns_hint('price', distinct, likely)}")
+        return kind(f"cannot tell which column holds the prices. {self._hint(distinct, likely)}")
+
+    def _hint(self, headings: Collection[str], likely: str | None) -> str:
+        seen = self.seen if {*headings} <= {*self.seen} else [*headings, *self.seen]
+        return columns_hint("price", seen, likely or likeliest("price", headings))
+
+
+def note_unread(headings: dict[int, str], read: int, preference: FieldPreference, notes: list[str]) -> None:
+    """Note an asset's other columns that may be the one wanted: under an unknown heading, or the same."""
+    others = [heading for column, heading in headings.items() if column != read]
+    unknown = [each for each in others if not (words.known(each, words.FIELDS) or words.is_factor(each))]
+    if headings[read] in others:
+        notes.append(f"Several columns are headed {quoted(headings[read])}, and the first was read.")
+    elif unknown and not preference.field:
+        notes.append(
+            f"Read the column {quoted(headings[read])}, and ignored: {listed(map(quoted, unknown))}."
+        )
 
 
 def choose_columns(
@@ -88,12 +106,10 @@ def choose_columns(
             labelled = (
                 row[columns[0]] for row in header if row is not fields and words.known(row[0], words.SYMBOLS)
             )
-            unknown = [heading for heading in own.values() if not words.known(heading, vocabulary)]
-            if unknown and not preference.field:
-                notes.append(f"Read the file as one asset, and ignored: {listed(map(quoted, unknown))}.")
-            return _best_of_each(
-                dict.fromkeys(columns, next(labelled, "")), own, preference, "one asset", notes
-            )
+            names = dict.fromkeys(columns, next(labelled, ""))
+            choice = _best_of_each(names, own, preference, "one asset", notes)
+            note_unread(own, choice.columns[0], preference, notes)
+            return choice
     names_row = main_row(header, columns)
     headings = {column: names_row[column] for column in columns}
     if splits := _assets_and_fields(headings, vocabulary):

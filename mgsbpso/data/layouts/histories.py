@@ -12,13 +12,14 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
 from mgsbpso.data.columns import matching
 from mgsbpso.data.layouts import day_lists, table_bounds
-from mgsbpso.data.layouts.headings import Choice, FieldPreference, choose_columns, main_row
+from mgsbpso.data.layouts.headings import Choice, FieldPreference, choose_columns, main_row, note_unread
 from mgsbpso.data.layouts.long import asset_hint, find_asset_column, labels_of
 from mgsbpso.data.layouts.non_prices import (
     check_not_candles,
     is_counter,
     only_assets,
     whole_numbers,
+    without_measures,
 )
 from mgsbpso.data.layouts.parts import Part, part_of
 from mgsbpso.data.layouts.periods import Key
@@ -37,6 +38,7 @@ from mgsbpso.wording import counted, listed, quoted
 
 MISSING_CODES = (-99.99, -99, -999, -999.99, -9999, -99999)  # what vendors write for a missing value
 _CRSP_MISSING_CODES = (-44, -55, -66, -77, -88)  # the same, but only under CRSP's headings for returns
+_CRSP_RETURNS = words.of("coded_return")
 
 
 def read_history(
@@ -111,11 +113,11 @@ def _read_part(
         raise table_bounds.NoTableError(
             f"found no prices or returns from {grid.place(rows[0])} on. Add some."
         )
-    stated, preference = _preference(part, numeric, options)
+    stated, preference = _preference(part, titles, numeric, options)
     if assets is not None:
         heading = matching(preference.field or "", part.headings(numeric))
         own = titles if heading is None else part.titles([heading])
-        choice = _value_column({at: own[at] for at in numeric}, preference, is_list=not key.columns)
+        choice = _value_column({at: own[at] for at in numeric}, preference, not key.columns, notes)
     else:
         check_size(periods=len(key.dates.distinct if key.dates else rows))  # before the dates are parsed
         choice = choose_columns(part.header, numeric, preference, notes)
@@ -150,16 +152,19 @@ def _read_part(
     if not choice.fields:
         check_not_candles(values, names, is_headed=not names[0].startswith("column "))
     frame = merge_repeats(pd.DataFrame(values, index=index, columns=names, copy=False), notes, sort=True)
+    frame = frame if choice.fields else without_measures(frame, notes)
     by_asset = None if factors is None else merge_repeats(pd.DataFrame(factors, index, names), [], sort=True)
     return table._replace(frame=frame, factors=by_asset)
 
 
-def _preference(part: Part, numeric: list[int], options: LoadOptions) -> tuple[str | None, FieldPreference]:
+def _preference(
+    part: Part, titles: dict[int, str], numeric: list[int], options: LoadOptions
+) -> tuple[str | None, FieldPreference]:
     """Return the role, price or return, for which the user named a column here, and the field to prefer."""
     named = {role: named_heading(part, options, role, numeric) for role in ("price", "return")}
     stated = None if options.field else next(filter(named.get, named), None)
     field = named[stated] if stated else options.field
-    return stated, FieldPreference(field, options.values in ("returns", "percent"))
+    return stated, FieldPreference(field, options.values in ("returns", "percent"), titles.values())
 
 
 def _dates_of_rows(
@@ -212,7 +217,7 @@ def _values(
     check_size(assets=len(columns))
     grid = _without_letter_codes(part.grid, part.rows, columns, notes)
     values, percent = grid.numbers(part.rows, np.array(columns), [titles[at] for at in columns], mark)
-    is_crsp = all(words.known(titles[at], ["ret", "retx", "dlyret", "mthret"]) for at in columns)
+    is_crsp = all(words.known(titles[at], _CRSP_RETURNS) for at in columns)
     coded = np.isin(values, MISSING_CODES + _CRSP_MISSING_CODES if is_crsp else MISSING_CODES)
     if coded.any():
         notes.append(f"Treated {counted(coded.sum(), 'cell')} such as {values[coded][0]:g} as missing.")
@@ -259,7 +264,9 @@ def _by_fields(table: HistoryTable, name: str, preference: FieldPreference, note
     return table._replace(frame=frame, fields=choice.fields, rows=None, id_column=None)
 
 
-def _value_column(headings: dict[int, str], preference: FieldPreference, is_list: bool) -> Choice:
+def _value_column(
+    headings: dict[int, str], preference: FieldPreference, is_list: bool, notes: list[str]
+) -> Choice:
     """Choose the column of a long table that holds the prices or returns."""
     column = preference.pick(headings)
     if column is None and not preference.field:  # such as Current Price
@@ -275,6 +282,7 @@ def _value_column(headings: dict[int, str], preference: FieldPreference, is_list
         )
     if column is None:
         raise preference.failure(list(headings.values()))
+    note_unread(headings, column, preference, notes)
     return Choice([column], [""], [headings[column]], "long table")
 
 

@@ -8,6 +8,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts.headings import Choice
+from mgsbpso.data.layouts.measures import follows_from, measures_by_name, suspects_among
 from mgsbpso.data.layouts.parts import Part
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.data.reading.grid import span
@@ -64,17 +65,16 @@ def only_assets(
 ) -> Choice:
     """Return a plain wide table's columns, less those that are unnamed, or are volumes or other measures."""
     named = dict(zip(choice.columns, choice.names, strict=True))
-    names = set(choice.names)
     steps = {at: _usual_step(whole[at]) for at in whole if at in named} if named.keys() - whole.keys() else {}
     steps = {at: step for at, step in steps.items() if step > _VOLUME_STEP}
     per_year = (frequency(index.unique().sort_values(), []) if steps else None) or 252
-    measures = words.measures(names)
+    measures = measures_by_name(set(choice.names))
 
     def is_asset(column: int) -> bool:
         name = named[column]
         if steps.get(column, 0) * per_year**0.5 > _TOO_VOLATILE:
             return False
-        return bool(name or len(named) == 1) and name not in measures and not words.is_volume(name, names)
+        return bool(name or len(named) == 1) and name not in measures
 
     kept = {column: name for column, name in named.items() if is_asset(column)}
     if not kept:
@@ -91,6 +91,22 @@ def only_assets(
     if ignored:
         notes.append(f"Ignored columns that are not an asset's prices or returns: {listed(ignored)}.")
     return Choice(list(kept), list(kept.values()), [], choice.layout)
+
+
+def without_measures(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Drop the series that are named after another and follow from its prices. Note the others so named."""
+    names, values = frame.columns.tolist(), frame.to_numpy()
+    suspects = {at: own for at, own in suspects_among(names).items() if not (values[:, own] < 0).any()}
+    measures = [names[at] for at, own in suspects.items() if follows_from(values[:, at], values[:, own])]
+    if measures:
+        notes.append(
+            f"Left out, since their names and figures follow from other assets': {listed(measures)}."
+        )
+    if doubted := sorted({names[at] for at in suspects} - set(measures)):
+        notes.append(
+            f"Read as assets, though they may be measures of others: {listed(doubted)}. If so, remove them."
+        )
+    return frame.drop(columns=measures) if measures else frame
 
 
 def without_totals(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

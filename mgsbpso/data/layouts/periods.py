@@ -119,7 +119,7 @@ def find_key(grid: Grid, rows: Ints, titles: dict[int, str], written: list[int],
     if numbered is None and np.isin(grid.kinds[rows, first], (TEXT, DATE)).mean() > 0.5:
         raise InputError(
             f"{grid.place(rows[0])}: {quoted(cells(first)[0])} is not a date, and no other column has dates. "
-            f"Give each row one, such as 2024-01-31. {columns_hint('date', titles.values(), titles[first])}"
+            f"Give each row one, such as 2024-01-31. {columns_hint('date', titles.values())}"
         )
     return numbered or Key([])
 

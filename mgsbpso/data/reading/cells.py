@@ -22,8 +22,10 @@ _MISSING = (
 )
 CURRENCY_CODES = (
     "USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|NZD|[SDN][EKO]K|CNY|RMB|HKD|SGD|INR|KRW|BRL|MXN|ZAR|PLN|CZK|HUF|TRY|RUB"
+    "|TWD|CNH|THB|IDR|ILS|MYR|AED"
 )
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|TL|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|p|円|元|원)"
+_SHARES = "株|股|口"  # what follows a count of shares or units in Japanese and Chinese
 # A number that needs no closer look. One with three decimals does, as 1.234 may have a thousands mark.
 _PLAIN = r"^-?(0|[1-9]\d{0,18})(\.(\d{1,2}|\d{4,}))?$"
 
@@ -92,7 +94,7 @@ def _undecorated(text: Any) -> Any:
         (r"\p{Zs}", " "),
         (r"\x{2019}", "'"),
         (rf"^'?([-+(]?) ?(?:{_CURRENCY}|%)? *", r"\1"),
-        (rf" *(?:{_CURRENCY}|%)(\)?)$", r"\1"),
+        (rf" *(?:{_CURRENCY}|{_SHARES}|%)(\)?)$", r"\1"),
         (r"^\((.*)\)$|^(.*\d)-$", r"-\1\2"),
     ):
         text = pc.replace_substring_regex(

@@ -1,1 +1,1 @@
-"""The parts of a side table, and the checks of a list of holdings against itself."""
+"""Finds side tables in a grid of cells, and tells which of their rows and columns are what."""

@@ -25,7 +25,7 @@ class Section(NamedTuple):
 
     grid: Grid
     header: int | None
-    title: str  # the line just above the header, if it has one cell
+    title: str  # the line just above the header, if it has no more than a label and its value
     rows: Ints
     cells: pd.DataFrame  # by line, under headings in lower case, or "1", "2"... without a header
     titles: dict[str, str]  # each heading as it was written
@@ -84,7 +84,7 @@ def sections_of(
             cells, titles = _frame(grid, texts, header, rows)
             shorts = grid.lines[rows[is_short[rows]]].tolist()
             mark = grid.evident_mark(grid.codes[rows])
-            title = "".join(texts[header - 1]) if header and filled[header - 1] == 1 else ""
+            title = " ".join(texts[header - 1]).strip() if header and filled[header - 1] <= 2 else ""
             sections.append(Section(grid, header, title, rows, cells, titles, footer, shorts, codes, mark))
     return sections
 
@@ -145,12 +145,18 @@ def _footer_start(grid: Grid, texts: np.ndarray, rows: Ints, width: int, names_a
         is_prose &= not has_figures(row)
         is_unlike = has_figures(rows[0]) and not has_figures(row)
         is_narrow = len(cells) < min(width, max(3, width / 2)) and TEXT in grid.kinds[row]
-        is_label = is_narrow and (is_followed or is_unlike or " " in cells[0] or cells[0].endswith(":"))
-        is_kept = names_asset[row] or words.CASH.search(cells[0]) or words.TOTAL.fullmatch(cells[0])
+        is_short = bool(grid.delimiter) and grid.widths[row] < width
+        is_label = is_narrow and (
+            is_followed or is_unlike or is_short or " " in cells[0] or cells[0].endswith(":")
+        )
+        is_summary = is_short and grid.widths[row] == 2  # a label and its value, which is under no heading
+        is_amount = words.CASH.search(cells[0]) or words.TOTAL.fullmatch(cells[0])
+        is_kept = names_asset[row] or (is_amount and not is_summary)
         if is_kept or not (is_label or is_prose):
             break
         follows_gap = grid.lines[row] - grid.lines[rows[at - 1]] > row - rows[at - 1]
-        if follows_gap or (is_unlike and (is_prose or is_followed)):
+        follows_total = is_short and words.TOTAL_WORD.search(texts[rows[at - 1], 0])
+        if follows_gap or follows_total or (is_unlike and (is_prose or is_followed)):
             start = at
     return start
 

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ import pandas as pd
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
 from mgsbpso.data.columns import Columns, columns_hint
-from mgsbpso.data.reading.cells import CURRENCY_CODES, DATE
+from mgsbpso.data.reading.cells import DATE
 from mgsbpso.data.reading.formats import blaming
 from mgsbpso.data.reading.grid import Grid, grid_from_rows
 from mgsbpso.data.sides.sections import Section
@@ -25,10 +25,7 @@ Ranks = dict[str, tuple[int, bool]]  # by column, best first: its word's place, 
 
 HOLDING_ROLES = "weight", "value", "shares", "price"
 _KEY_RANKS = {word: words.ASSET_KEYS.index(word) for word in words.ASSET_KEYS}
-_SECURITY_WORDS = set(words.of("asset"))
-_LONGEST_TICKER = 5  # letters
-_SHORTEST_CUT = 10  # letters: a name that is at least this long may have been cut to fit its column
-_LONGEST_ENDING = 4  # letters, as in Corp, by which two spellings of one name may differ
+LONGEST_TICKER = 5  # letters
 
 
 def is_blank(name: str) -> bool:
@@ -44,6 +41,7 @@ class Context:
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
     columns: Columns = field(default_factory=Columns)
+    prices: Mapping[str, float] = field(default_factory=dict)  # at which share counts will be valued
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +71,11 @@ class SideTable:
         return InputError(f"{self.path}: {message}")
 
     def column_error(self, message: str, role: str, likely: str | None = None) -> InputError:
-        """Return an error that naming a column settles, with `likely` as the column to try for the role."""
-        title = None if likely is None else self.titles.get(likely, likely)
+        """Return an error that naming a column settles.
+
+        `likely` is the column to try for the role, or "" if the way out is to say that none plays it.
+        """
+        title = self.titles.get(likely, likely) if likely else likely
         return self.error(f"{message} {columns_hint(role, self.titles.values(), title)}")
 
     def note(self, message: str) -> None:
@@ -121,11 +122,15 @@ class SideTable:
         for heading, cells in self.texts.items():
             names = set(cells)
             exact = _KEY_RANKS.keys() & words.heading_words(heading)
-            last = words.word(re.split(r"[\W_]+", heading)[-1])
+            last = (
+                "ticker"
+                if words.mentions(heading, "symbol")
+                else words.word(re.split(r"[\W_]+", heading)[-1])
+            )
             own = exact or _KEY_RANKS.keys() & ({last} if 2 * len(names) > len(cells) else ())
             are_numbers = not own and all(map(str.isdecimal, names))  # such as the rows' own
             matches = 0 if are_numbers else len(known & names)
-            if own or matches or heading == "":
+            if (own or matches or heading == "") and not (ranked and words.mentions(heading, "underlying")):
                 # A first column without a heading is likely to be pandas' index, unless it only counts.
                 unheaded = len(words.ASSET_KEYS) if are_numbers else -1 if heading == "" else 0
                 rank = min((_KEY_RANKS[word] for word in own), default=unheaded)
@@ -140,17 +145,10 @@ class SideTable:
             names = [other if is_blank(name) else name for name, other in pairs]
         return dict(zip(self.lines, names, strict=True))
 
-    def names(
-        self, column: str, noun: str = "asset", unique: bool = True, merged: bool = True
-    ) -> Iterator[tuple[int, str]]:
-        """Yield each row's line and name. Blank names are refused, and so are repeats if `unique`.
-
-        Rows that share a name and are to be `merged` must be one security.
-        """
+    def names(self, column: str, noun: str = "asset", unique: bool = True) -> Iterator[tuple[int, str]]:
+        """Yield each row's line and name. Blank names are refused, and so are repeats if `unique`."""
         if self.cells.empty:
             raise self.error(f"it has a header but no rows. Give a row for each {noun}.")
-        if merged and not unique:
-            self._refuse_shared_tickers(column)
         names = self.labels(column).values() if noun == "asset" else self.texts[column]
         seen: dict[str, int] = {}
         for line, name in zip(self.lines, names, strict=True):
@@ -159,93 +157,6 @@ class SideTable:
             if unique and seen.setdefault(name, line) != line:
                 raise self.error(f"line {line} repeats {quoted(name)} from line {seen[name]}. Keep one.")
             yield line, name
-
-    def _refuse_shared_tickers(self, key: str) -> None:
-        """Refuse two securities under one ticker.
-
-        The surest identifier that two rows both have decides, though a company's name does not tell its
-        shares from its bonds, options or other listings. Plain groups may give two countries.
-        """
-        if len(set(self.texts[key])) == len(self.lines):
-            return
-        is_held = any(map(self.playing, HOLDING_ROLES))
-
-        def columns(*roles: str) -> list[str]:
-            return [each for role in roles for each in self.playing(role, key)]
-
-        ids, terms = columns("id"), columns("terms") if is_held else []
-        names = columns("name") or [*self._naming_columns(key, is_held)]
-        kinds = [*terms, *columns("kind", "currency")] if is_held else []
-        places = columns("exchange", "country", "sector") if is_held else columns("exchange")
-        known = set(self.context.assets)
-        firsts: dict[str, int] = {}
-        for at, name in enumerate(self.texts[key]):
-            first = firsts.setdefault(name, at)
-            if first == at or is_blank(name) or (known and name not in known):
-                continue
-            for column in [*terms, *ids, *kinds, *names, *places]:
-                one, other = self.texts[column][first], self.texts[column][at]
-                shorter, longer = sorted((words.word(one), words.word(other)), key=len)
-                # A name may have been cut short, or lack an ending such as Inc, but not a coupon or a year.
-                rest = longer.removeprefix(shorter)
-                is_cut = len(shorter) >= _SHORTEST_CUT or len(rest) <= _LONGEST_ENDING
-                is_same = longer.startswith(shorter) and is_cut and not re.search(r"\d{3}", rest)
-                if shorter != longer if column in terms else shorter and not is_same:
-                    raise self.column_error(
-                        f"two securities share {quoted(name)}: {quoted(one)} on line {self.lines[first]} and "
-                        f"{quoted(other)} on line {self.lines[at]}. Remove or rename the one that is not the "
-                        "market's, or go by another column.",
-                        "asset",
-                        column,
-                    )
-                if shorter and len(rest) <= _LONGEST_ENDING and column not in kinds:
-                    break
-
-    def _naming_columns(self, key: str, is_held: bool) -> Iterator[str]:
-        """Yield the columns that may hold securities' names.
-
-        Their heading ends like a name's or, among holdings, they have words that no two assets share.
-        """
-        if "name" in self.named:
-            return
-        for heading, cells in self.texts.items():
-            if heading != key and words.word(heading) in _SECURITY_WORDS:
-                yield heading
-            if heading == key or words.role_of(heading) or words.ACCOUNT.search(heading):
-                continue
-            is_unshared = len(set(zip(cells, self.texts[key], strict=True))) == len(set(cells)) > 2
-            are_words = (
-                is_held and is_unshared and all(re.fullmatch(r"[^\W\d]\D{3,}", cell) for cell in cells)
-            )
-            if are_words or words.asset_word(heading) in words.NAMES:
-                yield heading
-
-    def cash_lines(self, key: str) -> list[int]:
-        """Return the lines that hold cash.
-
-        Where the market is not known, a row with a ticker of its own may be a fund in it, and stays.
-        """
-        known = set(self.context.assets)
-        names = self.texts[key]
-        lines = []
-        # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
-        telling = [
-            (cells, {cell for cell, name in zip(cells, names, strict=True) if name in known} if known else ())
-            for cells in self.texts.values()
-            if {"margin", "Margin", "MARGIN"}.isdisjoint(cells)
-        ]
-        for at, name in ((at, name) for at, name in enumerate(names) if name not in known):
-            is_unnamed = is_blank(name) or bool(re.fullmatch(CURRENCY_CODES, name))
-            may_be_ticker = not known and name.isalpha() and len(name) <= _LONGEST_TICKER
-            row = (
-                [cells[at] for cells, shared in telling if cells[at] not in shared]
-                if is_unnamed or known
-                else []
-            )
-            says_cash = any(map(words.CASH.search, row if may_be_ticker else [name, *row]))
-            if says_cash or (is_unnamed and any(map(words.UNNAMED_CASH.search, row))):
-                lines.append(self.lines[at])
-        return lines
 
     def _parsed(self, column: str) -> tuple[Grid, str | None]:
         """Return a grid of one column, and its decimal mark or else that of the other columns."""
@@ -313,3 +224,7 @@ class SideTable:
         """Return what a heading says that its figures are to be divided by."""
         title = self.titles[column]
         return 10_000 if words.BASIS_POINTS.search(title) else 100 if words.PERCENT.search(title) else 1
+
+    def is_percent(self, column: str) -> bool:
+        """Tell whether a column's heading, or each of its cells, says percent."""
+        return bool(words.PERCENT.search(column)) or all("%" in cell for cell in self.texts[column] if cell)

@@ -18,7 +18,6 @@ _DATE_IN_A_TITLE = re.compile(  # digits alone may be an account's number
     r"\d{4}[-./年]\d\d?[-./月]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?/\d\d?/\d\d"
     r"|(?:\d\d?\.?[- ][^\W\d]{3,}\.?|[^\W\d]{3,}\.? \d\d?),?[- ](?:19|20)\d\d\b"
 )
-_ONE_DATE = "Keep one date's. If the rows do add up, give --columns date= with no heading."
 
 
 def repeated_rows(table: SideTable, key: str) -> dict[str, list[int]]:
@@ -43,7 +42,8 @@ def refuse_several_dates(table: SideTable, key: str) -> None:
         pairs, days, assets = len(set(zip(dates, names, strict=True))), len(set(dates)), len(set(names))
         # The lots of one asset have dates too, but the other assets do not share them.
         if pairs > max(assets, days * assets / 2) and pairs >= 2 * days:
-            raise table.error(f"{quoted(column)} lists the holdings on {counted(days, 'date')}. {_ONE_DATE}")
+            fault = f"{quoted(column)} lists the holdings on {counted(days, 'date')}."
+            raise table.column_error(f"{fault} Keep one date's.", "date", "")
     times = _times_in_titles(table)
     for name, rows in repeated.items():
         stated = {times[at]: table.lines[at] for at in rows if times[at]}
@@ -51,7 +51,7 @@ def refuse_several_dates(table: SideTable, key: str) -> None:
             places = " and ".join(
                 f"on line {line} under {quoted(time)}" for time, line in [*stated.items()][:2]
             )
-            raise table.error(f"{quoted(name)} is listed {places}. {_ONE_DATE}")
+            raise table.column_error(f"{quoted(name)} is listed {places}. Keep one date's.", "date", "")
 
 
 def _times_in_titles(table: SideTable) -> list[str]:
@@ -73,14 +73,22 @@ def _times_in_titles(table: SideTable) -> list[str]:
 
 
 def detailing_lines(table: SideTable, key: str, shares: "pd.Series[float]") -> list[int]:
-    """Return the lines of dated lots that follow an undated row of their asset, and sum to its shares."""
+    """Return the lines of lots or accounts that follow their asset's own row, and sum to its shares.
+
+    That row lacks the date of purchase or the account that they have.
+    """
     names = table.texts[key]
     lines: list[int] = []
-    for column in filter(words.is_purchase_date, table.texts):
-        is_dated = [*map(table.is_date, table.texts[column])]
-        for head in (at for at, dated in enumerate(is_dated) if not dated):
+    for column, cells in table.texts.items():
+        if words.is_purchase_date(column):
+            is_detail = [*map(table.is_date, cells)]
+        elif words.ACCOUNT.fullmatch(column):
+            is_detail = [*map(bool, cells)]
+        else:
+            continue
+        for head in (at for at, detail in enumerate(is_detail) if not detail):
             end = head + 1
-            while end < len(names) and is_dated[end] and names[end] in ("", names[head]):
+            while end < len(names) and is_detail[end] and names[end] in ("", names[head]):
                 end += 1
             if end > head + 1 and np.isclose(shares.iloc[head + 1 : end].sum(), shares.iloc[head]):
                 lines += table.lines[head + 1 : end]
