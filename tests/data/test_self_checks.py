@@ -469,6 +469,7 @@ def test_funds_that_go_by_name_are_joined_to_stocks_but_accounts_are_not(file):
         ("Ticker,Hozam %,Súly %,Value\nAAA,1,30,300\nBBB,2,20,200\nCCC,3,10,100\n", [0.3, 0.2, 0.1]),
         ("Ticker,Hozam %,Súly %\nAAA,1,30\nBBB,2,20\nCCC,3,50\n", [0.3, 0.2, 0.5]),
         ("Ticker,Hozam %,Value\nAAA,10,300\nBBB,20,200\nCCC,30,500\n", [0.3, 0.2, 0.5]),
+        ("Ticker,Weight\nAAA,7.4\nBBB,7.2\n", [0.074, 0.072]),
         ("Ticker,% of net assets\nAAA,0.3\nBBB,0.2\nCCC,0.5\n", [0.3, 0.2, 0.5]),
         ("Ticker,percent_of_nav,Value\nAAA,0.3,300\nBBB,0.2,200\n", [0.3, 0.2]),
         (

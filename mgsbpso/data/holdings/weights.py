@@ -121,7 +121,8 @@ def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Seri
     bounded = [line for line, cell in zip(table.lines, table.texts[column], strict=True) if cell[:1] == "<"]
     weights = holdings.signed(pd.Series(table.without(bounded).figures(column), dtype=float))
     total, gross = math.fsum(weights), weights.abs().sum()
-    is_large = (has_values or (weights < 0).any()) and _MOST_LEVERAGE < gross < 100 * _MOST_LEVERAGE
+    is_sure = column in holdings.headed["weight"] or has_values or (weights < 0).any()  # to be weights at all
+    is_large = is_sure and _MOST_LEVERAGE < gross < 100 * _MOST_LEVERAGE
     is_small = abs(100 * total - 1) < _WHOLE or (has_values and 100 * gross < 1)
     if abs(total / 100 - 1) < _WHOLE or is_large:
         table.note(f"Read {quoted(column)} as percent, since it sums to {total:.6g}.")
