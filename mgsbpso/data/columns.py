@@ -112,12 +112,18 @@ def columns_hint(role: str, headings: Iterable[str], likely: str | None = None) 
 
 
 def likeliest(role: str, headings: Iterable[str]) -> str | None:
-    """Return the first heading that mentions a role, or else the last. Those about the past rank lowest."""
-    ranked = [
-        (not is_past(each), is_mention := mentions(each, role), -at if is_mention else at, each)
-        for at, each in enumerate(headings)
-    ]
-    return max(ranked)[-1] if ranked else None
+    """Return the heading that is most like one for a role, or of those that are not at all, the last."""
+
+    def likeness(heading: str) -> tuple[bool, bool, int, bool]:
+        count = mentions(heading, role)
+        return (
+            not mentions(heading, "outcome"),
+            count > 0 and not is_past(heading),
+            count,
+            not is_past(heading),
+        )
+
+    return max([*headings][::-1], key=likeness, default=None)
 
 
 def _pairs(given: object) -> Iterator[tuple[str, str]]:

@@ -8,11 +8,13 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
 from mgsbpso.data.columns import likeliest
+from mgsbpso.data.holdings.amounts import fit
 from mgsbpso.data.holdings.currencies import MONEY_SIGN
 from mgsbpso.data.holdings.positions import Holdings
 from mgsbpso.data.holdings.prices import check_shares, checked_prices
@@ -114,6 +116,9 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
                 table.note(f"Added up the rows of {quoted(asset)}.")
             earlier = entries[asset][2] if asset in entries else 0.0
             entries[asset] = line, asset, figures[line] + earlier
+    for column in filter(words.ACCOUNT.search, table.texts) if name == "benchmark" else ():
+        if 1 < len(funds := set(table.texts[column]) - {""}) < len(set(table.texts[key])):
+            table.note(f"Read as one benchmark, though {quoted(column)} has {listed(sorted(funds), 3)}.")
     labels = table.labels(key)
     if others := [labels[line] for line in cash if labels[line].strip("-").lower() not in ("", CASH)]:
         table.note(f"Counted as cash: {listed(others)}.")
@@ -137,7 +142,8 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
         table.note(f"Left out as cash: {rows}.{advice}")
         table = table.without(cash)
     cells = table.cells[column]
-    if (percents := cells.str.contains("%", regex=False)).any():
+    is_confirmed = name == "prices" and fit(holdings.positions, holdings.amounts)  # as a bond's may be
+    if (percents := cells.str.contains("%", regex=False) & ~np.asarray(is_confirmed)).any():
         raise table.error(f"line {percents.idxmax()}: {name} cannot be a percentage. Give a plain number.")
     if name != "prices" and (signs := cells.str.contains(MONEY_SIGN)).any():
         raise table.column_error(

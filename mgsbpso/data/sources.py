@@ -30,6 +30,9 @@ from mgsbpso.data.series.securities import securities_of
 from mgsbpso.data.series.table import HistoryTable
 from mgsbpso.wording import counted, listed, quoted
 
+_DEFAULT_SHEETS = set(words.of("default_sheet"))
+_MOSTLY_NEW = 0.9  # of the dates: files that continue one another may overlap a little
+
 
 class FileContents(NamedTuple):
     """What one file or sheet holds: a history, given means or covariance, or an OR-Library market."""
@@ -168,7 +171,10 @@ def _read_member(member: Member, options: LoadOptions) -> list[FileContents]:
 
 
 def _named_by_workbook(found: list[FileContents]) -> list[FileContents]:
-    """Name assets after their workbooks, where sheets of the same name cover the same dates."""
+    """Name assets after their workbooks, if the sheets' names do not tell them apart.
+
+    That is so where sheets of one name cover the same dates, or where one is still called Sheet1.
+    """
     named = {
         at: (str(each.table.frame.columns[0]), each.table)
         for at, each in enumerate(found)
@@ -179,8 +185,11 @@ def _named_by_workbook(found: list[FileContents]) -> list[FileContents]:
     dates: dict[str, list[object]] = {}
     for sheet, table in named.values():
         dates.setdefault(words.word(sheet), []).extend(table.frame.index)
-    if any(len(set(own)) < 0.9 * len(own) for own in dates.values()):
-        sheets = Counter(each.workbook for each in found)
+    sheets = Counter(each.workbook for each in found)
+    is_unnamed = len(sheets) > 1 < len(dates) and any(
+        each.rstrip("0123456789") in _DEFAULT_SHEETS for each in dates
+    )
+    if is_unnamed or any(len(set(own)) < _MOSTLY_NEW * len(own) for own in dates.values()):
         for at, (sheet, table) in named.items():
             workbook = found[at].workbook
             name = {sheet: f"{workbook} {sheet}" if sheets[workbook] > 1 else workbook}

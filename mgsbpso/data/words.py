@@ -74,7 +74,7 @@ ROLES = {
         for role in (
             "weight", "shares", "side", "currency", "lot_size", "cap", "floor", "change", "cost", "start",
             "end", "group", "sector", "exchange", "country", "term", "trade", "order", "kind", "terms",
-            "strike", "contract_size", "short_cap", "min_trade", "fixed_cost", "borrow_cost", "rate",
+            "option", "contract_size", "short_cap", "min_trade", "fixed_cost", "borrow_cost", "rate",
             "member",
         )
     },
@@ -88,6 +88,7 @@ INPUTS = {
     "borrow_costs": "borrow_cost", "risk_free": "rate", "members": "member",
 }  # fmt: skip
 _ROLE_OF = {each: role for role in reversed(ROLES) for each in ROLES[role]} | dict.fromkeys(NAMES, "name")
+_QUALIFIERS = set(of("qualifier"))
 _ID_ENDINGS = {*of("symbol", "code", "name"), "isin"}
 _UNIT = re.compile(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b")
 _AS_OF = re.compile(r"(?i) (?:(?:as of|as at|at|on|am|zum|au|al) .*\d|\d+[-/.]\d+[-/.]\d).*")
@@ -101,7 +102,7 @@ LOCAL = re.compile(rf"(?i)(?<![a-z])({'|'.join(phrases('local'))})(?![a-z])")
 ACCOUNT = re.compile(rf"(?i){'|'.join(phrases('account'))}")
 MONEY = re.compile(rf"(?i){'|'.join(phrases('money'))}|\bmv\b|%")
 OPENING = re.compile(rf"(?i){'|'.join(phrases('opening'))}")
-NOT_HELD = re.compile(rf"(?i)^(?:\w+ )?(?:{'|'.join(phrases('not_held'))})\W*(?:$|(?:from|for|in) |\d)")
+NOT_HELD = re.compile(rf"(?i)^(?:\w+ )?(?:{'|'.join(phrases('not_held'))})(?![a-z])")
 SCALE = re.compile(rf"(?i)(?<![a-z\d])({'|'.join(phrases('scale'))})(?![a-z])")
 _TOTALS = "|".join(phrases("total"))
 TOTAL_WORD = re.compile(rf"(?i)\b(?:{_TOTALS})\b")
@@ -110,6 +111,7 @@ TOTAL = re.compile(rf"(?i)(({_WHOSE}) )?({_TOTALS})( (of|for|in) .*|( ({_OF_WHAT
 _CASH = "|".join(each for each in phrases("cash") if " " not in each)
 _CASH_PHRASES = "|".join(each for each in phrases("cash") if " " in each)
 CASH = re.compile(rf"(?i)^(?:{_CASH})(?![a-z])|(?<![a-z])(?:(?:{_CASH})$|{_CASH_PHRASES})")
+COMPANY = re.compile(rf"(?i) (?:{'|'.join(phrases('company'))})\.?$")
 UNNAMED_CASH = re.compile(
     rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b|(?<![a-z])(?:{'|'.join(phrases('currency_name'))})s?$"
 )
@@ -142,14 +144,25 @@ def role_of(heading: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def mentions(heading: str, role: str) -> bool:
-    """Tell whether a heading has one of a role's words in it, as Bewertungskurs has one for a price.
+def mentions(heading: str, role: str) -> int:
+    """Count the words of a role that a heading has in it, as Tageskurs has one for a price.
 
     This is too weak to read a column by, unless its figures bear it out.
     """
     vocabulary = ROLES[role] if role in ROLES else of(role) if role in _TABLE else []
     own = word(heading)
-    return any(each in own and len(each.encode()) >= _SHORTEST_MENTION for each in vocabulary)
+    return sum(each in own and len(each.encode()) >= _SHORTEST_MENTION for each in vocabulary)
+
+
+@lru_cache(maxsize=4096)
+def is_made_of(heading: str, role: str) -> bool:
+    """Tell whether a heading has only a role's words and those that merely qualify one.
+
+    Owned Quantity and Shares/Contracts are made of those for shares, but Shares Outstanding is not.
+    """
+    bare = re.split(r"(?i)[(\[]| at ", ONE_CURRENCY.sub("", heading[:200]))[0]
+    parts = [each for each in map(word, re.split(r"[\W_]+", bare)) if each and each not in _QUALIFIERS]
+    return bool(parts) and all(each in ROLES[role] or each.removesuffix("s") in ROLES[role] for each in parts)
 
 
 def asset_word(heading: str) -> str:
@@ -166,6 +179,12 @@ def is_past(heading: str) -> bool:
 def is_purchase_date(heading: str) -> bool:
     """Tell whether a heading is that of a date in the past, such as Purchase Date."""
     return is_past(heading) and bool(re.search("(?i)dat[eu]", heading))
+
+
+def dates_no_period(heading: str, others: Collection[str]) -> bool:
+    """Tell whether a column's dates are those on which each bond matures or each holding was bought."""
+    is_held = is_purchase_date(heading) and "shares" in map(role_of, others)
+    return is_held or role_of(heading) in ("term", "terms")
 
 
 def are_trades(headings: Collection[str]) -> bool:

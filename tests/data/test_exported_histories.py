@@ -339,3 +339,60 @@ def test_a_series_that_is_only_named_after_another_stays_with_a_note(read, check
 def test_a_long_table_names_the_unknown_columns_that_it_ignores(read, prices):
     market = read(long_table(prices).assign(Igazított=1.5, Volume=100).to_csv(index=False))
     assert any("ignored: 'Igazított'." in note for note in market.notes)
+
+
+@pytest.mark.parametrize("levels", [["ticker", "Date"], ["Date", "ticker"]])
+def test_a_printed_frame_with_two_levels_of_row_labels(read, check, prices, levels):
+    check(read(long_table(prices).assign(open=1.5).set_index(levels).sort_index().to_string()))
+
+
+def test_tickers_in_merged_cells(tmp_path, check, prices):
+    long_table(prices).set_index(["ticker", "Date"]).sort_index().to_excel(tmp_path / "book.xlsx")
+    check(load(tmp_path / "book.xlsx"))
+
+
+def test_a_printed_field_of_two_words_over_short_figures(read, prices):
+    short = prices[:8].round(1)
+    fields = pd.concat({"Adj Close": short, "Close": short + 1}, axis=1, names=["Price", "Ticker"])
+    assert read(fields.to_string()).prices.tolist() == short.iloc[-1].tolist()
+
+
+def test_bonds_by_maturity_are_no_history(read):
+    rows = "".join(f"2026-0{month}-15,2.{month},98.{month}\n" for month in range(1, 8))
+    with pytest.raises(InputError, match="bonds or lots by 'Maturity'"):
+        read("Maturity,Coupon,Bid\n" + rows)
+    assert read("Maturity,Coupon,Bid\n" + rows, columns={"date": "Maturity"}).assets == ["Coupon", "Bid"]
+
+
+def test_daily_lists_of_holdings_are_not_dated_by_their_purchases(tmp_path, prices, returns):
+    for day, row in prices[:4].iterrows():
+        table = pd.DataFrame({"Quantity": 5, "Price": row, "Purchase Date": "2020-01-06"})
+        table.rename_axis("Symbol").to_csv(tmp_path / f"{day:%F}.csv")
+    np.testing.assert_allclose(load(tmp_path).returns, returns[:3])
+
+
+def test_sheets_with_default_names_are_named_after_their_workbooks(tmp_path, check, prices):
+    for name, sheet in zip(prices, ["Sheet1", "Tabelle1", "History"], strict=True):
+        with pd.ExcelWriter(tmp_path / f"{name}.xlsx") as book:
+            prices[name].rename("Close").to_excel(book, sheet_name=sheet)
+            pd.DataFrame(["For information only"]).to_excel(
+                book, sheet_name="Notice", header=False, index=False
+            )
+    check(load(tmp_path))
+
+
+def test_wild_whole_numbers_are_volumes_by_day_but_may_be_a_coin_by_year(read):
+    rows = list(
+        zip([50.1, 50.6, 50.2, 51.5, 50.8, 51.2], [9640, 141560, 37430, 71940, 290020, 46306], strict=True)
+    )
+    for dates, assets in (("2024-04-0{}", ["A"]), ("202{}-12-31", ["A", "B"])):
+        text = "".join(f"{dates.format(at)},{a},{b}\n" for at, (a, b) in enumerate(rows, 1))
+        assert read("Date,A,B\n" + text, values="prices").assets == assets
+
+
+def test_returns_that_double_are_no_break_and_a_repeated_heading_is_noted(read, prices, returns):
+    table = reused(prices)[3:].assign(close=long_table(returns)["close"].to_numpy())
+    table.loc[table.index[[54, 57]], "close"] = [0.001, 0.02]  # AAA's, on either side of its change of name
+    assert read(table.rename(columns={"close": "ret"}).to_csv(index=False)).assets == ["AAA", "BBB", "CCC"]
+    market = read(prices.to_csv(header=["Price", "Price", "Other"]), columns={"price": "Price"})
+    assert any("Several columns are headed 'Price'" in note for note in market.notes)

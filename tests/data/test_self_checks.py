@@ -89,6 +89,19 @@ ACCOUNTS = {
     "1    BBB      20   20.0  400.0\n",
     "Markdown": "| Symbol | Qty | Price | Value |\n|:--|--:|--:|--:|\n| AAA | 10 | 60 | 600 |\n"
     "| BBB | 20 | 20 | 400 |\n",
+    "headings made of known words": "Stock Symbol,Owned quantity,Current Market Price,Value At Market Price\n"
+    + ROWS,
+    "gains under the total": f"{HEADER}{ROWS}Total,,,1000\nUnrealized gain,,,42\nDay change,,,7\n",
+    "buying power beside a total": f"{HEADER}Net Liquidation Value,,,1000\n{ROWS}Buying Power,,,60\n",
+    "labels and figures in short lines": "Symbol,Qty,Kind,Price,Value,Cost,Gain,Day,Ccy,Note\n"
+    "AAA,10,x,60,600,5,1,1,USD,\nBBB,20,x,20,400,5,1,1,USD,\nWorth,1000,Paid,Lots\n",
+    "orders in another language": f"{HEADER}{ROWS}\nOrdres en cours\n{HEADER}CCC,5,10,50\n",
+    "shares on loan": f"{HEADER}{ROWS}\nSecurities on loan\n{HEADER}BBB,5,20,100\n",
+    "gains that were realized": f"{HEADER}{ROWS}\nRealized Gains and Losses\n{HEADER}CCC,5,10,50\n",
+    "SH for shares": "Symbol,Qty,sh_prn,Price,Value\nAAA,10,SH,60,600\nBBB,20,SH,20,400\n",
+    "counts with their unit": f"{HEADER}AAA,10 Stk.,60,600\nBBB,20 Stk.,20,400\n",
+    "tickers as formulas": f'{HEADER}"=""AAA""",10,60,600\n="BBB",20,20,400\n',
+    "a total with a mean price": f"{HEADER}{ROWS}Total,30,33.33,1000\n",
     "long-term gains": "Symbol,Term,Qty,Price,Value\nAAA,Long,10,60,600\nBBB,Short,20,20,400\n",
 }
 
@@ -126,6 +139,8 @@ def test_one_account_in_many_forms(file, form, assets):
         (f"{HEADER}{ROWS}Portfolio value,,,5000\n", "line 4: the total"),
         ("Symbol,Lot,Qty,Price\nAAA,10,60\nBBB,20,20\n", "line 2 has 3 cells"),
         ("Symbol,Strike,Qty,Price\nAAA,,10,60\nAAA,65,2,60\n", "share 'AAA'.*line 2.*line 3"),
+        ("Symbol,Put/Call,Qty,Price\nAAA,,10,60\nBBB,Put,2,20\n", "line 3 is an option on 'BBB'"),
+        ("Symbol,Qty,Price,Ccy,Value\nBILL,10000,98.5,USD,9850\n", "line 2.*985,000"),
         ("Symbol,Qty,Qty,Price,Price\nAAA,10,5,60,50\n", "could both be"),
     ],
 )
@@ -370,6 +385,7 @@ def test_a_likely_bond_is_refused_where_no_value_can_check_its_price(file):
         ("Symbol,Qty,Price,Érték\nAAA,10,60,600\nX,10000,98.5,9850\n", 0.985),
         ("Symbol,Qty,Price,Balance\nAAA,10,60,603\nX,1000,98.5,1015\n", 1.015),
         (f"{HEADER}AAA,10,60,600\nX,-2,3,-600\n", 300),
+        ("Symbol,Darab,Price,Value\nAAA,10,60,600\nX,5000,98,4900\n", 0.98),
         (f"{HEADER}AAA,10,60,600\nX,50000,25000,125000\n", 2.5),
         ("Symbol,Qty,Mult,Price,Value\nAAA,10,1,60,600\nX,2,10,3,60\n", 30),
         ("Stock,Units held,Price (pence),Value (£)\nAAA,10,6000,600\nX,20,150,30\n", 1.5),
@@ -447,6 +463,8 @@ def test_a_company_called_total_keeps_its_group_and_its_limit(file):
     assert groups["sector"]["Energy"] == ["Total"]
     caps = read_limit("max_weight", file("asset,cap\nAAA,0.3\nTotal,0.1\nBBB,0.2\n"), Context())
     assert caps["Total"] == 0.1
+    caps = read_limit("max_weight", file("asset,cap\nAAA,0.3\nBBB,0.2\nTotal,0.5\n"), Context())
+    assert list(caps) == ["AAA", "BBB"]
 
 
 @pytest.mark.parametrize("rows", ["CCC,50,500\nDDD,50,500\n", "CCC,7,70\nAAA,5,50\n"])
@@ -470,6 +488,8 @@ def test_funds_that_go_by_name_are_joined_to_stocks_but_accounts_are_not(file):
         ("Ticker,Hozam %,Súly %\nAAA,1,30\nBBB,2,20\nCCC,3,50\n", [0.3, 0.2, 0.5]),
         ("Ticker,Hozam %,Value\nAAA,10,300\nBBB,20,200\nCCC,30,500\n", [0.3, 0.2, 0.5]),
         ("Ticker,Weight\nAAA,7.4\nBBB,7.2\n", [0.074, 0.072]),
+        ("Ticker,Weight,Value\nAAA,60.0,60000\nBBB,39.9,39900\nCCC,0.1*,100\n", [0.6, 0.399, 0.001]),
+        ("Acct,Ticker,Qty,Price,Weight\n1,AAA,10,60,0.6\n1,BBB,20,20,0.4\n2,CCC,10,100,1\n", [0.3, 0.2, 0.5]),
         ("Ticker,% of net assets\nAAA,0.3\nBBB,0.2\nCCC,0.5\n", [0.3, 0.2, 0.5]),
         ("Ticker,percent_of_nav,Value\nAAA,0.3,300\nBBB,0.2,200\n", [0.3, 0.2]),
         (
@@ -508,3 +528,20 @@ def test_accounts_under_the_row_that_sums_them_are_counted_once(file):
         f"Account,{HEADER},AAA,10,60,600\nU1,AAA,4,60,240\nU2,AAA,6,60,360\n,BBB,20,20,400\nU1,BBB,20,20,400\n"
     )
     assert by_asset("current_shares", path) == SHARES
+
+
+def test_a_company_with_cash_in_its_name_is_no_cash(file):
+    path = file("Name,Ticker,Weight\nAsh,AAA,0.9\nFIRST CASH HOLDINGS INC,,0.1\n")
+    assert "cash" not in by_asset("current_weights", path)
+
+
+def test_a_bonds_price_may_be_in_percent_if_its_value_agrees(file):
+    assert by_asset("prices", file(f"{HEADER}AAA,10,60,600\nX,10000,94.5%,9450\n"))["X"] == 0.945
+    with pytest.raises(InputError, match="cannot be a percentage"):
+        by_asset("prices", file("Symbol,Price\nAAA,60\nX,94.5%\n"))
+
+
+def test_a_benchmark_of_several_funds_is_noted(file):
+    path = file("Fund Ticker,Ticker,Value\nF1,AAA,6\nF1,BBB,4\nF2,CCC,5\n")
+    read_weights("benchmark", path, context := Context(MARKET))
+    assert "'fund ticker' has F1, F2" in " ".join(context.notes)

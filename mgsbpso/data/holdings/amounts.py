@@ -55,15 +55,15 @@ def fit(figures: pd.DataFrame, amounts: Amounts, slack: float = STALE, units: fl
     return np.asarray(abs(count * price / units - value) <= slack * value + rounding)
 
 
-def fit_in_other_units(figures: pd.DataFrame, amounts: Amounts, slack: float = ACCRUED) -> Flags:
+def fit_in_other_units(figures: pd.DataFrame, amounts: Amounts) -> Flags:
     """Mark the rows that fit if their price is for another unit than the one held."""
-    return np.asarray(np.any([fit(figures, amounts, slack, units) for units in _QUOTED_UNITS], axis=0))
+    return np.asarray(np.any([fit(figures, amounts, ACCRUED, units) for units in _QUOTED_UNITS], axis=0))
 
 
 def always_fit(figures: pd.DataFrame, amounts: Amounts) -> bool:
-    """Tell whether some rows have all three amounts, and each of those fits exactly."""
-    fits = fit(figures, amounts, _EXACT)[are_complete(figures, amounts)]
-    return bool(fits.any() and fits.all())
+    """Tell whether the rows that have all three amounts fit: some exactly, and the rest in other units."""
+    fits, is_complete = fit(figures, amounts, _EXACT), are_complete(figures, amounts)
+    return bool(fits.any() and (fits | fit_in_other_units(figures, amounts))[is_complete].all())
 
 
 def headed_like(table: SideTable, figures: pd.DataFrame, key: str, role: str) -> Ranks:

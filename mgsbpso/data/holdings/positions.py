@@ -31,6 +31,7 @@ from mgsbpso.data.sides.table import HOLDING_ROLES, SideTable, is_blank
 from mgsbpso.wording import listed, quoted
 
 _SMALL = 0.05  # of the account: a larger amount without shares may be a subtotal, or an asset
+_CENT = 0.01
 _MOST_TOTALS = 200  # among more suspect rows, some would be sums by chance
 
 
@@ -69,6 +70,7 @@ class Holdings:
 
         amounts = [value, *weights] if value or weights else [shares]
         summed = [each for each in amounts if each and each in figures]  # the columns that totals may sum
+        given = self.figures
         if summed and (suspects := self._may_be_totals()):
             self._leave_out(
                 unlabelled_totals(self.signed(self.figures[summed[0]]), self.cash, suspects), "the total"
@@ -78,7 +80,9 @@ class Holdings:
                 each: Sums(self.signed(self.figures[each]), self.cash, stated_totals.index) for each in summed
             }
             check_totals(self.table, stated_totals.sort_index(), sums)
-        self.cash = sorted([*self.cash, *self._balances()])
+        if shares in self.figures and value in self.figures:
+            totals = [*stated_totals[value], *given[value].drop(self.figures.index)]
+            self._sort_bare_amounts(self.signed(self.figures[value]), totals)
 
     @property
     def positions(self) -> pd.DataFrame:
@@ -151,18 +155,28 @@ class Holdings:
             return {}
         return {line: bool(words.TOTAL_WORD.search(name)) for line, name in suspects.items()}
 
-    def _balances(self) -> list[int]:
-        """Return the lines of small amounts without shares or a price, which are as good as cash.
+    def _sort_bare_amounts(self, values: "pd.Series[float]", totals: list[float]) -> None:
+        """Count as cash the small amounts without shares or a price, such as accrued dividends.
 
-        Accrued dividends are one example.
+        They are left out instead if they are subtotals, or if one of the `totals` is right only without them.
         """
-        if self.amounts.shares not in self.figures or self.amounts.value not in self.figures:
-            return []
         count, price, value = arrays_of(self.figures, *self.amounts)
-        is_small = ~(abs(value) > _SMALL * np.nansum(abs(value)))
         has_no_shares = np.isnan(count) | ((count == 0) & (abs(value) > 0))
-        bare = self._unknown_labels(has_no_shares & np.isnan(price) & is_small)
-        return [line for line, name in bare.items() if " " in name or self.table.context.assets]
+        labels = self._unknown_labels(has_no_shares & np.isnan(price))
+        bare = [line for line, name in labels.items() if " " in name or self.table.context.assets]
+        if not bare:
+            return
+        with_them, without = (
+            np.isclose(totals, each.sum(), atol=_CENT).any() for each in (values, values.drop(bare))
+        )
+        left_out = [
+            line for line in bare if (without and not with_them) or words.TOTAL_WORD.match(labels[line])
+        ]
+        self._leave_out(left_out, "what is no holding")
+        largest = _SMALL * values.drop(left_out).abs().sum()
+        self.cash = sorted(
+            [*self.cash, *(line for line in bare if line not in left_out and not abs(values[line]) > largest)]
+        )
 
     def _leave_out(self, lines: list[int], what: str) -> None:
         if lines:

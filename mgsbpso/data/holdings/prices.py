@@ -183,31 +183,32 @@ def check_shares(holdings: Holdings, column: str) -> None:
                 f"{price:.6g}, but its price would be taken as {used:g}, which may be in pence or per 100 "
                 "of face value. Give prices for one unit, such as this file's."
             )
-    currencies = currencies_of(holdings, amounts.price or column)
-    if (
-        len(currencies) == 1
-        and unexplained
-        and (converted := MONEY_SIGN.search(table.titles[str(amounts.value)]))
-    ):
-        currencies = sorted({*currencies, *filter(str.isalpha, [converted[0]])})
-    if len({POUNDS.get(each, each) for each in currencies}) > 1:
+    currencies = sorted({POUNDS.get(each, each) for each in currencies_of(holdings, amounts.price or column)})
+    if len(currencies) > 1:
         table.note(f"Its holdings are in {listed(currencies)}. Check that all prices are in one currency.")
-        return
-    # Another column may have the value in the price's own currency.
-    others = [
-        each for each in figures.columns if unexplained and each not in amounts and not words.is_past(each)
-    ]
+    foreign = _foreign_lines(holdings, currencies).intersection(unexplained) if unexplained else set()
+    _refuse_misfits(holdings, [line for line in unexplained if line not in foreign])
+    if foreign and len(currencies) < 2:
+        table.note(f"Some of its prices are not in the currency of {quoted(amounts.value)}. Check yours.")
+
+
+def _foreign_lines(holdings: Holdings, currencies: list[str]) -> set[int]:
+    """Return the lines whose price may be in another currency than their value.
+
+    The prices' `currencies` may show it, or a second column of values that does agree with the price.
+    """
+    table, figures, amounts = holdings.table, holdings.positions, holdings.amounts
+    of_values = MONEY_SIGN.findall(
+        " ".join([table.titles[str(amounts.value)], *table.texts[str(amounts.value)]])
+    )
+    if len(currencies) > 1 or any(each.isalpha() and each not in of_values for each in currencies):
+        return set(figures.index[~fit_in_other_units(figures, amounts)])
     local = [
-        fit(figures, amounts._replace(value=each)) | fit_in_other_units(figures, amounts._replace(value=each))
-        for each in others
-        if words.mentions(each, "value")
+        amounts._replace(value=each)
+        for each in figures.columns
+        if each not in amounts and words.mentions(each, "value") and not words.is_past(each)
     ]
-    confirmed = set(figures.index[np.any(local, axis=0)]) if local else set()
-    _refuse_misfits(holdings, [line for line in unexplained if line not in confirmed])
-    if confirmed.intersection(unexplained):
-        table.note(
-            f"Some of its prices are not in the currency of {quoted(amounts.value)}. Check that yours are."
-        )
+    return {line for each in local for line in figures.index[fit(figures, each)]}
 
 
 def _refuse_misfits(holdings: Holdings, wrong: list[int]) -> None:

@@ -6,6 +6,7 @@ from mgsbpso.wording import quoted
 
 _SHORT, _LONG, _SALES = (set(words.of(role)) for role in ("short", "long", "sale"))
 _MOST_KINDS = 30  # a column with more distinct words marks no side
+_LONGEST_CODE = 2  # letters
 
 
 def marked_short(table: SideTable, columns: list[str], has_signs: bool) -> set[int]:
@@ -26,7 +27,8 @@ def marked_short(table: SideTable, columns: list[str], has_signs: bool) -> set[i
                 for line, cell in zip(table.lines, table.texts[column], strict=True)
                 if said[cell] in marks
             }
-        if is_named or has_signs:
+        is_code = len(kinds) == 1 and len(min(kinds)) <= _LONGEST_CODE  # SH on every row stands for shares
+        if is_named or has_signs or is_code:
             continue
         if kinds & _SALES and (column in sides or column in table.playing("trade")):
             doubt = "sales, as in a list of trades"

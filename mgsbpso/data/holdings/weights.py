@@ -37,15 +37,16 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
     if not ranked and value:
         return _from_values(holdings, value)
     if not ranked and shares and price and not table.playing("weight"):
-        prices = holdings.figures[price].copy()  # those of cash are not checked
-        prices.update(checked_prices(holdings, price))
-        worth = (table.numbers(shares) * prices).dropna()
-        return _as_fractions(holdings, worth, f"{quoted(shares)} times {quoted(price)}")
+        return _from_shares(holdings, shares, price)
     if not ranked:
         return None
     if value is None or _is_in_several_currencies(holdings, value):
         column = str(sole_column(table, holdings.figures, "weight", ranked))
         weights, bounded = _stated(holdings, column, has_values=False)
+        total = math.fsum(weights)
+        if value is None and shares and price and round(total) > 1 and abs(total - round(total)) < _WHOLE:
+            table.note(f"{quoted(column)} sums to {total:.4g}, as for several accounts.")
+            return _from_shares(holdings, shares, price)
         if bounded:
             names = listed(map(table.labels(holdings.key).get, bounded))
             table.note(f"Counted as 0, since only a bound is given: {names}.")
@@ -87,7 +88,7 @@ def _unheaded_weights(holdings: Holdings) -> str | None:
     """Return a column like one of weights that is in proportion to the values, or else sums to 100%."""
     table, figures, value = holdings.table, holdings.figures, holdings.amounts.value
     for column in figures.columns:
-        is_like = table.is_percent(column) or words.mentions(column, "weight")
+        is_like = table.is_percent(column) or words.mentions(column, "weight") or "percent" in column
         if not is_like or words.is_past(column) or column in holdings.amounts or len(figures) < 3:
             continue
         weights = figures[column].dropna()
@@ -116,9 +117,13 @@ def _may_be_weights(holdings: Holdings, lone: str, value: str | None) -> bool:
 
 
 def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Series[float]", list[int]]:
-    """Return the weights, and the lines that give only a bound such as <0.01%."""
+    """Return the weights, and the lines that give only a bound such as <0.01%.
+
+    Where there are values to go by, so do those with any other remark in place of a weight.
+    """
     table = holdings.table
-    bounded = [line for line, cell in zip(table.lines, table.texts[column], strict=True) if cell[:1] == "<"]
+    cells = zip(table.lines, table.texts[column], holdings.figures[column].isna(), strict=True)
+    bounded = [line for line, cell, is_text in cells if cell[:1] == "<" or (cell and is_text and has_values)]
     weights = holdings.signed(pd.Series(table.without(bounded).figures(column), dtype=float))
     total, gross = math.fsum(weights), weights.abs().sum()
     is_sure = column in holdings.headed["weight"] or has_values or (weights < 0).any()  # to be weights at all
@@ -154,6 +159,14 @@ def _from_values(holdings: Holdings, column: str) -> "pd.Series[float]":
     return _as_fractions(
         holdings, pd.Series(table.figures(column), dtype=float), f"the column {quoted(column)}"
     )
+
+
+def _from_shares(holdings: Holdings, shares: str, price: str) -> "pd.Series[float]":
+    """Return the weights by line that the shares and prices give."""
+    prices = holdings.figures[price].copy()  # those of cash are not checked
+    prices.update(checked_prices(holdings, price))
+    values = (holdings.table.numbers(shares) * prices).dropna()
+    return _as_fractions(holdings, values, f"{quoted(shares)} times {quoted(price)}")
 
 
 def _as_fractions(holdings: Holdings, values: "pd.Series[float]", source: str) -> "pd.Series[float]":

@@ -137,7 +137,7 @@ def _read_part(
     )
     factors = _factors(part, choice, {column: titles[column] for column in numeric}, mark, notes)
     if assets is not None:
-        texts, labels = labels_of(grid, rows, titles, assets)
+        texts, labels = labels_of(grid, rows, titles, key, assets, notes)
         dates, periods = _dates_of_rows(part, key, labels[TICKER], options.date_order, notes)
         hint = asset_hint(grid, rows, titles, assets)
         long = LongRows(

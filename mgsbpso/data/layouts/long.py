@@ -11,7 +11,7 @@ from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint, matching
 from mgsbpso.data.layouts.periods import Key
 from mgsbpso.data.reading.cells import DATE, MISSING, TEXT
-from mgsbpso.data.reading.grid import Grid
+from mgsbpso.data.reading.grid import Codes, Grid
 from mgsbpso.data.series.securities import clashes
 from mgsbpso.data.series.table import TICKER
 from mgsbpso.files import unguard_text
@@ -62,7 +62,7 @@ def _naming_column(
             or grid.kinds[rows[0], column] == DATE
         ):
             continue
-        codes = grid.codes[rows, column]
+        codes = _tickers(grid.codes[rows, column], key, [])
         distinct = len(pd.unique(codes))
         if column in figures and ((grid.cells.point[codes] % 1 > 0).any() or not (repeats or distinct == 1)):
             continue
@@ -81,13 +81,13 @@ def _naming_column(
 
 
 def labels_of(
-    grid: Grid, rows: Ints, titles: dict[int, str], column: int
+    grid: Grid, rows: Ints, titles: dict[int, str], key: Key, column: int, notes: list[str]
 ) -> tuple[np.ndarray, dict[str, Ints]]:
     """Return the distinct texts of the columns that identify assets, and the position of each row's.
 
     `column` holds the tickers.
     """
-    labels = {TICKER: grid.codes[rows, column]}
+    labels = {TICKER: _tickers(grid.codes[rows, column], key, notes)}
     for at, title in titles.items():
         word = words.known(title, _MARKS)
         is_figure = grid.cells.point[grid.codes[rows[0], at]] % 1 > 0  # such as the return of the Market
@@ -99,6 +99,18 @@ def labels_of(
     texts = np.array([*map(unguard_text, grid.cells.text.filter(is_used).to_pylist())], dtype=object)
     positions = np.cumsum(is_used) - 1
     return texts, {word: positions[codes] for word, codes in labels.items()}
+
+
+def _tickers(codes: Codes, key: Key, notes: list[str]) -> Codes:
+    """Return each row's ticker. If each is given only once, as in a merged cell, it holds further down."""
+    given = np.flatnonzero(codes)
+    if 2 * len(given) > len(codes) or not codes[0] or len(pd.unique(codes[given])) < len(given):
+        return codes
+    filled: Codes = codes[given][np.cumsum(codes > 0) - 1]
+    if clashes(key.periods, filled):
+        return codes
+    notes.append("Took each ticker to hold for the rows below it that have none.")
+    return filled
 
 
 def asset_hint(grid: Grid, rows: Ints, titles: dict[int, str], column: int) -> str:

@@ -21,13 +21,14 @@ _TOTALS = set(words.phrases("total"))
 _ROUNDING = 1e-3  # of a total, whose parts may have been rounded
 
 # Whole numbers without a known heading, among prices with decimals:
-_FEWEST_ROWS = 10  # with fewer, the usual step says little
+_FEWEST_WHOLE = 5  # rows; with fewer, the usual step says little
 _LEAST_VOLUME = 1e4  # smaller ones are as likely prices in yen or won
 _VOLUME_STEP = 1 / 6  # the usual step, as a share of the level, above which they may be volumes
 _TOO_VOLATILE = 0.75  # that step over a year, which is a volatility above 110%: no price moves so
 
 # Open, high, low and close:
 _MOST_FIELDS = 12  # one asset's table has no more columns
+_FEWEST_ROWS = 10  # over fewer, four assets may be so ordered by chance
 _FEWEST_BARE_ROWS = 3  # without a header, there are no names to speak against it
 _BOUNDED = 0.95  # of the rows, on which high and low enclose the others; vendors' files have a few slips
 _CROSSING = 0.2  # of the rows, on which open and close change places; two assets' prices seldom do
@@ -56,7 +57,7 @@ def is_counter(values: Floats, title: str, is_first: bool) -> bool:
 def _usual_step(values: Floats) -> float:
     """Return the median change as a share of the median, or 0 for values too few or small to judge."""
     level = float(np.median(values))
-    is_telling = len(values) >= _FEWEST_ROWS and level > _LEAST_VOLUME
+    is_telling = len(values) >= _FEWEST_WHOLE and level > _LEAST_VOLUME
     return float(np.median(np.abs(np.diff(values)))) / level if is_telling else 0.0
 
 
@@ -72,7 +73,7 @@ def only_assets(
 
     def is_asset(column: int) -> bool:
         name = named[column]
-        if steps.get(column, 0) * per_year**0.5 > _TOO_VOLATILE:
+        if per_year > 1 and steps.get(column, 0) * per_year**0.5 > _TOO_VOLATILE:  # a coin's year is as wild
             return False
         return bool(name or len(named) == 1) and name not in measures
 

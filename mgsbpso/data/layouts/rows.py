@@ -13,7 +13,7 @@ from mgsbpso.data.layouts.headings import Choice
 from mgsbpso.data.layouts.parts import Part
 from mgsbpso.data.layouts.periods import Key, find_key
 from mgsbpso.data.options import LoadOptions
-from mgsbpso.wording import counted
+from mgsbpso.wording import counted, quoted
 
 _UNRELATED = 0.5  # the usual step in the logarithm of prices, above which they are not one asset's
 _MOST_FIELDS_EACH = 12  # columns for one asset of a wide table
@@ -34,6 +34,14 @@ def key_and_titles(part: Part, dated: list[int], options: LoadOptions) -> tuple[
     """Return what labels the rows, and each column's heading. A list of assets has one undated period."""
     heading = named_heading(part, options, "date", part.columns.tolist())
     titles = part.titles([heading])
+    if dated and not heading and len(titles) < words.MOST_FIELDS:
+        periods = [at for at in dated if not words.dates_no_period(titles[at], titles.values())]
+        if not periods and not day_lists.rows_are_assets(part.grid, part.rows, titles):
+            raise table_bounds.NoTableError(
+                f"it lists bonds or lots by {quoted(titles[dated[0]])}, and is no history. If it is one, "
+                f"name its dates. {columns_hint('date', titles.values(), titles[dated[0]])}"
+            )
+        dated = periods
     if dated and not heading and len(titles) < words.MOST_FIELDS and words.are_trades(titles.values()):
         raise table_bounds.NoTableError(
             "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
@@ -45,7 +53,7 @@ def key_and_titles(part: Part, dated: list[int], options: LoadOptions) -> tuple[
         is_dated = (
             words.date_word(title) in words.ROLES["date"]
             for title in titles.values()
-            if words.word(title) != "time"
+            if words.word(title) != "time" and not words.dates_no_period(title, titles.values())
         )
         if not any(is_dated):
             return Key([], numbers=np.ones(len(part.rows), dtype=int)), titles

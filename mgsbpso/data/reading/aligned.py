@@ -62,17 +62,38 @@ def _by_position(text: str, lines: list[str]) -> Rows | None:
 
     cuts = [0]
     for (start, end), before in zip(zip(starts[1:], ends[1:], strict=True), ends, strict=False):
-        if start - before > 1 or not _are_one(column(cuts[-1], before), column(start, end)):
+        left, right = column(cuts[-1], before), column(start, end)
+        # A word over no cells belongs to the heading that it follows, or else begins the next.
+        is_opening = bool(left[1]) and not right[1] and all(line[before - 1] == " " for line in heads)
+        if start - before > 1 or is_opening or not _are_one(left, right):
             cuts.append(start)
     spans = list(pairwise([*cuts, length]))
     for at, (heading, cells) in enumerate(column(*each) for each in spans):
         is_label = at < 2 and not heading
         if not cells or not (heading or is_label) or any(len(_NUMBER.findall(cell)) > 1 for cell in cells):
             return None
-    return (
-        (number, [line[start:end] for start, end in spans] if len(line) == length else line.split())
+    labels = sum(not column(*each)[0] for each in spans)
+    return _cut(text, length, spans, labels)
+
+
+def _cut(text: str, length: int, spans: list[tuple[int, int]], labels: int) -> Rows:
+    """Yield the cells of each line. With two columns of `labels`, the first is printed only where it changes.
+
+    The names of such labels have a line of their own, which is added to the header above it.
+    """
+    rows = (
+        (number, [line[start:end].strip() for start, end in spans] if len(line) == length else line.split())
         for number, line in enumerate(text.splitlines(), 1)
     )
+    if labels < 2:
+        yield from rows
+        return
+    above: list[str] = []
+    for number, cells in rows:
+        if len(above) == len(cells) == len(spans):
+            is_names = not any(cells[labels:]) and not any(above[:labels])
+            cells = cells[:labels] + above[labels:] if is_names else [cells[0] or above[0], *cells[1:]]
+        yield number, (above := cells)
 
 
 def _are_one(left: tuple[str, list[str]], right: tuple[str, list[str]]) -> bool:

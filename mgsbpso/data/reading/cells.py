@@ -25,7 +25,7 @@ CURRENCY_CODES = (
     "|TWD|CNH|THB|IDR|ILS|MYR|AED"
 )
 _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|TL|[Kk]r\.?|Fr\.|Rs\.?|zł|Kč|Ft|p|円|元|원)"
-_SHARES = "株|股|口"  # what follows a count of shares or units in Japanese and Chinese
+_SHARES = r"Stk\.?|Stück|株|股|口"  # what follows a count of shares or units
 # A number that needs no closer look. One with three decimals does, as 1.234 may have a thousands mark.
 _PLAIN = r"^-?(0|[1-9]\d{0,18})(\.(\d{1,2}|\d{4,}))?$"
 

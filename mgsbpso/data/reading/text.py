@@ -113,7 +113,7 @@ def text_grid(text: str, delimiters: str = DELIMITERS + " ") -> Grid:
     if declared:
         text = text[declared.end() :]
     if '"' in text and '="' in text:  # ="0005" keeps zeros in Excel. One character is quicker to rule out.
-        text = re.sub(r'(?<![^,;\t\r\n])="', '"', text)
+        text = re.sub(r'(?<![^,;\t\r\n])(?:=("[^"]*")|"="("[^"]*")"")', r"\1\2", text)
     delimiter = declared[1] if declared else _delimiter(text[:_SAMPLE], delimiters)
     _check_count_of_periods(text, delimiter)
     aligned = aligned_rows(text, text[:_SAMPLE]) if delimiter == " " else None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mgsbpso.core.arrays import Flags, Ints
 from mgsbpso.data import words
+from mgsbpso.data.reading.grid import Codes
 from mgsbpso.data.series.table import TICKER, LongRows
 from mgsbpso.wording import listed
 
@@ -18,7 +19,7 @@ _LARGEST_MOVE = 1.5  # the ratio of one price to the next; a mere change of name
 _STRAY_NEGATIVES = 0.05  # of the values; where more are negative, they are returns and have no jumps
 
 
-def clashes(periods: Ints, assets: Ints) -> float:
+def clashes(periods: Ints, assets: Ints | Codes) -> float:
     """Return the share of rows that have no asset, or the same period and asset as another row."""
     pairs = periods.astype(np.int64) * (int(assets.max()) + 1) + assets
     pairs = np.sort(pairs[assets > 0])

@@ -24,11 +24,12 @@ def cash_lines(table: SideTable, key: str) -> list[int]:
         if _MARGIN.isdisjoint(cells)
     ]
     for at, name in ((at, name) for at, name in enumerate(names) if name not in known):
-        is_unnamed = is_blank(name) or bool(re.fullmatch(CURRENCY_CODES, name))
+        is_unnamed = is_blank(name) or bool(re.fullmatch(rf"\$?(?:{CURRENCY_CODES})|US DOLLARS?", name))
         may_be_ticker = not known and name.isalpha() and len(name) <= LONGEST_TICKER
         row = (
             [cells[at] for cells, shared in telling if cells[at] not in shared] if is_unnamed or known else []
         )
+        row = [cell for cell in row if not words.COMPANY.search(cell)]
         says_cash = any(map(words.CASH.search, row if may_be_ticker else [name, *row]))
         if says_cash or (is_unnamed and any(map(words.UNNAMED_CASH.search, row))):
             lines.append(table.lines[at])

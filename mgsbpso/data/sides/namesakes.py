@@ -33,7 +33,7 @@ def _refuse_shared_tickers(table: SideTable, key: str, is_held: bool) -> None:
     def columns(*roles: str) -> list[str]:
         return [each for role in roles for each in table.playing(role, key)]
 
-    ids, terms = columns("id"), columns("strike", "terms") if is_held else []
+    ids, terms = columns("id"), columns("option", "terms") if is_held else []
     names = columns("name") or [*_naming_columns(table, key, is_held)]
     kinds = [*terms, *columns("kind", "currency")] if is_held else []
     places = columns("exchange", "country", "sector") if is_held else columns("exchange")
@@ -81,10 +81,10 @@ def _naming_columns(table: SideTable, key: str, is_held: bool) -> Iterator[str]:
 
 
 def _refuse_options_under_tickers(table: SideTable, key: str) -> None:
-    """Refuse a row that has a strike price, and goes by a name too short to be anything but its stock's."""
-    for column in table.playing("strike", key):
-        for line, name, strike in zip(table.lines, table.texts[key], table.texts[column], strict=True):
-            if re.search("[1-9]", strike) and 0 < len(name) <= LONGEST_TICKER:
+    """Refuse a row that is an option, and goes by a name too short to be anything but its stock's."""
+    for column in table.playing("option", key):
+        for line, name, term in zip(table.lines, table.texts[key], table.texts[column], strict=True):
+            if re.search("(?i)[1-9]|^(p|put|c|call)$", term) and 0 < len(name) <= LONGEST_TICKER:
                 raise table.column_error(
                     f"line {line} is an option on {quoted(name)}, and not that asset. Remove the row, or "
                     "go by a column that names the option.",

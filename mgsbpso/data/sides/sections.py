@@ -12,11 +12,12 @@ from mgsbpso.data import tables, words
 from mgsbpso.data.reading.cells import DATE, EMPTY, MISSING, NUMBER, TEXT
 from mgsbpso.data.reading.grid import Grid
 from mgsbpso.files import unguard_text
-from mgsbpso.wording import listed
+from mgsbpso.wording import listed, printable, shortened
 
 _SIDE_TITLE = re.compile(
     r"(?i)(?:(long|short)(?: (?:positions?|sales|holdings|stocks?|equit\w+|book))?|.* sold (short)):?"
 )
+_LONGEST_TITLE = 30  # characters that a message shows
 _SENTENCE = 8  # spaces, which make a row prose
 
 
@@ -38,7 +39,8 @@ class Section(NamedTuple):
     def place(self) -> str:
         """Return where the section begins, as messages say it."""
         row = self.grid.place(self.rows[0] if self.header is None else self.header)
-        return f"{row} of the sheet {listed([self.grid.title])}" if self.grid.title else row
+        row = f"{row} of the sheet {listed([self.grid.title])}" if self.grid.title else row
+        return f"{row} ({shortened(printable(self.title), _LONGEST_TITLE)})" if self.title else row
 
 
 def sections_of(
@@ -156,7 +158,8 @@ def _footer_start(grid: Grid, texts: np.ndarray, rows: Ints, width: int, names_a
             break
         follows_gap = grid.lines[row] - grid.lines[rows[at - 1]] > row - rows[at - 1]
         follows_total = is_short and words.TOTAL_WORD.search(texts[rows[at - 1], 0])
-        if follows_gap or follows_total or (is_unlike and (is_prose or is_followed)):
+        is_misplaced = is_short and ((grid.kinds[row] == TEXT) & (grid.kinds[rows[0]] == NUMBER))[1:].any()
+        if follows_gap or follows_total or is_misplaced or (is_unlike and (is_prose or is_followed)):
             start = at
     return start
 

@@ -25,6 +25,7 @@ Ranks = dict[str, tuple[int, bool]]  # by column, best first: its word's place, 
 
 HOLDING_ROLES = "weight", "value", "shares", "price"
 _KEY_RANKS = {word: words.ASSET_KEYS.index(word) for word in words.ASSET_KEYS}
+_CODES = set(words.of("code"))
 LONGEST_TICKER = 5  # letters
 
 
@@ -80,7 +81,8 @@ class SideTable:
 
     def note(self, message: str) -> None:
         """Add a note that names the file."""
-        self.context.notes.append(f"{Path(self.path).name}: {message}")
+        if (note := f"{Path(self.path).name}: {message}") not in self.context.notes:
+            self.context.notes.append(note)
 
     def without(self, lines: Collection[int]) -> "SideTable":
         """Return the table without the rows on these lines."""
@@ -94,7 +96,12 @@ class SideTable:
         """Return the column that the user named for a role, or else those that are headed like it."""
         if role in self.named:
             return {self.named[role]: (0, False)} if self.named[role] else {}
-        return self._ranked(words.ROLES[role], {besides, *filter(None, self.named.values())})
+        taken = {besides, *filter(None, self.named.values())}
+        ranked = self._ranked(words.ROLES[role], taken)
+        if ranked or role not in HOLDING_ROLES:
+            return ranked
+        composed = (each for each in self.cells.columns.tolist() if each not in taken)
+        return {each: (len(words.ROLES[role]), True) for each in composed if words.is_made_of(each, role)}
 
     def _ranked(self, wanted: Sequence[str], besides: Collection[str | None]) -> Ranks:
         ranks = {}
@@ -122,12 +129,9 @@ class SideTable:
         for heading, cells in self.texts.items():
             names = set(cells)
             exact = _KEY_RANKS.keys() & words.heading_words(heading)
-            last = (
-                "ticker"
-                if words.mentions(heading, "symbol")
-                else words.word(re.split(r"[\W_]+", heading)[-1])
-            )
-            own = exact or _KEY_RANKS.keys() & ({last} if 2 * len(names) > len(cells) else ())
+            first, *_, last = 2 * [*map(words.word, re.split(r"[\W_]+", heading))]
+            loose = {"ticker" if words.mentions(heading, "symbol") else last, *_CODES & {first}}
+            own = exact or (_KEY_RANKS.keys() & loose if 2 * len(names) > len(cells) else set())
             are_numbers = not own and all(map(str.isdecimal, names))  # such as the rows' own
             matches = 0 if are_numbers else len(known & names)
             if (own or matches or heading == "") and not (ranked and words.mentions(heading, "underlying")):
@@ -198,7 +202,7 @@ class SideTable:
                 found[line] = value if "%" in cell else value / unit
             elif cell.lower() == "nil":
                 found[line] = 0.0
-            elif cell.strip("-"):
+            elif cell.strip("-\N{EN DASH}\N{EM DASH}"):
                 raise self.error(  # a failed look-up must not pass for no limit
                     f"line {line}, under {quoted(column)}: {quoted(cell)} is not a number. "
                     "Correct it, or leave the cell empty."
