@@ -545,3 +545,8 @@ def test_a_benchmark_of_several_funds_is_noted(file):
     path = file("Fund Ticker,Ticker,Value\nF1,AAA,6\nF1,BBB,4\nF2,CCC,5\n")
     read_weights("benchmark", path, context := Context(MARKET))
     assert "'fund ticker' has F1, F2" in " ".join(context.notes)
+
+
+def test_a_value_of_zero_confirms_no_price(file):
+    assert by_asset("current_weights", file("Symbol,Qty,Last Price,Gebühr\nAAA,45,65.94,0\n")) == {"AAA": 1}
+    assert by_asset("prices", file(f"{HEADER}AAA,10,60,600\nFUT,1,4500,0\n"))["FUT"] == 4500

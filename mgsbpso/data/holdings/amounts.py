@@ -57,7 +57,9 @@ def fit(figures: pd.DataFrame, amounts: Amounts, slack: float = STALE, units: fl
 
 def fit_in_other_units(figures: pd.DataFrame, amounts: Amounts) -> Flags:
     """Mark the rows that fit if their price is for another unit than the one held."""
-    return np.asarray(np.any([fit(figures, amounts, ACCRUED, units) for units in _QUOTED_UNITS], axis=0))
+    is_telling = abs(arrays_of(figures, amounts.value)[0]) >= 1  # anything rounds to a smaller value
+    fits = [fit(figures, amounts, ACCRUED, units) for units in _QUOTED_UNITS]
+    return np.asarray(is_telling & np.any(fits, axis=0))
 
 
 def always_fit(figures: pd.DataFrame, amounts: Amounts) -> bool:

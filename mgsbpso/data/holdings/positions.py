@@ -26,7 +26,7 @@ from mgsbpso.data.holdings.repeats import (
 from mgsbpso.data.holdings.shorts import marked_short
 from mgsbpso.data.holdings.totals import Sums, check_totals, unlabelled_totals
 from mgsbpso.data.sides.cash import cash_lines
-from mgsbpso.data.sides.namesakes import merged_names
+from mgsbpso.data.sides.namesakes import merged_names, refuse_options_under_tickers
 from mgsbpso.data.sides.table import HOLDING_ROLES, SideTable, is_blank
 from mgsbpso.wording import listed, quoted
 
@@ -92,7 +92,9 @@ class Holdings:
     @cached_property
     def names(self) -> list[tuple[int, str]]:
         """Return each position's line and asset. Two securities under one ticker are refused."""
-        return merged_names(self.table.without(self.cash), self.key)
+        names = merged_names(table := self.table.without(self.cash), self.key)
+        refuse_options_under_tickers(table, self.key)
+        return names
 
     def signed(self, figures: "pd.Series[float]") -> "pd.Series[float]":
         """Return figures by line, negative for a short position however the file marks it."""

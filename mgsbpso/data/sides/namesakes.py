@@ -15,15 +15,12 @@ _LONGEST_ENDING = 4  # letters, as in Corp, by which two spellings of one name m
 
 def merged_names(table: SideTable, key: str) -> list[tuple[int, str]]:
     """Return each row's line and asset, where an asset may have several rows that are to be merged."""
-    is_held = any(map(table.playing, HOLDING_ROLES))
     if len(set(table.texts[key])) < len(table.lines):
-        _refuse_shared_tickers(table, key, is_held)
-    if is_held:
-        _refuse_options_under_tickers(table, key)
+        _refuse_shared_tickers(table, key)
     return list(table.names(key, unique=False))
 
 
-def _refuse_shared_tickers(table: SideTable, key: str, is_held: bool) -> None:
+def _refuse_shared_tickers(table: SideTable, key: str) -> None:
     """Refuse two securities under one ticker.
 
     The surest identifier that two rows both have decides, though a company's name does not tell its shares
@@ -33,6 +30,7 @@ def _refuse_shared_tickers(table: SideTable, key: str, is_held: bool) -> None:
     def columns(*roles: str) -> list[str]:
         return [each for role in roles for each in table.playing(role, key)]
 
+    is_held = any(map(table.playing, HOLDING_ROLES))
     ids, terms = columns("id"), columns("option", "terms") if is_held else []
     names = columns("name") or [*_naming_columns(table, key, is_held)]
     kinds = [*terms, *columns("kind", "currency")] if is_held else []
@@ -80,7 +78,7 @@ def _naming_columns(table: SideTable, key: str, is_held: bool) -> Iterator[str]:
             yield heading
 
 
-def _refuse_options_under_tickers(table: SideTable, key: str) -> None:
+def refuse_options_under_tickers(table: SideTable, key: str) -> None:
     """Refuse a row that is an option, and goes by a name too short to be anything but its stock's."""
     for column in table.playing("option", key):
         for line, name, term in zip(table.lines, table.texts[key], table.texts[column], strict=True):
