@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
@@ -27,7 +28,7 @@ __all__ = ["Context", "File", "SideTable", "find_table", "heading_words", "read_
 
 # The readers of these roles go by the headings.
 _RENAMED_ROLES = "start", "end", "group", "exposure", "lower", "upper", "min_assets", "max_assets"
-_WHOLE = 0.005  # weights that sum this near to 1, or to 100, are all of a portfolio
+_ROUNDED = 0.005  # by which a sum or a product of rounded figures may be off
 _WORD_OR_DATE = re.compile(r"[^\W\d]|\d[-/]\d")
 
 
@@ -133,9 +134,8 @@ def _total_lines(table: SideTable) -> list[int]:
             continue
         if name.strip("-"):
             said = [each for each in (name, labels[0]) if words.TOTAL.fullmatch(each)]
-            is_total = bool(said) and not (
-                key and words.TOTAL_WORD.fullmatch(said[0]) and _is_asset(table, key, at)
-            )
+            may_be_asset = key and said and not known and words.TOTAL_WORD.fullmatch(said[0])
+            is_total = bool(said) and not (may_be_asset and _is_asset(table, str(key), at))
         else:
             is_bare = not _WORD_OR_DATE.search(re.sub(CURRENCY_CODES, "", " ".join(labels)))
             # A pivot table ends each group with a row such as Energy Total.
@@ -151,24 +151,24 @@ def _total_lines(table: SideTable) -> list[int]:
 def _is_asset(table: SideTable, key: str, at: int) -> bool:
     """Tell whether a row that is labelled Total is an asset's after all.
 
-    It is if it has a price and shares of its own, or if the weights make one whole only with it. In a table
-    of anything but holdings, it is unless it is a sum.
+    It must not be the sum of the rows that adjoin it. Among holdings, its shares times price must also be its
+    value, or the weights must need it to make one whole.
     """
     figures = table.readable().drop(columns=key, errors="ignore")
-    is_labelled = [bool(words.TOTAL.fullmatch(name)) for name in table.texts[key]]
-    own, sums = (
-        figures.iloc[at],
-        figures[~np.array(is_labelled)].drop(index=table.lines[at], errors="ignore").sum(),
-    )
     weight, value, shares, price = (
         next((each for each in table.playing(role) if each in figures), None) for role in HOLDING_ROLES
     )
-    if shares and price:
-        is_repeated = not is_labelled[at] and table.texts[key].count(table.texts[key][at]) > 1
-        return bool(own[price] > 0 and abs(own[shares] - sums[shares]) > _WHOLE and not is_repeated)
+    is_other = np.array([not words.TOTAL.fullmatch(name) for name in table.texts[key]])
+    own, others = figures.iloc[at], figures.mul(is_other, axis=0).fillna(0)
+    sums = pd.concat([others[:at][::-1].cumsum(), others[at + 1 :].cumsum()])
+    summed = [*filter(None, (weight, value))] or list(figures.columns)
+    if np.isclose(sums[summed], own[summed], rtol=_ROUNDED).any():
+        return False
+    if value and shares and price:
+        is_alone = table.texts[key].count(table.texts[key][at]) == 1 or not is_other[at]
+        return is_alone and bool(np.isclose(own[shares] * own[price], own[value], rtol=_ROUNDED))
     if weight:
-        whole = 100 if sums[weight] + own[weight] > 2 else 1
-        with_it, without = (abs(each / whole - 1) for each in (sums[weight] + own[weight], sums[weight]))
-        return bool(with_it < min(without, _WHOLE))
-    is_filled = sum(bool(cells[at]) for cells in table.texts.values()) > 1
-    return is_filled and not (value or shares or np.isclose(own, sums, rtol=_WHOLE).any())
+        without = others[weight].drop(index=table.lines[at]).sum()
+        whole = 100 if without + own[weight] > 2 else 1
+        return bool(abs((without + own[weight]) / whole - 1) < min(abs(without / whole - 1), _ROUNDED))
+    return not (value or shares) and sum(bool(cells[at]) for cells in table.texts.values()) > 1

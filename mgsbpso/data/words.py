@@ -102,19 +102,18 @@ LOCAL = re.compile(rf"(?i)(?<![a-z])({'|'.join(phrases('local'))})(?![a-z])")
 ACCOUNT = re.compile(rf"(?i){'|'.join(phrases('account'))}")
 MONEY = re.compile(rf"(?i){'|'.join(phrases('money'))}|\bmv\b|%")
 OPENING = re.compile(rf"(?i){'|'.join(phrases('opening'))}")
-NOT_HELD = re.compile(rf"(?i)^(?:\w+ )?(?:{'|'.join(phrases('not_held'))})(?![a-z])")
+NOT_HELD = re.compile(rf"(?i)^(?:\w+ )?(?:{'|'.join(phrases('not_held'))})\W*(?:$|(?:from|for|in) |\d)")
 SCALE = re.compile(rf"(?i)(?<![a-z\d])({'|'.join(phrases('scale'))})(?![a-z])")
 _TOTALS = "|".join(phrases("total"))
 TOTAL_WORD = re.compile(rf"(?i)\b(?:{_TOTALS})\b")
 _WHOSE, _OF_WHAT = ("|".join(phrases(role)) for role in ("before_total", "after_total"))
-TOTAL = re.compile(rf"(?i)(({_WHOSE}) )?({_TOTALS})( (of|for|in) .*|( ({_OF_WHAT}))*):?")
+TOTAL = re.compile(rf"(?i)(({_WHOSE}) )?({_TOTALS})( (of|for|in) .*| ({_OF_WHAT}))?:?")
 _CASH = "|".join(each for each in phrases("cash") if " " not in each)
 _CASH_PHRASES = "|".join(each for each in phrases("cash") if " " in each)
 CASH = re.compile(rf"(?i)^(?:{_CASH})(?![a-z])|(?<![a-z])(?:(?:{_CASH})$|{_CASH_PHRASES})")
 COMPANY = re.compile(rf"(?i) (?:{'|'.join(phrases('company'))})\.?$")
-UNNAMED_CASH = re.compile(
-    rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b|(?<![a-z])(?:{'|'.join(phrases('currency_name'))})s?$"
-)
+UNNAMED_CASH = re.compile(rf"(?i)\b(?:{'|'.join(phrases('unnamed_cash'))})\b")
+CURRENCY_NAME = re.compile(rf"(?i)(?<![a-z])(?:{'|'.join(phrases('currency_name'))})s?$")
 
 
 def known(heading: str, vocabulary: Collection[str]) -> str:

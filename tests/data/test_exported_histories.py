@@ -111,7 +111,9 @@ def test_measures_are_matched_without_regard_to_case(read, check, prices):
     measures = {"ASH p/e": 9.5, "Beech Yield": 2.5, "CCC YIELD": 3.5, "cCc Market Cap": 7.5}
     measures |= {"Ash EPS (TTM)": 1.5, "Ash Volume (000s)": 200.5}
     noise = np.random.default_rng(0).uniform(1, 1.01, 60)
-    check(read(prices.assign(**{name: level * noise for name, level in measures.items()}).to_csv()), names)
+    text = prices.assign(**{name: level * noise for name, level in measures.items()}).to_csv()
+    check(read(text), names)
+    check(read("Details,Values" + "," * 8 + "\n" + text), names)
 
 
 def test_codes_under_unknown_headings(read, check, prices):
@@ -320,20 +322,21 @@ def test_one_ticker_on_two_exchanges_in_two_files(tmp_path, prices):
 
 
 @pytest.mark.parametrize("ending", ["", " US Equity"])
-def test_unknown_measures_are_known_by_their_figures(read, check, prices, ending):
-    steps = np.repeat([70.5, 71.5, 69.5], 20)
-    measures = {f"{name} Streubesitz": steps for name in prices}
-    measures |= {f"{name} KBV": prices[name] / steps for name in prices}
-    measures |= {f"{name} Hozam": (300 / prices[name]).round(2) for name in prices}
+def test_a_series_that_is_named_after_another_and_mentions_a_measure_is_left_out(read, check, prices, ending):
+    measures = {f"{name} Free Float Pct": np.repeat([70.5, 71.5, 69.5], 20) for name in prices}
+    measures |= {f"{name} Est Dividend Yield 12M": 300 / prices[name] for name in prices}
     market = read(prices.add_suffix(ending).assign(**measures).to_csv())
     check(market, [name + ending for name in prices])
-    assert any("follow from other assets" in note for note in market.notes)
+    assert any("like measures of other assets" in note for note in market.notes)
 
 
-def test_a_series_that_is_only_named_after_another_stays_with_a_note(read, check, prices):
-    prices.columns = names = ["Ash Fund", "Ash Fund Hedged", "Ash Bonds"]
-    check(market := read(prices.to_csv()), names)
-    assert any("may be measures of others: Ash Fund Hedged." in note for note in market.notes)
+def test_a_series_that_is_only_named_after_another_stays_with_a_note(read, prices):
+    table = pd.DataFrame({"DAX": prices["AAA"], "DAX Short": 900 / prices["AAA"], "US Equity": prices["BBB"]})
+    market = read(table.assign(**{"US Vol": prices["CCC"]}).to_csv())
+    assert market.assets == ["DAX", "DAX Short", "US Equity", "US Vol"]
+    assert any("may be measures of others: DAX Short." in note for note in market.notes)
+    table = pd.DataFrame({"World": prices["AAA"], "World High Dividend Yield": prices["AAA"] ** 0.8})
+    assert len(read(table.to_csv()).assets) == 2
 
 
 def test_a_long_table_names_the_unknown_columns_that_it_ignores(read, prices):
@@ -396,3 +399,14 @@ def test_returns_that_double_are_no_break_and_a_repeated_heading_is_noted(read, 
     assert read(table.rename(columns={"close": "ret"}).to_csv(index=False)).assets == ["AAA", "BBB", "CCC"]
     market = read(prices.to_csv(header=["Price", "Price", "Other"]), columns={"price": "Price"})
     assert any("Several columns are headed 'Price'" in note for note in market.notes)
+
+
+def test_a_series_that_runs_on_is_not_split(read, check, prices):
+    table = reused(prices)
+    check(read(table.assign(Name=table["Name"].mask(table.index.isin(range(30, 60)))).to_csv(index=False)))
+    split = reused(prices, late_level=0.25).assign(
+        adj_factor=lambda rows: 1 + 3.0 * (rows["Name"] == "Aspen")
+    )
+    check(read(split.to_csv(index=False)))
+    keyed = reused(prices, gap=8).rename(columns={"ticker": "ISIN", "Name": "SEDOL"})
+    assert read(keyed.to_csv(index=False)).assets == ["AAA", "BBB", "CCC"]

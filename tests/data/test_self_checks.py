@@ -101,6 +101,8 @@ ACCOUNTS = {
     "SH for shares": "Symbol,Qty,sh_prn,Price,Value\nAAA,10,SH,60,600\nBBB,20,SH,20,400\n",
     "counts with their unit": f"{HEADER}AAA,10 Stk.,60,600\nBBB,20 Stk.,20,400\n",
     "tickers as formulas": f'{HEADER}"=""AAA""",10,60,600\n="BBB",20,20,400\n',
+    "a total of prices too": f"{HEADER}AAA,10,60,600\nTotal,10,60,600\nBBB,20,20,400\nTotal,20,20,400\n",
+    "numbered positions": "Pos.,Ticker,Stück,Kurs\n1,AAA,10,60\n2,BBB,20,20\n",
     "a total with a mean price": f"{HEADER}{ROWS}Total,30,33.33,1000\n",
     "long-term gains": "Symbol,Term,Qty,Price,Value\nAAA,Long,10,60,600\nBBB,Short,20,20,400\n",
 }
@@ -141,6 +143,7 @@ def test_one_account_in_many_forms(file, form, assets):
         ("Symbol,Strike,Qty,Price\nAAA,,10,60\nAAA,65,2,60\n", "share 'AAA'.*line 2.*line 3"),
         ("Symbol,Put/Call,Qty,Price\nAAA,,10,60\nBBB,Put,2,20\n", "line 3 is an option on 'BBB'"),
         ("Symbol,Qty,Price,Ccy,Value\nBILL,10000,98.5,USD,9850\n", "line 2.*985,000"),
+        ("Symbol,Qty,Price,Value,Ccy\nAAA,10,60,600,USD\nBBB,2,20,400,USD\n", "line 3.*is 40.00"),
         ("Symbol,Qty,Qty,Price,Price\nAAA,10,5,60,50\n", "could both be"),
     ],
 )
@@ -447,15 +450,15 @@ def test_a_summary_that_the_rows_do_not_bear_out_is_noted(file, name, summary, n
 @pytest.mark.parametrize(
     "text",
     [
-        "Name,Weight\nAAA,0.5\nTotal,0.5\n",
-        "Name,Weight (%)\nTotal,50\nAAA,50\nTotal,100\n",
-        "Name,Qty,Price,Value\nAAA,10,60,600\nTotal,20,30,600\n",
-        "Name,Ticker,Qty,Price,Value\nAsh,AAA,10,60,600\nTotal,FP,20,30,600\nTotal,,,,1200\n",
+        "Name,Weight\nAAA,0.6\nTotal,0.4\n",
+        "Name,Weight (%)\nAAA,60\nTotal,40\nTotal,100\n",
+        "Name,Qty,Price,Value\nAAA,10,60,600\nTotal,20,20,400\n",
+        "Name,Ticker,Qty,Price,Value\nAsh,AAA,10,60,600\nTotal,FP,20,20,400\nTotal,,,,1000\n",
     ],
 )
 def test_a_company_called_total(file, text):
     weights = by_asset("current_weights", file(text), [])
-    assert list(weights.values()) == [0.5, 0.5]
+    assert list(weights.values()) == [0.6, 0.4]
 
 
 def test_a_company_called_total_keeps_its_group_and_its_limit(file):
@@ -491,7 +494,18 @@ def test_funds_that_go_by_name_are_joined_to_stocks_but_accounts_are_not(file):
         ("Ticker,Weight,Value\nAAA,60.0,60000\nBBB,39.9,39900\nCCC,0.1*,100\n", [0.6, 0.399, 0.001]),
         ("Acct,Ticker,Qty,Price,Weight\n1,AAA,10,60,0.6\n1,BBB,20,20,0.4\n2,CCC,10,100,1\n", [0.3, 0.2, 0.5]),
         ("Ticker,% of net assets\nAAA,0.3\nBBB,0.2\nCCC,0.5\n", [0.3, 0.2, 0.5]),
-        ("Ticker,percent_of_nav,Value\nAAA,0.3,300\nBBB,0.2,200\n", [0.3, 0.2]),
+        ("Ticker,Weight (%),Value\nAAA,0.3,300\nBBB,0.2,200\n", [0.003, 0.002]),
+        ("Ticker,Value,Margin\nAAA,100,25%\nBBB,100,25%\nCCC,100,25%\n", [1 / 3] * 3),
+        ("Ticker,Qty,Price,Cél %\nAAA,5,60,50\nBBB,10,20,30\nCCC,50,10,20\n", [0.3, 0.2, 0.5]),
+        ("Ticker,Qty,Price\nAAA,5,60\nBBB,10,20\nCash,500,\n", [0.3, 0.2]),
+        ("Ticker,Qty,Price,Weight\nAAA,100,120,120%\nBBB,100,75,75%\n", [1.2, 0.75]),
+        ("Ticker,Weight\nAAA,0.3\nBBB,0.2\nTotal,0.5\n", [0.3, 0.2]),
+        ("Ticker,Value,Note\nAAA,100,x\nBBB,500,y\n\nCash,400\n", [0.1, 0.5]),
+        (
+            "Side,Ticker,Weight\nLong,AAA,60\nLong,BBB,40\n\nSide,Ticker,Weight\nShort,CCC,20\n",
+            [0.6, 0.4, -0.2],
+        ),
+        ("Name,Underlying Ticker,Weight\nAsh,AAA,0.6\nBeech,BBB,0.4\n", [0.6, 0.4]),
         (
             "Código;Tipo;Qtde;Part. (%)\nAAA;ON;5;60,5\nBBB;PN;7;39,5\nQtde Total;;12;100\nRedutor;;3,5\n",
             [0.605, 0.395],
@@ -511,11 +525,13 @@ def test_weights_show_whether_prices_have_been_converted(file):
         by_asset("prices", file(rows.format("58.14", "41.86")))
 
 
-def test_foreign_cash_is_cash_and_a_dollar_shop_is_not(file):
+def test_foreign_cash_is_cash_and_a_euro_fund_is_not(file):
     path = file(
-        "Ticker,Name,Weight\nAAA,Ash,0.7\nTWD,NEW TAIWAN DOLLAR,0.1\n,SWISS FRANC,0.1\n,Dollar Shop,0.1\n"
+        "Ticker,Name,Weight\nAAA,Ash,0.7\nTWD,NEW TAIWAN DOLLAR,0.1\n,SWISS FRANC,0.1\n,Elm Prime Euro,0.1\n"
     )
-    assert by_asset("current_weights", path) == pytest.approx({"AAA": 0.7, "Dollar Shop": 0.1, "cash": 0.2})
+    assert by_asset("current_weights", path) == pytest.approx(
+        {"AAA": 0.7, "Elm Prime Euro": 0.1, "cash": 0.2}
+    )
 
 
 def test_options_do_not_go_by_their_underlying(file):

@@ -195,13 +195,11 @@ def check_shares(holdings: Holdings, column: str) -> None:
 def _foreign_lines(holdings: Holdings, currencies: list[str]) -> set[int]:
     """Return the lines whose price may be in another currency than their value.
 
-    The prices' `currencies` may show it, or a second column of values that does agree with the price.
+    The prices' `currencies` and the values' heading may show it, or other values that do agree.
     """
     table, figures, amounts = holdings.table, holdings.positions, holdings.amounts
-    of_values = MONEY_SIGN.findall(
-        " ".join([table.titles[str(amounts.value)], *table.texts[str(amounts.value)]])
-    )
-    if len(currencies) > 1 or any(each.isalpha() and each not in of_values for each in currencies):
+    headed = filter(str.isalpha, MONEY_SIGN.findall(table.titles[str(amounts.value)]))
+    if currencies and len({*currencies, *headed}) > 1:
         return set(figures.index[~fit_in_other_units(figures, amounts)])
     local = [
         amounts._replace(value=each)

@@ -10,12 +10,13 @@ from mgsbpso.data.holdings.amounts import STALE, sole_column
 from mgsbpso.data.holdings.currencies import currencies_of
 from mgsbpso.data.holdings.positions import Holdings
 from mgsbpso.data.holdings.prices import checked_prices, misfits_of, out_of_proportion
-from mgsbpso.data.holdings.totals import cash_outside, last_digit
+from mgsbpso.data.holdings.totals import cash_outside
 from mgsbpso.wording import listed, quoted
 
 _WHOLE = 0.1  # weights that sum this near to 1, or to 100, are those of one whole portfolio
 _EXACTLY_WHOLE = 0.005  # this near, they leave nothing out, and do not sum so by chance
 _MOST_LEVERAGE = 10  # long and short weights that are larger together are in percent
+_FEWEST_DISTINCT = 3  # figures; fewer may be in proportion to the values by chance
 _LEVELS = set(words.of("level"))
 
 
@@ -44,7 +45,10 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
         column = str(sole_column(table, holdings.figures, "weight", ranked))
         weights, bounded = _stated(holdings, column, has_values=False)
         total = math.fsum(weights)
-        if value is None and shares and price and round(total) > 1 and abs(total - round(total)) < _WHOLE:
+        accounts = max(
+            (len(set(table.texts[each])) for each in filter(words.ACCOUNT.match, table.texts)), default=0
+        )
+        if value is None and shares and price and accounts > 1 and abs(total - accounts) < _WHOLE:
             table.note(f"{quoted(column)} sums to {total:.4g}, as for several accounts.")
             return _from_shares(holdings, shares, price)
         if bounded:
@@ -86,21 +90,25 @@ def _checked_by_values(holdings: Holdings, columns: list[str], value: str) -> "p
 
 def _unheaded_weights(holdings: Holdings) -> str | None:
     """Return a column like one of weights that is in proportion to the values, or else sums to 100%."""
-    table, figures, value = holdings.table, holdings.figures, holdings.amounts.value
+    table, figures, (shares, price, value) = holdings.table, holdings.figures, holdings.amounts
     for column in figures.columns:
         is_like = table.is_percent(column) or words.mentions(column, "weight") or "percent" in column
-        if not is_like or words.is_past(column) or column in holdings.amounts or len(figures) < 3:
-            continue
         weights = figures[column].dropna()
+        is_other = words.is_past(column) or words.mentions(column, "outcome") or column in holdings.amounts
+        if not is_like or is_other or weights.nunique() < _FEWEST_DISTINCT:
+            continue
         total = weights.sum() / (100 if weights.abs().sum() > _MOST_LEVERAGE else 1)
         if value is None:
-            if abs(total - 1) < _EXACTLY_WHOLE and len(weights) == len(figures):
-                return str(column)
-            continue
-        values = figures[value].reindex(weights.index)
-        implied = values * weights.sum() / (values.sum() or math.inf)
-        agrees = np.allclose(weights, implied, rtol=STALE, atol=last_digit(weights.to_numpy()))
-        if agrees and len(weights) > 2 and 0 < total < 1 + _WHOLE:
+            is_sure = (
+                abs(total - 1) < _EXACTLY_WHOLE and len(weights) == len(figures) and not (shares and price)
+            )
+        else:
+            values = figures[value].reindex(weights.index)
+            implied = values * weights.sum() / (values.sum() or math.inf)
+            is_sure = 0 < total < 1 + _WHOLE and np.allclose(
+                weights, implied, rtol=0, atol=STALE * weights.max()
+            )
+        if is_sure:
             return str(column)
     return None
 
@@ -128,11 +136,14 @@ def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Seri
     total, gross = math.fsum(weights), weights.abs().sum()
     is_sure = column in holdings.headed["weight"] or has_values or (weights < 0).any()  # to be weights at all
     is_large = is_sure and _MOST_LEVERAGE < gross < 100 * _MOST_LEVERAGE
-    is_small = abs(100 * total - 1) < _WHOLE or (has_values and 100 * gross < 1)
     if abs(total / 100 - 1) < _WHOLE or is_large:
         table.note(f"Read {quoted(column)} as percent, since it sums to {total:.6g}.")
         weights /= 100
-    elif is_small and table.unit(column) == 100 and "%" not in "".join(table.texts[column]):
+    elif (
+        abs(100 * total - 1) < _WHOLE
+        and table.unit(column) == 100
+        and "%" not in "".join(table.texts[column])
+    ):
         # A workbook holds the fractions that it shows as percentages.
         table.note(f"Read {quoted(column)} as fractions, since it sums to {100 * total:.6g}.")
         weights *= 100
@@ -163,7 +174,7 @@ def _from_values(holdings: Holdings, column: str) -> "pd.Series[float]":
 
 def _from_shares(holdings: Holdings, shares: str, price: str) -> "pd.Series[float]":
     """Return the weights by line that the shares and prices give."""
-    prices = holdings.figures[price].copy()  # those of cash are not checked
+    prices = holdings.figures[price].fillna(dict.fromkeys(holdings.cash, 1.0))  # cash may be given in units
     prices.update(checked_prices(holdings, price))
     values = (holdings.table.numbers(shares) * prices).dropna()
     return _as_fractions(holdings, values, f"{quoted(shares)} times {quoted(price)}")

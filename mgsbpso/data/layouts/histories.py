@@ -124,9 +124,10 @@ def _read_part(
         index = key.labels(grid, rows, options.date_order, notes)
         if choice.layout == "one asset" or key.repeats():
             check_rows_are_dates(part, titles, key, index, choice)
-        if not choice.fields:
+        # Where all columns were chosen, some may be measures, even under one field such as Values.
+        if is_plain := not choice.fields or len(choice.columns) == len(numeric) > 1:
             others = {column: title for column, title in titles.items() if column not in key.columns}
-            choice = only_assets(choice, whole, others, index, notes)
+            choice = only_assets(choice, {} if choice.fields else whole, others, index, notes)
     if not preference.field:
         _check_adjusted_is_readable(part, titles, numeric, mark)
 
@@ -142,7 +143,7 @@ def _read_part(
         hint = asset_hint(grid, rows, titles, assets)
         long = LongRows(
             dates, periods, texts, labels, values[:, 0], factors, grid.lines[rows], grid.row_word,
-            bool(id_column), hint,
+            bool(id_column or words.known(titles[assets], words.PERMANENT_IDS)), hint,
         )  # fmt: skip
         table = table._replace(rows=long, id_column=titles[assets])
         return _by_fields(
@@ -152,7 +153,7 @@ def _read_part(
     if not choice.fields:
         check_not_candles(values, names, is_headed=not names[0].startswith("column "))
     frame = merge_repeats(pd.DataFrame(values, index=index, columns=names, copy=False), notes, sort=True)
-    frame = frame if choice.fields else without_measures(frame, notes)
+    frame = without_measures(frame, notes) if is_plain else frame
     by_asset = None if factors is None else merge_repeats(pd.DataFrame(factors, index, names), [], sort=True)
     return table._replace(frame=frame, factors=by_asset)
 

@@ -1,6 +1,6 @@
 """Tell the measures that a wide table has beside an asset's prices, such as its yield, from other assets.
 
-Known words show most of them. For any other, the headings raise the doubt and the figures settle it.
+Figures alone cannot show one, since a hedged class follows another's price just as a ratio does.
 """
 
 import re
@@ -13,12 +13,11 @@ from mgsbpso.core.arrays import Floats
 from mgsbpso.data import words
 
 _WEAK = set(words.of("weak_measure"))
-_ALL = words.MEASURES | {"volume"}
+_FAINT = set(words.of("faint_measure"))
+_ALL = words.MEASURES | _FAINT | {"volume"}
 _ALONE = words.MEASURES | set(words.VOLUMES)
+_TOGETHER = 0.6  # of the periods; unrelated series move the same way in half
 _FIRST_WORD = re.compile(r"(\w+?)[\s_.:|/(-]+(.*[^\W\d]{2}.*)")  # and the rest, which has a word in it
-_STILL = 0.5  # of the periods in which its asset moves: a measure such as the free float stays in more
-_ALONG = 0.05  # of the asset's usual move: a multiple of its price, such as P/E, strays by less
-_AGAINST = -0.8  # a correlation of moves below this is that of a yield, which has the price under it
 
 
 def measures_by_name(headings: Collection[str]) -> set[str]:
@@ -27,15 +26,17 @@ def measures_by_name(headings: Collection[str]) -> set[str]:
     P/E is one, and so is Alder Dividend Yield beside Alder US Equity. A fund called High Yield is not.
     """
     splits = {heading: split for heading in headings if (split := _asset_and_measure(heading))}
-    series = {f"{each.casefold().replace('(', ' (')} " for each in headings if splits and each not in splits}
-    beside = {
-        heading: (name, measure)
-        for heading, (name, measure) in splits.items()
-        if (own := f"{name.casefold()} ") in series or any(each.startswith(own) for each in series)
-    }
+    others = [
+        each.casefold().replace("(", " (").split() for each in headings if splits and each not in splits
+    ]
+    wholes = {" ".join(parts) for parts in others}
+    starts = {" ".join(parts[:end]) for parts in others for end in range(1, len(parts) + 1)}
+    beside = {heading: split for heading, split in splits.items() if split[0].casefold() in starts}
     # Acme Dividend may be a fund like Acme Growth, unless the word also follows a ticker or a whole name.
-    sure = _ALL - _WEAK | {
-        measure for name, measure in beside.values() if name.isupper() or f"{name.casefold()} " in series
+    sure = (_ALL - _WEAK - _FAINT) | {
+        measure
+        for name, measure in beside.values()
+        if name.casefold() in wholes or (name.isupper() and measure not in _FAINT)
     }
     alone = {
         each
@@ -76,14 +77,7 @@ def suspects_among(headings: list[str]) -> dict[int, int]:
     return suspects
 
 
-def follows_from(figures: Floats, prices: Floats) -> bool:
-    """Tell whether figures mostly stand still while an asset's prices move, or are worked out from those."""
-    with np.errstate(all="ignore"):
-        own, moves = np.diff(np.log(abs(figures))), np.diff(np.log(prices))
-    is_telling = np.isfinite(own) & np.isfinite(moves) & (moves != 0)
-    own, moves = own[is_telling], moves[is_telling]
-    if len(moves) < 2:
-        return False
-    is_along = np.median(abs(own - moves)) < _ALONG * np.median(abs(moves))
-    is_against = own @ moves < _AGAINST * np.linalg.norm(own) * np.linalg.norm(moves)
-    return bool(np.mean(own == 0) > _STILL or is_along or is_against)
+def move_together(one: Floats, other: Floats) -> bool:
+    """Tell whether two series mostly rise and fall together, as World and World High Dividend Yield do."""
+    signs = np.sign(np.diff(one)) * np.sign(np.diff(other))
+    return bool(np.sum(signs > 0) > _TOGETHER * np.sum(np.isfinite(signs)))

@@ -8,7 +8,7 @@ from mgsbpso.core.errors import InputError
 from mgsbpso.data import words
 from mgsbpso.data.columns import columns_hint
 from mgsbpso.data.layouts.headings import Choice
-from mgsbpso.data.layouts.measures import follows_from, measures_by_name, suspects_among
+from mgsbpso.data.layouts.measures import measures_by_name, move_together, suspects_among
 from mgsbpso.data.layouts.parts import Part
 from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.data.reading.grid import span
@@ -22,6 +22,7 @@ _ROUNDING = 1e-3  # of a total, whose parts may have been rounded
 
 # Whole numbers without a known heading, among prices with decimals:
 _FEWEST_WHOLE = 5  # rows; with fewer, the usual step says little
+_WEEKLY = 52  # rows a year; over a few longer periods, or over years, a coin may be as wild as a volume
 _LEAST_VOLUME = 1e4  # smaller ones are as likely prices in yen or won
 _VOLUME_STEP = 1 / 6  # the usual step, as a share of the level, above which they may be volumes
 _TOO_VOLATILE = 0.75  # that step over a year, which is a volatility above 110%: no price moves so
@@ -69,11 +70,12 @@ def only_assets(
     steps = {at: _usual_step(whole[at]) for at in whole if at in named} if named.keys() - whole.keys() else {}
     steps = {at: step for at, step in steps.items() if step > _VOLUME_STEP}
     per_year = (frequency(index.unique().sort_values(), []) if steps else None) or 252
+    is_telling = per_year >= _WEEKLY or (per_year > 1 and len(index) >= _FEWEST_ROWS)
     measures = measures_by_name(set(choice.names))
 
     def is_asset(column: int) -> bool:
         name = named[column]
-        if per_year > 1 and steps.get(column, 0) * per_year**0.5 > _TOO_VOLATILE:  # a coin's year is as wild
+        if is_telling and steps.get(column, 0) * per_year**0.5 > _TOO_VOLATILE:
             return False
         return bool(name or len(named) == 1) and name not in measures
 
@@ -91,19 +93,21 @@ def only_assets(
     ]
     if ignored:
         notes.append(f"Ignored columns that are not an asset's prices or returns: {listed(ignored)}.")
-    return Choice(list(kept), list(kept.values()), [], choice.layout)
+    return choice._replace(columns=list(kept), names=list(kept.values()))
 
 
 def without_measures(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Drop the series that are named after another and follow from its prices. Note the others so named."""
+    """Drop the series that are named after another's prices and mention a measure. Note others so named."""
     names, values = frame.columns.tolist(), frame.to_numpy()
-    suspects = {at: own for at, own in suspects_among(names).items() if not (values[:, own] < 0).any()}
-    measures = [names[at] for at, own in suspects.items() if follows_from(values[:, at], values[:, own])]
-    if measures:
-        notes.append(
-            f"Left out, since their names and figures follow from other assets': {listed(measures)}."
-        )
-    if doubted := sorted({names[at] for at in suspects} - set(measures)):
+    pairs = [(at, own) for at, own in suspects_among(names).items() if not (values[:, own] < 0).any()]
+    suspects = [names[at] for at, _ in pairs]
+    if measures := [
+        names[at]
+        for at, own in pairs
+        if words.mentions(names[at], "measure") and not move_together(values[:, at], values[:, own])
+    ]:
+        notes.append(f"Left out, since they are named like measures of other assets: {listed(measures)}.")
+    if doubted := sorted(set(suspects) - set(measures)):
         notes.append(
             f"Read as assets, though they may be measures of others: {listed(doubted)}. If so, remove them."
         )

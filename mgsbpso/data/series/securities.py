@@ -7,16 +7,16 @@ their other identifiers: a permanent id, and marks such as a name, an exchange o
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.arrays import Flags, Ints
+from mgsbpso.core.arrays import Ints
 from mgsbpso.data import words
 from mgsbpso.data.reading.grid import Codes
 from mgsbpso.data.series.table import TICKER, LongRows
 from mgsbpso.wording import listed
 
-# Where a name or the like changes, the series breaks if either of these is passed:
-_LONGEST_HALT = 5  # periods without a row; more is longer than a holiday
-_LARGEST_MOVE = 1.5  # the ratio of one price to the next; a mere change of name hardly moves it
-_STRAY_NEGATIVES = 0.05  # of the values; where more are negative, they are returns and have no jumps
+# Where a name or the like changes, the series breaks if it halts or jumps there.
+_LONGEST_HALT = 6  # times the usual time between its rows; more is longer than a holiday
+_LEAST_JUMP = np.log(1.5)  # a mere change of name hardly moves a price
+_UNUSUAL = 10  # times the usual move, which a jump must be too, since returns double all the time
 
 
 def clashes(periods: Ints, assets: Ints | Codes) -> float:
@@ -32,8 +32,10 @@ def securities_of(tables: list[LongRows], notes: list[str]) -> tuple[list[Ints],
     marks = [word for word in rows.labels if word != TICKER]
     for word in marks:
         rows.split_rivals(word)
-    if not (rows.is_named or rows.has_ids):
-        rows.split_successors(marks, notes)
+    if not (rows.is_sure or rows.has_ids):
+        changes = {ticker: text for word in marks for ticker, text in rows.split_successors(word).items()}
+        if changes:
+            notes.append(f"Read as one security, since its series runs on: {listed(changes.values(), 3)}.")
     return np.split(
         rows.securities, np.cumsum([len(each.values) for each in tables[:-1]], dtype=int)
     ), rows.names(notes)
@@ -59,17 +61,21 @@ class _Securities:
         self.periods = np.concatenate(
             [calendar.searchsorted(own)[table.periods] for table, own in zip(tables, times, strict=True)]
         )
-        self.values = np.concatenate(
-            [table.values if table.factors is None else table.values * table.factors for table in tables]
+        self.values = np.concatenate([table.values for table in tables])
+        self.factors = np.concatenate(
+            [
+                np.ones(len(table.values), np.int8) if table.factors is None else table.factors
+                for table in tables
+            ]
         )
-        self.is_named = all(table.is_named for table in tables)
+        self.is_sure = all(table.is_sure for table in tables)
         self.securities, self.has_ids = self._by_permanent_id()
         self.qualifiers = list(self.texts)  # by security, what tells it from others with its ticker
 
     def _by_permanent_id(self) -> tuple[Ints, bool]:
         """Return each row's permanent id if the ids tell the rows apart, or else its ticker; and which."""
         tickers = self.labels[TICKER]
-        for word in (word for word in words.PERMANENT_IDS if word in self.labels and not self.is_named):
+        for word in (word for word in words.PERMANENT_IDS if word in self.labels and not self.is_sure):
             stated = self.labels[word]
             # A row without an id takes the last that its ticker had, or else goes by the ticker.
             last = np.arange(len(self.texts))
@@ -80,54 +86,66 @@ class _Securities:
                 return ids, True
         return tickers.copy(), False
 
-    def _changes(self, word: str) -> tuple[Ints, Ints]:
-        """Return the rows of each security after which a mark changes, and those that follow them."""
+    def _changing(self, word: str) -> pd.DataFrame:
+        """Return the rows with a value of each security whose mark changes, by security and then by period.
+
+        A row without the mark keeps the one before it.
+        """
         marks = self.labels[word]
-        rows = np.flatnonzero((marks > 0) & (self.securities > 0))
-        securities, last = self.securities[rows], np.zeros(len(self.qualifiers), dtype=int)
-        last[securities] = marks[rows]
-        rows = rows[np.isin(securities, securities[marks[rows] != last[securities]])]  # few need sorting
-        rows = rows[np.lexsort((self.periods[rows], self.securities[rows]))]
-        at = np.flatnonzero((np.diff(self.securities[rows]) == 0) & (np.diff(marks[rows]) != 0))
-        return rows[at], rows[at + 1]
+        is_marked = (marks > 0) & (self.securities > 0)
+        securities, last = self.securities[is_marked], np.zeros(len(self.qualifiers), dtype=int)
+        last[securities] = marks[is_marked]
+        is_mixed = np.isin(self.securities, securities[marks[is_marked] != last[securities]])
+        at = np.flatnonzero(is_mixed & ~np.isnan(self.values))
+        at = at[np.lexsort((self.periods[at], self.securities[at]))]
+        rows = pd.DataFrame(
+            {"security": self.securities[at], "period": self.periods[at], "value": self.values[at]}, at
+        )
+        rows["mark"] = pd.Series(marks[at], at).where(marks[at] > 0).groupby(rows["security"]).ffill()
+        rows["before"] = rows.groupby("security")["mark"].shift()
+        rows["is_change"] = abs(rows["mark"] - rows["before"]) > 0
+        return rows
 
     def split_rivals(self, word: str) -> None:
         """Split by a mark each security that has two values on one date, with different marks."""
-        earlier, later = self._changes(word)
-        are_rivals = (self.periods[earlier] == self.periods[later]) & (
-            self.values[earlier] != self.values[later]
-        )
+        rows, marks = self._changing(word), self.labels[word]
+        are_rivals = rows["is_change"] & (rows["period"].diff() == 0) & (rows["value"].diff() != 0)
         if not are_rivals.any():
             return
-        marks = self.labels[word]
-        is_split = np.isin(self.securities, self.securities[later[are_rivals]]) & (marks > 0)
+        is_split = np.isin(self.securities, rows["security"][are_rivals]) & (marks > 0)
         parts, pairs = pd.factorize(self.securities[is_split] * len(self.texts) + marks[is_split])
         self.securities[is_split] = len(self.qualifiers) + parts
         self.qualifiers += list(self.texts[pairs % len(self.texts)])
 
-    def split_successors(self, marks: list[str], notes: list[str]) -> None:
-        """Split a ticker where a mark changes and its series breaks too. Note the other changes."""
-        joined = {}
-        for word in marks:
-            earlier, later = self._changes(word)
-            is_broken = self._breaks(earlier, later)
-            before, after = (self.texts[self.labels[word][rows]] for rows in (earlier, later))
-            for row, former in zip(earlier[is_broken], before[is_broken], strict=True):
-                own = np.flatnonzero(self.securities == self.securities[row])
-                self.securities[own[self.periods[own] <= self.periods[row]]] = len(self.qualifiers)
-                self.qualifiers.append(former)
-            tickers = self.texts[self.labels[TICKER][later]]
-            for at in np.flatnonzero(~is_broken & (self.periods[earlier] < self.periods[later])):
-                joined[tickers[at]] = f"{tickers[at]} ({before[at]}, then {after[at]})"
-        if joined:
-            notes.append(f"Read as one security, since its series runs on: {listed(joined.values(), 3)}.")
+    def split_successors(self, word: str) -> dict[str, str]:
+        """Split a ticker where a mark changes and its series breaks too. Describe its other changes."""
+        rows = self._changing(word)
+        if rows.empty:
+            return {}
+        is_break = rows["is_change"] & self._breaks(rows)
+        # Each spell before a break becomes a security, which is numbered after that break.
+        ending = pd.Series(np.cumsum(is_break) - 1).where(is_break).groupby(rows["security"]).shift(-1)
+        ending = ending.groupby(rows["security"]).bfill().dropna()
+        self.securities[ending.index] = len(self.qualifiers) + ending.to_numpy(int)
+        self.qualifiers += list(self.texts[rows["before"][is_break].to_numpy(int)])
+        kept = rows[rows["is_change"] & ~is_break & (rows["period"].diff() > 0)]
+        tickers = self.texts[self.labels[TICKER][kept.index]]
+        changes = zip(tickers, *self.texts[kept[["before", "mark"]].to_numpy(int).T], strict=True)
+        return {ticker: f"{ticker} ({before}, then {after})" for ticker, before, after in changes}
 
-    def _breaks(self, earlier: Ints, later: Ints) -> Flags:
-        """Mark the pairs of rows between which a series halts or, if it is of prices, jumps."""
-        low, high = np.sort([self.values[earlier], self.values[later]], axis=0)
-        are_prices = len(earlier) > 0 and np.mean(self.values < 0) < _STRAY_NEGATIVES
-        jumps = (low > 0) & (high > _LARGEST_MOVE * low) & are_prices
-        return np.asarray(jumps | (self.periods[later] - self.periods[earlier] > _LONGEST_HALT + 1))
+    def _breaks(self, rows: pd.DataFrame) -> "pd.Series[bool]":
+        """Mark the rows before which a series halts, or jumps with and without its adjustment factor."""
+
+        def steps(figures: "pd.Series[float]") -> "tuple[pd.Series[float], pd.Series[float]]":
+            sizes = figures.groupby(rows["security"]).diff().abs()
+            return sizes, sizes.groupby(rows["security"]).transform("median")
+
+        waits, usual_wait = steps(rows["period"])
+        jumps = pd.Series(True, rows.index)
+        for prices in (rows["value"], rows["value"] * self.factors[rows.index]):
+            moves, usual_move = steps(np.log(prices.where(prices > 0)))
+            jumps &= moves > np.maximum(_LEAST_JUMP, _UNUSUAL * usual_move)
+        return jumps | (waits > _LONGEST_HALT * usual_wait.clip(lower=1))
 
     def names(self, notes: list[str]) -> np.ndarray:
         """Return each security's name: its latest ticker, with a qualifier if another has a better claim."""

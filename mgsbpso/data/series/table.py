@@ -21,7 +21,7 @@ class LongRows(NamedTuple):
     factors: Floats | None
     lines: Ints  # where each row is in its file
     row_word: str  # what messages call a row
-    is_named: bool  # whether the user chose the column of tickers
+    is_sure: bool  # whether the tickers are permanent ids, or the user's own choice
     hint: str  # how to choose another
 
     @property

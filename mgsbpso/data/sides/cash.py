@@ -16,6 +16,7 @@ def cash_lines(table: SideTable, key: str) -> list[int]:
     """
     known = set(table.context.assets)
     names = table.texts[key]
+    descriptions = table.texts[next(iter(table.playing("name", key)), key)]
     lines = []
     # An account's type, cash or margin, says nothing of a holding. Nor does a word that the assets share.
     telling = [
@@ -29,8 +30,14 @@ def cash_lines(table: SideTable, key: str) -> list[int]:
         row = (
             [cells[at] for cells, shared in telling if cells[at] not in shared] if is_unnamed or known else []
         )
-        row = [cell for cell in row if not words.COMPANY.search(cell)]
         says_cash = any(map(words.CASH.search, row if may_be_ticker else [name, *row]))
-        if says_cash or (is_unnamed and any(map(words.UNNAMED_CASH.search, row))):
+        if is_unnamed and not says_cash:
+            says_cash = any(
+                words.UNNAMED_CASH.search(cell) and not words.COMPANY.search(cell) for cell in row
+            )
+            # Swiss Franc is cash, but a fund's longer name may end in its currency too.
+            is_plain = not is_blank(name) or descriptions[at].count(" ") < 2
+            says_cash |= is_plain and bool(words.CURRENCY_NAME.search(descriptions[at]))
+        if says_cash:
             lines.append(table.lines[at])
     return lines

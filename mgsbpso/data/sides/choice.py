@@ -93,7 +93,9 @@ def _looks_through(table: SideTable, best: SideTable) -> bool:
     def is_whole(weight: float) -> bool:
         return abs(weight - 1) < _WHOLE or abs(weight / 100 - 1) < _WHOLE
 
-    if table is best or table.sections[0].title != best.sections[0].title or best.key() is None:
+    if table is best or not table.sections[0].title == best.sections[0].title != "" or best.key() is None:
+        return False
+    if best.playing("side") or any(map(words.ACCOUNT.fullmatch, best.texts)):  # which tell the tables apart
         return False
     if not is_whole(total(best, "weight")) or not (weight := total(table, "weight")) > 0:
         return False

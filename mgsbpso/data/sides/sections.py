@@ -147,19 +147,17 @@ def _footer_start(grid: Grid, texts: np.ndarray, rows: Ints, width: int, names_a
         is_prose &= not has_figures(row)
         is_unlike = has_figures(rows[0]) and not has_figures(row)
         is_narrow = len(cells) < min(width, max(3, width / 2)) and TEXT in grid.kinds[row]
+        # A short line may be a row of the table, unless it is under a total or has words for figures.
         is_short = bool(grid.delimiter) and grid.widths[row] < width
-        is_label = is_narrow and (
-            is_followed or is_unlike or is_short or " " in cells[0] or cells[0].endswith(":")
-        )
-        is_summary = is_short and grid.widths[row] == 2  # a label and its value, which is under no heading
+        is_misplaced = ((grid.kinds[row] == TEXT) & (grid.kinds[rows[0]] == NUMBER))[1:].any()
+        is_apart = is_short and (is_misplaced or words.TOTAL_WORD.search(texts[rows[at - 1], 0]))
+        is_captioned = cells[0].endswith(":")
+        is_label = is_narrow and (is_followed or is_unlike or is_apart or is_captioned or " " in cells[0])
         is_amount = words.CASH.search(cells[0]) or words.TOTAL.fullmatch(cells[0])
-        is_kept = names_asset[row] or (is_amount and not is_summary)
-        if is_kept or not (is_label or is_prose):
+        if names_asset[row] or (is_amount and not (is_short and is_captioned)) or not (is_label or is_prose):
             break
         follows_gap = grid.lines[row] - grid.lines[rows[at - 1]] > row - rows[at - 1]
-        follows_total = is_short and words.TOTAL_WORD.search(texts[rows[at - 1], 0])
-        is_misplaced = is_short and ((grid.kinds[row] == TEXT) & (grid.kinds[rows[0]] == NUMBER))[1:].any()
-        if follows_gap or follows_total or is_misplaced or (is_unlike and (is_prose or is_followed)):
+        if follows_gap or is_apart or (is_unlike and (is_prose or is_followed)):
             start = at
     return start
 

@@ -125,7 +125,7 @@ class SideTable:
         if self.named.get("asset"):
             return self.named["asset"]
         known = set(self.context.assets)
-        ranked: list[tuple[int, bool, int, bool, int, str]] = []  # the least is the best
+        ranked: list[tuple[float, bool, int, bool, int, str]] = []  # the least is the best
         for heading, cells in self.texts.items():
             names = set(cells)
             exact = _KEY_RANKS.keys() & words.heading_words(heading)
@@ -134,11 +134,13 @@ class SideTable:
             own = exact or (_KEY_RANKS.keys() & loose if 2 * len(names) > len(cells) else set())
             are_numbers = not own and all(map(str.isdecimal, names))  # such as the rows' own
             matches = 0 if are_numbers else len(known & names)
-            if (own or matches or heading == "") and not (ranked and words.mentions(heading, "underlying")):
+            if own or matches or heading == "":
+                # Options are not their underlying, so its column yields to any other that names an asset.
+                score = min(matches, 0.5) if words.mentions(heading, "underlying") else matches
                 # A first column without a heading is likely to be pandas' index, unless it only counts.
                 unheaded = len(words.ASSET_KEYS) if are_numbers else -1 if heading == "" else 0
                 rank = min((_KEY_RANKS[word] for word in own), default=unheaded)
-                ranked.append((-matches, len(names) == 1, rank, not exact, len(ranked), heading))
+                ranked.append((-score, len(names) == 1, rank, not exact, len(ranked), heading))
         return min(ranked)[-1] if ranked else None
 
     def labels(self, column: str) -> dict[int, str]:
