@@ -153,13 +153,14 @@ def read_amounts(name: str, path: File, context: Context) -> list[Entry]:
         )
     if words.SCALE.search(column):
         raise table.error(f"{quoted(column)} is in thousands or millions. Give the whole figures.")
+    names = holdings.names
     values = checked_prices(holdings, column) if name == "prices" else table.numbers(column)
     if name == "current_shares":
         values = _checked_shares(holdings, column, values)
     if not column.isdecimal():
         table.note(f"Read {name.replace('_', ' ')} from the column {quoted(column)}, by {quoted(key)}.")
     figures = values.to_dict()
-    return [(line, asset, float(figures[line])) for line, asset in holdings.names]
+    return [(line, asset, float(figures[line])) for line, asset in names]
 
 
 def _checked_shares(holdings: Holdings, column: str, shares: "pd.Series[float]") -> "pd.Series[float]":

@@ -183,7 +183,7 @@ def is_purchase_date(heading: str) -> bool:
 def dates_no_period(heading: str, others: Collection[str]) -> bool:
     """Tell whether a column's dates are those on which each bond matures or each holding was bought."""
     is_held = is_purchase_date(heading) and "shares" in map(role_of, others)
-    return is_held or role_of(heading) in ("term", "terms")
+    return is_held or not heading_words(heading).isdisjoint(ROLES["terms"])
 
 
 def are_trades(headings: Collection[str]) -> bool:

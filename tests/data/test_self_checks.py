@@ -500,6 +500,7 @@ def test_funds_that_go_by_name_are_joined_to_stocks_but_accounts_are_not(file):
         ("Ticker,Qty,Price\nAAA,5,60\nBBB,10,20\nCash,500,\n", [0.3, 0.2]),
         ("Ticker,Qty,Price,Weight\nAAA,100,120,120%\nBBB,100,75,75%\n", [1.2, 0.75]),
         ("Ticker,Weight\nAAA,0.3\nBBB,0.2\nTotal,0.5\n", [0.3, 0.2]),
+        ("Cash,100\nTotal to spend,1100\n\nTicker,Value\nAAA,500\nBBB,400\nCash,100\n", [0.5, 0.4]),
         ("Ticker,Value,Note\nAAA,100,x\nBBB,500,y\n\nCash,400\n", [0.1, 0.5]),
         (
             "Side,Ticker,Weight\nLong,AAA,60\nLong,BBB,40\n\nSide,Ticker,Weight\nShort,CCC,20\n",
@@ -566,3 +567,10 @@ def test_a_benchmark_of_several_funds_is_noted(file):
 def test_a_value_of_zero_confirms_no_price(file):
     assert by_asset("current_weights", file("Symbol,Qty,Last Price,Gebühr\nAAA,45,65.94,0\n")) == {"AAA": 1}
     assert by_asset("prices", file(f"{HEADER}AAA,10,60,600\nFUT,1,4500,0\n"))["FUT"] == 4500
+
+
+def test_a_markets_stock_is_not_taken_for_a_contract_nor_one_blank_account_for_a_sum(file):
+    with pytest.raises(InputError, match="line 3"):
+        by_asset("prices", file(f"{HEADER}AAA,10,60,600\nBBB,5,20,10000\n"))
+    path = file(f"Account,{HEADER},AAA,5,60,300\nIRA,AAA,5,60,300\nIRA,BBB,20,20,400\n")
+    assert by_asset("current_shares", path) == SHARES

@@ -88,6 +88,10 @@ def checked_prices(holdings: Holdings, column: str) -> "pd.Series[float]":
     table = holdings.table.without(holdings.cash)
     prices = table.numbers(column)
     unit_prices, unexplained = misfits_of(holdings)
+    labels = table.labels(holdings.key)
+    # The market's assets are no contracts, so one that is worth 100 times its price has a wrong figure.
+    dearer = unit_prices.index[unit_prices > abs(prices[unit_prices.index])]
+    unexplained += [line for line in dearer if labels[line] in table.context.assets]
     currencies = currencies_of(holdings, column)
     if len(unit_prices):
         currencies = sorted({POUNDS.get(each, each) for each in currencies})
@@ -110,7 +114,6 @@ def checked_prices(holdings: Holdings, column: str) -> "pd.Series[float]":
             column,
         )
     if len(unit_prices):
-        labels = table.labels(holdings.key)
         changes = (
             f"{labels[line]} ({price:.6g}, not {prices[line]:g})"
             for line, price in zip(unit_prices.index, unit_prices, strict=True)

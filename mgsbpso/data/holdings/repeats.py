@@ -75,7 +75,8 @@ def _times_in_titles(table: SideTable) -> list[str]:
 def detailing_lines(table: SideTable, key: str, shares: "pd.Series[float]") -> list[int]:
     """Return the lines of lots or accounts that follow their asset's own row, and sum to its shares.
 
-    That row lacks the date of purchase or the account that they have.
+    That row lacks the date of purchase or the account that they have. One blank account may be a slip, so
+    accounts count only if every one of their rows is under such a row.
     """
     names = table.texts[key]
     lines: list[int] = []
@@ -86,12 +87,14 @@ def detailing_lines(table: SideTable, key: str, shares: "pd.Series[float]") -> l
             is_detail = [*map(bool, cells)]
         else:
             continue
+        own: list[int] = []
         for head in (at for at, detail in enumerate(is_detail) if not detail):
             end = head + 1
             while end < len(names) and is_detail[end] and names[end] in ("", names[head]):
                 end += 1
             if end > head + 1 and np.isclose(shares.iloc[head + 1 : end].sum(), shares.iloc[head]):
-                lines += table.lines[head + 1 : end]
+                own += table.lines[head + 1 : end]
+        lines += own if words.is_purchase_date(column) or len(own) == sum(is_detail) else []
     return lines
 
 

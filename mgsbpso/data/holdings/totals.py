@@ -121,17 +121,19 @@ def cash_outside(table: SideTable, values: "pd.Series[float]", cash: Collection[
     amounts = [each for each in stated if words.mentions(each.label, "cash")]
     totals = [each for each in stated if each not in amounts]
     net = float(values.sum())
+    in_cash = values[values.index.isin(cash)].sum()
+    is_in_rows = any(np.isclose(in_cash, each.figure, rtol=_UNLISTED) for each in amounts)
+    amounts = [] if is_in_rows else amounts
     rounding = last_digit(np.asarray(values, dtype=np.float64)) * np.sqrt(len(values))
     for amount in amounts:
         if abs(amount.figure) > rounding and any(
             abs(net + amount.figure - each.figure) <= rounding for each in totals
         ):
             return amount
-    in_cash = values[values.index.isin(cash)].sum()
     sums = net, net - in_cash, values.abs().sum()
     labelled = [each for each in totals if words.TOTAL.fullmatch(each.label)]
     amounts = [each for each in amounts if words.CASH.search(each.label)]
-    if amounts and not any(np.isclose(in_cash, each.figure, rtol=_UNLISTED) for each in amounts):
+    if amounts:
         table.note(f"Left out the cash on line {amounts[0].line}, which is outside the table of holdings.")
     elif labelled and not any(np.isclose(sums, each.figure, rtol=_UNLISTED).any() for each in labelled):
         line, label, figure = labelled[0]

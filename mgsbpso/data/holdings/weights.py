@@ -140,9 +140,7 @@ def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Seri
         table.note(f"Read {quoted(column)} as percent, since it sums to {total:.6g}.")
         weights /= 100
     elif (
-        abs(100 * total - 1) < _WHOLE
-        and table.unit(column) == 100
-        and "%" not in "".join(table.texts[column])
+        abs(100 * total - 1) < STALE and table.unit(column) == 100 and "%" not in "".join(table.texts[column])
     ):
         # A workbook holds the fractions that it shows as percentages.
         table.note(f"Read {quoted(column)} as fractions, since it sums to {100 * total:.6g}.")

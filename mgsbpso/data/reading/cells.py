@@ -28,6 +28,7 @@ _CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|TL|[Kk]r\.?|Fr\.|Rs\.?|z
 _SHARES = r"Stk\.?|Stück|株|股|口"  # what follows a count of shares or units
 # A number that needs no closer look. One with three decimals does, as 1.234 may have a thousands mark.
 _PLAIN = r"^-?(0|[1-9]\d{0,18})(\.(\d{1,2}|\d{4,}))?$"
+_LIKE_A_NAMED_DATE = r"^\d\d?\.?[-/ ]\D.*\d\d|^\D{3}.*[-/ ]\d{4}( .\.)?$"  # a quick, loose form of NAMED_DATE
 
 
 def _number_shape(decimal: str, thousands: str) -> str:
@@ -68,7 +69,7 @@ def classify(text: Any) -> Cells:
     )
     worded = np.flatnonzero(kinds >= DATE)
     # The pattern of dates in any language takes longer to compile than a small file does to read.
-    may_be_named = _matches(text.filter(kinds == TEXT), r"\d\d").any()
+    may_be_named = _matches(text.filter(kinds == TEXT), _LIKE_A_NAMED_DATE).any()
     dated = worded[_matches(text.take(worded), NAMED_DATE)] if may_be_named else worded[:0]
     if (kinds[dated] == TEXT).any() and (english := in_english(text.take(dated).to_pylist())):
         translated = pa.array(english, text.type)

@@ -24,7 +24,7 @@ def joined_frames(frames: list[pd.DataFrame], origins: list[str]) -> pd.DataFram
                 f"{origin} has no dates to join it by. Add a column of dates, or make one table."
             )
     index = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
-    names = pd.Index(list(dict.fromkeys(name for frame in frames for name in frame.columns)))
+    names = pd.Index(list(dict.fromkeys(name for frame in frames for name in frame.columns.tolist())))
     check_size(assets=len(names), periods=len(index))
     table = np.full((len(index), len(names)), np.nan)
     for frame, origin in zip(frames, origins, strict=True):

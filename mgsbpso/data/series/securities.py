@@ -13,6 +13,7 @@ from mgsbpso.data.reading.grid import Codes
 from mgsbpso.data.series.table import TICKER, LongRows
 from mgsbpso.wording import listed
 
+_ROUNDED = 1e-3  # of a value
 # Where a name or the like changes, the series breaks if it halts or jumps there.
 _LONGEST_HALT = 6  # times the usual time between its rows; more is longer than a holiday
 _LEAST_JUMP = np.log(1.5)  # a mere change of name hardly moves a price
@@ -31,7 +32,8 @@ def securities_of(tables: list[LongRows], notes: list[str]) -> tuple[list[Ints],
     rows = _Securities(tables)
     marks = [word for word in rows.labels if word != TICKER]
     for word in marks:
-        rows.split_rivals(word)
+        if clashes(rows.periods, rows.securities):
+            rows.split_rivals(word)
     if not (rows.is_sure or rows.has_ids):
         changes = {ticker: text for word in marks for ticker, text in rows.split_successors(word).items()}
         if changes:
@@ -97,7 +99,7 @@ class _Securities:
         last[securities] = marks[is_marked]
         is_mixed = np.isin(self.securities, securities[marks[is_marked] != last[securities]])
         at = np.flatnonzero(is_mixed & ~np.isnan(self.values))
-        at = at[np.lexsort((self.periods[at], self.securities[at]))]
+        at = at[np.argsort(self.securities[at] * (self.periods.max() + 1) + self.periods[at], kind="stable")]
         rows = pd.DataFrame(
             {"security": self.securities[at], "period": self.periods[at], "value": self.values[at]}, at
         )
@@ -109,10 +111,13 @@ class _Securities:
     def split_rivals(self, word: str) -> None:
         """Split by a mark each security that has two values on one date, with different marks."""
         rows, marks = self._changing(word), self.labels[word]
-        are_rivals = rows["is_change"] & (rows["period"].diff() == 0) & (rows["value"].diff() != 0)
-        if not are_rivals.any():
+        rivals = rows.assign(gap=abs(rows["value"].diff() / rows["value"]))
+        rivals = rivals[rows["is_change"] & (rows["period"].diff() == 0) & (rivals["gap"] > 0)]
+        # Files that continue one another may round a single shared date differently.
+        rivals = rivals[rivals.duplicated("security") | (rivals["gap"] > _ROUNDED)]
+        if rivals.empty:
             return
-        is_split = np.isin(self.securities, rows["security"][are_rivals]) & (marks > 0)
+        is_split = np.isin(self.securities, rivals["security"]) & (marks > 0)
         parts, pairs = pd.factorize(self.securities[is_split] * len(self.texts) + marks[is_split])
         self.securities[is_split] = len(self.qualifiers) + parts
         self.qualifiers += list(self.texts[pairs % len(self.texts)])
@@ -122,7 +127,7 @@ class _Securities:
         rows = self._changing(word)
         if rows.empty:
             return {}
-        is_break = rows["is_change"] & self._breaks(rows)
+        is_break = rows["is_change"] & self._breaks(rows, is_name=word in words.NAMES)
         # Each spell before a break becomes a security, which is numbered after that break.
         ending = pd.Series(np.cumsum(is_break) - 1).where(is_break).groupby(rows["security"]).shift(-1)
         ending = ending.groupby(rows["security"]).bfill().dropna()
@@ -133,8 +138,11 @@ class _Securities:
         changes = zip(tickers, *self.texts[kept[["before", "mark"]].to_numpy(int).T], strict=True)
         return {ticker: f"{ticker} ({before}, then {after})" for ticker, before, after in changes}
 
-    def _breaks(self, rows: pd.DataFrame) -> "pd.Series[bool]":
-        """Mark the rows before which a series halts, or jumps with and without its adjustment factor."""
+    def _breaks(self, rows: pd.DataFrame, is_name: bool) -> "pd.Series[bool]":
+        """Mark the rows before which a series jumps, with and without its adjustment factor, or halts.
+
+        A halt often comes with a move to another exchange, so it counts only beside a change of name.
+        """
 
         def steps(figures: "pd.Series[float]") -> "tuple[pd.Series[float], pd.Series[float]]":
             sizes = figures.groupby(rows["security"]).diff().abs()
@@ -145,7 +153,7 @@ class _Securities:
         for prices in (rows["value"], rows["value"] * self.factors[rows.index]):
             moves, usual_move = steps(np.log(prices.where(prices > 0)))
             jumps &= moves > np.maximum(_LEAST_JUMP, _UNUSUAL * usual_move)
-        return jumps | (waits > _LONGEST_HALT * usual_wait.clip(lower=1))
+        return jumps | (is_name & (waits > _LONGEST_HALT * usual_wait.clip(lower=1)))
 
     def names(self, notes: list[str]) -> np.ndarray:
         """Return each security's name: its latest ticker, with a qualifier if another has a better claim."""
