@@ -180,7 +180,7 @@ def is_purchase_date(heading: str) -> bool:
     return is_past(heading) and bool(re.search("(?i)dat[eu]", heading))
 
 
-def dates_no_period(heading: str, others: Collection[str]) -> bool:
+def is_maturity_or_purchase(heading: str, others: Collection[str]) -> bool:
     """Tell whether a column's dates are those on which each bond matures or each holding was bought."""
     is_held = is_purchase_date(heading) and "shares" in map(role_of, others)
     return is_held or not heading_words(heading).isdisjoint(ROLES["terms"])

@@ -45,6 +45,14 @@ def write_folder(path: Path) -> None:
         )
 
 
+def write_daily_lists(path: Path) -> None:
+    path.mkdir()
+    names = pd.Index([f"S{number}" for number in range(ASSETS)], name="Symbol")
+    prices = 50 * np.exp(np.random.default_rng(0).normal(0, 0.02, (50, ASSETS)).cumsum(axis=0))
+    for day, row in zip(pd.bdate_range("2003-03-03", periods=len(prices)), prices.round(2), strict=True):
+        pd.DataFrame({"Name": names + " Inc", "Close": row}, names).to_csv(path / f"{day:%F}.csv")
+
+
 def write_holdings(path: Path, count: int) -> None:
     random = np.random.default_rng(0)
     table = pd.DataFrame({"Ticker": [f"S{number}" for number in range(count)]})
@@ -86,6 +94,7 @@ KINDS = {
     "wide, 2,196 x 213": (partial(write_prices, assets=ASSETS, periods=PERIODS, long=False), "sample"),
     "long, 2,196 x 213": (partial(write_prices, assets=ASSETS, periods=PERIODS, long=True), "sample"),
     "a folder of 200 assets": (write_folder, "sample"),
+    "a folder of 50 daily lists": (write_daily_lists, "sample"),
     "50 holdings": (partial(write_holdings, count=50), "weights"),
     "10,000 holdings": (partial(write_holdings, count=10_000), "weights"),
     "refused: gzip of 1.1 GB": (write_oversized_gzip, "refusal"),

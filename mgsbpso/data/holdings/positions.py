@@ -31,7 +31,7 @@ from mgsbpso.data.sides.table import HOLDING_ROLES, SideTable, is_blank
 from mgsbpso.wording import listed, quoted
 
 _SMALL = 0.05  # of the account: a larger amount without shares may be a subtotal, or an asset
-_CENT = 0.01
+_CENT = 0.01  # by which a total may be rounded
 _MOST_TOTALS = 200  # among more suspect rows, some would be sums by chance
 
 
@@ -68,21 +68,9 @@ class Holdings:
         negative = [line for line in self._lines(is_negative) if line not in self.cash]
         self.shorts = {*negative, *marked_short(self.table, worded, bool(negative))} - set(self.cash)
 
-        amounts = [value, *weights] if value or weights else [shares]
-        summed = [each for each in amounts if each and each in figures]  # the columns that totals may sum
-        given = self.figures
-        if summed and (suspects := self._may_be_totals()):
-            self._leave_out(
-                unlabelled_totals(self.signed(self.figures[summed[0]]), self.cash, suspects), "the total"
-            )
-        if len(stated_totals):
-            sums = {
-                each: Sums(self.signed(self.figures[each]), self.cash, stated_totals.index) for each in summed
-            }
-            check_totals(self.table, stated_totals.sort_index(), sums)
+        totals = self._check_totals(stated_totals)
         if shares in self.figures and value in self.figures:
-            totals = [*stated_totals[value], *given[value].drop(self.figures.index)]
-            self._sort_bare_amounts(self.signed(self.figures[value]), totals)
+            self._sort_bare_amounts(self.signed(self.figures[value]), totals[value].tolist())
 
     @property
     def positions(self) -> pd.DataFrame:
@@ -129,6 +117,20 @@ class Holdings:
         own = {line: labels[line] for line in self._lines(is_marked) if line not in self.cash}
         return {line: name for line, name in own.items() if name not in known and not words.CASH.search(name)}
 
+    def _check_totals(self, stated: pd.DataFrame) -> pd.DataFrame:
+        """Leave out the unlabelled totals, check the `stated` ones, and return the figures of both."""
+        (shares, _, value), weights, given = self.amounts, list(self.headed["weight"]), self.figures
+        amounts = [value, *weights] if value or weights else [shares]
+        summed = [each for each in amounts if each and each in given]  # the columns that totals may sum
+        if summed and (suspects := self._may_be_totals()):
+            self._leave_out(
+                unlabelled_totals(self.signed(given[summed[0]]), self.cash, suspects), "the total"
+            )
+        if len(stated):
+            sums = {each: Sums(self.signed(self.figures[each]), self.cash, stated.index) for each in summed}
+            check_totals(self.table, stated.sort_index(), sums)
+        return pd.concat([stated, given.drop(self.figures.index)])
+
     def _may_be_totals(self) -> dict[int, bool]:
         """Return the lines that may be unlabelled totals, each with whether it has a word such as total.
 
@@ -171,14 +173,12 @@ class Holdings:
         with_them, without = (
             np.isclose(totals, each.sum(), atol=_CENT).any() for each in (values, values.drop(bare))
         )
-        left_out = [
-            line for line in bare if (without and not with_them) or words.TOTAL_WORD.match(labels[line])
-        ]
-        self._leave_out(left_out, "what is no holding")
-        largest = _SMALL * values.drop(left_out).abs().sum()
-        self.cash = sorted(
-            [*self.cash, *(line for line in bare if line not in left_out and not abs(values[line]) > largest)]
-        )
+        if without and not with_them:
+            self._leave_out(bare, "what the total does not include")
+            return
+        small = [line for line in bare if not abs(values[line]) > _SMALL * values.abs().sum()]
+        self._leave_out([line for line in small if words.TOTAL_WORD.match(labels[line])], "the subtotal")
+        self.cash = sorted({*self.cash, *small}.intersection(self.table.lines))
 
     def _leave_out(self, lines: list[int], what: str) -> None:
         if lines:

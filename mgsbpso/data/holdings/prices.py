@@ -48,15 +48,13 @@ def misfits_of(holdings: Holdings) -> Misfits:
     fits = max((fit(figures, amounts, units=scale) for scale in scales), key=np.sum)
     is_off = are_complete(figures, amounts) & ~fits
     shares, value, size = arrays_of(figures, amounts.shares, amounts.value, _size_column(holdings))
-    is_explained = fit_in_other_units(figures, amounts) | fit(
-        figures, amounts, ACCRUED, 1 / np.where(size > 0, size, 1)
-    ) & (size > 1)
-    # If no row fits as it stands, only a mark of pence shows that it is not the values that are off.
-    is_explained &= is_off & (shares != 0) & (len(scales) == 1)
-    if is_explained.any() and not (
-        fits.any() or (size > 1).any() or is_in_pence(holdings, str(amounts.price))
-    ):
-        is_explained[:] = False
+    has_size = size > 1
+    fits_by_size = has_size & fit(figures, amounts, ACCRUED, 1 / np.where(has_size, size, 1))
+    is_explained = is_off & (fit_in_other_units(figures, amounts) | fits_by_size) & (shares != 0)
+    if is_explained.any():
+        # It may be the values that are off, unless other rows fit or something shows the prices' unit.
+        is_sure = fits.any() or has_size.any() or is_in_pence(holdings, str(amounts.price))
+        is_explained &= is_sure and len(scales) == 1
     unit_prices = pd.Series(abs(value[is_explained] / shares[is_explained]), figures.index[is_explained])
     return Misfits(unit_prices, figures.index[is_off & ~is_explained].tolist())
 
@@ -134,11 +132,11 @@ def _may_be_old(holdings: Holdings, column: str) -> bool:
     if amounts.shares and words.heading_words(amounts.value) & _MARKET_VALUES:
         return False
     costs = [each for each in figures.columns if words.is_past(each) and not words.is_purchase_date(each)]
-    gives_the_cost = any(always_fit(figures, amounts._replace(value=each)) for each in costs)
     is_dated = any(map(words.is_purchase_date, holdings.table.texts))
-    is_of_lots = (gives_the_cost and (is_dated or not amounts.value)) or (
-        is_dated and not (costs and amounts.value)
-    )
+    if any(always_fit(figures, amounts._replace(value=each)) for each in costs):
+        is_of_lots = is_dated or not amounts.value
+    else:  # beside a value and a cost of its own, the price is today's
+        is_of_lots = is_dated and not (costs and amounts.value)
     return words.is_past(column) or (is_of_lots and "price" in words.heading_words(column))
 
 

@@ -42,20 +42,25 @@ def weights_of(holdings: Holdings, lone: str | None) -> "pd.Series[float] | None
     if not ranked:
         return None
     if value is None or _is_in_several_currencies(holdings, value):
-        column = str(sole_column(table, holdings.figures, "weight", ranked))
-        weights, bounded = _stated(holdings, column, has_values=False)
-        total = math.fsum(weights)
-        accounts = max(
-            (len(set(table.texts[each])) for each in filter(words.ACCOUNT.match, table.texts)), default=0
-        )
-        if value is None and shares and price and accounts > 1 and abs(total - accounts) < _WHOLE:
-            table.note(f"{quoted(column)} sums to {total:.4g}, as for several accounts.")
-            return _from_shares(holdings, shares, price)
-        if bounded:
-            names = listed(map(table.labels(holdings.key).get, bounded))
-            table.note(f"Counted as 0, since only a bound is given: {names}.")
-        return weights
+        return _unchecked(holdings, str(sole_column(table, holdings.figures, "weight", ranked)))
     return _checked_by_values(holdings, list(ranked), value)
+
+
+def _unchecked(holdings: Holdings, column: str) -> "pd.Series[float]":
+    """Return weights that no values can check. Those of several accounts give way to shares times price."""
+    table, (shares, price, value) = holdings.table, holdings.amounts
+    weights, bounded = _stated(holdings, column, has_values=False)
+    total = math.fsum(weights)
+    accounts = max(
+        (len(set(table.texts[each])) for each in filter(words.ACCOUNT.match, table.texts)), default=0
+    )
+    if shares and price and not value and accounts > 1 and abs(total - accounts) < _WHOLE:
+        table.note(f"{quoted(column)} sums to {total:.4g}, as for several accounts.")
+        return _from_shares(holdings, shares, price)
+    if bounded:
+        names = listed(map(table.labels(holdings.key).get, bounded))
+        table.note(f"Counted as 0, since only a bound is given: {names}.")
+    return weights
 
 
 def _checked_by_values(holdings: Holdings, columns: list[str], value: str) -> "pd.Series[float]":

@@ -35,30 +35,34 @@ def key_and_titles(part: Part, dated: list[int], options: LoadOptions) -> tuple[
     heading = named_heading(part, options, "date", part.columns.tolist())
     titles = part.titles([heading])
     if dated and not heading and len(titles) < words.MOST_FIELDS:
-        periods = [at for at in dated if not words.dates_no_period(titles[at], titles.values())]
-        if not periods and not day_lists.rows_are_assets(part.grid, part.rows, titles):
-            raise table_bounds.NoTableError(
-                f"it lists bonds or lots by {quoted(titles[dated[0]])}, and is no history. If it is one, "
-                f"name its dates. {columns_hint('date', titles.values(), titles[dated[0]])}"
-            )
-        dated = periods
-    if dated and not heading and len(titles) < words.MOST_FIELDS and words.are_trades(titles.values()):
-        raise table_bounds.NoTableError(
-            "it lists an account's trades or lots, and is no history. If it is one, name its dates. "
-            + columns_hint("date", titles.values(), titles[dated[0]])
-        )
+        dated = _dates_of_periods(part, titles, dated)
     named = None if dated or heading else options.id_column or named_heading(part, options, "asset", titles)
     named = named and matching(named, titles.values())
     if not dated and not heading and day_lists.rows_are_assets(part.grid, part.rows, titles, named):
         is_dated = (
             words.date_word(title) in words.ROLES["date"]
             for title in titles.values()
-            if words.word(title) != "time" and not words.dates_no_period(title, titles.values())
+            if words.word(title) != "time" and not words.is_maturity_or_purchase(title, titles.values())
         )
         if not any(is_dated):
             return Key([], numbers=np.ones(len(part.rows), dtype=int)), titles
     chosen = part.headings(titles)[heading] if heading else None
     return find_key(part.grid, part.rows, titles, dated, chosen), titles
+
+
+def _dates_of_periods(part: Part, titles: dict[int, str], dated: list[int]) -> list[int]:
+    """Return the columns of dates that may be a history's. Refuse a list of bonds, lots or trades."""
+    periods = [at for at in dated if not words.is_maturity_or_purchase(titles[at], titles.values())]
+    if periods and words.are_trades(titles.values()):
+        listing = "an account's trades or lots"
+    elif not periods and not day_lists.rows_are_assets(part.grid, part.rows, titles):
+        listing = f"bonds or lots by {quoted(titles[dated[0]])}"
+    else:
+        return periods
+    raise table_bounds.NoTableError(
+        f"it lists {listing}, and is no history. If it is one, name its dates. "
+        + columns_hint("date", titles.values(), titles[(periods or dated)[0]])
+    )
 
 
 def check_rows_are_dates(

@@ -4,6 +4,8 @@ A ticker may change, be used again, or be shared between exchanges. So rows that
 their other identifiers: a permanent id, and marks such as a name, an exchange or a currency.
 """
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,8 @@ from mgsbpso.data.reading.grid import Codes
 from mgsbpso.data.series.table import TICKER, LongRows
 from mgsbpso.wording import listed
 
-_ROUNDED = 1e-3  # of a value
+_ROUNDED = 1e-3  # of a value, by which two files may differ and mean the same
+
 # Where a name or the like changes, the series breaks if it halts or jumps there.
 _LONGEST_HALT = 6  # times the usual time between its rows; more is longer than a holiday
 _LEAST_JUMP = np.log(1.5)  # a mere change of name hardly moves a price
@@ -38,9 +41,8 @@ def securities_of(tables: list[LongRows], notes: list[str]) -> tuple[list[Ints],
         changes = {ticker: text for word in marks for ticker, text in rows.split_successors(word).items()}
         if changes:
             notes.append(f"Read as one security, since its series runs on: {listed(changes.values(), 3)}.")
-    return np.split(
-        rows.securities, np.cumsum([len(each.values) for each in tables[:-1]], dtype=int)
-    ), rows.names(notes)
+    ends = np.cumsum([len(table.values) for table in tables])
+    return np.split(rows.securities, ends[:-1]), rows.names(notes)
 
 
 class _Securities:
@@ -91,7 +93,7 @@ class _Securities:
     def _changing(self, word: str) -> pd.DataFrame:
         """Return the rows with a value of each security whose mark changes, by security and then by period.
 
-        A row without the mark keeps the one before it.
+        `before` is the mark of the row before. A row without a mark keeps that one.
         """
         marks = self.labels[word]
         is_marked = (marks > 0) & (self.securities > 0)
@@ -169,9 +171,11 @@ class _Securities:
         apart = []
         for _, sharers in latest[latest.duplicated("ticker", keep=False)].groupby("ticker"):
             apart += sharers.index.drop(self._owner(sharers)).tolist()
+        taken: Counter[str] = Counter()
         for security in apart:
             name = f"{names[security]} ({self.qualifiers[security]})"
-            names[security] = f"{name} {apart.index(security) + 1}" if name in names[apart] else name
+            taken[name] += 1
+            names[security] = name if taken[name] == 1 else f"{name} {taken[name]}"
         if apart:
             notes.append(
                 f"Kept apart securities that share a ticker: {listed(names[apart])}. "
