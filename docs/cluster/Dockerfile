@@ -1,5 +1,5 @@
 # The image for kuberay.yaml. From the root of this checkout:
-#   docker build --file docs/cluster/Dockerfile --tag registry.example/mgsbpso:0.5.0 .
+#   docker build --file docs/cluster/Dockerfile --tag registry.example/mgsbpso:0.6.0 .
 FROM python:3.12-slim
 
 # KubeRay's health probes call wget.

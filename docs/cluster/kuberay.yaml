@@ -26,7 +26,7 @@ spec:
         initContainers: &warm
           # Kernels are compiled for the CPU that runs them, so this cannot be done in the image.
           - name: compile-kernels
-            image: &image registry.example/mgsbpso:0.5.0
+            image: &image registry.example/mgsbpso:0.6.0
             command:
               - sh
               - -c
