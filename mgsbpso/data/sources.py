@@ -30,7 +30,8 @@ from mgsbpso.data.series.securities import securities_of
 from mgsbpso.data.series.table import HistoryTable
 from mgsbpso.wording import counted, listed, quoted
 
-_DEFAULT_SHEETS = set(words.of("default_sheet"))
+_PLAIN_SHEETS = set(words.of("default_sheet", "close"))
+_EVENT_SHEETS = words.of("event")
 _MOSTLY_NEW = 0.9  # of the dates: files that continue one another may overlap a little
 
 
@@ -43,7 +44,7 @@ class FileContents(NamedTuple):
     pieces: tuple[Piece, ...] = ()
     orlib: tuple[Floats, Floats] | None = None
     periods_per_year: float | None = None
-    workbook: str = ""  # the stem of the file's name, if this is a sheet
+    stem: str = ""  # of the file's name
     # One figure for each name may be means, or one day's prices. This reads them as the second.
     read_as_list: Callable[[], HistoryTable] | None = None
 
@@ -66,7 +67,7 @@ def read_files(paths: list[Path], options: LoadOptions, notes: list[str]) -> lis
                 found[file] = _read_file(file, replace(options, id_column=usual))
     with blaming(listed(paths, 2)):
         contents = _with_dated_lists([each for own in found.values() for each in own], options, notes)
-        return _named_by_workbook(_with_frames(contents, notes))
+        return _named_by_file(_with_frames(contents, notes))
 
 
 def _with_frames(found: list[FileContents], notes: list[str]) -> list[FileContents]:
@@ -150,7 +151,7 @@ def _read_file(path: Path, options: LoadOptions) -> list[FileContents]:
         found = []
         for member in members:
             with blaming(member.name) if len(members) > 1 else nullcontext():
-                found += _read_member(member, options)
+                found += [each._replace(stem=member.stem) for each in _read_member(member, options)]
     found[0].notes[:0] = notes
     return found
 
@@ -159,7 +160,7 @@ def _read_member(member: Member, options: LoadOptions) -> list[FileContents]:
     notes: list[str] = []
     content = content_of(member.content, options.encoding, notes)
     if not isinstance(content, str):
-        return [each._replace(workbook=member.stem) for each in _read_sheets(content, member, options)]
+        return _read_sheets(content, member, options)
     if is_orlib(content):
         per_year = 52 if is_published(content) else None
         return [FileContents(member.name, notes, orlib=parse_orlib(content), periods_per_year=per_year)]
@@ -170,31 +171,31 @@ def _read_member(member: Member, options: LoadOptions) -> list[FileContents]:
     return [_read_grid(text_grid(content), member.name, member.stem, options, number, notes)]
 
 
-def _named_by_workbook(found: list[FileContents]) -> list[FileContents]:
-    """Name assets after their workbooks, if the sheets' names do not tell them apart.
+def _named_by_file(found: list[FileContents]) -> list[FileContents]:
+    """Name lone series after their files, if they go by a sheet or a field that does not tell them apart.
 
-    That is so where sheets of one name cover the same dates, or where one is still called Sheet1.
+    That is so where series of one such name cover the same dates, or where one is called Sheet1 or Prices.
     """
     named = {
-        at: (str(each.table.frame.columns[0]), each.table)
+        at: (name, each.table)
         for at, each in enumerate(found)
-        if each.table
-        and each.table.frame.shape[1] == 1
-        and each.origin.endswith(f"[{each.table.frame.columns[0]}]")
+        if each.table and len(each.table.assets) == 1
+        for name in each.table.assets
+        if each.origin.endswith(f"[{name}]") or (len(found) > 1 and words.known(name, words.PRICES))
     }
     dates: dict[str, list[object]] = {}
-    for sheet, table in named.values():
-        dates.setdefault(words.word(sheet), []).extend(table.frame.index)
-    sheets = Counter(each.workbook for each in found)
-    is_unnamed = len(sheets) > 1 < len(dates) and any(
-        each.rstrip("0123456789") in _DEFAULT_SHEETS for each in dates
-    )
+    for name, table in named.values():
+        dates.setdefault(words.word(name), []).extend(table.frame.index)
+    series = Counter(each.stem for each in found)
+    # Files that all have the same name for their series may continue one another.
+    are_various = len(series) > 1 and (len(dates) > 1 or len(named) < len(found))
+    is_unnamed = are_various and any(each.rstrip("0123456789") in _PLAIN_SHEETS for each in dates)
     if is_unnamed or any(len(set(own)) < _MOSTLY_NEW * len(own) for own in dates.values()):
-        for at, (sheet, table) in named.items():
-            workbook = found[at].workbook
-            name = {sheet: f"{workbook} {sheet}" if sheets[workbook] > 1 else workbook}
-            factors = None if table.factors is None else table.factors.rename(columns=name)
-            table = table._replace(frame=table.frame.rename(columns=name), factors=factors)
+        for at, (name, table) in named.items():
+            stem = found[at].stem
+            renaming = {name: f"{stem} {name}" if series[stem] > 1 else stem}
+            factors = None if table.factors is None else table.factors.rename(columns=renaming)
+            table = table._replace(frame=table.frame.rename(columns=renaming), factors=factors)
             found[at] = found[at]._replace(table=table)
     return found
 
@@ -254,6 +255,7 @@ def _read_sheets(grids: list[Grid], member: Member, options: LoadOptions) -> lis
         raise failure or InputError("every sheet is empty. If it has formulas, open and save it once.")
     lists = [(title, each) for title, each in found if _is_day_list(each)]
     tables = [(title, each) for title, each in found if each.table and not _is_day_list(each)]
+    tables = [(title, each) for title, each in tables if not words.known(title, _EVENT_SHEETS)] or tables
     single = all(each.table and len(each.table.assets) == 1 for _, each in tables)
     pieces = [(title, each) for title, each in found if each.pieces]
     used = (tables if single else tables[:1]) or pieces or lists

@@ -410,3 +410,22 @@ def test_a_series_that_runs_on_is_not_split(read, check, prices):
     check(read(split.to_csv(index=False)))
     keyed = reused(prices, gap=8).rename(columns={"ticker": "ISIN", "Name": "SEDOL"})
     assert read(keyed.to_csv(index=False)).assets == ["AAA", "BBB", "CCC"]
+
+
+def test_series_that_go_by_a_field_are_named_after_their_files(tmp_path, check, prices):
+    for name in prices:
+        prices[name].rename("NAV").to_csv(tmp_path / f"{name}.csv")
+    check(load(tmp_path))
+
+
+def test_one_workbook_of_a_folder_has_dividends_too(tmp_path, check, prices):
+    for name in prices:
+        with pd.ExcelWriter(tmp_path / f"{name}.xlsx") as book:
+            prices[name].rename("Close").to_excel(book, sheet_name="Prices")
+            if name == "AAA":
+                (prices[name][::15].rename("Amount") / 99).to_excel(book, sheet_name="Dividends")
+    check(load(tmp_path))
+
+
+def test_units_in_brackets_name_nothing(read, check, prices):
+    check(read(",AAA,BBB,CCC\n,($/bbl),($/troy oz),(2010=100)\n" + prices.to_csv(header=False)))

@@ -102,6 +102,8 @@ ACCOUNTS = {
     "counts with their unit": f"{HEADER}AAA,10 Stk.,60,600\nBBB,20 Stk.,20,400\n",
     "tickers as formulas": f'{HEADER}"=""AAA""",10,60,600\n="BBB",20,20,400\n',
     "a total of prices too": f"{HEADER}AAA,10,60,600\nTotal,10,60,600\nBBB,20,20,400\nTotal,20,20,400\n",
+    "a total of classes above their rows": f"{HEADER}Actions,,,840\nAAA,10,60,600\nBBB,12,20,240\n"
+    "OPCVM,,,160\nBBB,8,20,160\nEvaluation globale,,,1000\n",
     "numbered positions": "Pos.,Ticker,Stück,Kurs\n1,AAA,10,60\n2,BBB,20,20\n",
     "a total with a mean price": f"{HEADER}{ROWS}Total,30,33.33,1000\n",
     "long-term gains": "Symbol,Term,Qty,Price,Value\nAAA,Long,10,60,600\nBBB,Short,20,20,400\n",

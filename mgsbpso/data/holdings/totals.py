@@ -68,7 +68,7 @@ def unlabelled_totals(
     """
     found: list[int] = []
     breaks = [line + step for line in suspects for step in (0, 1)]
-    for _ in range(2):  # a total of totals is known only once those are out
+    for _ in range(3):  # subtotals show that one row may have its own, and only then is their total known
         sums = Sums(signed.drop(found), cash, breaks)
         fewest = 1 if found else 2
         found += [

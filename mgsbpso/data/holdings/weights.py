@@ -51,10 +51,13 @@ def _unchecked(holdings: Holdings, column: str) -> "pd.Series[float]":
     table, (shares, price, value) = holdings.table, holdings.amounts
     weights, bounded = _stated(holdings, column, has_values=False)
     total = math.fsum(weights)
-    accounts = max(
-        (len(set(table.texts[each])) for each in filter(words.ACCOUNT.match, table.texts)), default=0
-    )
-    if shares and price and not value and accounts > 1 and abs(total - accounts) < _WHOLE:
+    groupings = (weights.groupby(table.cells[each]).sum() for each in table.texts if each != column)
+    if (
+        shares
+        and price
+        and not value
+        and any(len(sums) > 1 and (abs(sums - 1) < _WHOLE).all() for sums in groupings)
+    ):
         table.note(f"{quoted(column)} sums to {total:.4g}, as for several accounts.")
         return _from_shares(holdings, shares, price)
     if bounded:

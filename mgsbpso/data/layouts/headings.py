@@ -15,7 +15,7 @@ from mgsbpso.data.layouts.table_bounds import NoTableError
 from mgsbpso.dates import DATE_SHAPE
 from mgsbpso.wording import listed, quoted
 
-_UNIT = re.compile(r"[A-Z]{0,2}[$€£¥]|%|")
+_UNIT = re.compile(r"[A-Z]{0,2}[$€£¥](/.*)?|%|\(.*\)|\[.*\]|")
 _TELLING_CELLS = 20  # of a row, enough to compare it with the others
 
 
