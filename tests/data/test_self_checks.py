@@ -576,3 +576,8 @@ def test_a_markets_stock_is_not_taken_for_a_contract_nor_one_blank_account_for_a
         by_asset("prices", file(f"{HEADER}AAA,10,60,600\nBBB,5,20,10000\n"))
     path = file(f"Account,{HEADER},AAA,5,60,300\nIRA,AAA,5,60,300\nIRA,BBB,20,20,400\n")
     assert by_asset("current_shares", path) == SHARES
+
+
+def test_percentages_that_may_be_fractions_are_noted(file):
+    read_weights("current_weights", file("Ticker,Weight (%)\nAAA,0.3\nBBB,0.2\n"), context := Context(MARKET))
+    assert "sums to only 0.500%" in " ".join(context.notes)

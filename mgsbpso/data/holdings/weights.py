@@ -147,12 +147,13 @@ def _stated(holdings: Holdings, column: str, has_values: bool) -> tuple["pd.Seri
     if abs(total / 100 - 1) < _WHOLE or is_large:
         table.note(f"Read {quoted(column)} as percent, since it sums to {total:.6g}.")
         weights /= 100
-    elif (
-        abs(100 * total - 1) < STALE and table.unit(column) == 100 and "%" not in "".join(table.texts[column])
-    ):
+    elif table.unit(column) == 100 and "%" not in "".join(table.texts[column]):
         # A workbook holds the fractions that it shows as percentages.
-        table.note(f"Read {quoted(column)} as fractions, since it sums to {100 * total:.6g}.")
-        weights *= 100
+        if abs(100 * total - 1) < STALE:
+            table.note(f"Read {quoted(column)} as fractions, since it sums to {100 * total:.6g}.")
+            weights *= 100
+        elif 0 < 100 * gross < _MOST_LEVERAGE:
+            table.note(f"As percent, {quoted(column)} sums to only {total:.3%}. If it is not, rename it.")
     return weights, bounded
 
 
