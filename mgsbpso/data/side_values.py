@@ -72,19 +72,22 @@ def _column_of(table: SideTable, key: str, name: str) -> str:
                 f"{quoted(best)} and {quoted(rival)} could both be the {role}.", role, best
             )
     if (column := next(iter(ranked), None) or _lone_column(table, key, role)) is None:
-        figures = table.readable()
-        # Neither a column that counts the rows nor one that never changes is worth suggesting.
-        is_telling = (figures.diff()[1:].nunique() > 1) | (len(figures) < 3) & (
-            figures.nunique() == len(figures)
-        )
-        unknown = [
-            str(each) for each in figures.columns[is_telling] if each != key and not words.role_of(str(each))
-        ]
-        likely = likeliest(role, unknown)
-        if role == "weight" and likely and figures[likely].abs().sum() > _MOST_PERCENT:
-            role, likely = "value", likeliest("value", unknown)
-        raise table.column_error(f"no column holds {name}.", role, likely or "HEADING")
+        raise _no_column_error(table, key, name)
     return column
+
+
+def _no_column_error(table: SideTable, key: str, name: str) -> InputError:
+    """Return the error for a table without an input's column, which suggests the likeliest of the others."""
+    role, figures = words.INPUTS[name], table.readable()
+    # A column that counts the rows, or never changes, has the same step throughout.
+    is_telling = (figures if len(figures) < 3 else figures.diff()).nunique() >= min(len(figures), 2)
+    unknown = [
+        each for each in map(str, figures.columns[is_telling]) if each != key and not words.role_of(each)
+    ]
+    likely = likeliest(role, unknown)
+    if role == "weight" and likely and figures[likely].abs().sum() > _MOST_PERCENT:
+        role, likely = "value", likeliest("value", unknown)
+    return table.column_error(f"no column holds {name}.", role, likely or "HEADING")
 
 
 def read_figures(name: str, path: File, context: Context) -> list[Entry]:
@@ -116,9 +119,8 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
                 table.note(f"Added up the rows of {quoted(asset)}.")
             earlier = entries[asset][2] if asset in entries else 0.0
             entries[asset] = line, asset, figures[line] + earlier
-    for column in filter(words.ACCOUNT.search, table.texts) if name == "benchmark" else ():
-        if 1 < len(funds := set(table.texts[column]) - {""}) < len(set(table.texts[key])):
-            table.note(f"Read as one benchmark, though {quoted(column)} has {listed(sorted(funds), 3)}.")
+    if name == "benchmark":
+        _note_several_funds(table, key)
     labels = table.labels(key)
     if others := [labels[line] for line in cash if labels[line].strip("-").lower() not in ("", CASH)]:
         table.note(f"Counted as cash: {listed(others)}.")
@@ -126,6 +128,13 @@ def read_weights(name: str, path: File, context: Context) -> list[Entry]:
     in_cash = math.fsum(figures[line] for line in cash)
     is_stated = in_cash > 0 or (in_cash < 0 and name == "current_weights")  # an account may be in debt
     return [*entries.values(), *([(cash[0], CASH, in_cash)] if is_stated else [])]
+
+
+def _note_several_funds(table: SideTable, key: str) -> None:
+    """Note a column that divides a benchmark's rows among funds or accounts."""
+    for column in filter(words.ACCOUNT.search, table.texts):
+        if 1 < len(funds := set(table.texts[column]) - {""}) < len(set(table.texts[key])):
+            table.note(f"Read as one benchmark, though {quoted(column)} has {listed(sorted(funds), 3)}.")
 
 
 def read_amounts(name: str, path: File, context: Context) -> list[Entry]:

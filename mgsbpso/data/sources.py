@@ -31,6 +31,7 @@ from mgsbpso.data.series.table import HistoryTable
 from mgsbpso.wording import counted, listed, quoted
 
 _PLAIN_SHEETS = set(words.of("default_sheet", "close"))
+_PRICE_NAMES = {each for each in words.PRICES if len(each) > 2}  # C and PX are tickers too
 _EVENT_SHEETS = words.of("event")
 _MOSTLY_NEW = 0.9  # of the dates: files that continue one another may overlap a little
 
@@ -181,7 +182,7 @@ def _named_by_file(found: list[FileContents]) -> list[FileContents]:
         for at, each in enumerate(found)
         if each.table and len(each.table.assets) == 1
         for name in each.table.assets
-        if each.origin.endswith(f"[{name}]") or (len(found) > 1 and words.known(name, words.PRICES))
+        if each.origin.endswith(f"[{name}]") or (len(found) > 1 and words.known(name, _PRICE_NAMES))
     }
     dates: dict[str, list[object]] = {}
     for name, table in named.values():

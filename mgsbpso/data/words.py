@@ -88,7 +88,7 @@ INPUTS = {
     "borrow_costs": "borrow_cost", "risk_free": "rate", "members": "member",
 }  # fmt: skip
 _ROLE_OF = {each: role for role in reversed(ROLES) for each in ROLES[role]} | dict.fromkeys(NAMES, "name")
-_QUALIFIERS = set(of("qualifier"))
+_QUALIFIERS, _SHARE_QUALIFIERS = set(of("qualifier")), set(of("share_qualifier"))
 _ID_ENDINGS = {*of("symbol", "code", "name"), "isin"}
 _UNIT = re.compile(r"[(\[].*|\b(in )?(USD|EUR|GBP|CHF|JPY)\b")
 _AS_OF = re.compile(r"(?i) (?:(?:as of|as at|at|on|am|zum|au|al) .*\d|\d+[-/.]\d+[-/.]\d).*")
@@ -159,8 +159,10 @@ def is_made_of(heading: str, role: str) -> bool:
 
     Owned Quantity and Shares/Contracts are made of those for shares, but Shares Outstanding is not.
     """
-    bare = re.split(r"(?i)[(\[]| at ", ONE_CURRENCY.sub("", heading[:200]))[0]
-    parts = [each for each in map(word, re.split(r"[\W_]+", bare)) if each and each not in _QUALIFIERS]
+    bare = re.split(r"[(\[]", ONE_CURRENCY.sub("", heading[:200]))[0]
+    bare = re.sub(r"(?i) at (market|market price|last price)\s*$", "", bare)
+    qualifiers = _QUALIFIERS | _SHARE_QUALIFIERS if role == "shares" else _QUALIFIERS
+    parts = [each for each in map(word, re.split(r"[\W_]+", bare)) if each and each not in qualifiers]
     return bool(parts) and all(each in ROLES[role] or each.removesuffix("s") in ROLES[role] for each in parts)
 
 

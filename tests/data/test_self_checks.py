@@ -196,6 +196,7 @@ def test_weights(file, text, expected, assets):
         ("Ticker,Weight,Value\nAAA,30%,300\nBBB,30%,300\nCCC,40%,4000\n", "line 4: 'weight' does not agree"),
         ("Ticker,Weight\nAAA,30%\nBBB,30%\nTotal,100%\n", "line 4: the total"),
         ("Ticker,Qty,Price,Value,Ccy\nAAA,10,60,600,USD\nBBB,20,3000,60000,JPY\n", "several currencies"),
+        ("Ticker,Par Value,Value at Risk\nAAA,1000,5\nBBB,2000,7\n", "no column holds benchmark"),
         ("Ticker,Value\nAAA,1000\nBBB,-990\n", "Add a row of cash"),
         ("Ticker,Exchange,Weight\nAAA,North,0.5\nAAA,South,0.5\n", "share 'AAA'"),
         ("Ticker,Land,Weight\nAAA,US,0.5\nAAA,DE,0.5\n", "share 'AAA'"),

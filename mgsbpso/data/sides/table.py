@@ -129,8 +129,11 @@ class SideTable:
         for heading, cells in self.texts.items():
             names = set(cells)
             exact = _KEY_RANKS.keys() & words.heading_words(heading)
-            first, *_, last = 2 * [*map(words.word, re.split(r"[\W_]+", heading))]
-            loose = {"ticker" if words.mentions(heading, "symbol") else last, *_CODES & {first}}
+            parts = [*map(words.word, re.split(r"[\W_]+", heading))]
+            loose = {
+                "ticker" if words.mentions(heading, "symbol") else parts[-1],
+                *_CODES.intersection(parts[:1]),
+            }
             own = exact or (_KEY_RANKS.keys() & loose if 2 * len(names) > len(cells) else set())
             are_numbers = not own and all(map(str.isdecimal, names))  # such as the rows' own
             matches = 0 if are_numbers else len(known & names)
