@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.arrays import Floats, Ints
+from mgsbpso.core.arrays import Flags, Floats, Ints
 from mgsbpso.core.errors import InputError
 from mgsbpso.wording import quoted
 
@@ -47,6 +47,7 @@ _TIME = re.compile(
     r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?[ a-z]*(?:([-+])(\d\d?):?(\d\d)?)?.*"
     r"|(?<=\d)(?:z|[-+]\d\d:\d\d)$"
 )
+_IN_UTC = re.compile(r"(?i)\d ?(?:z|utc|gmt|\+00(?::?00)?)$")
 _EXCEL_ORIGIN = "1899-12-30"
 
 
@@ -65,6 +66,10 @@ class Texts(NamedTuple):
     def each(self) -> list[str]:
         """Return the text of every row."""
         return [self.distinct[code] for code in self.codes]
+
+    def are_in_utc(self) -> bool:
+        """Tell whether every text is a time in UTC."""
+        return all(map(_IN_UTC.search, self.distinct))
 
 
 def parse_dates(
@@ -89,9 +94,36 @@ def parse_dates(
         return f"{place(row)}: {quoted(distinct[codes[row]])}"
 
     parsed = _read_days(list(days), cell_at, order, notes)
-    stamps = np.array(parsed, dtype="datetime64[D]").astype("datetime64[s]")
-    seconds = np.array([seconds for _, seconds in split], dtype="timedelta64[s]")
-    return _daily_or_timed(stamps[row_days], stamps[row_days] + seconds[codes], row_assets)
+    midnights = np.array(parsed, dtype="datetime64[D]").astype("datetime64[s]")[day_codes]
+    times = midnights + np.array([seconds for _, seconds in split], dtype="timedelta64[s]")
+    dates = midnights[codes]
+    assets = np.zeros(len(codes), dtype=np.int64) if row_assets is None else row_assets
+    if _are_several_a_day(dates, times[codes], assets):
+        dates = times[codes]
+    elif (times != midnights).any() and texts.are_in_utc():
+        is_next_day = stand_for_next_day(pd.DatetimeIndex(times), codes, assets)
+        dates[is_next_day] += np.timedelta64(1, "D")
+        if is_next_day.any():
+            row = int(is_next_day.argmax())
+            notes.append(
+                f"Read {times[codes[row]].item()} UTC as {dates[row].item().date()}, since such times look "
+                "like the next morning further east. If that is wrong, give dates without times."
+            )
+    return pd.DatetimeIndex(dates, name="date").as_unit("us")
+
+
+def stand_for_next_day(times: pd.DatetimeIndex, places: Ints, assets: Ints) -> Flags:
+    """Mark the daily values whose time in UTC is an eastern midnight or opening, and so on the next day.
+
+    Each value has a place among `times`, and an asset. Asia's midnights are known by a week that runs from
+    Sunday to Thursday. Europe's are at 22:00 or 23:00. A close at those hours has Fridays and no Sundays.
+    """
+    is_late = (times.hour >= 10) & (times == times.floor("15min"))
+    friday, saturday, sunday = (
+        np.isin(assets, assets[(is_late & (times.day_of_week == day))[places]]) for day in (4, 5, 6)
+    )
+    is_european = (times.hour >= 22)[places] & (sunday | ~friday)
+    return np.asarray(is_late[places] & (is_european | (sunday & ~friday & ~saturday)))
 
 
 def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
@@ -137,7 +169,7 @@ def numeric_dates(texts: list[str], is_headed: bool) -> list[str] | None:
         return list(pd.to_datetime(values, unit="D", origin=_EXCEL_ORIGIN).round("s").astype(str))
     for per_second in (1, 1e3, 1e6, 1e9):
         if values.min() > 1e8 * per_second and values.max() < 5e9 * per_second:
-            return list(pd.to_datetime(values // per_second, unit="s").astype(str))
+            return list(pd.to_datetime(values // per_second, unit="s").astype(str) + "Z")
     return None
 
 
@@ -149,13 +181,12 @@ def are_day_numbers(values: Floats) -> bool:
     )
 
 
-def _daily_or_timed(days: np.ndarray, times: np.ndarray, row_assets: Ints | None) -> pd.DatetimeIndex:
-    """Return the times if an asset usually has several a day, and otherwise the days."""
-    is_timed = len(pd.unique(times)) > len(pd.unique(days))
-    if is_timed:
-        rows = pd.DataFrame({"asset": 0 if row_assets is None else row_assets, "day": days, "time": times})
-        is_timed = len(rows.drop_duplicates()) > 1.5 * len(rows.drop_duplicates(["asset", "day"]))
-    return pd.DatetimeIndex(times if is_timed else days, name="date").as_unit("us")
+def _are_several_a_day(days: np.ndarray, times: np.ndarray, assets: Ints) -> bool:
+    """Tell whether an asset usually has several times on one day."""
+    if len(pd.unique(times)) <= len(pd.unique(days)):
+        return False
+    rows = pd.DataFrame({"asset": assets, "day": days, "time": times})
+    return len(rows.drop_duplicates()) > 1.5 * len(rows.drop_duplicates(["asset", "day"]))
 
 
 def _split_time(text: str) -> tuple[str, int]:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgsbpso.core.arrays import Flags
 from mgsbpso.core.errors import InputError
+from mgsbpso.dates import stand_for_next_day
 
 PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 DAYS = {"weekly": 7, "monthly": 30.4, "quarterly": 91.3, "yearly": 365.25}
@@ -52,9 +52,10 @@ def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     is_present = frame.notna().to_numpy()
     if is_present.sum() > 1.5 * frame.notna().groupby(days).any().to_numpy().sum():
         return frame
-    is_next_day = (
-        _stand_for_next_day(dates, is_present) if str(dates.tz) == "UTC" else np.zeros_like(is_present)
-    )
+    is_next_day = np.zeros_like(is_present)
+    if str(dates.tz) == "UTC":  # as when pandas joins series from several time zones
+        rows, columns = np.nonzero(is_present)
+        is_next_day[rows, columns] = stand_for_next_day(dates, rows, columns)
     if days.is_unique and not is_next_day.any():
         return frame
     notes.append("The rows are stamped at several hours or in UTC, and were matched by their local day.")
@@ -63,18 +64,6 @@ def by_day(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         frame.where(is_next_day).set_axis(days + pd.Timedelta(days=1)),
     )
     return pd.concat(parts).groupby(level=0).last().dropna(how="all")
-
-
-def _stand_for_next_day(dates: pd.DatetimeIndex, is_present: Flags) -> Flags:
-    """Mark the stamps in UTC that are an eastern midnight, and so stand for the next day.
-
-    pandas joins series from several time zones in UTC. Asia's midnights are known by a week that runs from
-    Sunday to Thursday. Europe's are at 22:00 or 23:00. A close at those hours has Fridays and no Sundays.
-    """
-    is_late = is_present & ((dates.hour >= 10) & (dates == dates.floor("15min")))[:, None]
-    friday, saturday, sunday = (is_late[dates.day_of_week == day].any(axis=0) for day in (4, 5, 6))
-    is_european = (dates.hour >= 22)[:, None] & (sunday | ~friday)
-    return np.asarray(is_late & (is_european | (sunday & ~friday & ~saturday)))
 
 
 def on_dates_of(series: "pd.Series[float]", dates: pd.DatetimeIndex) -> "pd.Series[float]":

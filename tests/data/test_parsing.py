@@ -85,6 +85,58 @@ def test_dates_as_serial_numbers(read, check, prices):
             check(read(prices.set_axis(labels).rename_axis(heading).to_csv()))
 
 
+IN_UTC = {
+    "seconds": lambda times: times.as_unit("s").astype(int),
+    "milliseconds": lambda times: times.as_unit("ms").astype(int),
+    "JSON": lambda times: times.strftime("%Y-%m-%dT%H:%M:%S.000Z"),
+    "pandas": lambda times: times,
+}
+
+
+def in_utc(prices, zone, hour=0):
+    return prices.shift(hour, "h").tz_localize(zone).tz_convert("UTC")
+
+
+def spelled(prices, spelling):
+    return prices.set_axis(IN_UTC[spelling](prices.index)).rename_axis("Date")
+
+
+@pytest.mark.parametrize("spelling", IN_UTC)
+@pytest.mark.parametrize(
+    ("zone", "hour", "is_noted"),
+    [
+        ("Asia/Tokyo", 0, True), ("Asia/Kolkata", 0, True), ("Europe/Berlin", 0, True),
+        ("Australia/Sydney", 10, True), ("Asia/Tokyo", 15, False), ("Europe/London", 16, False),
+        ("America/New_York", 0, False), ("America/New_York", 16, False), ("America/New_York", 17, False),
+    ],
+)  # fmt: skip
+def test_daily_times_in_utc_keep_their_local_date(read, check, prices, spelling, zone, hour, is_noted):
+    market = read(spelled(in_utc(prices, zone, hour), spelling).to_csv())
+    check(market)
+    assert any("UTC" in note for note in market.notes) == is_noted
+
+
+@pytest.mark.parametrize("spelling", IN_UTC)
+def test_time_zones_that_were_joined_in_utc_share_their_dates(read, check, prices, spelling):
+    stamps = [("Asia/Tokyo", 0), ("Europe/Berlin", 0), ("America/New_York", 16)]
+    parts = [in_utc(prices[name], *stamp) for name, stamp in zip(prices, stamps, strict=True)]
+    wide = spelled(pd.concat(parts, axis="columns", sort=True), spelling)
+    check(read(wide.to_csv()))
+    check(read(wide.melt(var_name="Ticker", value_name="Close", ignore_index=False).dropna().to_csv()))
+
+
+@pytest.mark.parametrize("spelling", IN_UTC)
+def test_hours_in_utc_stay_hours(read, prices, spelling):
+    hours = pd.date_range("2024-01-07 22:00", periods=len(prices), freq="h", tz="UTC")  # from a Sunday night
+    market = read(spelled(prices.set_axis(hours), spelling).to_csv())
+    assert list(market.returns.index) == list(hours.tz_localize(None)[1:])
+
+
+def test_a_local_week_from_sunday_to_thursday_keeps_its_dates(read, prices):
+    closes = prices.shift(-9, "h")
+    assert list(read(closes.to_csv()).returns.index) == list(closes.index.normalize()[1:])
+
+
 @pytest.mark.parametrize(
     "form", ["%Y%m", "%Y-%m", "%m/%Y", "%b-%y", "%B %Y", "%YM%m", "01/%m/%Y", "%m/01/%Y"]
 )

@@ -31,6 +31,7 @@ from mgsbpso.data.series.joining import UNADJUSTED, joined_frames, on_common_dat
 from mgsbpso.data.series.pivot import pivoted_alone
 from mgsbpso.data.series.table import TICKER, HistoryTable, LongRows
 from mgsbpso.data.tables import Block
+from mgsbpso.estimation.calendar import by_day, is_intraday
 from mgsbpso.estimation.history import merge_repeats
 from mgsbpso.files import unguard_text
 from mgsbpso.sizes import check_size
@@ -153,6 +154,9 @@ def _read_part(
     if not choice.fields:
         check_not_candles(values, names, is_headed=not names[0].startswith("column "))
     frame = merge_repeats(pd.DataFrame(values, index=index, columns=names, copy=False), notes, sort=True)
+    if len(names) > 1 and key.dates and key.dates.are_in_utc() and is_intraday(pd.DatetimeIndex(frame.index)):
+        # Daily series from several time zones have rows of their own, which only look like hours.
+        frame = by_day(frame.tz_localize("UTC"), notes).tz_localize(None)
     frame = without_measures(frame, notes) if is_plain else frame
     by_asset = None if factors is None else merge_repeats(pd.DataFrame(factors, index, names), [], sort=True)
     return table._replace(frame=frame, factors=by_asset)
