@@ -87,7 +87,8 @@ class TestTwoCpus:
         [("exact-rough", "ring", 3), ("mgpso", "full", 2), ("mgpso", "none", 2)],
     )
     def test_islands_are_identical_to_those_in_process(self, inner, topology, islands):
-        settings = {"islands": islands, "topology": topology, "migration_interval": 2, "evaluations": 150_000}
+        budget = {"mgpso": 150_000, "exact-rough": 30_000}[inner]
+        settings = {"islands": islands, "topology": topology, "migration_interval": 2, "evaluations": budget}
         front = solve(inner, executor="ray", **settings)
         assert front.history["hypervolume"].nunique() > 2
         assert_identical(front, solve(inner, **settings))

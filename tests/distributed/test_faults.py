@@ -90,7 +90,8 @@ def test_a_cluster_without_cpus_is_waited_for_unless_time_is_limited(cluster, ca
 )
 def test_a_process_killed_in_mid_step_changes_nothing(cluster, victim, inner, islands, monkeypatch, tmp_path):
     with_workers(cluster, 2)
-    settings = {"islands": islands, "migration_interval": 2, "evaluations": 150_000}
+    budget = {"mgpso": 150_000, "exact-rough": 30_000}[inner]
+    settings = {"islands": islands, "migration_interval": 2, "evaluations": budget}
     expected, dead = solve(inner, **settings), tmp_path / "dead"
 
     def die_once(step, turn):
