@@ -96,17 +96,17 @@ def parse_dates(
     parsed = _read_days(list(days), cell_at, order, notes)
     midnights = np.array(parsed, dtype="datetime64[D]").astype("datetime64[s]")[day_codes]
     times = midnights + np.array([seconds for _, seconds in split], dtype="timedelta64[s]")
-    dates = midnights[codes]
+    dates, row_times = midnights[codes], times[codes]
     assets = np.zeros(len(codes), dtype=np.int64) if row_assets is None else row_assets
-    if _are_several_a_day(dates, times[codes], assets):
-        dates = times[codes]
+    if _are_several_a_day(dates, row_times, assets):
+        dates = row_times
     elif (times != midnights).any() and texts.are_in_utc():
         is_next_day = stand_for_next_day(pd.DatetimeIndex(times), codes, assets)
         dates[is_next_day] += np.timedelta64(1, "D")
         if is_next_day.any():
             row = int(is_next_day.argmax())
             notes.append(
-                f"Read {times[codes[row]].item()} UTC as {dates[row].item().date()}, since such times look "
+                f"Read {row_times[row].item()} UTC as {dates[row].item().date()}, since such times look "
                 "like the next morning further east. If that is wrong, give dates without times."
             )
     return pd.DatetimeIndex(dates, name="date").as_unit("us")
