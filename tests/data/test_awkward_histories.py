@@ -11,6 +11,7 @@ import xlwt
 from babel.dates import format_date
 
 import mgsbpso
+from helpers.price_fixtures import long_table
 from mgsbpso import InputError, load, sizes
 from mgsbpso.cli import app
 from mgsbpso.data.reading import text
@@ -18,10 +19,6 @@ from mgsbpso.data.reading import text
 
 def has_note(market, *words):
     return any(all(word in note for word in words) for note in market.notes)
-
-
-def long_table(prices, name="close"):
-    return prices.rename_axis(columns="ticker").stack().rename(name).reset_index()
 
 
 @pytest.mark.parametrize("measure", ["Dividend Yield", "P/E", "Market Cap"])

@@ -38,15 +38,6 @@ CAP = {"Tech": {"upper": 0.6}}
 
 
 @pytest.fixture
-def file(tmp_path):
-    def write(text, encoding="utf-8"):
-        (tmp_path / "side.csv").write_text(text, encoding=encoding)
-        return tmp_path / "side.csv"
-
-    return write
-
-
-@pytest.fixture
 def front(prices):
     return mgsbpso.solve(mgsbpso.Market.from_prices(prices), points=3)
 

@@ -7,6 +7,10 @@ import pytest
 from mgsbpso import load
 
 
+def long_table(prices, name="close"):
+    return prices.rename_axis(columns="ticker").stack().rename(name).reset_index()
+
+
 @pytest.fixture
 def prices():
     """Sixty business days of three assets, to the cent; the last is priced in thousands."""
@@ -45,6 +49,17 @@ def read(tmp_path):
         return load(path, **options)
 
     return read
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Write text as a side table, and return its path."""
+
+    def write(text, encoding="utf-8"):
+        (tmp_path / "side.csv").write_text(text, encoding=encoding)
+        return tmp_path / "side.csv"
+
+    return write
 
 
 @pytest.fixture
